@@ -13,6 +13,8 @@ class Baseline(rtbench.Estimator):
     """
 
     name = "baseline"
+    title = "Naive ratio"
+    provenance = "own"
     family = "reference"
     provides = ("forecast",)
     implementation = "rtbench's own"

@@ -50,6 +50,8 @@ class GrowthRate(rtbench.Estimator):
     """
 
     name = "growth-rate"
+    title = "Growth rate, in windows"
+    provenance = "adapted"
     family = "growth rate and likelihood"
     models = ("overdispersion", "missing")
     provides = ("intervals",)

@@ -40,6 +40,8 @@ class WallingaTeunis(rtbench.Estimator):
     """
 
     name = "wallinga-teunis"
+    title = "Wallinga–Teunis"
+    provenance = "published"
     family = "growth rate and likelihood"
     target = "case"
     models = ("imports",)

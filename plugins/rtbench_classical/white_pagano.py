@@ -35,6 +35,8 @@ class WhitePagano(rtbench.Estimator):
     """
 
     name = "white-pagano"
+    title = "White–Pagano, in windows"
+    provenance = "adapted"
     family = "growth rate and likelihood"
     models = ("missing", "imports")
     provides = ("intervals",)

@@ -19,6 +19,8 @@ class Ensemble(rtbench.Estimator):
     """
 
     name = "ensemble"
+    title = "Ensemble"
+    provenance = "own"
     family = "combination"
     models = ("delay", "overdispersion", "missing", "imports")
     provides = ("intervals", "forecast")

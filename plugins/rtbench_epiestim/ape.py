@@ -34,6 +34,8 @@ class ApeEstim(rtbench.Estimator):
     """
 
     name = "ape-estim"
+    title = "APEestim"
+    provenance = "published"
     family = "sliding window"
     models = ("missing", "imports")
     provides = ("intervals",)

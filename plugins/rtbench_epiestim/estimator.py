@@ -22,6 +22,8 @@ class EpiEstim(rtbench.Estimator):
     """
 
     name = "epiestim"
+    title = "EpiEstim"
+    provenance = "published"
     family = "sliding window"
     models = ("missing", "aggregated", "imports")
     provides = ("intervals",)

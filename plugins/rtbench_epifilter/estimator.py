@@ -43,6 +43,8 @@ class EpiFilter(GridFilter):
     """
 
     name = "epifilter"
+    title = "EpiFilter"
+    provenance = "adapted"
     models = ("missing", "imports")
     citation = (
         "Parag (2021), Improved estimation of time-varying reproduction numbers at low case incidence and between "
@@ -65,6 +67,8 @@ class GeneralizedEpiFilter(GridFilter):
     """
 
     name = "generalized-epifilter"
+    title = "Generalized EpiFilter, adapted"
+    provenance = "adapted"
     models = ("delay", "overdispersion", "missing", "imports")
     citation = (
         "Xu, He and Zhang, Improved estimation of the effective reproduction number with heterogeneous transmission "

@@ -154,6 +154,8 @@ class GammaTests(LatentIncidence):
     """
 
     name = "gamma-tests"
+    title = "Gamma model with tests, adapted"
+    provenance = "adapted"
     models = ("tests", "delay", "overdispersion", "missing")
 
     detection: float = setting(
@@ -223,6 +225,8 @@ class RenewalNormal(LatentIncidence):
     """
 
     name = "renewal-normal"
+    title = "Renewal model with normal infections"
+    provenance = "adapted"
     # Not overdispersion: the paper's prior all but fixes κ, so the intervals hardly respond to the noise.
     models = ("delay", "missing")
 

@@ -57,6 +57,8 @@ class GlmPoisson(Estimator):
     """
 
     name = "glm-poisson"
+    title = "Poisson regression"
+    provenance = "published"
     models = ("missing", "imports")
     provides = ("intervals", "expected_cases")
     family = "sliding window"
@@ -87,6 +89,8 @@ class GlmQuasiPoisson(GlmPoisson):
     """
 
     name = "glm-quasipoisson"
+    title = "Quasi-Poisson regression"
+    provenance = "published"
     models = ("missing", "imports", "overdispersion")  # type: ignore[assignment]
 
     def _variance(self, fits: Regressions) -> Array:

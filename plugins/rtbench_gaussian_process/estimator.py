@@ -20,6 +20,8 @@ class GaussianProcess(rtbench.Estimator):
     """
 
     name = "gaussian-process"
+    title = "Gaussian process"
+    provenance = "adapted"
     family = "Gaussian process"
     models = ("delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
     provides = ("intervals", "expected_cases", "infections", "forecast")

@@ -16,6 +16,8 @@ class LatentRenewal(rtbench.Estimator):
     """
 
     name = "latent-renewal"
+    title = "Latent renewal model"
+    provenance = "own"
     family = "random walk"
     models = ("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
     provides = ("intervals", "expected_cases", "infections", "forecast")

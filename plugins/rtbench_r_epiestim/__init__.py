@@ -12,6 +12,8 @@ class REpiEstim(rtbench.REstimator):
     """
 
     name = "r-epiestim"
+    title = "EpiEstim, the R package"
+    provenance = "package"
     family = "sliding window"
     models = ("imports",)
     provides = ("intervals",)

@@ -93,6 +93,8 @@ class Deconvolved(_Deconvolving):
     """
 
     name = "deconvolved"
+    title = "Any method after deconvolution"
+    provenance = "adapted"
     family = "deconvolution"
 
     estimator: str = setting("epiestim:window=1", "The estimator to run, in parentheses if it has settings.")
@@ -109,6 +111,8 @@ class DeconvolvedEpiEstim(_Deconvolving):
     """
 
     name = "deconvolved-epiestim"
+    title = "EpiEstim after deconvolution"
+    provenance = "adapted"
     family = "sliding window"
 
     window: int = setting(1, "Steps that EpiEstim pools.", ge=1)

@@ -34,6 +34,8 @@ class Sepiar(rtbench.Estimator):
     """
 
     name = "sepiar"
+    title = "SEPIAR particle filter, adapted"
+    provenance = "adapted"
     family = "particle filter"
     citation = CITATION
     implementation = "Reimplemented from the paper"

@@ -20,6 +20,8 @@ class Spline(rtbench.Estimator):
     """
 
     name = "spline"
+    title = "Penalised splines"
+    provenance = "adapted"
     family = "splines and penalties"
     models = ("overdispersion", "missing", "aggregated", "imports")
     provides = ("intervals", "expected_cases")

@@ -21,6 +21,8 @@ class TrendFilter(rtbench.Estimator):
     """
 
     name = "trendfilter"
+    title = "Trend filtering, adapted"
+    provenance = "adapted"
     family = "penalised likelihood"
     citation = (
         "Liu, Cai, Gustafson and McDonald (2023). "
@@ -128,6 +130,8 @@ class ConicTrendFilter(TrendFilter):
     """
 
     name = "trendfilter-cvxpy"
+    title = "Trend filtering, adapted, through cvxpy"
+    provenance = "adapted"
 
     select_with: Literal["native", "cvxpy"] = setting(
         "native", "The solver for cross-validation. With cvxpy it is far slower. The final fit always uses cvxpy."

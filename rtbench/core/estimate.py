@@ -6,13 +6,14 @@ from statistics import NormalDist
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rtbench.core.arrays import Series, frozen
 from rtbench.core.errors import EstimationError
 
 QUANTILE_LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 _MEDIAN = QUANTILE_LEVELS.index(0.5)
+_MOST_DRAWS = 1000
 
 
 class Extras(TypedDict, total=False):
@@ -21,6 +22,7 @@ class Extras(TypedDict, total=False):
     expected_cases: "Estimate | ArrayLike | None"
     infections: "Estimate | ArrayLike | None"
     forecast: "Estimate | ArrayLike | None"
+    nowcast: "Estimate | ArrayLike | None"
     series: "Mapping[str, Estimate | ArrayLike]"
     mostly_prior: ArrayLike | None
     diagnostics: Mapping[str, Any]
@@ -52,6 +54,11 @@ class Estimate:
     """Numbers, text or lists of them that describe the fit."""
     notes: tuple[str, ...] = ()
     """Sentences that the user must see, such as a warning that the fit is in doubt."""
+    nowcast: "Estimate | None" = None
+    """What each step's count will be once all its reports are in. NaN where the method leaves the count as it is."""
+    draws: Series | None = None
+    """Shape (draws, steps): joint draws, where the method has them. Of more than 1,000, evenly spaced ones are kept.
+    Draws in the same row of a `nowcast` and a `forecast` are taken as one path."""
 
     @classmethod
     def from_point(cls, values: ArrayLike, **extras: Unpack[Extras]) -> "Estimate":
@@ -68,12 +75,13 @@ class Estimate:
         *,
         mean: ArrayLike | None = None,
         p_above_1: ArrayLike | None = None,
+        draws: ArrayLike | None = None,
         **extras: Unpack[Extras],
     ) -> "Estimate":
         """From quantiles of shape (steps, levels).
 
         Standard levels that are not given, and `p_above_1`, are interpolated on the scale of normal scores, which
-        is exact for a normal distribution. The mean defaults to the median.
+        is exact for a normal distribution. The mean defaults to the median. Joint `draws` can be kept beside them.
         """
         given = _numbers(quantiles, "Quantiles", "(steps, levels)", 2)
         if len(levels) < 2 or not (np.diff([0, *levels, 1]) > 0).all():
@@ -91,20 +99,28 @@ class Estimate:
         above = _share_above_1(given, levels) if p_above_1 is None else _per_step(p_above_1, "p_above_1", len(given))
         if ((above < -1e-6) | (above > 1 + 1e-6)).any():
             raise EstimationError("p_above_1 must lie between 0 and 1.")
-        return cls._build(centre, standard, np.clip(above, 0, 1), True, extras)
+        return cls._build(centre, standard, np.clip(above, 0, 1), True, extras, draws)
 
     @classmethod
     def from_draws(cls, draws: ArrayLike, **extras: Unpack[Extras]) -> "Estimate":
-        """From equally weighted draws of shape (draws, steps)."""
+        """From equally weighted draws of shape (draws, steps). Each row is one path, and is kept in `draws`."""
         sample = _numbers(draws, "Draws", "(draws, steps)", 2)
         if len(sample) < 2:
             raise EstimationError(f"Draws must have shape (draws, steps) with at least two draws, not {sample.shape}.")
         with np.errstate(invalid="ignore"):
             quantiles = np.quantile(sample, QUANTILE_LEVELS, axis=0).T
-            return cls._build(sample.mean(axis=0), quantiles, (sample > 1).mean(axis=0), True, extras)
+            return cls._build(sample.mean(axis=0), quantiles, (sample > 1).mean(axis=0), True, extras, sample)
 
     @classmethod
-    def _build(cls, mean: Series, quantiles: Series, above: Series, intervals: bool, extras: Extras) -> "Estimate":
+    def _build(
+        cls,
+        mean: Series,
+        quantiles: Series,
+        above: Series,
+        intervals: bool,
+        extras: Extras,
+        draws: ArrayLike | None = None,
+    ) -> "Estimate":
         if strange := set(extras) - set(Extras.__annotations__):
             raise TypeError(f"An Estimate has no {sorted(strange)}. It can carry {', '.join(Extras.__annotations__)}.")
         known = np.isfinite(mean) & np.isfinite(quantiles).all(axis=1)
@@ -121,6 +137,8 @@ class Estimate:
             mostly_prior=None if mostly_prior is None else _per_step(mostly_prior, "mostly_prior", len(mean)) > 0,
             diagnostics=dict(extras.get("diagnostics", {})),
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+            nowcast=_optional(extras.get("nowcast")),
+            draws=None if draws is None else _kept(draws, known),
         )
 
     def __len__(self) -> int:
@@ -143,6 +161,15 @@ def _as_estimate(values: Estimate | ArrayLike) -> Estimate:
 
 def _optional(values: Estimate | ArrayLike | None) -> Estimate | None:
     return None if values is None else _as_estimate(values)
+
+
+def _kept(draws: ArrayLike, known: NDArray[np.bool_]) -> Series:
+    sample = _numbers(draws, "Draws", "(draws, steps)", 2)
+    if len(sample) < 2 or sample.shape[1] != len(known):
+        raise EstimationError(f"Draws must have shape (two or more, {len(known)}), not {sample.shape}.")
+    if len(sample) > _MOST_DRAWS:
+        sample = sample[np.arange(_MOST_DRAWS) * len(sample) // _MOST_DRAWS]
+    return frozen(np.where(known, sample, np.nan))
 
 
 def _numbers(values: ArrayLike, what: str, shape: str, dimensions: int) -> Series:

@@ -13,9 +13,15 @@ from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
 
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
-MODELS = ("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
-PROVIDES = ("intervals", "expected_cases", "infections", "forecast")
+MODELS = ("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation", "revisions")
+PROVIDES = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 TARGETS = ("instantaneous", "case")
+PROVENANCES = {
+    "package": "the authors' package",
+    "published": "our code for the method as published",
+    "adapted": "our adaptation of a published method",
+    "own": "our own method",
+}
 
 
 class Estimator(Component):
@@ -25,9 +31,9 @@ class Estimator(Component):
     """What it cannot run without: `tests`, `delay`, `daily`."""
     models: ClassVar[Collection[str]] = ()
     """What it accounts for: `tests`, `delay`, `overdispersion`, `missing`, `aggregated`, `imports`, `weekday`,
-    `truncation`."""
+    `truncation`, `revisions`."""
     provides: ClassVar[Collection[str]] = ()
-    """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`."""
+    """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`, `nowcast`."""
     target: ClassVar[str] = "instantaneous"
     """Which reproduction number it estimates: `instantaneous` or `case`."""
     family: ClassVar[str] = ""
@@ -35,6 +41,11 @@ class Estimator(Component):
     citation: ClassVar[str] = ""
     implementation: ClassVar[str] = ""
     """Whose code this is, such as "Reimplemented from the paper"."""
+    title: ClassVar[str] = ""
+    """A name for readers, such as "EpiEstim, shifted by the delay"."""
+    provenance: ClassVar[str] = ""
+    """`package` for the authors' own code, `published` for new code that follows the paper, `adapted` for a method
+    that departs from its paper, or `own` for one of rtbench's. Leave it empty for a new method of yours."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -47,6 +58,8 @@ class Estimator(Component):
                 raise TypeError(f"{cls.__name__}.{declaration}: {unknown('word', word, allowed)}")
         if cls.target not in TARGETS:
             raise TypeError(f"{cls.__name__}.target: {unknown('target', cls.target, TARGETS)}")
+        if "provenance" in vars(cls) and cls.provenance not in ("", *PROVENANCES):
+            raise TypeError(f"{cls.__name__}.provenance: {unknown('provenance', cls.provenance, PROVENANCES)}")
 
     @abstractmethod
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
@@ -94,7 +107,7 @@ class Estimator(Component):
                 "Wrap it in Estimate.from_point, from_quantiles or from_draws."
             )
         parts = {"Rt": result, "expected_cases": result.expected_cases, "infections": result.infections}
-        for what, part in {**parts, **result.series, "forecast": result.forecast}.items():
+        for what, part in {**parts, **result.series, "nowcast": result.nowcast, "forecast": result.forecast}.items():
             steps = data.horizon if what == "forecast" else len(data)
             if part is not None and len(part) != steps:
                 raise EstimationError(

@@ -13,7 +13,7 @@ from rtbench.core.arrays import Series, frozen, interpolate_missing
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 
-_ARRAYS = ("cases", "tests", "imported", "report_steps")
+_ARRAYS = ("cases", "tests", "imported", "report_steps", "doubtful")
 
 
 class Reports(NamedTuple):
@@ -51,6 +51,15 @@ class Observations:
     """The date, or the user's own number, of the first step."""
     horizon: int = 0
     """Steps to forecast past the end, for estimators that provide forecasts."""
+    revisions: Series | None = None
+    """Shape (steps, ages): each step's count as it stood 0, 1, 2… days after its last day. NaN where that day is yet
+    to come, or came before the first vintage. `cases` holds the counts as they stand now."""
+    age: int = 0
+    """Days from the last day of the last step until now, the day on which the counts stood so."""
+    doubtful: Series | None = None
+    """1 on each step whose count is in doubt, as after a correction that could not be placed."""
+    holidays: tuple[int, ...] = ()
+    """Public holidays, in days from the first day of the first step. They may lie past the end."""
 
     def __post_init__(self) -> None:
         for name in ("generation_interval", "delay", "truncation"):
@@ -62,8 +71,13 @@ class Observations:
         for name in _ARRAYS:
             if name == "cases" or getattr(self, name) is not None:
                 object.__setattr__(self, name, self._checked(name))
-        if self.step_days < 1 or self.horizon < 0:
-            raise InputError("step_days must be at least 1, and horizon at least 0.")
+        if self.step_days < 1 or self.horizon < 0 or self.age < 0:
+            raise InputError("step_days must be at least 1, and horizon and age at least 0.")
+        object.__setattr__(self, "holidays", tuple(map(int, self.holidays)))
+        if self.revisions is not None:
+            object.__setattr__(self, "revisions", revisions := frozen(self.revisions))
+            if revisions.ndim != 2 or len(revisions) != len(self) or not revisions.size:
+                raise InputError(f"revisions must have shape ({len(self)}, ages), not {revisions.shape}.")
         if self.report_steps is not None:
             last = np.flatnonzero(self.report_steps)
             if not np.array_equal(self.report_steps[last], np.diff(last, prepend=-1)) or not self.report_steps[-1]:
@@ -94,7 +108,9 @@ class Observations:
         self.__post_init__()
 
     def replace(self, **changes: Any) -> "Observations":
-        """A copy with some fields changed."""
+        """A copy with some fields changed. Other `cases` leave behind the old ones' `revisions` and `doubtful`."""
+        if "cases" in changes:
+            changes = {"revisions": None, "doubtful": None, **changes}
         return dataclasses.replace(self, **changes)
 
     @property
@@ -124,7 +140,7 @@ class Observations:
         share = np.ones(len(self))
         if self.truncation:
             arrived = np.cumsum(self.truncation.weights())
-            age = np.minimum(np.arange(len(self) * self.step_days), len(arrived) - 1)[::-1]
+            age = np.minimum(self.age + np.arange(len(self) * self.step_days), len(arrived) - 1)[::-1]
             share = arrived[age].reshape(-1, self.step_days).mean(axis=1)
         return frozen(share)
 
@@ -150,17 +166,23 @@ class Observations:
             for name in ("cases", "tests", "imported")
             if (values := getattr(self, name)) is not None
         }
-        return self.replace(**spread, report_steps=report_steps, step_days=1, horizon=self.horizon * days)
+        doubtful = None if self.doubtful is None else np.repeat(self.doubtful, days)
+        # The revisions are of whole steps, and do not say which day's count changed.
+        daily = {"report_steps": report_steps, "doubtful": doubtful, "step_days": 1}
+        return self.replace(**spread, **daily, horizon=self.horizon * days)
 
     def until(self, last_step: int) -> "Observations":
-        """The series up to and including a step. A report that closes later is not known yet, so it is missing."""
+        """The series up to and including a step. A report that closes later is not known yet, so it is missing.
+
+        The counts stay as they stand now, and their revisions are left behind.
+        """
         cut = {
             name: np.array(values[: last_step + 1]) for name in _ARRAYS if (values := getattr(self, name)) is not None
         }
         if "report_steps" in cut:
             unreported = np.flatnonzero(cut["report_steps"]).max(initial=-1) + 1
             for name, values in cut.items():
-                values[unreported:] = 1 if name == "report_steps" else np.nan
+                values[unreported:] = {"report_steps": 1, "doubtful": 0}.get(name, np.nan)
         return self.replace(**cut)
 
     @property
