@@ -106,6 +106,7 @@ class LatentIncidence(Estimator):
             spread.quantiles,
             mean=spread.mean,
             p_above_1=spread.p_above_1,
+            draws=steps.paths(rt),
             infections=steps.spread(posterior.infections, factor=1 / steps.size, extend_trend=True),
             expected_cases=steps.spread(
                 posterior.expected_cases / model.tests, factor=steps.own_tests / typical_tests, extend_trend=True

@@ -66,6 +66,11 @@ class Steps:
         whole = np.pad(self.own_tests, (max(-self.first, 0), 0), mode="edge")[max(self.first, 0) :]
         return float(np.quantile(whole.reshape(-1, self.size).sum(axis=1)[self.tests > 0], level))
 
+    def paths(self, draws: Array) -> Array:
+        """Draws of shape (..., blocks) on the user's steps, each joined by straight lines on the log scale."""
+        own, logs = np.arange(len(self.own_tests)), np.log(draws.reshape(-1, len(self)))
+        return np.exp([np.interp(own, self.middles, row) for row in logs])
+
     def spread(self, draws: Array, *, factor: Array | float = 1.0, extend_trend: bool = False) -> Estimate:
         """Summarise draws of shape (..., blocks), and join the summaries by straight lines on the log scale.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
+from rtbench_toolkit.reporting import by_step, incomplete_steps
 
 # Standard deviations of log Rt. At the second, as long after the last case, the 95% interval spans a factor of 2,500.
 _VAGUE_SD, _UNKNOWN_SD = 0.5, 2.0
@@ -48,18 +49,15 @@ class GaussianProcess(rtbench.Estimator):
         from rtbench_gaussian_process.fitting import fit
         from rtbench_gaussian_process.kernels import shapes
         from rtbench_gaussian_process.model import Model
-        from rtbench_gaussian_process.simulating import forecast, past
+        from rtbench_gaussian_process.simulating import forecast, nowcast, past
 
         model = Model(data.daily(), self.knot_days, self.weekday and data.step_days == 1)
         if np.count_nonzero(model.counts) < 2:
             raise rtbench.EstimationError("gaussian-process needs cases in at least two reports.")
         posterior = fit(model, shapes(self.kernel, self.process), self.draws, rng)
 
-        def by_step(days: np.ndarray) -> np.ndarray:
-            return days.reshape(len(days), -1, data.step_days).sum(axis=2)
-
         rt, infections, expected = past(model, posterior)
-        rt = by_step(rt) / data.step_days
+        rt = by_step(rt, data.step_days) / data.step_days
         sd = np.log(rt).std(axis=0)
         ahead = forecast(model, posterior, data.horizon, data.step_days, rng) if data.horizon else None
         notes = [] if posterior.converged else ["The fit did not converge, so its intervals are in doubt."]
@@ -70,9 +68,10 @@ class GaussianProcess(rtbench.Estimator):
         return rtbench.Estimate.from_draws(
             np.where(sd < _UNKNOWN_SD, rt, np.nan),
             mostly_prior=sd > _VAGUE_SD,
-            infections=rtbench.Estimate.from_draws(by_step(infections)),
-            expected_cases=rtbench.Estimate.from_draws(by_step(expected)),
+            infections=rtbench.Estimate.from_draws(by_step(infections, data.step_days)),
+            expected_cases=rtbench.Estimate.from_draws(by_step(expected, data.step_days)),
             forecast=None if ahead is None else rtbench.Estimate.from_draws(ahead),
+            nowcast=nowcast(data, model, posterior, rng) if incomplete_steps(data) else None,
             diagnostics={
                 **posterior.shape._asdict(),
                 "magnitude": posterior.magnitude,

@@ -25,10 +25,10 @@ class Path(NamedTuple):
 
     factors: Array
     infections: Array
-    daily: Array
-    """Expected reports on each day of the series, as far as they have come in."""
+    eventual: Array
+    """Expected reports on each day of the series, once all have come in."""
     expected: Array
-    """The same for each report."""
+    """Of each report, as far as it has come in."""
 
 
 class Model:
@@ -85,13 +85,13 @@ class Model:
     def path(self, parameters: Array) -> Path:
         factors = np.exp(self.offset + self.design @ parameters)
         infections = renew(factors, self.history, self.generation, self.imported)
-        daily = np.convolve(infections, self.delay)[self.first : len(infections)] * self.completeness
+        daily = np.convolve(infections, self.delay)[self.first : len(infections)]
         if self.weekdays is not None:
             daily *= self.weekday_effects(parameters)[self.weekdays]
         return Path(factors, infections, daily, self.to_reports @ daily)
 
     def derivatives(self, parameters: Array, path: Path) -> tuple[Array, Array]:
-        """Of the logs of `path.infections` and of `path.daily`, a column per parameter."""
+        """Of the logs of `path.infections` and of `path.eventual`, a column per parameter."""
         infections = renew_derivatives(path.infections, path.factors, self.history, self.generation, self.design)
         daily = delay_derivatives(path.infections, infections, self.first, self.delay)
         if self.weekdays is not None:
@@ -101,7 +101,7 @@ class Model:
     def jacobian(self, parameters: Array, path: Path) -> Array:
         """Of the log of `path.expected`."""
         daily = self.derivatives(parameters, path)[1]
-        return self.to_reports @ (path.daily[:, None] * daily) / path.expected[:, None]
+        return self.to_reports @ (path.eventual[:, None] * daily) / path.expected[:, None]
 
 
 def _without_tail(weights: Array) -> Array:
@@ -110,10 +110,10 @@ def _without_tail(weights: Array) -> Array:
 
 
 def _reports(data: rtbench.Observations) -> tuple[Array, sparse.csr_array]:
-    """The counts, and the matrix that sums days into them. A report of which nothing can be in yet is left out."""
+    """The counts, and the matrix that sums what is in of each day into them. A report with nothing in is left out."""
     first, last, total = data.reports
     days = np.concatenate([np.arange(0), *map(np.arange, first, last + 1)])
     starts = np.concatenate([[0], np.cumsum(last + 1 - first)])
-    matrix = sparse.csr_array((np.ones(len(days)), days, starts), shape=(len(total), len(data)))
-    begun = np.flatnonzero(matrix @ data.completeness > 1e-6)
+    matrix = sparse.csr_array((data.completeness[days], days, starts), shape=(len(total), len(data)))
+    begun = np.flatnonzero(matrix.sum(axis=1) > 1e-6)
     return total[begun], matrix[begun]

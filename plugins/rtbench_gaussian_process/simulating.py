@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from rtbench import Estimate, Observations
 from rtbench_gaussian_process.fitting import Posterior
 from rtbench_gaussian_process.kernels import Array, root
 from rtbench_gaussian_process.laplace import Mode
 from rtbench_gaussian_process.model import Model
+from rtbench_toolkit import reporting
 
-_LARGEST_MEAN = 1e15  # NumPy's Poisson sampler refuses means near 2⁶³.
 _LARGEST_LOG_RT = np.log(100)
 
 
@@ -18,7 +19,7 @@ def past(model: Model, posterior: Posterior) -> tuple[Array, Array, Array]:
     return (
         np.exp(posterior.draws @ model.design[model.first :].T),
         _around(mode, fewer, mode.path.infections[model.first :], infections[model.first :]),
-        _around(mode, fewer, mode.path.daily, daily),
+        _around(mode, fewer, mode.path.eventual * model.completeness, daily),
     )
 
 
@@ -39,12 +40,18 @@ def forecast(model: Model, posterior: Posterior, steps: int, step_days: int, rng
     for ahead, day in enumerate(range(model.history, model.history + days)):
         infectors = day - np.arange(1, len(model.generation))
         pressure = (infections[:, infectors] + imported[infectors]) @ model.generation[1:]
-        infections[:, day] = np.minimum(rt[:, ahead] * pressure, _LARGEST_MEAN)
+        infections[:, day] = np.minimum(rt[:, ahead] * pressure, reporting.MOST_CASES)
         expected[:, ahead] = infections[:, day - np.arange(len(model.delay))] @ model.delay
     expected *= model.weekday_effects(posterior.draws)[:, (model.days + np.arange(days)) % 7]
-    expected = expected.reshape(len(expected), steps, step_days).sum(axis=2)
-    noise = rng.gamma(posterior.dispersion, 1 / posterior.dispersion, expected.shape)
-    return rng.poisson(np.fmin(noise * expected, _LARGEST_MEAN)).astype(float)
+    return reporting.draw_counts(reporting.by_step(expected, step_days), 1 / posterior.dispersion, rng)
+
+
+def nowcast(data: Observations, model: Model, posterior: Posterior, rng: np.random.Generator) -> Estimate:
+    """Its draws are in the posterior's order, as the forecast's are."""
+    mode, recent = posterior.mode, slice(-reporting.incomplete_steps(data) * data.step_days, None)
+    derivatives = model.derivatives(mode.parameters, mode.path)[1]
+    expected = _around(mode, posterior.draws, mode.path.eventual[recent], derivatives[recent])
+    return reporting.nowcast(data, expected, 1.0, 1 / posterior.dispersion, rng)
 
 
 def _future_log_rt(model: Model, posterior: Posterior, days: int, rng: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
+from rtbench_toolkit.reporting import by_step, incomplete_steps
 
 
 class LatentRenewal(rtbench.Estimator):
@@ -31,15 +32,23 @@ class LatentRenewal(rtbench.Estimator):
         return 3
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
-        from rtbench_latent_renewal.fitting import ABOVE_1, MEAN, fit
+        from rtbench_latent_renewal import prediction
+        from rtbench_latent_renewal.fitting import ABOVE_1, MEAN, describe, fit
         from rtbench_latent_renewal.record import read
 
         record, pauses = read(data)
         if record.first_infection() is None:
             raise EstimationError(f"{self.name} needs at least one locally acquired case, but the series has none.")
-        result = fit(
-            record, data.step_days, data.horizon, draws=self.draws, weekday=self.weekday, shocks=self.shocks, rng=rng
-        )
+        result = fit(record, data.step_days, draws=self.draws, weekday=self.weekday, shocks=self.shocks, rng=rng)
+        forecast = nowcast = None
+        if data.horizon:
+            # No case in the whole of the last stretch leaves none to come.
+            daily = np.zeros((len(result.rt_draws), data.horizon * data.step_days))
+            if result.is_current:
+                daily = prediction.forecast(result.model, result.posterior, daily.shape[1], rng)
+            forecast = Estimate.from_draws(by_step(daily, data.step_days))
+        if incomplete_steps(data) and result.is_current:
+            nowcast = prediction.nowcast(data, result.model, result.posterior, rng)
 
         def counts(summary: NDArray[np.float64]) -> Estimate:
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
@@ -55,8 +64,10 @@ class LatentRenewal(rtbench.Estimator):
             p_above_1=result.rt[:, ABOVE_1],
             expected_cases=counts(result.expected_cases),
             infections=counts(result.infections),
-            forecast=counts(result.forecast) if data.horizon else None,
+            forecast=forecast,
+            nowcast=nowcast,
+            draws=result.rt_draws,
             mostly_prior=record.share_reported().reshape(len(data), -1).mean(axis=1) < 0.2,
-            diagnostics=result.diagnostics,
+            diagnostics=describe(result.posterior),
             notes=notes,
         )

@@ -13,7 +13,8 @@ from rtbench_latent_renewal import prediction, priors
 from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, REPORT, SLOPE, Array
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.record import Record
-from rtbench_latent_renewal.sampling import Batch, sample
+from rtbench_latent_renewal.sampling import BATCH, Batch, sample
+from rtbench_toolkit.reporting import by_step
 
 LONGEST_STRETCH, OVERLAP = 400, 70
 """In steps."""
@@ -25,18 +26,20 @@ class Fit(NamedTuple):
     rt: Array
     infections: Array
     expected_cases: Array
-    forecast: Array
-    diagnostics: dict[str, float]
-    """Of the last stretch."""
+    rt_draws: Array
+    """(draws, steps)"""
+    model: Model
+    posterior: list[Batch]
+    """Of the last stretch that has cases, like `model`."""
+    is_current: bool
+    """Whether that stretch reaches the end of the series."""
 
 
-def fit(
-    record: Record, step_days: int, horizon: int, *, draws: int, weekday: bool, shocks: bool, rng: np.random.Generator
-) -> Fit:
-    """Steps before the first infection have no Rt, and are NaN."""
+def fit(record: Record, step_days: int, *, draws: int, weekday: bool, shocks: bool, rng: np.random.Generator) -> Fit:
+    """The record must have a case. Steps before the first infection have no Rt, and are NaN."""
     steps = len(record) // step_days
     sums, weights = np.zeros((3, steps, ABOVE_1 + 1)), np.zeros(steps)
-    forecast, diagnostics = np.zeros((horizon, ABOVE_1 + 1)), {}
+    rt_draws, reached = np.full((-(-draws // BATCH) * BATCH, steps), np.nan), 0
     for start, stop in stretches(steps):
         first = record.between(start * step_days, stop * step_days).first_infection()
         if first is None:
@@ -45,20 +48,19 @@ def fit(
         part = record.between(begin * step_days, stop * step_days)
         model = Model(part, weekday=weekday and part.has_weekday_pattern(), shocks=shocks)
         posterior, paths = _sample(model, draws, rng)
-        rt, weekday_effects, infections = paths[:, :, model.ring :].transpose(1, 0, 2)
+        rt, _, infections = paths[:, :, model.ring :].transpose(1, 0, 2)
         series = (
             rt / step_days,
             np.maximum(infections, 0),
-            prediction.expected_cases(part, paths[:, 2], weekday_effects),
+            prediction.eventual_cases(part, paths) * part.completeness,
         )
         weight = _fade(start, stop, steps)[begin - start :]
         sums[:, begin:stop] += weight[:, None] * np.array([summarise(daily, step_days) for daily in series])
         weights[begin:stop] += weight
-        diagnostics = _describe(posterior)
-        if horizon and stop == steps:
-            forecast = summarise(prediction.forecast(model, posterior, horizon * step_days, rng), step_days)
+        _join(rt_draws[:, :stop], by_step(series[0], step_days), max(begin, min(reached, start + OVERLAP // 2)))
+        reached = stop
     rt, infections, cases = sums / np.where(weights > 0, weights, np.nan)[:, None]
-    return Fit(rt, infections, cases, forecast, diagnostics)
+    return Fit(rt, infections, cases, rt_draws, model, posterior, reached == steps)
 
 
 def stretches(steps: int) -> list[tuple[int, int]]:
@@ -70,7 +72,7 @@ def stretches(steps: int) -> list[tuple[int, int]]:
 
 def summarise(daily: Array, step_days: int) -> Array:
     """Summarise draws of shape (draws, days), summed over each step."""
-    ordered = np.sort(daily.reshape(len(daily), -1, step_days).sum(axis=2).T, axis=1)
+    ordered = np.sort(by_step(daily, step_days).T, axis=1)
     position = np.array(QUANTILE_LEVELS) * len(daily) - 0.5
     below, share = position.astype(int), position % 1
     quantiles = ordered[:, below] + share * (ordered[:, below + 1] - ordered[:, below])
@@ -88,6 +90,14 @@ def _sample(model: Model, draws: int, rng: np.random.Generator) -> tuple[list[Ba
     raise EstimationError("latent-renewal found no epidemic that fits these counts. Are they new cases per step?")
 
 
+def _join(draws: Array, later: Array, step: int) -> None:
+    """Continue the draws from a step on with those of a later stretch, each with the one of the same rank there."""
+    later = later[:, step - draws.shape[1] :]
+    if step and not np.isnan(draws[0, step - 1]):
+        draws[np.argsort(later[:, 0])] = draws[np.argsort(draws[:, step - 1])]
+    draws[:, step:] = later
+
+
 def _fade(start: int, stop: int, steps: int) -> Array:
     """A stretch's weight: almost none at an end that another stretch covers, rising over the overlap's middle third."""
     position = np.arange(start, stop)
@@ -95,7 +105,7 @@ def _fade(start: int, stop: int, steps: int) -> Array:
     return np.broadcast_to(np.clip(3 * inside / OVERLAP - 1, 1e-9, 1), position.shape)
 
 
-def _describe(batches: list[Batch]) -> dict[str, float]:
+def describe(batches: list[Batch]) -> dict[str, float]:
     """The share of each regime, the medians of the noise's hyperparameters, and the mean numbers of shocks."""
     regimes = [batch.prior.regime for batch in batches]
     shares = {one.name: regimes.count(one) / len(regimes) for one in (priors.ROUGH, priors.SMOOTH, priors.PIECES)}

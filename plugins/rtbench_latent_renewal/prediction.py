@@ -2,28 +2,37 @@
 
 import numpy as np
 
+from rtbench import Estimate, Observations
 from rtbench_latent_renewal import dynamics, priors
 from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY, Array
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.sampling import Batch
+from rtbench_toolkit import reporting
 
-_MOST_CASES = 1e15
 
-
-def expected_cases(record: Record, infections: Array, weekday: Array) -> Array:
-    """The mean of each day's count as it stands in the data. The draws of infections begin before the first day."""
+def eventual_cases(record: Record, paths: Array) -> Array:
+    """The mean of each day's count once all its reports are in."""
     # With zeros between them, all the draws can be convolved as one series.
-    padded = np.pad(infections, ((0, 0), (len(record.delay) - 1, 0)))
+    padded = np.pad(paths[:, 2], ((0, 0), (len(record.delay) - 1, 0)))
     cases = np.convolve(padded.ravel(), record.delay)[: padded.size].reshape(padded.shape)[:, -len(record) :]
-    return np.maximum(cases, 0) * np.maximum(1 + weekday, 0) * record.visibility
+    return np.maximum(cases, 0) * np.maximum(1 + paths[:, 1, -len(record) :], 0) * record.testing
+
+
+def nowcast(data: Observations, model: Model, batches: list[Batch], rng: np.random.Generator) -> Estimate:
+    """Its draws are in the order of the batches, as the forecast's are."""
+    days = reporting.incomplete_steps(data) * data.step_days
+    expected = eventual_cases(model.record, np.concatenate([batch.paths for batch in batches]))
+    expected = np.pad(expected, ((0, 0), (days, 0)))[:, -days:]
+    linear, quadratic = np.array(_hyperparameters(batches).reporting)[:, :, None]
+    return reporting.nowcast(data, expected, linear, quadratic / data.step_days, rng)
 
 
 def forecast(model: Model, batches: list[Batch], days: int, rng: np.random.Generator) -> Array:
     """Each draw run on through the model itself, with testing and imports as of late. The shape is (draws, days)."""
     record = model.record
     rt, surplus, weekday = np.concatenate([_future(model, batch, days, rng) for batch in batches], axis=2)
-    hyper = priors.Hyperparameters(*np.repeat([batch.hyper for batch in batches], len(batches[0].paths), axis=0).T)
+    hyper = _hyperparameters(batches)
     past = max(len(record.generation), len(record.delay))
     recent = np.maximum(np.concatenate([batch.paths[:, 2, -past:] for batch in batches]), 0)
     infections = np.pad(recent, ((0, 0), (past - recent.shape[1], days)))
@@ -35,12 +44,17 @@ def forecast(model: Model, batches: list[Batch], days: int, rng: np.random.Gener
         latest_first = infections[:, past + day :: -1]
         pressure = latest_first[:, : len(record.generation)] @ record.generation + imported_pressure[day]
         pressure = np.maximum(pressure + priors.surplus_unit(pressure) * surplus[day], 0)
-        mean = np.minimum(rt[day] * pressure + priors.BACKGROUND, _MOST_CASES)
+        mean = np.minimum(rt[day] * pressure + priors.BACKGROUND, reporting.MOST_CASES)
         infections[:, past + day] = _count(mean, hyper.transmission, rng)
         mean = latest_first[:, : len(record.delay)] @ record.delay * weekday[day] * testing[day]
         cases[:, day] = _count(mean, hyper.reporting, rng)
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))
+
+
+def _hyperparameters(batches: list[Batch]) -> priors.Hyperparameters:
+    """Each with a value per draw."""
+    return priors.Hyperparameters(*np.repeat([batch.hyper for batch in batches], len(batches[0].paths), axis=0).T)
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:

@@ -72,7 +72,11 @@ class _Deconvolving(rtbench.Estimator):
         if not inner.has_intervals:
             return rtbench.Estimate.from_point(padded(inner.mean), **extras)
         return rtbench.Estimate.from_quantiles(
-            padded(inner.quantiles), mean=padded(inner.mean), p_above_1=padded(inner.p_above_1), **extras
+            padded(inner.quantiles),
+            mean=padded(inner.mean),
+            p_above_1=padded(inner.p_above_1),
+            draws=None if inner.draws is None else padded(inner.draws.T).T,
+            **extras,
         )
 
     def _deconvolve(self, counts: Floats, data: rtbench.Observations) -> tuple[Floats, int]:

@@ -11,6 +11,7 @@ import rtbench
 from rtbench import setting
 from rtbench_sepiar import rates
 from rtbench_sepiar.compartments import Floats, Stages
+from rtbench_toolkit.reporting import by_step, draw_counts, incomplete_steps, nowcast
 
 if TYPE_CHECKING:
     from rtbench_sepiar.fitting import Draws
@@ -95,23 +96,23 @@ class Sepiar(rtbench.Estimator):
 
     def _summarise(self, data: rtbench.Observations, draws: "Draws", rng: np.random.Generator) -> rtbench.Estimate:
         steps = len(data)
-
-        def by_step(daily: Floats) -> Floats:
-            return daily.reshape(-1, data.step_days, *daily.shape[1:])
-
-        rt, cases = by_step(draws.rt)[:steps].mean(axis=1), by_step(draws.cases).sum(axis=1)
-        sample_size = np.fmin.reduce(by_step(draws.sample_size)[:steps], axis=1)
-        infections = by_step(draws.infections)[:steps].sum(axis=1)
-        distinct = np.where(np.isnan(rt[:, 0]), np.nan, 1 + (np.diff(np.sort(infections), axis=1) > 0).sum(axis=1))
-        forecast = None
+        rt, infections, cases = (by_step(daily.T, data.step_days) for daily in draws[:3])
+        rt, infections = rt[:, :steps] / data.step_days, infections[:, :steps]
+        sample_size = np.fmin.reduce(draws.sample_size.reshape(-1, data.step_days)[:steps], axis=1)
+        distinct = np.where(np.isnan(rt[0]), np.nan, 1 + (np.diff(np.sort(infections.T), axis=1) > 0).sum(axis=1))
+        forecast = eventual = None
         if data.horizon:
-            forecast = rtbench.Estimate.from_draws(_reported(cases[steps:], draws.overdispersion[-1], rng).T)
+            forecast = rtbench.Estimate.from_draws(draw_counts(cases[:, steps:], draws.overdispersion[-1], rng))
+        if recent := incomplete_steps(data):
+            expected = draws.cases[(steps - recent) * data.step_days : steps * data.step_days].T
+            eventual = nowcast(data, np.nan_to_num(expected), 1.0, draws.overdispersion[-1], rng)
         ran_out = (sample_size < _FEW_PARTICLES) | (distinct < min(_FEW_PATHS, self.paths / 2))
         return rtbench.Estimate.from_draws(
-            rt.T,
-            infections=rtbench.Estimate.from_draws(infections.T),
-            expected_cases=rtbench.Estimate.from_draws(cases[:steps].T * data.completeness),
+            rt,
+            infections=rtbench.Estimate.from_draws(infections),
+            expected_cases=rtbench.Estimate.from_draws(cases[:, :steps] * data.completeness),
             forecast=forecast,
+            nowcast=eventual,
             series={"effective_sample_size": sample_size},
             mostly_prior=share_reported(data) < MIN_SHARE_REPORTED,
             diagnostics={
@@ -158,10 +159,3 @@ def share_reported(data: rtbench.Observations) -> Floats:
     """The share of each step's infections that has been reported by the end."""
     arrived = np.cumsum(data.delay_weights)
     return arrived[np.minimum(np.arange(len(data))[::-1], len(arrived) - 1)]
-
-
-def _reported(expected: Floats, overdispersion: float, rng: np.random.Generator) -> Floats:
-    if overdispersion:
-        expected = expected * rng.gamma(1 / overdispersion, overdispersion, expected.shape)
-    # NumPy draws no Poisson number past 2⁶³, where its noise is nothing anyway.
-    return np.where(expected < 1e15, rng.poisson(np.fmin(expected, 1e15)), expected)

@@ -168,3 +168,11 @@ def test_real_epidemics_rise_and_fall_whatever_the_seed(name, growing, falling):
     assert one.p_above_1[growing] > 0.9
     assert one.p_above_1[falling] < 0.1
     assert np.abs(one.median - other.median).mean() < 0.15 * width(one).mean()
+
+
+def test_draws_of_rt_are_paths_with_the_stated_quantiles_even_where_stretches_join():
+    estimate = fit(outbreak(1 + 0.2 * np.sin(np.arange(LONGEST_STRETCH + 20) / 11)))
+    inside = (estimate.quantile(0.1) < estimate.draws) & (estimate.draws < estimate.quantile(0.9))
+    assert inside.mean() == pytest.approx(0.8, abs=0.01)
+    scores = (estimate.draws - estimate.draws.mean(axis=0)) / estimate.draws.std(axis=0)
+    assert (scores[:, 1:] * scores[:, :-1]).mean(axis=0).min() > 0.5

@@ -1,0 +1,15 @@
+"""The numerics that the bundled plugins share. It is private: any release may change it.
+
+Only `compiling` and `vector` import numba, so the rest is cheap to import when a plugin is loaded.
+"""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+IMPORTED_AT = time.time()
+"""A source file that has changed since then may not be the code that is running."""
