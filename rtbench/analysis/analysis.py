@@ -15,7 +15,7 @@ from rtbench.core.estimator import not_applicable
 from rtbench.core.observations import Observations
 from rtbench.reading.loader import CaseSeries, Dataset
 from rtbench.reading.notes import Note, plural, some
-from rtbench.reading.spacing import unit_name
+from rtbench.reading.series.spacing import unit_name
 
 _REMEDIES = {
     "tests": "Name the column of tests with --tests-column.",
@@ -93,15 +93,11 @@ def _location(series: CaseSeries, request: Request, notes: list[Note]) -> Locati
     data = series.observations(request.generation_interval, delay=request.delay, truncation=request.truncation)
     stride, days = series.stride, series.step_days
     if request.daily and days > 1:
-        start, unit = series.start, unit_name(days)
+        start = series.start
         if not isinstance(start, dt.date):
             notes.append(Note(f"With --daily, time counts days, from day {start}."))
         elif series.dated_by == "last":
             start -= dt.timedelta(days - 1)
-        elif series.dated_by is None:
-            notes.append(
-                Note(f"Each date is taken as its {unit}'s first day. If it is the last, name the column week_ending.")
-            )
         data, stride = data.daily().replace(start=start), 1
     elif days > 1 and request.generation_interval.mean < 0.75 * days:
         notes.append(
@@ -125,6 +121,10 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
     given = {
         "delay": (request.delay, "It ignores --delay, so its Rt is by date of report and lags the infections."),
         "truncation": (request.truncation, "It ignores --truncation, so its last estimates will be too low."),
+        "revisions": (
+            not request.truncation and "truncation" not in estimator.models and any(data.truncation for data in series),
+            "It takes the last counts as complete, so its last estimates will be too low.",
+        ),
         "tests": ("tests" in features, "It ignores the column of tests, so a change in testing looks like one in Rt."),
         "imports": (
             any(data.imported is not None for data in series),

@@ -17,8 +17,8 @@ from rtbench.analysis.analysis import Location
 from rtbench.analysis.terminal import printable
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
-from rtbench.reading.spacing import unit_name
-from rtbench.reading.table import Flags
+from rtbench.reading.series.spacing import unit_name
+from rtbench.reading.tables.table import Flags
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -1,7 +1,9 @@
 """`rtbench.estimate`."""
 
+import datetime as dt
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,9 @@ import polars as pl
 from rtbench.analysis.pipeline import answer
 from rtbench.analysis.request import DEFAULT_ESTIMATOR, make_request
 from rtbench.core.estimator import Estimator
-from rtbench.reading.frames import is_pandas
 from rtbench.reading.notes import Note, gathered
 from rtbench.reading.options import ReadOptions, as_names
+from rtbench.reading.tables.frames import is_pandas
 
 
 def estimate(
@@ -47,6 +49,11 @@ def estimate(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    as_of: str | dt.date | None = None,
+    as_of_column: str | None = None,
+    vintage_counts: str | None = None,
+    week_ending: bool = False,
+    week_starting: bool = False,
 ) -> Any:
     """Estimate Rt from case counts. The keywords are the options of `rtbench estimate`.
 
@@ -62,24 +69,8 @@ def estimate(
     Notes come as warnings, unless the `"notes"` table is asked for. Raises `InputError` for bad input, and
     `EstimationError` if nothing could be estimated.
     """
-    options = ReadOptions(
-        date_column=date_column,
-        cases_column=cases_column,
-        tests_column=tests_column,
-        imported_column=imported_column,
-        location_column=location_column,
-        location=location,
-        date_format=date_format,
-        step_days=step_days,
-        cumulative=cumulative,
-        line_list=line_list,
-        wide=wide,
-        missing=missing,
-        duplicates=duplicates,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    given = locals()
+    options = ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
     notes: list[Note] = []
     names = as_names(table) or ["rt"]
     request = make_request(

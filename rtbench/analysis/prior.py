@@ -5,7 +5,7 @@ import numpy as np
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
-from rtbench.reading.table import Flags
+from rtbench.reading.tables.table import Flags
 
 _WINDOW_DAYS = 7
 _FEW_CASES = 5

@@ -27,6 +27,11 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "decimal": (_Text, "MARK", "The decimal mark: point or comma."),
     "encoding": (_Text, "NAME", "The text encoding, such as cp1250."),
     "sheet": (_Text, "NAME", "The sheet of a workbook."),
+    "as_of": (_Text, "DATE", "Use the counts as they stood on this day, such as 2023-02-01."),
+    "as_of_column": (_Text, "NAME", "The column that says when each count was known, or none."),
+    "vintage_counts": (_Text, "KIND", "Whether each vintage holds a date's totals so far, or increments to them."),
+    "week_ending": (bool, None, "The date of a weekly count is its week's last day."),
+    "week_starting": (bool, None, "The date of a weekly count is its week's first day."),
 }
 
 

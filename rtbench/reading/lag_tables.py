@@ -7,14 +7,14 @@ import polars as pl
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading import names
-from rtbench.reading.columns import content
-from rtbench.reading.files import read_file
-from rtbench.reading.frames import table_from_python
 from rtbench.reading.notes import Note, quoted, some
-from rtbench.reading.numbers import read_numbers
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.table import Table
+from rtbench.reading.series.columns import content
+from rtbench.reading.tables import names
+from rtbench.reading.tables.files import read_file
+from rtbench.reading.tables.frames import table_from_python
+from rtbench.reading.tables.numbers import read_numbers
+from rtbench.reading.tables.table import Table
 
 _LAG = names.DAY | {"lag", "lags", "delay", "interval", "time", "t", "k"}
 _MASS = {"probability", "probabilities", "prob", "p", "pmf", "weight", "weights", "w", "mass", "density", "share"}

@@ -1,66 +1,29 @@
-"""The one way in: a file, a frame or an array becomes an even series of counts for each location."""
+"""The one way in: a file, a frame or an array becomes an even series of counts for each location.
+
+`load` gives the series as they stand. To have them as they stood on many days, `read` once and `cut` for each.
+"""
 
 import datetime as dt
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rtbench.core.arrays import Series
-from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
-from rtbench.core.observations import Observations
-from rtbench.reading import cleaning, names, spacing, totals
-from rtbench.reading.cleaning import Say
-from rtbench.reading.files import read_file
-from rtbench.reading.frames import table_from_python
-from rtbench.reading.limits import MAX_TOTAL_DAYS
-from rtbench.reading.notes import Note, plural, quoted
+from rtbench.core.vintages import MAX_AGE
+from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.records import Parsed, Records, parse
-from rtbench.reading.table import Integers
+from rtbench.reading.series.case_series import CaseSeries
+from rtbench.reading.series.history import History
+from rtbench.reading.series.parsing import parse
+from rtbench.reading.series.rules import make_series
+from rtbench.reading.series.sparing import Sparing
+from rtbench.reading.tables.date_text import day_number, take_apart
+from rtbench.reading.tables.files import read_file
+from rtbench.reading.tables.frames import table_from_python
 
-
-@dataclass(frozen=True, eq=False)
-class CaseSeries:
-    """One location's counts on even steps. The arrays are those of `Observations`."""
-
-    location: str | None
-    """None where the input has only one."""
-    start: dt.date | int
-    step_days: int
-    stride: int
-    """From one step's label to the next: `step_days`, or 1 where the user numbers the weeks."""
-    cases: Series
-    tests: Series | None = None
-    imported: Series | None = None
-    report_steps: Series | None = None
-    dated_by: str | None = None
-    """Whether a step of several days bears the date of its `first` or its `last`, if the input says."""
-
-    def observations(self, generation_interval: Distribution, **known: Any) -> Observations:
-        """`known` takes `delay`, `truncation` and `horizon`."""
-        return Observations(
-            self.cases,
-            generation_interval,
-            step_days=self.step_days,
-            tests=self.tests,
-            imported=self.imported,
-            report_steps=self.report_steps,
-            start=self.start,
-            **known,
-        )
-
-    @property
-    def lacks(self) -> str | None:
-        """Why there is nothing to estimate from, if that is so."""
-        if np.isnan(self.cases).all():
-            return "has no cases: every count is missing"
-        if not (self.cases > 0).any() and (self.imported is None or not (self.imported > 0).any()):
-            return "has no cases: the counts are all zeros"
-        return None
+__all__ = ["CaseSeries", "Dataset", "Histories", "History", "cut", "load", "read"]
 
 
 @dataclass(frozen=True)
@@ -71,144 +34,79 @@ class Dataset:
     notes: list[Note]
 
 
+@dataclass(frozen=True)
+class Histories:
+    source: str
+    histories: list[History]
+    notes: list[Note]
+
+
 def load(data: Any, options: ReadOptions | None = None) -> Dataset:
     """Read a path (`-` is standard input), a pandas or polars frame, a dict of columns or an array of counts."""
-    options = options or ReadOptions()
-    notes: list[Note] = []
-    is_path = isinstance(data, str | os.PathLike)
-    table = read_file(os.fspath(data), options, notes) if is_path else table_from_python(data)
-    source, parsed = table.source, parse(table, options, notes)
-    del table
-    problems: list[Note] = []
-
-    def each(step: Callable[[Records, Say], Any], locations: list[Records]) -> list[Any]:
-        """One bad location costs only itself."""
-        done = []
-        for records in locations:
-            said: list[str] = []
-            try:
-                done.append(step(records, said.append))
-                notes.extend(Note(text, records.location) for text in said)
-            except InputError as error:
-                problems.append(Note(str(error), records.location))
-        if not done:
-            others = f"\nNone of the {len(problems):,} locations can be read." if len(problems) > 1 else ""
-            raise InputError(f"{problems[0]}{others}")
-        return done
-
-    ordered = each(lambda records, say: _ordered(records, parsed, options, say), parsed.locations)
-    builder = _Builder(parsed, ordered, options, lambda text: notes.append(Note(text)))
-    series: list[CaseSeries] = each(builder.build, ordered)
+    options, sparing = options or ReadOptions(), Sparing()
+    histories = _histories(data, options, sparing)
+    source, day = histories[0].records.source, _day_to_use(histories, options, sparing)
+    series = make_series(sparing.each(lambda history, _: history.as_it_stood(day), histories), sparing)
     empty = [one for one in series if one.lacks]
     if len(empty) == len(series):
-        reasons = [*map(str, problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
+        reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
-    notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
-    notes += [Note(f"Left out. {problem.text}", problem.location) for problem in problems]
-    return Dataset(source, series, notes)
+    sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
+    return Dataset(source, series, sparing.all_notes())
 
 
-def _ordered(records: Records, parsed: Parsed, options: ReadOptions, say: Say) -> Records:
-    if records.problem:
-        raise InputError(records.problem)
-    if not (options.line_list and parsed.several):  # There the locations share one span, which is checked as a whole.
-        cleaning.check_span(records, 7 if parsed.weekly and not records.dated else 1, options)
-    records = cleaning.one_row_per_time(records, options, say)
-    cleaning.check_values(records, say)
-    return records
+def read(data: Any, options: ReadOptions | None = None) -> Histories:
+    """Settle the input's form, and leave all else to `cut`. `options.as_of` is not used."""
+    sparing = Sparing()
+    histories = _histories(data, options or ReadOptions(), sparing)
+    return Histories(histories[0].records.source, histories, sparing.all_notes())
 
 
-class _Builder:
-    """Holds what is decided once for the whole input."""
+def cut(history: History, day: dt.date | int | None, history_days: int | None = None) -> tuple[CaseSeries, list[Note]]:
+    """The series as it stood on a day, or at the last. Nothing dated or published later has any part in it.
 
-    def __init__(self, parsed: Parsed, ordered: list[Records], options: ReadOptions, say: Say) -> None:
-        self.options, self.weekly = options, parsed.weekly
-        roles = parsed.roles
-        said = names.words(roles.time or "")
-        ends = said & {"end", "ending", "ended", "weekending", "ende", "fin"}
-        starts = parsed.weekly or said & {"start", "starting", "beginning", "commencing", "begin", "of"}
-        self.dated_by = "last" if ends else "first" if starts else None
-        self.totals: set[str] = set()
-        self.shared: tuple[int, int, tuple[int, int]] | None = None
-        spans = [int(one.times[-1] - one.times[0]) + 1 for one in ordered]
-        if options.line_list:
-            rows, times = (np.concatenate([getattr(one, part) for one in ordered]) for part in ("rows", "times"))
-            whole = replace(ordered[0], rows=rows, times=times, counts={})
-            if parsed.several:
-                cleaning.check_span(whole, 1, options)
-            whole = whole.take(np.unique(times, return_index=True)[1])
-            _, stride, step_days = spacing.find_stride(whole, self.weekly, options, say)
-            self.shared = stride, step_days, (int(times.min()), int(times.max()))
-            spans = [int(np.ptp(times)) + 1] * len(ordered)
-        else:
-            column = "Each location's column" if roles.wide else roles.cases[0]
-            if totals.are_totals(column, "cases", ordered, options.cumulative, say):
-                self.totals.add("cases")
-            for role in ("tests", "imported"):
-                if name := getattr(roles, role):
-                    # Beside running totals of cases, a column that never falls is one too.
-                    alike = "cases" in self.totals and all(_rarely_falls(one.counts[role].values) for one in ordered)
-                    asked = alike or (False if options.cumulative is False else None)
-                    if totals.are_totals(name, role, ordered, asked, say):
-                        self.totals.add(role)
-            if not roles.wide and names.words(column) & names.RATE:
-                say(f"{quoted(column)} holds rates or averages, by its name. The intervals of Rt need counts.")
-        if roles.imported and "local" not in names.words(roles.cases[0]):
-            say(
-                f"{quoted(roles.cases[0])} is taken to count local cases only, apart from {quoted(roles.imported)}. "
-                "If it includes them, subtract them first, or give --imported-column none."
-            )
-        days_per_unit = 1 if ordered[0].dated else options.step_days or (7 if self.weekly else 1)
-        if sum(spans) * days_per_unit > MAX_TOTAL_DAYS:
-            raise InputError(
-                f"{ordered[0].source} spans more than the limit of {MAX_TOTAL_DAYS:,} days over all locations."
-            )
-
-    def build(self, records: Records, say: Say) -> CaseSeries:
-        options = self.options
-        if self.shared:
-            stride, step_days, span = self.shared
-        else:
-            records, stride, step_days = spacing.find_stride(records, self.weekly, options, say)
-            span = int(records.times[0]), int(records.times[-1])
-        written = ~np.isnan(records.counts["cases"].values)
-        if self.totals:
-            rises = {role: totals.differenced(records, role, say) for role in sorted(self.totals)}
-            if "cases" in rises:  # A total that was ignored is as if it had not been written.
-                written = ~np.isnan(rises["cases"]) | (written & (np.cumsum(written) == 1))
-            counts = {role: part._replace(values=rises.get(role, part.values)) for role, part in records.counts.items()}
-            records = replace(records, counts=counts)
-        records = cleaning.without_negatives(records, say)
-        grid, steps = spacing.place(records, stride, step_days, span)
-        revised = int((written & np.isnan(records.counts["cases"].values)).sum())
-        grid = self._filled(grid, steps[written], say)
-        dated_by = self.dated_by
-        if grid.step_days == 1 and not (options.step_days or options.line_list):
-            grid = spacing.notice_weekly_reports(grid, records, say)
-            dated_by = "last"
-        spacing.report_missing(grid, records, revised, options, say)
-        values, report_steps = spacing.spread(grid)
-        start = records.when(grid.first)
-        return CaseSeries(
-            records.location, start, grid.step_days, grid.stride, **values, report_steps=report_steps, dated_by=dated_by
-        )
-
-    def _filled(self, grid: spacing.Grid, written: Integers, say: Say) -> spacing.Grid:
-        """Apply the rule for steps with no count."""
-        empty = np.ones(len(grid.pooled), bool)
-        empty[written] = False
-        missing = self.options.missing or ("zero" if self.options.line_list else None)
-        if missing == "zero":
-            for role in set(grid.counts) - {"tests"}:
-                grid.counts[role][empty & np.isnan(grid.counts[role])] = 0
-        elif (missing == "accumulate" or "cases" in self.totals) and (pooled := spacing.before_a_report(empty)).any():
-            if missing != "accumulate":
-                steps = plural(int(pooled.sum()), spacing.unit_name(grid.step_days))
-                say(f"The running total is missing on {steps}. The rise across a gap is shared among its steps.")
-            return replace(grid, pooled=pooled)
-        return grid
+    It holds the steps that begin in the last `history_days` days. The rules look `MAX_AGE` days further back.
+    """
+    today = None if day is None else _day(day, history)
+    unit = 7 if history.form.weekly and not history.records.dated else 1
+    since = None if today is None or history_days is None else today - (history_days + MAX_AGE) // unit
+    sparing = Sparing()
+    (series,) = make_series([history.as_it_stood(today, since)], sparing)
+    if since is not None:
+        early = int((series.days()[0].astype(np.int64) <= since + MAX_AGE // unit).sum())
+        if early == len(series.cases):
+            raise InputError(f"{history.records.source} has no counts in the {history_days} days up to {day}.")
+        series = series.without_first(early)
+    return series, sparing.notes
 
 
-def _rarely_falls(values: Series) -> bool:
-    changes = np.diff(values[~np.isnan(values)])
-    return bool((changes < 0).sum() <= 0.05 * len(changes) and (changes > 0).any())
+def _histories(data: Any, options: ReadOptions, sparing: Sparing) -> list[History]:
+    is_path = isinstance(data, str | os.PathLike)
+    return parse(
+        read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data), options, sparing
+    )
+
+
+def _day(given: object, history: History) -> int:
+    if not history.records.dated:
+        if not str(given).removeprefix("-").isdecimal():
+            raise InputError(f"--as-of must be a whole number, as the times in the input are, not {str(given)!r}.")
+        return int(str(given))
+    written = take_apart(str(given))
+    if not written or written.form != "date" or np.isnan(day := day_number(*written.numbers)):
+        raise InputError(f"--as-of must be a date such as 2023-02-01, not {str(given)!r}.")
+    return int(day)
+
+
+def _day_to_use(histories: list[History], options: ReadOptions, sparing: Sparing) -> int | None:
+    """The day of `--as-of`, or else of the latest vintage. None takes all the rows."""
+    first, revised = histories[0], histories[0].vintages is not None
+    last = max(int((history.vintage_days if revised else history.dates)[-1]) for history in histories)
+    day = last if options.as_of is None else _day(options.as_of, first)
+    if revised:
+        said = f"Took the counts as they stood on {first.records.when(min(day, last))}"
+        sparing.say(f"{said}." if day < last else f"{said}, the latest vintage. For an earlier one, give --as-of.")
+        return min(day, last)
+    if options.as_of is not None:
+        sparing.say("The input has no vintages, so --as-of only cuts off later dates. It cannot undo any revision.")
+    return day if day < last or (options.as_of is not None and day == last) else None

@@ -1,5 +1,6 @@
 """What a user can say about their file, to settle what the reader must not guess."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,6 +12,7 @@ CHOICES = {
     "missing": ("unknown", "zero", "accumulate"),
     "duplicates": ("sum", "first", "last"),
     "decimal": ("point", "comma"),
+    "vintage_counts": ("totals", "increments"),
 }
 
 
@@ -34,21 +36,33 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    as_of: str | dt.date | None = None
+    as_of_column: str | None = None
+    vintage_counts: str | None = None
+    week_ending: bool = False
+    week_starting: bool = False
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in allowed:
-                raise InputError(f"--{name}: {unknown('choice', str(value), allowed)}")
+                raise InputError(f"--{name.replace('_', '-')}: {unknown('choice', str(value), allowed)}")
         step = self.step_days
         if step is not None and not (isinstance(step, Integral) and 1 <= step <= MAX_STEP_DAYS):
             raise InputError(f"--step-days must be a whole number from 1 to {MAX_STEP_DAYS}, not {step!r}.")
         if self.line_list and (self.cumulative or self.wide or self.cases_column):
             raise InputError("--line-list counts rows, so it cannot go with --cumulative, --wide or --cases-column.")
+        if self.week_ending and self.week_starting:
+            raise InputError("Give --week-ending or --week-starting, not both.")
         if self.wide and (self.cases_column or self.location_column):
             raise InputError(
                 "--wide reads every column of numbers as a location, so it cannot go with --cases-column or "
                 "--location-column. Choose among the locations with --location."
             )
+
+    def on_series(self) -> tuple[object, ...]:
+        """The options that bear on a series once its rows have been picked out."""
+        rules = self.step_days, self.cumulative, self.line_list, self.missing, self.duplicates
+        return *rules, self.week_ending, self.week_starting
 
 
 def as_names(value: object) -> list[str]:

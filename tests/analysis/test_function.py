@@ -102,12 +102,12 @@ def test_the_horizon_is_in_days_and_covers_whole_weeks():
     assert forecast["time"].to_list() == [WEEKS[-1] + dt.timedelta(days) for days in (7, 14)]
 
 
-@pytest.mark.parametrize(("column", "shift"), [("week_start", 0), ("week_ending", -6), ("date", 0)])
+@pytest.mark.parametrize(("column", "shift"), [("week_start", 0), ("week_ending", -6), ("date", -6)])
 def test_daily_rows_from_weekly_counts_cover_the_right_days(column, shift):
     table, notes = run({column: WEEKS, "cases": CASES}, daily=True)
     assert table["time"].to_list() == [START + dt.timedelta(shift + day) for day in range(7 * len(CASES))]
     np.testing.assert_allclose(table["median"] * 700, np.repeat(CASES, 7))
-    assert ("first day" in notes) == (column == "date")
+    assert ("last day, as it is a Saturday" in notes) == (column == "date")
 
 
 def test_the_extras_of_an_estimate_can_be_had():

@@ -49,6 +49,11 @@ _OTHER_MEASURES = RATE | _set(
     "hospitalizations hospital hosp admissions icu population pop vaccinated doses negative negatives age "
     "mean rt lat long latitude longitude todesfalle tote deces muertes obitos"
 )
+_SNAPSHOT = _set("asof version vintage issue issued snapshot release released datenstand stand pull")
+_REPORT = _set(
+    "report reported reporting rep notification notified publication published publish confirmation received entry "
+    "entered meldedatum notificacion notificacao digitacao"
+)
 MISSING = frozenset(
     [
         *_set("na n/a n.a. n.a nan nat null none nil missing unknown unk nd n.d. n/d nr k.a. s/d suppressed x"),
@@ -97,3 +102,13 @@ def role(name: str) -> str | None:
     if (core & (DATE | DAY | WEEK | YEAR | MONTH) and "cases" not in core) or core in ({"t"}, {"step"}, {"ds"}):
         return "time"
     return None
+
+
+def vintage_kind(name: str) -> str | None:
+    """What a column of this name would date, beside a count's own date: a `snapshot`, a `report` or its `delay`."""
+    every = words(name)
+    if every & _SNAPSHOT or {"as", "of"} <= every:
+        return "snapshot"
+    if every & {"delay", "lag"}:
+        return "delay"
+    return "report" if every & _REPORT else None

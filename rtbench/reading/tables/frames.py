@@ -9,7 +9,7 @@ import polars as pl
 
 from rtbench.core.errors import InputError
 from rtbench.reading.limits import check_shape
-from rtbench.reading.table import Table, trimmed, unique_names
+from rtbench.reading.tables.table import Table, trimmed, unique_names
 
 _SOURCE = "the data"
 

@@ -1,6 +1,5 @@
 """The rules for rows that cannot be taken as they stand: stray dates, repeats, revisions, fractions."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_COUNT, MAX_SPAN_DAYS
 from rtbench.reading.notes import plural
-from rtbench.reading.numbers import Numbers
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.records import Records
+from rtbench.reading.series.records import Records, Say
+from rtbench.reading.tables.numbers import Numbers
 
-Say = Callable[[str], None]
 _STRAY_GAP_DAYS = 180
 
 
@@ -42,17 +40,16 @@ def check_span(records: Records, days_per_unit: int, options: ReadOptions) -> No
         )
 
 
-def one_row_per_time(records: Records, options: ReadOptions, say: Say) -> Records:
-    """In order of time, with repeated dates settled."""
-    if (np.diff(records.times) > 0).all():
-        return records
-    records = records.take(np.argsort(records.times, kind="stable"))
+def one_row_per_time(records: Records, options: ReadOptions, say: Say, *, additions: bool = False) -> Records:
+    """Settle the repeats among rows that are in order of time. Rows of different vintages are not repeats."""
     repeat = np.diff(records.times, prepend=records.times[0] - 1) == 0
+    if records.as_of is not None:
+        repeat &= np.diff(records.as_of, prepend=0) == 0
     if not repeat.any():
         return records
     starts = np.flatnonzero(~repeat)
-    if options.line_list or options.duplicates == "sum":
-        if not options.line_list:
+    if additions or options.duplicates == "sum":
+        if not additions:
             say(f"Added up the rows that share a date: {records.cite(repeat)}.")
         # A sum with a part unknown is unknown.
         counts = {

@@ -34,6 +34,10 @@ class Table:
         columns = {name: values.filter(mask) for name, values in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[wanted])
 
+    def kinds(self, *names: str) -> int:
+        """How many different rows these columns make."""
+        return pl.DataFrame([self.columns[name].alias(str(i)) for i, name in enumerate(names)]).n_unique()
+
     def at(self, index: int | np.integer) -> str:
         return f"{self.source}, row {self.rows[index]}"
 

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError
-from rtbench.reading.date_text import looks_like_date
-from rtbench.reading.names import role
 from rtbench.reading.notes import quoted
-from rtbench.reading.numbers import is_missing, looks_like_number
-from rtbench.reading.table import Integers, Table, trimmed, unique_names
+from rtbench.reading.tables.date_text import looks_like_date
+from rtbench.reading.tables.names import role
+from rtbench.reading.tables.numbers import is_missing, looks_like_number
+from rtbench.reading.tables.table import Integers, Table, trimmed, unique_names
 
 _SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 60

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.reading import names
-from rtbench.reading.date_text import looks_like_date
 from rtbench.reading.notes import Note, quoted, some
-from rtbench.reading.numbers import is_missing, looks_like_number
 from rtbench.reading.options import ReadOptions, as_names
-from rtbench.reading.table import Table
+from rtbench.reading.tables import names
+from rtbench.reading.tables.date_text import looks_like_date
+from rtbench.reading.tables.numbers import is_missing, looks_like_number
+from rtbench.reading.tables.table import Table
 
 _SAMPLE = 24
 
@@ -26,6 +26,8 @@ class Roles:
     imported: str | None = None
     location: list[str] = field(default_factory=list)
     wide: bool = False
+    as_of: str | None = None
+    """The column of vintages, or of delays from the date to the vintage."""
 
 
 def find_column(table: Table, name: object, option: str) -> str:
@@ -72,6 +74,9 @@ def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple
     roles.location = [
         column for name in as_names(options.location_column) if (column := take(name, "--location-column"))
     ]
+    roles.as_of = take(options.as_of_column, "--as-of-column")
+    if options.as_of_column is None and (found_as_of := _as_of(table, free, roles.time, options)):
+        roles.as_of = take(found_as_of, "--as-of-column")
     if options.date_column is None or (roles.time and content(table.columns[roles.time]) == "number"):
         table, roles.time = _time(table, free, roles.time, options)
     for name in [name for name in free if _is_row_number(name, table.columns[name])]:
@@ -127,6 +132,26 @@ def _is_row_number(name: str, values: pl.Series) -> bool:
         return False
     numbers = _integers(values)
     return 1 < len(numbers) == len(set(numbers)) and bool(np.median(np.diff(np.sort(numbers))) == 1)
+
+
+def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOptions) -> str | None:
+    """A second date, or a delay, whose name says that it tells when the counts were known."""
+    dates = [name for name, kind in free.items() if kind == "date"]
+    kinds = {name: names.vintage_kind(name) for name in free}
+    own = [time] if time else [name for name in dates if not kinds[name]]
+    own = own or [name for name in dates if kinds[name] == "report" and "snapshot" in map(kinds.get, dates)]
+    own = own or [name for name in free if names.role(name) == "time" and not kinds[name]][-1:]
+    if len(own) != 1:
+        return None
+    for kind, holding in (("snapshot", "date"), ("report", "date"), ("delay", "number")):
+        found = [name for name in free if kinds[name] == kind and free[name] == holding and name not in own]
+        # One vintage throughout is the day of the export, and one report for each date is no revision.
+        found = [name for name in found if table.columns[name].drop_nulls().n_unique() > 1]
+        if kind != "snapshot" and not options.line_list:
+            found = [name for name in found if table.kinds(own[0], name) > table.kinds(own[0])]
+        if len(found) == 1 or (found and kind == "snapshot"):
+            return _only(found, table, "the date on which the counts were known", "as-of")
+    return None
 
 
 def _time(table: Table, free: dict[str, str], given: str | None, options: ReadOptions) -> tuple[Table, str | None]:
@@ -186,9 +211,7 @@ def _spans(values: pl.Series, span: tuple[int, int]) -> bool:
 
 
 def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOptions, notes: list[Note]) -> list[str]:
-    def kinds(*columns: str) -> int:
-        return pl.DataFrame([table.columns[name].alias(str(i)) for i, name in enumerate(columns)]).n_unique()
-
+    kinds = table.kinds
     named = [name for name in free if names.role(name) == "location" and free[name] != "empty"]
     # Columns of numbers headed "Region 1" and "Region 2" are counts.
     named = [name for name in named if free[name] == "text" or not re.search(r"\d", name)]
@@ -204,8 +227,9 @@ def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOpt
     if varying or options.line_list or roles.time is None:
         return (varying or named)[:1]
     texts = [name for name, kind in free.items() if kind == "text"]
-    if texts and kinds(roles.time) < 0.75 * len(table):
-        apart = [name for name in texts if kinds(name, roles.time) > 0.98 * len(table) and kinds(name) < len(table) / 2]
+    when = [roles.time, *as_names(roles.as_of)]
+    if texts and kinds(*when) < 0.75 * len(table):
+        apart = [name for name in texts if kinds(name, *when) > 0.98 * len(table) and kinds(name) < len(table) / 2]
         if apart:
             column = _only(apart, table, "the location", "location")
             notes.append(Note(f"The dates repeat, so each value of {quoted(column)} is taken as a location."))

@@ -15,7 +15,7 @@ import polars as pl
 from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_COLUMNS, check_shape
 from rtbench.reading.notes import Note
-from rtbench.reading.table import Integers
+from rtbench.reading.tables.table import Integers
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from rtbench.reading.names import plain
+from rtbench.reading.tables.names import plain
 
 EPOCH = dt.date(1970, 1, 1)
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any start of three letters or more will do.

@@ -10,11 +10,11 @@ from epiweeks import Week
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading import names
-from rtbench.reading.date_text import CLOCK, EPOCH, Written, as_date, day_number, full_year, take_apart
 from rtbench.reading.notes import Note, quoted
-from rtbench.reading.numbers import is_missing
-from rtbench.reading.table import Flags, Table
+from rtbench.reading.tables import names
+from rtbench.reading.tables.date_text import CLOCK, EPOCH, Written, as_date, day_number, full_year, take_apart
+from rtbench.reading.tables.numbers import is_missing
+from rtbench.reading.tables.table import Flags, Table
 
 _WEEK_SYSTEMS = {"iso-week": "iso", "mmwr-week": "cdc"}
 _EXCEL_1970 = 25_569

@@ -8,9 +8,9 @@ import polars as pl
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading.names import MISSING, plain
 from rtbench.reading.notes import Note, quoted
-from rtbench.reading.table import Flags, Table
+from rtbench.reading.tables.names import MISSING, plain
+from rtbench.reading.tables.table import Flags, Integers, Table
 
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?")
 _CENSORED = re.compile(r"(<=|<|≤|less than|fewer than) ?(\d{1,2})|([01]) ?(?:-|to) ?(\d{1,2})")
@@ -31,6 +31,9 @@ class Numbers(NamedTuple):
     unreadable: Flags
     censored: Flags
     """Where the cell gives a range, such as "<5". The value is its middle."""
+
+    def take(self, which: Flags | Integers | slice) -> "Numbers":
+        return Numbers(self.values[which], self.unreadable[which], self.censored[which])
 
 
 def _tidy(cell: str) -> str:

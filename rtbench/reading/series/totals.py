@@ -6,17 +6,35 @@ import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading import names
-from rtbench.reading.cleaning import Say
 from rtbench.reading.notes import quoted
-from rtbench.reading.records import Records
+from rtbench.reading.series.records import Form, Records, Say
+from rtbench.reading.tables import names
 
 _ENOUGH_RISES = 10
 _RARE_FALLS = 0.05
 _BEYOND_ROUNDING = 20
 
 
-def are_totals(column: str, role: str, series: Sequence[Records], asked: bool | None, say: Say) -> bool:
+def running_totals(places: Sequence[Records], form: Form, say: Say) -> set[str]:
+    """The kinds of count that are running totals."""
+    asked = form.options.cumulative
+    if form.options.line_list:
+        return set()
+    found = {"cases"} if _are_totals(form.columns["cases"], "cases", places, asked, say) else set()
+    for role in sorted(set(form.columns) & {"tests", "imported"}):
+        # Beside running totals of cases, a column that never falls is one too.
+        alike = "cases" in found and all(_rarely_falls(one.counts[role].values) for one in places)
+        if _are_totals(form.columns[role], role, places, alike or (False if asked is False else None), say):
+            found.add(role)
+    return found
+
+
+def _rarely_falls(values: Series) -> bool:
+    changes = np.diff(values[~np.isnan(values)])
+    return bool((changes < 0).sum() <= _RARE_FALLS * len(changes) and (changes > 0).any())
+
+
+def _are_totals(column: str, role: str, series: Sequence[Records], asked: bool | None, say: Say) -> bool:
     """Decided once for a column, from its name and from all its locations."""
     if asked is False:
         return False

@@ -1,19 +1,19 @@
 """From dated rows to even steps: days or weeks, gaps, and reports that cover several steps."""
 
-import calendar
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading.cleaning import Say
 from rtbench.reading.limits import MAX_STEP_DAYS
 from rtbench.reading.notes import plural, some
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.records import Records
-from rtbench.reading.table import Flags, Integers
+from rtbench.reading.series.records import Records, Say
+from rtbench.reading.series.weeks import weekday
+from rtbench.reading.tables.table import Flags, Integers
 
 _WEEKS_IN_A_RUN = 3
 # Below this, six empty days before a report can be chance.
@@ -88,6 +88,21 @@ def before_a_report(empty: Flags) -> Flags:
     return empty & np.maximum.accumulate(~empty) & np.maximum.accumulate(~empty[::-1])[::-1]
 
 
+def filled(grid: Grid, written: Integers, missing: str | None, running_total: bool, say: Say) -> Grid:
+    """Apply the rule for steps with no count."""
+    empty = np.ones(len(grid.pooled), bool)
+    empty[written] = False
+    if missing == "zero":
+        for role in set(grid.counts) - {"tests"}:
+            grid.counts[role][empty & np.isnan(grid.counts[role])] = 0
+    elif (missing == "accumulate" or running_total) and (pooled := before_a_report(empty)).any():
+        if missing != "accumulate":
+            steps = plural(int(pooled.sum()), unit_name(grid.step_days))
+            say(f"The running total is missing on {steps}. The rise across a gap is shared among its steps.")
+        return replace(grid, pooled=pooled)
+    return grid
+
+
 def notice_weekly_reports(grid: Grid, records: Records, say: Say) -> Grid:
     """Daily rows that hold weekly totals, throughout or for a stretch, with zeros or nothing between them."""
     cases = grid.counts["cases"]
@@ -100,7 +115,7 @@ def notice_weekly_reports(grid: Grid, records: Records, say: Say) -> Grid:
     blank_between = np.isnan(cases[reports[0] : reports[-1]]).sum() >= (gaps - 1).sum() * 0.8
     if not (gaps % 7).any() and (blank_between or np.median(cases[reports]) >= _TELLING_REPORT):
         offset = int(reports[0] % 7)
-        day = f"on {_weekday(grid.first + offset)}s" if records.dated else "on every seventh day"
+        day = f"on {weekday(grid.first + offset)}s" if records.dated else "on every seventh day"
         say(f"Cases appear only {day}, so they look like weekly totals and are read as such. {advice}")
         counts = {role: values[offset::7] for role, values in grid.counts.items()}
         for role, values in grid.counts.items():  # Tests may still be given by the day.
@@ -132,10 +147,6 @@ def notice_weekly_reports(grid: Grid, records: Records, say: Say) -> Grid:
     return replace(grid, pooled=pooled)
 
 
-def _weekday(day: int) -> str:
-    return calendar.day_name[(day + 3) % 7]
-
-
 def _notice_weekly_batches(grid: Grid, records: Records, say: Say) -> None:
     """Where only some sources go weekly, the daily counts go on, with a spike on one weekday."""
     cases = grid.counts["cases"]
@@ -150,11 +161,11 @@ def _notice_weekly_batches(grid: Grid, records: Records, say: Say) -> None:
     spikes = stands_out[:, None] & (weeks == ordered[:, -1:])
     # The start that best parts weeks without the spike from weeks with it.
     evidence = np.cumsum(spikes[::-1] - 0.5, axis=0)[::-1]
-    week, weekday = np.unravel_index(np.argmax(evidence), evidence.shape)
-    if evidence[week, weekday] >= 4 and week >= 8 and spikes[:week, weekday].mean() < 0.25:
-        day = grid.first + skipped + 7 * int(week) + int(weekday)
+    week, place = np.unravel_index(np.argmax(evidence), evidence.shape)
+    if evidence[week, place] >= 4 and week >= 8 and spikes[:week, place].mean() < 0.25:
+        day = grid.first + skipped + 7 * int(week) + int(place)
         say(
-            f"From about {records.when(day)}, counts spike on {_weekday(day)}s, as when some sources change from daily "
+            f"From about {records.when(day)}, counts spike on {weekday(day)}s, as when some sources change from daily "
             "to weekly reporting. They are kept as they are: use an estimator that models weekdays, or a 7-day window."
         )
 
@@ -175,7 +186,7 @@ def report_missing(grid: Grid, records: Records, revised: int, options: ReadOpti
     say(f"{plural(len(missing), 'missing ' + unit)}, treated as unknown and not as zero ({dates}). {advice}")
 
 
-def spread(grid: Grid) -> tuple[dict[str, Series], Series | None]:
+def spread(grid: Grid) -> tuple[dict[str, Any], Series | None]:
     """Share each report evenly among its steps. Also gives `Observations.report_steps`."""
     if not grid.pooled.any():
         return grid.counts, None

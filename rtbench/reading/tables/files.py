@@ -13,15 +13,15 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.reading.date_text import looks_like_date
-from rtbench.reading.frames import table_from_polars
-from rtbench.reading.layout import find_table
 from rtbench.reading.limits import MAX_BYTES, check_bytes, check_shape
-from rtbench.reading.names import role
 from rtbench.reading.notes import Note, quoted, some
 from rtbench.reading.options import ReadOptions, as_names
-from rtbench.reading.table import Table
-from rtbench.reading.text import read_text
+from rtbench.reading.tables.date_text import looks_like_date
+from rtbench.reading.tables.frames import table_from_polars
+from rtbench.reading.tables.layout import find_table
+from rtbench.reading.tables.names import role
+from rtbench.reading.tables.table import Table
+from rtbench.reading.tables.text import read_text
 
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
 

@@ -1,0 +1,79 @@
+"""What the reader gives for one location."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbench.core.arrays import Series
+from rtbench.core.distribution import Distribution
+from rtbench.core.observations import Observations
+
+_BY_STEP = ("cases", "tests", "imported", "report_steps", "revisions", "doubtful")
+
+
+@dataclass(frozen=True, eq=False)
+class CaseSeries:
+    """One location's counts on even steps. The arrays are those of `Observations`."""
+
+    location: str | None
+    """None where the input has only one."""
+    start: dt.date | int
+    step_days: int
+    stride: int
+    """From one step's label to the next: `step_days`, or 1 where the user numbers the weeks."""
+    cases: Series
+    tests: Series | None = None
+    imported: Series | None = None
+    report_steps: Series | None = None
+    dated_by: str = "first"
+    """Whether a step of several days bears the date of its `first` or its `last`."""
+    revisions: Series | None = None
+    age: int = 0
+    truncation: Distribution | None = None
+    """As learnt from the revisions."""
+    doubtful: Series | None = None
+    holidays: tuple[int, ...] = ()
+
+    def observations(
+        self, generation_interval: Distribution, *, truncation: Distribution | None = None, **known: Any
+    ) -> Observations:
+        """`known` takes `delay` and `horizon`. A `truncation` takes the place of the learnt one."""
+        return Observations(
+            generation_interval=generation_interval,
+            step_days=self.step_days,
+            start=self.start,
+            truncation=truncation or self.truncation,
+            age=self.age,
+            holidays=self.holidays,
+            **{name: getattr(self, name) for name in _BY_STEP},
+            **known,
+        )
+
+    def days(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The first and last day of each step: dates, or the user's own numbers."""
+        start = np.datetime64(self.start, "D") if isinstance(self.start, dt.date) else self.start
+        first = start + np.arange(len(self.cases)) * self.stride - (self.stride - 1) * (self.dated_by == "last")
+        return first, first + (self.stride - 1)
+
+    def without_first(self, steps: int) -> "CaseSeries":
+        """A report that this cuts in two keeps the share of its later steps."""
+        kept: dict[str, Any] = {
+            name: values[steps:].copy() for name in _BY_STEP if (values := getattr(self, name)) is not None
+        }
+        if "report_steps" in kept:
+            kept["report_steps"] = np.minimum(kept["report_steps"], np.arange(len(kept["cases"])) + 1)
+        shift = steps * self.stride
+        start = self.start + dt.timedelta(shift) if isinstance(self.start, dt.date) else self.start + shift
+        return replace(self, start=start, **kept)
+
+    @property
+    def lacks(self) -> str | None:
+        """Why there is nothing to estimate from, if that is so."""
+        if np.isnan(self.cases).all():
+            return "has no cases: every count is missing"
+        if not (self.cases > 0).any() and (self.imported is None or not (self.imported > 0).any()):
+            return "has no cases: the counts are all zeros"
+        return None

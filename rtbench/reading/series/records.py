@@ -1,0 +1,66 @@
+"""One location's rows, and what the table that they came from says of them."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtbench.core.arrays import Series
+from rtbench.reading.notes import some
+from rtbench.reading.options import ReadOptions
+from rtbench.reading.tables.date_text import as_date
+from rtbench.reading.tables.numbers import Numbers
+from rtbench.reading.tables.table import Flags, Integers
+
+Say = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Form:
+    """What holds for all the locations of a table."""
+
+    options: ReadOptions
+    columns: dict[str, str]
+    """The name of the column of `time`, and of each kind of count, where there is one."""
+    weekly: bool
+    """The times are written as weeks."""
+    several: bool
+    """The input has several locations, even if only one was asked for."""
+    additions: bool
+    """Each row adds cases to its date, so a date with no row has none."""
+
+
+@dataclass(frozen=True)
+class Records:
+    location: str | None
+    source: str
+    rows: Integers
+    times: Integers
+    dated: bool
+    counts: dict[str, Numbers]
+    """Under `cases`, and `tests` and `imported` where there are such columns."""
+    as_of: Integers | None = None
+    """The vintage of each row."""
+
+    def when(self, time: int | np.integer) -> dt.date | int:
+        return as_date(int(time)) if self.dated else int(time)
+
+    def cite(self, which: Flags | Integers) -> str:
+        """`row 27 (2021-03-17)`, for a note."""
+        rows, times = self.rows[which], self.times[which]
+        return some([f"row {row} ({self.when(time)})" for row, time in zip(rows[:3], times, strict=False)], len(rows))
+
+    def take(self, which: Flags | Integers | slice) -> "Records":
+        counts = {role: numbers.take(which) for role, numbers in self.counts.items()}
+        as_of = None if self.as_of is None else self.as_of[which]
+        return replace(self, rows=self.rows[which], times=self.times[which], counts=counts, as_of=as_of)
+
+    def order(self) -> Integers:
+        """The rows by time, then by vintage, then as they come."""
+        return np.lexsort((self.times,) if self.as_of is None else (self.as_of, self.times))
+
+    def holding(self, values: dict[str, Series]) -> "Records":
+        """With these values in place of those of the same kinds of count."""
+        changed = {role: self.counts[role]._replace(values=new) for role, new in values.items()}
+        return replace(self, counts={**self.counts, **changed})

@@ -1,0 +1,155 @@
+"""From the rows that stood on a day to even steps. `make_series` and `_series` give the order of the rules."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtbench.core.errors import InputError
+from rtbench.reading.limits import MAX_TOTAL_DAYS
+from rtbench.reading.notes import plural, quoted
+from rtbench.reading.options import ReadOptions
+from rtbench.reading.series import cleaning, revisions, spacing, totals, weeks
+from rtbench.reading.series.case_series import CaseSeries
+from rtbench.reading.series.history import Snapshot
+from rtbench.reading.series.records import Form, Records, Say
+from rtbench.reading.series.sparing import Sparing
+from rtbench.reading.tables import names
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """A location's rows, one for each time, and the steps on which they lie."""
+
+    snapshot: Snapshot
+    records: Records
+    options: ReadOptions
+    stride: int
+    step_days: int
+    dated_by: str
+    reach: int
+    """From a step's time to its end."""
+    span: tuple[int, int]
+
+    @property
+    def location(self) -> str | None:
+        return self.records.location
+
+
+def make_series(snapshots: list[Snapshot], sparing: Sparing) -> list[CaseSeries]:
+    """What is decided for a whole column is decided from these snapshots alone."""
+    form = snapshots[0].history.form
+    snapshots = sparing.each(_one_row_per_time, snapshots)
+    shared = _steps(_all_in_one(snapshots), sparing.say) if form.options.line_list else None
+    places = sparing.each(lambda snapshot, say: _on(shared, snapshot) if shared else _steps(snapshot, say), snapshots)
+    _check_size(places)
+    running = totals.running_totals([place.records for place in places], form, sparing.say)
+    _remark_on_names(form, sparing.say)
+    return sparing.each(lambda place, say: _series(place, running, say), places)
+
+
+def _series(place: _Steps, running: set[str], say: Say) -> CaseSeries:
+    records, options, dated_by = place.records, place.options, place.dated_by
+    cleaning.check_values(records, say)
+    written = ~np.isnan(records.counts["cases"].values)
+    records = records.holding({role: totals.differenced(records, role, say) for role in sorted(running)})
+    if "cases" in running:  # A total that was ignored is as if it had not been written.
+        written = ~np.isnan(records.counts["cases"].values) | (written & (np.cumsum(written) == 1))
+    elif place.snapshot.absent_is_zero and place.snapshot.vintage is not None:
+        written[:] = True  # A count that was withdrawn is not zero.
+    records = cleaning.without_negatives(records, say)
+    grid, steps = spacing.place(records, place.stride, place.step_days, place.span)
+    revised = int((written & np.isnan(records.counts["cases"].values)).sum())
+    grid = spacing.filled(grid, steps[written], options.missing, "cases" in running, say)
+    reach = place.reach
+    if grid.step_days == 1 and not (options.step_days or options.line_list):
+        grid = spacing.notice_weekly_reports(grid, records, say)
+        dated_by = "last"
+    spacing.report_missing(grid, records, revised, options, say)
+    values, report_steps = spacing.spread(grid)
+    start = records.when(grid.first)
+    series = CaseSeries(
+        records.location, start, grid.step_days, grid.stride, **values, report_steps=report_steps, dated_by=dated_by
+    )
+    return _with_revisions(series, place.snapshot, grid, reach, "cases" in running, say)
+
+
+def _one_row_per_time(snapshot: Snapshot, say: Say) -> Snapshot:
+    records, form = snapshot.records, snapshot.history.form
+    if not form.options.line_list:  # There the locations share one span, which is checked as a whole.
+        cleaning.check_span(records, 7 if form.weekly and not records.dated else 1, form.options)
+    return replace(snapshot, records=cleaning.one_row_per_time(records, form.options, say, additions=form.additions))
+
+
+def _all_in_one(snapshots: list[Snapshot]) -> Snapshot:
+    """The dates of a whole line list, whose locations share their steps."""
+    rows, times = (np.concatenate([getattr(one.records, part) for one in snapshots]) for part in ("rows", "times"))
+    cases = np.concatenate([one.records.counts["cases"].values for one in snapshots])
+    whole = replace(snapshots[0].records, rows=rows, times=times, counts={})
+    cleaning.check_span(
+        whole.take(np.repeat(np.arange(len(rows)), cases.astype(int))), 1, snapshots[0].history.form.options
+    )
+    lags = None if snapshots[0].lags is None else np.concatenate([np.asarray(one.lags) for one in snapshots])
+    return replace(snapshots[0], records=whole.take(np.unique(times, return_index=True)[1]), lags=lags)
+
+
+def _on(shared: _Steps, snapshot: Snapshot) -> _Steps:
+    return replace(shared, snapshot=snapshot, records=snapshot.records.take(snapshot.records.times <= shared.span[1]))
+
+
+def _steps(snapshot: Snapshot, say: Say) -> _Steps:
+    form, day = snapshot.history.form, snapshot.day if snapshot.vintage is None else snapshot.vintage
+    options = replace(form.options, missing="zero") if snapshot.absent_is_zero else form.options
+    records, stride, step_days = spacing.find_stride(snapshot.records, form.weekly, options, say)
+    dated_by = weeks.dated_by(snapshot, records, stride, say)
+    reach = 0 if dated_by == "last" or weeks.labels_vintages_too(snapshot, stride) else stride - 1
+    first, last = int(records.times[0]), int(records.times[-1])
+    if day is not None:
+        ended = first + (day - reach - first) // stride * stride
+        if ended < first:
+            raise InputError(f"{records.source} has no whole {spacing.unit_name(step_days)} by {records.when(day)}.")
+        if last > ended:
+            say(f"Left out {records.cite(records.times > ended)}, which had not ended by {records.when(day)}.")
+            records = records.take(records.times <= ended)
+        last = ended if snapshot.absent_is_zero else int(records.times[-1])
+    if snapshot.absent_is_zero and not (form.options.missing or form.options.line_list):
+        say("A date has no row until it has a case, so those without are zero. If not, give --missing unknown.")
+    return _Steps(snapshot, records, options, stride, step_days, dated_by, reach, (first, last))
+
+
+def _check_size(places: list[_Steps]) -> None:
+    if sum(((one.span[1] - one.span[0]) // one.stride + 1) * one.step_days for one in places) > MAX_TOTAL_DAYS:
+        source = places[0].records.source
+        raise InputError(f"{source} spans more than the limit of {MAX_TOTAL_DAYS:,} days over all locations.")
+
+
+def _remark_on_names(form: Form, say: Say) -> None:
+    cases = form.columns.get("cases", "")
+    if names.words(cases) & names.RATE:
+        say(f"{quoted(cases)} holds rates or averages, by its name. The intervals of Rt need counts.")
+    if "imported" in form.columns and "local" not in names.words(cases):
+        say(
+            f"{quoted(cases)} is taken to count local cases only, apart from {quoted(form.columns['imported'])}. "
+            "If it includes them, subtract them first, or give --imported-column none."
+        )
+
+
+def _with_revisions(
+    series: CaseSeries, snapshot: Snapshot, grid: spacing.Grid, reach: int, running_total: bool, say: Say
+) -> CaseSeries:
+    if snapshot.vintage is None:
+        return series
+    times = grid.first + np.arange(len(series.cases)) * grid.stride
+    reported = times[~grid.pooled][np.searchsorted(times[~grid.pooled], times)]
+    past = revisions.revisions_of(snapshot, reported, times + reach, series.cases, running_total)
+    age, days = snapshot.vintage - int(times[-1] + reach), snapshot.history.vintage_days
+    since = snapshot.vintage - days[1 : np.searchsorted(days, snapshot.vintage, "right")][-400:]
+    series = replace(series, revisions=past, age=age)
+    if not (learnt := revisions.learnt_truncation(past, age, series.step_days, since)):
+        return series
+    truncation, share = learnt
+    wait = plural(int(np.searchsorted(share, 0.95)), "day")
+    say(
+        f"By the revisions up to {snapshot.records.when(snapshot.vintage)}, the last count is about {share[age]:.0%} "
+        f"complete, and a count takes {wait} to reach 95%. That is used as the truncation, unless you give one."
+    )
+    return replace(series, truncation=truncation)

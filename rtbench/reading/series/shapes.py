@@ -1,0 +1,83 @@
+"""Tables that run across the page, turned into a row for each count."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from rtbench.reading.limits import check_shape
+from rtbench.reading.options import ReadOptions, as_names
+from rtbench.reading.series.columns import content
+from rtbench.reading.tables import names
+from rtbench.reading.tables.date_text import take_apart
+from rtbench.reading.tables.table import Table
+
+_DELAY = re.compile(
+    r"(?:(?:delay|lag|d|x|value|reported|cases|days?|weeks?|w)[ _.]?){0,2}"
+    r"(>|gt_?)?(\d{1,3})(\+?)[ _]?(?:d|w|days?|weeks?)?"
+)
+
+
+def lengthened(table: Table, options: ReadOptions) -> Table:
+    """A column for each date, for each vintage or for each reporting delay becomes a row for each."""
+    # R puts an X before a name that starts with a digit.
+    dates = {name: name.removeprefix("X") for name in table.columns}
+    dates = {name: date for name, date in dates.items() if (part := take_apart(date)) and part.form != "yearless"}
+    if not (options.line_list or options.cases_column or options.wide) and (delays := _delays(table)):
+        in_weeks = any(re.search(r"\dw$|^w(eeks?)?[ _.]?\d|weeks?$", name.lower()) for name in delays)
+        return _melted(table, delays, "delay in weeks" if in_weeks else "delay", _others(table, delays))
+    if len(dates) < 3:
+        return table
+    labels = _others(table, dates)
+    if any(content(values) == "date" and values.n_unique() > 2 for name, values in labels.items() if _is_time(name)):
+        return _melted(table, dates, "as_of", labels)
+    if options.date_column:
+        return table
+    asked = {name.lower() for name in as_names(options.location_column)}
+    kept = {name: values for name, values in labels.items() if names.role(name) == "location" or name.lower() in asked}
+    if not kept and labels:
+        kept = {"location": next(iter(labels.values()))}
+    return _melted(table, dates, "date", kept)
+
+
+def _is_time(name: str) -> bool:
+    return names.role(name) == "time" and not names.vintage_kind(name)
+
+
+def _others(table: Table, across: dict[str, str]) -> dict[str, pl.Series]:
+    return {name: values for name, values in table.columns.items() if name not in across}
+
+
+def _delays(table: Table) -> dict[str, str]:
+    """The columns of a reporting triangle, such as `delay_0` to `delay_7`, and the delay of each."""
+    found = {name: match for name in table.columns if (match := _DELAY.fullmatch(name.lower()))}
+    delays = [int(match[2]) + bool(match[1]) for match in found.values()]
+    if len(delays) < 3 or delays != list(range(delays[0], delays[0] + len(delays))) or delays[0] > 1:
+        return {}
+    # Columns headed 1, 2, 3 could be districts, and "day 1" a date, unless the last rows are cut as a triangle's are.
+    gaps = [table.columns[name].null_count() for name in found]
+    named = bool(re.match("delay|lag", next(iter(found)).lower()))
+    stepped = gaps == sorted(gaps) and len(set(gaps)) > 2
+    dated = any(
+        _is_time(name) or content(values) == "date" for name, values in _others(table, dict.fromkeys(found, "")).items()
+    )
+    return dict(zip(found, map(str, delays), strict=True)) if dated and (named or stepped or delays[0] == 0) else {}
+
+
+def _melted(table: Table, across: dict[str, str], heading: str, kept: dict[str, pl.Series]) -> Table:
+    """The columns `across` stacked as `cases`, with the label of each under `heading`."""
+    check_shape(table.source, len(table) * len(across), 3)
+    repeat = np.tile(np.arange(len(table)), len(across))
+    # Beside the stacked counts, another column of counts can only be their total.
+    columns = {name: cells.gather(repeat) for name, cells in kept.items() if names.role(name) not in ("cases", "count")}
+    columns[heading] = pl.Series(list(across.values())).gather(np.arange(len(repeat)) // len(table))
+    columns["cases"] = stacked([table.columns[name] for name in across])
+    whole = replace(table, columns=columns, rows=table.rows[repeat])
+    filled = columns["cases"].is_not_null().to_numpy()
+    return whole.keep((filled.reshape(len(across), -1).sum(axis=0) > 0)[repeat] if heading == "date" else filled)
+
+
+def stacked(columns: list[pl.Series]) -> pl.Series:
+    kind = pl.Float64 if all(values.dtype.is_numeric() for values in columns) else pl.String
+    return pl.concat([values.cast(kind).alias("") for values in columns], rechunk=True)

@@ -1,0 +1,45 @@
+"""One bad location costs only itself."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import TypeVar
+
+from rtbench.core.errors import InputError
+from rtbench.reading.notes import Note
+from rtbench.reading.series.records import Say
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
+
+
+@dataclass
+class Sparing:
+    notes: list[Note] = field(default_factory=list)
+    problems: list[Note] = field(default_factory=list)
+
+    def say(self, text: str) -> None:
+        self.notes.append(Note(text))
+
+    def each(
+        self,
+        rule: Callable[[Given, Say], Made],
+        places: Iterable[Given],
+        location: Callable[[Given], str | None] = attrgetter("location"),
+    ) -> list[Made]:
+        """Apply a rule to each place, leaving out those that it refuses. Raises if it refuses all."""
+        done = []
+        for place in places:
+            said: list[str] = []
+            try:
+                done.append(rule(place, said.append))
+                self.notes.extend(Note(text, location(place)) for text in said)
+            except InputError as error:
+                self.problems.append(Note(str(error), location(place)))
+        if not done:
+            count = len(self.problems)
+            raise InputError(f"{self.problems[0]}" + f"\nNone of the {count:,} locations can be read." * (count > 1))
+        return done
+
+    def all_notes(self) -> list[Note]:
+        return [*self.notes, *(Note(f"Left out. {problem.text}", problem.location) for problem in self.problems)]

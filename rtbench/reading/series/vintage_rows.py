@@ -1,0 +1,150 @@
+"""Rows that say when they were known, brought to one form: each date's whole count, wherever it appears or changes."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from rtbench.core.errors import InputError
+from rtbench.reading.limits import MAX_SPAN_DAYS
+from rtbench.reading.notes import Note, plural, quoted
+from rtbench.reading.options import ReadOptions
+from rtbench.reading.series.cleaning import one_row_per_time
+from rtbench.reading.series.records import Records, Say
+from rtbench.reading.tables import names
+from rtbench.reading.tables.dates import Times, read_times
+from rtbench.reading.tables.table import Integers, Table, name_rows
+
+_ENOUGH_DATES = 5
+
+
+def read_as_of(table: Table, column: str, times: Times, options: ReadOptions, notes: list[Note]) -> Integers:
+    """The day on which each row became known."""
+    cells, off = table.columns[column], "Give --as-of-column none if it does not say when the counts were known."
+    if times.weekly and not times.dated:
+        raise InputError(f"{table.source}: vintages need dates, or numbered days, not numbered weeks. {off}")
+    if names.vintage_kind(column) == "delay":
+        delays = cells.cast(pl.Float64, strict=False).to_numpy()
+        usable = (delays % 1 == 0) & (np.abs(delays) <= MAX_SPAN_DAYS)
+        days = times.values + np.where(usable, delays, np.nan) * _days_in_a_delay(column, times, delays)
+        unreadable = ~usable & ~np.isnan(delays)
+    else:
+        # The two columns need not be written alike, so the format is for whichever the reader cannot tell.
+        try:
+            found = read_times(cells, column, table, options.date_format, [])
+        except InputError:
+            found = read_times(cells, column, table, None, notes)
+        if found.dated != times.dated:
+            raise InputError(f"{table.source}: {quoted(column)} and the counts' dates are not of one kind. {off}")
+        days, unreadable = found.values, found.unreadable
+    absent = np.isnan(days) & ~np.isnan(times.values)
+    if unreadable.any() or (absent.any() and not options.line_list) or absent.all():
+        row = int(np.argmax(unreadable if unreadable.any() else absent))
+        raise InputError(
+            f"{table.at(row)}: {quoted(cells[row] or '')} under {quoted(column)} is not a date. Correct it. {off}"
+        )
+    if absent.any():
+        cases = plural(int(absent.sum()), "case")
+        notes.append(
+            Note(f"Counted {cases} with no {quoted(column)} from the last day: {name_rows(table.rows[absent])}.")
+        )
+    if (early := days < times.values).mean() > 0.5:
+        raise InputError(
+            f"{table.at(np.argmax(early))}: {quoted(column)} is before the count's own date, as on most rows. If the "
+            f"two are the wrong way round, name them with --date-column and --as-of-column. {off}"
+        )
+    distinct = np.unique(days[~np.isnan(days)])
+    last_date = np.nanmax(times.values)
+    if len(distinct) > 1 and distinct[-1] - max(distinct[-2], last_date) > max(
+        730, last_date - np.nanmin(times.values)
+    ):
+        row = int(np.argmax(days == distinct[-1]))
+        raise InputError(f"{table.at(row)}: {quoted(cells[row])} is years after all other rows. Correct it.")
+    return np.nan_to_num(days, nan=distinct[-1]).astype(np.int64)
+
+
+def _days_in_a_delay(column: str, times: Times, delays: np.ndarray) -> int:
+    """Beside weekly dates a delay counts weeks, unless its name or its size says days."""
+    said = names.words(column)
+    if said & names.WEEK:
+        return 7
+    dates = np.unique(times.values[~np.isnan(times.values)])
+    if said & names.DAY or len(dates) < 2 or (np.diff(dates) % 7).any():
+        return 1
+    # All the dates' last reports fall on about one day, if the unit is right.
+    longest = [np.nanmax(delays[times.values == date], initial=0) for date in dates[-2:]]
+    return 1 if longest[0] - longest[1] >= 4 or not np.nansum(delays % 7) else 7
+
+
+def are_additions(places: list[Records], column: str, options: ReadOptions, notes: list[Note]) -> bool:
+    """Whether each row adds to its date's count. Such rows die away, where a count so far rises and then stays."""
+    if options.vintage_counts:
+        return options.vintage_counts == "increments"
+    falls = changes = faded = followed = 0
+    for records in places:
+        records = records.take(~np.isnan(records.counts["cases"].values))
+        records = records.take(records.order())
+        values, same = records.counts["cases"].values, np.diff(records.times) == 0
+        if not len(values):
+            continue
+        steps, starts = np.diff(values)[same], np.flatnonzero(np.append(True, ~same))
+        falls, changes = falls + int((steps < 0).sum()), changes + int((steps != 0).sum())
+        lengths, peaks = np.diff(starts, append=len(values)), np.maximum.reduceat(values, starts)
+        long = (lengths >= 3) & (peaks > 0)
+        faded += int((values[starts + lengths - 1] <= peaks / 2)[long].sum())
+        followed += int(long.sum())
+    dies_away = followed >= _ENOUGH_DATES and faded > 0.6 * followed
+    if names.vintage_kind(column) == "snapshot":
+        if not dies_away:
+            return False
+    elif dies_away:
+        notes.append(
+            Note(
+                "Added up each date's reports, as they die away. If each is the count so far, give "
+                "--vintage-counts totals."
+            )
+        )
+        return True
+    elif changes >= 2 * _ENOUGH_DATES and falls <= 0.15 * changes and followed >= _ENOUGH_DATES:
+        notes.append(
+            Note(
+                "Took each report as its date's count so far, as they seldom fall. If each adds to those before, give "
+                "--vintage-counts increments."
+            )
+        )
+        return False
+    raise InputError(
+        f"{places[0].source}: a date has several counts, by {quoted(column)}. Give --vintage-counts totals if each is "
+        "the count so far, or --vintage-counts increments if each adds to those before."
+    )
+
+
+def settled(records: Records, additions: bool, options: ReadOptions, say: Say) -> Records:
+    """In order of date and then vintage, with one row for each, which holds the count so far."""
+    assert records.as_of is not None
+    if (early := records.as_of < records.times).any():
+        done = "Counted from their own date" if additions or early.all() else "Left out"
+        say(f"{done} the rows that were known before that date: {records.cite(early)}.")
+        later = replace(records, as_of=np.maximum(records.as_of, records.times))
+        records = later if additions or early.all() else records.take(~early)
+    records = one_row_per_time(records.take(records.order()), options, say, additions=options.line_list)
+    if not additions:
+        return records
+    starts = np.flatnonzero(np.diff(records.times, prepend=records.times[0] - 1))
+    lengths = np.diff(starts, append=len(records.times))
+    totals = {role: np.cumsum(np.nan_to_num(numbers.values)) for role, numbers in records.counts.items()}
+    return records.holding(
+        {role: sums - np.repeat(np.append(0, sums)[starts], lengths) for role, sums in totals.items()}
+    )
+
+
+def without_the_future(places: list[Records]) -> list[Records]:
+    """A triangle may be padded to a rectangle, with cells for days that have not come. No count changes on those."""
+    last = max(int(records.times[-1]) for records in places)
+    for records in places:
+        assert records.as_of is not None
+        values = np.nan_to_num(records.counts["cases"].values)
+        before = np.where(np.diff(records.times, prepend=records.times[0] - 1), 0, np.roll(values, 1))
+        last = int(records.as_of[(values != before) & (values > 0)].max(initial=last))
+    kept = [records.take(np.asarray(records.as_of) <= last) for records in places]
+    return [records for records in kept if len(records.times)]
