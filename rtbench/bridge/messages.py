@@ -1,5 +1,6 @@
 """Requests and replies: lines of a name followed by words, which any language can split without a library."""
 
+import datetime as dt
 import math
 import re
 from collections import defaultdict
@@ -9,6 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from rtbench.bridge.dates import Span, parse_days
 from rtbench.core.arrays import Series
 from rtbench.core.errors import EstimationError
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, Extras
@@ -16,16 +18,20 @@ from rtbench.core.observations import Observations
 
 _ARRAYS = (
     *("cases", "filled_cases", "infection_pressure", "generation_weights", "delay_weights", "completeness"),
-    *("tests", "imported", "report_steps"),
+    *("tests", "imported", "report_steps", "doubtful"),
 )
-_QUANTITIES = ("", "expected_cases", "infections", "forecast")
-_FIELD = re.compile(r"(?:(expected_cases|infections|forecast)\.)?(mean|median|p_above_1|draws|q0\.\d+)")
+_COUNTS = ("expected_cases", "infections", "forecast", "nowcast")
+_FIELD = re.compile(rf"(?:({'|'.join(_COUNTS)})\.)?(date|mean|median|p_above_1|draws|q0\.\d+)")
+
+Fields = Mapping[str, list[Series]]
 
 
 def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
-    numbers = {"seed": [seed], "step_days": [data.step_days], "horizon": [data.horizon], "levels": QUANTILE_LEVELS}
-    arrays = {name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None}
-    lines = [f"{name} {_words(values)}" for name, values in {**numbers, **arrays}.items()]
+    lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *_series_lines(data)]
+    if data.step_days > 1:
+        lines += [f"daily.{line}" for line in _series_lines(data.daily())]
+    if data.revisions is not None:
+        lines += [f"revisions {_words(row)}" for row in data.revisions.tolist()]
     for name, value in settings.items():
         items = value if isinstance(value, list) else [value]
         if value is None or not items:
@@ -39,13 +45,25 @@ def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
     return "\n".join([*lines, "end\n"])
 
 
+def _series_lines(data: Observations) -> list[str]:
+    span = Span.of(data)
+    numbers = {
+        **{name: [getattr(data, name)] for name in ("step_days", "horizon", "age")},
+        **{name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None},
+        "dates": span.days,
+        "has_dates": [int(isinstance(data.start, dt.date))],
+        "holidays": [span.first_day + day for day in data.holidays],
+    }
+    return [f"{name} {_words(values)}" for name, values in numbers.items() if values]
+
+
 def _words(numbers: Iterable[float]) -> str:
     return " ".join("NaN" if math.isnan(number) else repr(number) for number in numbers)
 
 
-def parse_reply(lines: Iterable[str]) -> Estimate:
+def parse_reply(lines: Iterable[str], data: Observations) -> Estimate:
     """The estimate in a reply's lines, given without their marker."""
-    fields: dict[str, dict[str, list[Series]]] = {quantity: defaultdict(list) for quantity in _QUANTITIES}
+    fields: dict[str, dict[str, list[Series]]] = {quantity: defaultdict(list) for quantity in ("", *_COUNTS)}
     notes = []
     for line in lines:
         name, _, rest = line.partition(" ")
@@ -53,15 +71,20 @@ def parse_reply(lines: Iterable[str]) -> Estimate:
             raise EstimationError(rest)
         if name == "note":
             notes.append(rest)
-        elif match := _FIELD.fullmatch(f"{name}.mean" if name in _QUANTITIES else name):
-            fields[match[1] or ""][match[2]].append(_numbers(name, rest))
+        elif match := _FIELD.fullmatch(f"{name}.mean" if name in fields else name):
+            fields[match[1] or ""][match[2]].append(parse_days(rest) if match[2] == "date" else _numbers(name, rest))
         else:
             raise EstimationError(
                 f"The reply has an unknown field {name!r}. "
-                "Give mean, median, quantiles such as q0.025, p_above_1 or draws."
+                "Give mean, median, quantiles such as q0.025, p_above_1 or draws, and optionally date."
             )
-    cases, infections, forecast = (_estimate(fields[name]) if fields[name] else None for name in _QUANTITIES[1:])
-    return _estimate(fields[""], expected_cases=cases, infections=infections, forecast=forecast, notes=notes)
+    span = Span.of(data)
+    counts: dict[str, Any] = {
+        name: _estimate(_by_step(fields[name], span.following(data.horizon) if name == "forecast" else span, True))
+        for name in _COUNTS
+        if fields[name]
+    }
+    return _estimate(_by_step(fields[""], span, False), **counts, notes=notes)
 
 
 def _numbers(name: str, text: str) -> Series:
@@ -71,10 +94,19 @@ def _numbers(name: str, text: str) -> Series:
         raise EstimationError(f"The reply's {name} must hold numbers: {error}.") from None
 
 
-def _estimate(fields: Mapping[str, list[Series]], **extras: Unpack[Extras]) -> Estimate:
+def _by_step(fields: Fields, span: Span, total: bool) -> Fields:
     lengths = {name: {len(row) for row in rows} for name, rows in fields.items()}
     if len(set().union(*lengths.values())) > 1:
         raise EstimationError(f"The reply's fields differ in length: {lengths}. Give a value per step in each.")
+    if "date" not in fields:
+        return fields
+    days = fields["date"][-1]
+    return {
+        name: list(span.place(days, np.array(rows), total=total)) for name, rows in fields.items() if name != "date"
+    }
+
+
+def _estimate(fields: Fields, **extras: Unpack[Extras]) -> Estimate:
     if "draws" in fields:
         return Estimate.from_draws(fields["draws"], **extras)
     values = {name: rows[-1] for name, rows in fields.items()}

@@ -2,12 +2,14 @@
 
 import atexit
 import os
+import shutil
 import subprocess
 import sys
 import threading
 from collections import deque
 from contextlib import suppress
-from typing import IO, cast
+from io import TextIOWrapper
+from typing import cast
 
 from rtbench.core.errors import EstimationError
 
@@ -15,30 +17,40 @@ MARKER = "@rtbench "
 GREETING = "protocol 1"
 
 
+def locate(program: str) -> str:
+    """The file that a shell would run. Windows does not look for a `.bat` file unless it is told to."""
+    return shutil.which(program) or program
+
+
+def environment() -> dict[str, str]:
+    # Without a time zone, R asks systemd for one, and some packages fail where it is absent.
+    return {"TZ": "UTC", **os.environ}
+
+
 class _Process:
     def __init__(self, command: tuple[str, ...]) -> None:
         self.program = command[0]
         try:
             self.child = subprocess.Popen(
-                command,
+                [locate(self.program), *command[1:]],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 encoding="utf-8",
                 errors="replace",
-                # Without a time zone, R asks systemd for one, and some packages fail where it is absent.
-                env={"TZ": "UTC", **os.environ},
+                env=environment(),
             )
         except OSError as error:
             raise EstimationError(f"Cannot start {self.program}: {error.strerror}.") from None
-        self.input, self.output = cast(IO[str], self.child.stdin), cast(IO[str], self.child.stdout)
+        self.input, self.output = cast(TextIOWrapper, self.child.stdin), cast(TextIOWrapper, self.child.stdout)
+        self.input.reconfigure(newline="\n")
         self.greeted = False
 
     def exchange(self, request: str) -> list[str]:
         if not self.greeted and (greeting := self._read()) != [GREETING]:
             raise EstimationError(f"{self.program} must begin with {GREETING!r}, not: {' '.join(greeting)}")
         self.greeted = True
-        with suppress(BrokenPipeError):  # Reading says why it has gone.
+        with suppress(OSError):  # Reading says why it has gone.
             self.input.write(request)
             self.input.flush()
         return self._read()

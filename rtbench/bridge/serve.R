@@ -1,30 +1,48 @@
 # Serves a script's estimate(data, settings) over rtbench's protocol. It needs no R package.
 # All of it is local, so that the script's own names cannot clash with these.
 local({
-  send <- function(name, text = "") cat("\n@rtbench ", name, " ", gsub("[\r\n]+", " ", text), "\n", sep = "")
+  most_warnings <- 5
+  most_calls <- 12
+
+  send <- function(name, text = "") {
+    writeLines(enc2utf8(paste0("\n@rtbench ", name, " ", gsub("[\r\n]+", " ", text))), useBytes = TRUE)
+  }
 
   read_request <- function(input) {
-    data <- list()
-    settings <- list()
+    data <- daily <- settings <- revisions <- list()
     repeat {
       line <- readLines(input, n = 1)
       if (length(line) == 0) quit(status = 0)
       words <- strsplit(line, " ", fixed = TRUE)[[1]]
-      if (words[1] == "end") return(list(data = data, settings = settings))
-      if (words[1] == "setting") {
+      name <- words[1]
+      if (name == "end") break
+      if (name == "setting") {
         values <- words[-(1:3)]
         settings[[words[2]]] <- switch(words[3],
           number = as.numeric(values),
           logical = values == "1",
-          text = if (length(values)) vapply(values, utils::URLdecode, "", USE.NAMES = FALSE) else ""
+          text = if (length(values)) vapply(values, decode, "", USE.NAMES = FALSE) else ""
         )
+        next
+      }
+      values <- as.numeric(words[-1])
+      values[is.nan(values)] <- NA
+      field <- sub("daily.", "", name, fixed = TRUE)
+      if (field %in% c("dates", "holidays")) values <- as.Date(values, origin = "1970-01-01")
+      if (name == "revisions") {
+        revisions[[length(revisions) + 1]] <- values
+      } else if (field == name) {
+        data[[field]] <- values
       } else {
-        values <- as.numeric(words[-1])
-        values[is.nan(values)] <- NA
-        data[[words[1]]] <- values
+        daily[[field]] <- values
       }
     }
+    data$revisions <- do.call(rbind, revisions)
+    data$daily <- if (length(daily)) daily else data
+    list(data = data, settings = settings)
   }
+
+  decode <- function(word) `Encoding<-`(utils::URLdecode(word), "UTF-8")
 
   send_result <- function(result, prefix = "") {
     if (is.matrix(result) && !is.null(colnames(result))) result <- as.data.frame(result)
@@ -34,6 +52,9 @@ local({
       value <- result[[name]]
       if (name == "notes") {
         for (note in value) send("note", note)
+      } else if (name %in% c("date", "dates")) {
+        days <- if (inherits(value, c("Date", "POSIXt"))) format(value, "%Y-%m-%d") else value
+        send(paste0(prefix, "date"), paste(days, collapse = " "))
       } else if (is.list(value)) {
         send_result(value, paste0(name, "."))
       } else if (!is.numeric(value) && !is.logical(value)) {
@@ -47,8 +68,57 @@ local({
     }
   }
 
+  # A function's name, and the line that called it. Its arguments are left out, since they can hold whole series.
+  describe_call <- function(call) {
+    name <- if (is.function(call[[1]])) "a function" else deparse(call[[1]], nlines = 1)
+    line <- attr(call, "srcref")
+    if (is.null(line)) name else sprintf("%s (%s:%d)", name, utils::getSrcFilename(line), line[1])
+  }
+
+  describe_stack <- function(calls) {
+    calls <- vapply(calls, describe_call, "")
+    calls <- calls[cumsum(startsWith(calls, ".handleSimpleError")) == 0]
+    if (length(calls) > most_calls) calls <- c(calls[1:4], "...", utils::tail(calls, most_calls - 5))
+    paste0("R's calls: ", paste(calls, collapse = " > "), ".")
+  }
+
+  describe_warnings <- function(warned) {
+    more <- length(warned) - most_warnings
+    c(sprintf("R warned: %s", utils::head(warned, most_warnings)), if (more > 0) paste("R gave", more, "more warnings."))
+  }
+
+  answer <- function(data, settings) {
+    warned <- stack <- character()
+    on_warning <- function(condition) {
+      # A script can ask for warnings to be errors, or to be ignored.
+      if (getOption("warn") >= 2) return()
+      if (getOption("warn") >= 0) warned <<- union(warned, conditionMessage(condition))
+      tryInvokeRestart("muffleWarning")
+    }
+    on_error <- function(condition) {
+      calls <- sys.calls()
+      first <- Position(function(frame) identical(sys.function(frame), estimate), seq_along(calls))
+      if (!is.na(first)) stack <<- describe_stack(calls[first:(length(calls) - 1)])
+    }
+    tryCatch(
+      {
+        result <- withCallingHandlers(
+          if (length(formals(estimate)) > 1) estimate(data, settings) else estimate(data),
+          warning = on_warning, error = on_error
+        )
+        send_result(result)
+        for (note in describe_warnings(warned)) send("note", note)
+      },
+      error = function(error) {
+        cause <- sub("([^.!?])$", "\\1.", trimws(conditionMessage(error)))
+        send("error", paste(c(cause, stack, describe_warnings(warned)), collapse = " "))
+      }
+    )
+  }
+
   script <- commandArgs(trailingOnly = TRUE)[1]
-  source(script, local = globalenv(), chdir = TRUE, encoding = "UTF-8")
+  options(warn = 1)  # R would hold back a warning from loading the script until it exits.
+  source(script, local = globalenv(), chdir = TRUE, encoding = "UTF-8", keep.source = TRUE)
   estimate <- get0("estimate", globalenv(), mode = "function")
   if (is.null(estimate)) stop(basename(script), " must define estimate <- function(data, settings)", call. = FALSE)
 
@@ -59,9 +129,6 @@ local({
     flush(stdout())
     request <- read_request(input)
     set.seed(request$data$seed)
-    tryCatch(
-      send_result(if (length(formals(estimate)) > 1) estimate(request$data, request$settings) else estimate(request$data)),
-      error = function(error) send("error", conditionMessage(error))
-    )
+    answer(request$data, request$settings)
   }
 })

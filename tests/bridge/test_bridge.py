@@ -1,5 +1,8 @@
+import datetime as dt
 import os
+import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +10,12 @@ import polars as pl
 import pytest
 
 import rtbench
+from rtbench.bridge import r_library
+from rtbench.bridge.messages import request
 from tests.support import need_r, rtbench_command
 
 DATA = rtbench.Observations([1 / 3, np.nan, 1e15, 4], "gamma:mean=2,sd=1", horizon=2)
+WEEKLY = rtbench.Observations([7, 14, 28], "gamma:mean=2,sd=1", step_days=7, start=dt.date(2021, 3, 1), horizon=1)
 
 PROGRAM = """
 import os, sys, urllib.parse
@@ -36,8 +42,8 @@ class Program(rtbench.ExternalEstimator):
     act: str = "echo"
 
 
-def fit(estimator, seed=0):
-    return estimator.fit(DATA, np.random.default_rng(seed))
+def fit(estimator, seed=0, data=DATA):
+    return estimator.fit(data, np.random.default_rng(seed))
 
 
 def test_numbers_cross_exactly_and_the_process_stays_alive(capsys):
@@ -104,11 +110,98 @@ def test_r_gets_missing_steps_settings_and_a_seed_and_returns_draws_and_forecast
         ('"high"', "not numbers"),
         ("quit(status = 3)", "status 3"),
         (")", "unexpected"),
+        ('warning("shaky"); stop("gone")', r"gone\. R's calls: .* R warned: shaky"),
+        ('old <- options(warn = 2); on.exit(options(old)); warning("strict"); data$cases', "strict"),
+        ("list(date = data$dates[c(1, 1)], mean = 1:2)", "the date 2020-01-01 twice"),
+        ("list(date = data$dates + 366, mean = 1:4)", "2021-01-01 to 2021-01-04, are all outside .* 2020-01-01 to"),
+        ('list(date = "1/2/2020", mean = 1)', "the date '1/2/2020'"),
+        ("list(date = as.Date(NA), mean = 1)", "the date 'NA'"),
+        ("list(date = data$dates, mean = 1:3)", "differ in length"),
     ],
 )
 def test_a_fault_in_r_is_named(tmp_path, body, cause):
     with pytest.raises(rtbench.EstimationError, match=cause):
         fit(in_r(tmp_path, body))
+
+
+def test_an_error_in_r_shows_the_calls_and_their_lines(tmp_path):
+    body = "inner <- function(x) log(x)\nouter <- function(x) inner(x)\nouter('text')"
+    with pytest.raises(rtbench.EstimationError) as caught:
+        fit(in_r(tmp_path, body))
+    assert str(caught.value).endswith("R's calls: estimate > outer (my method.R:3) > inner (my method.R:2).")
+
+
+def test_r_s_warnings_become_notes_of_their_own_fit_once_each_and_five_at_most(tmp_path):
+    estimator = in_r(tmp_path, 'if (data$horizon == 2) for (i in c(1, 1:7)) warning("doubt ", i); data$cases')
+    assert fit(estimator).notes == (*(f"R warned: doubt {i}" for i in range(1, 6)), "R gave 2 more warnings.")
+    assert fit(estimator, data=WEEKLY).notes == ()
+
+
+def test_r_gets_dates_a_daily_view_and_revisions(tmp_path):
+    body = """
+        stopifnot(
+          data$has_dates == 1, format(data$dates) == c("2021-03-01", "2021-03-08", "2021-03-15"), data$age == 3,
+          identical(format(data$holidays), c("2021-03-03", "2021-03-31")), identical(data$doubtful, c(0, 1, 0)),
+          identical(data$revisions, rbind(c(5, 7), c(9, 14), c(28, NA))),
+          identical(data$daily$dates, data$dates[1] + 0:20), identical(data$daily$cases, rep(c(1, 2, 4), each = 7))
+        )
+        weights <- data$daily$generation_weights
+        list(mean = data$cases, notes = sum(weights * (seq_along(weights) - 1)))"""
+    data = WEEKLY.replace(revisions=[[5, 7], [9, 14], [28, np.nan]], age=3, doubtful=[0, 1, 0], holidays=(2, 30))
+    assert float(fit(in_r(tmp_path, body), data=data).notes[0]) == pytest.approx(2, abs=0.05)
+
+
+def test_a_result_by_date_may_omit_days_add_days_and_come_in_any_order(tmp_path):
+    body = """
+        stopifnot(data$has_dates == 0, identical(data$daily$dates, data$dates))
+        list(date = data$dates[1] + c(3, -1, 1, 9), draws = rbind(1:4, 5:8),
+             nowcast = list(date = format(data$dates[4]), draws = rbind(5, 7)),
+             forecast = list(date = data$dates[4] + 2, draws = rbind(10, 20)))"""
+    estimate = fit(in_r(tmp_path, body))
+    np.testing.assert_array_equal(estimate.draws, [[np.nan, 3, np.nan, 1], [np.nan, 7, np.nan, 5]])
+    np.testing.assert_array_equal(estimate.nowcast.mean, [np.nan, np.nan, np.nan, 6])
+    np.testing.assert_array_equal(estimate.forecast.draws, [[np.nan, 10], [np.nan, 20]])
+
+
+def test_days_become_weeks_by_the_mean_for_rt_and_by_the_sum_for_counts(tmp_path):
+    body = """
+        days <- data.frame(date = data$daily$dates, mean = 1:21)[1:16, ]
+        c(days, list(infections = days, expected_cases = list(date = as.numeric(data$dates) + 6, mean = data$cases)))"""
+    estimate = fit(in_r(tmp_path, body), data=WEEKLY)
+    np.testing.assert_array_equal(estimate.mean, [4, 11, 15.5])
+    np.testing.assert_array_equal(estimate.infections.mean, [28, 77, np.nan])
+    np.testing.assert_array_equal(estimate.expected_cases.mean, WEEKLY.cases)
+
+
+def test_every_word_of_a_request_but_its_settings_is_a_number():
+    data = WEEKLY.replace(revisions=np.ones((3, 2)), doubtful=[0, 1, 0], holidays=(2,))
+    *lines, end = request(data, {}, seed=1).splitlines()
+    assert end == "end"
+    assert all([float(word) for word in line.split()[1:]] for line in lines)
+
+
+def test_an_upgrade_changes_the_version_and_the_code_that_runs(tmp_path, monkeypatch):
+    need_r()
+    (source := tmp_path / "level" / "R").mkdir(parents=True)
+    (source.parent / "NAMESPACE").write_text("export(level)\n")
+    (path := tmp_path / "estimate.R").write_text("estimate <- function(data) rep(level::level, 4)")
+    (library := tmp_path / "library").mkdir()
+    monkeypatch.setenv("R_LIBS", str(library))
+    monkeypatch.setattr(r_library, "_libraries", cache(r_library._libraries.__wrapped__))
+
+    class Level(rtbench.REstimator):
+        name = "level"
+        script = path
+        r_packages = ("someone/level",)
+
+    assert Level().versions() == {}
+    assert Level.unavailable().endswith('remotes::install_github("someone/level")')
+    for level in (1, 2):
+        (source / "level.R").write_text(f"level <- {level}\n")
+        (source.parent / "DESCRIPTION").write_text(f"Package: level\nVersion: {level}.0-1\n")
+        subprocess.run(["R", "CMD", "INSTALL", "--no-test-load", source.parent], check=True, capture_output=True)
+        assert Level().versions() == {"level": f"{level}.0-1"}
+        assert fit(Level()).mean[0] == level
 
 
 def test_a_missing_r_package_is_named():
