@@ -1,0 +1,31 @@
+invisible(loadNamespace("rtestim"))
+
+estimate <- function(data, settings) {
+  days <- data$daily
+  # The package fails on leading zeros. It takes uneven days, so missing ones are left out.
+  used <- which(!is.na(days$cases) & cumsum(!is.na(days$cases) & days$cases > 0) > 0)
+  if (length(used) == 0) stop("The series has no cases")
+  span <- used[1]:max(used)
+
+  fit <- withCallingHandlers(
+    rtestim::cv_estimate_rt(
+      days$cases[used], x = used, korder = settings$degree, nfold = settings$folds,
+      regular_splits = settings$regular_folds, nsol = settings$penalties, maxiter = settings$iterations,
+      # This is its name for the generation interval, from lag 0.
+      delay_distn = head(days$generation_weights, length(span)), delay_distn_periodicity = 1
+    ),
+    # No series has infection pressure on its first day, so this warning comes with every fit.
+    warning = function(condition) {
+      if (grepl("weighted_past_counts", conditionMessage(condition))) invokeRestart("muffleWarning")
+    }
+  )
+  penalty <- if (settings$rule == "min") "lambda.min" else "lambda.1se"
+  band <- rtestim::confband(fit, penalty, level = 1 - 2 * data$levels[data$levels < 0.5])
+
+  on_each_day <- function(values) approx(used, values, span, na.rm = FALSE)$y
+  result <- data.frame(date = days$dates[span], median = on_each_day(band$fit))
+  for (column in grep("%$", names(band), value = TRUE)) {
+    result[[paste0("q", as.numeric(sub("%", "", column)) / 100)]] <- on_each_day(band[[column]])
+  }
+  result
+}
