@@ -3,8 +3,9 @@
 import rtbench
 from rtbench_epiestim.ape import ApeEstim
 from rtbench_epiestim.estimator import EpiEstim
+from rtbench_epiestim.shifted import Shifted, ShiftedEpiEstim
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [EpiEstim, ApeEstim]
+    return [EpiEstim, ApeEstim, ShiftedEpiEstim, Shifted]
