@@ -2,12 +2,13 @@
 
 import rtbench
 from rtbench_epifilter.estimator import EpiFilter, GeneralizedEpiFilter
+from rtbench_epifilter.published import PublishedGeneralizedEpiFilter
 from rtbench_epifilter.transmission import ReportDrivenRenewal
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [EpiFilter, GeneralizedEpiFilter]
+    return [EpiFilter, GeneralizedEpiFilter, PublishedGeneralizedEpiFilter]
 
 
 @rtbench.hookimpl

@@ -4,11 +4,12 @@ import rtbench
 from rtbench_gamma_tests.estimators import GammaTests, RenewalNormal
 from rtbench_gamma_tests.generators import Seir, Testing
 from rtbench_gamma_tests.glm import GlmPoisson, GlmQuasiPoisson
+from rtbench_gamma_tests.published import PublishedGammaTests
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [GammaTests, RenewalNormal, GlmPoisson, GlmQuasiPoisson]
+    return [GammaTests, PublishedGammaTests, RenewalNormal, GlmPoisson, GlmQuasiPoisson]
 
 
 @rtbench.hookimpl

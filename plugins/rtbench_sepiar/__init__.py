@@ -4,11 +4,12 @@ import rtbench
 from rtbench_sepiar.deconvolved import Deconvolved, DeconvolvedEpiEstim
 from rtbench_sepiar.estimator import Sepiar
 from rtbench_sepiar.generators import SepiarCurve, SepiarGillespie, SepiarOde
+from rtbench_sepiar.published import PublishedSepiar
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [Sepiar, DeconvolvedEpiEstim, Deconvolved]
+    return [Sepiar, PublishedSepiar, DeconvolvedEpiEstim, Deconvolved]
 
 
 @rtbench.hookimpl

@@ -2,8 +2,9 @@
 
 import rtbench
 from rtbench_trendfilter.estimator import ConicTrendFilter, TrendFilter
+from rtbench_trendfilter.published import PublishedTrendFilter
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [TrendFilter, ConicTrendFilter]
+    return [TrendFilter, ConicTrendFilter, PublishedTrendFilter]
