@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtbench.core.estimate import Estimate
-from rtbench.developing.trial import Breach, Trial, same, wave
+from rtbench.developing.trial import LATENESS, Breach, Trial, same, wave
 
 
 def provides(trial: Trial, word: str) -> None:
@@ -14,11 +14,23 @@ def provides(trial: Trial, word: str) -> None:
         given = bool((_widths(trial.ordinary) > 0).any())
         mend = "Return Estimate.from_quantiles or from_draws"
     else:
-        estimate = trial.fit(trial.series(horizon=7)) if word == "forecast" else trial.ordinary
-        given = (part := getattr(estimate, word)) is not None and bool(np.isfinite(part.mean).any())
+        part = getattr(_asked_for(trial, word), word)
+        given = part is not None and bool(np.isfinite(part.mean).any())
         mend = f"Pass {word}= when you make the Estimate"
     if not given:
         raise Breach(f"It returns no {word}. {mend}, or take {word!r} out of `provides`.")
+    if word == "nowcast" and not (part.median[-3:] > trial.still_arriving().cases[-3:]).any():
+        raise Breach(
+            "Its nowcast adds nothing to the last counts, though most of their reports are still to come. "
+            "Give what each count will be in the end. See data.revisions and data.completeness."
+        )
+
+
+def _asked_for(trial: Trial, word: str) -> Estimate:
+    """The estimate of a series that calls for this part."""
+    if word == "nowcast":
+        return trial.fit(trial.still_arriving(truncation=LATENESS))
+    return trial.fit(trial.series(horizon=7)) if word == "forecast" else trial.ordinary
 
 
 def models(trial: Trial, word: str) -> None:
@@ -44,6 +56,13 @@ def _aggregated(trial: Trial) -> str | None:
     spread = trial.series(7 * wave(len(trial.cases) // 7), step_days=7).daily()
     if same(trial.fit(spread), trial.fit(spread.replace(report_steps=None))):
         return "It takes weekly totals that were spread over their days for daily counts. See data.reports."
+    return None
+
+
+def _revisions(trial: Trial) -> str | None:
+    data = trial.still_arriving()
+    if same(trial.fit(data), trial.fit(data.replace(revisions=None))):
+        return "Its estimate is the same whatever data.revisions holds."
     return None
 
 
@@ -79,7 +98,8 @@ _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "tests": _tests,
     "delay": lambda trial: _ignores(trial, "delay", delay="gamma:mean=9,sd=4"),
     "imports": lambda trial: _ignores(trial, "imported", imported=np.full(len(trial.cases), 60.0)),
-    "truncation": lambda trial: _ignores(trial, "truncation", truncation="gamma:mean=3,sd=2"),
+    "truncation": lambda trial: _ignores(trial, "truncation", truncation=LATENESS),
+    "revisions": _revisions,
     "aggregated": _aggregated,
     "missing": _missing,
     "overdispersion": _overdispersion,

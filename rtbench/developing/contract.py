@@ -44,6 +44,7 @@ def examine(estimator: Estimator, registry: Registry) -> Iterator[Finding]:
         "A value per step, with ordered quantiles": _ordinary_series,
         "The same result from the same seed": _repeatable,
         "The input is left unchanged": _input_unchanged,
+        "Leading zeros": _leading_zeros,
         "Zeros": _zeros,
         "Missing steps": _missing_steps,
         "Short series": _short_series,
@@ -94,6 +95,13 @@ def _input_unchanged(trial: Trial) -> None:
     for name, values in before.items():
         if not np.array_equal(values, getattr(data, name)):
             raise Breach(f"It changed data.{name}. Work on a copy: data.{name}.copy().")
+
+
+def _leading_zeros(trial: Trial) -> None:
+    mend = "This is a clean series after two weeks of zeros. Begin at the first case, and give NaN before it."
+    estimate = trial.fit(trial.series(np.concatenate([np.zeros(14), trial.cases])), mend)
+    if (given := int(np.isfinite(estimate.mean[14:]).sum())) < len(trial.cases) / 3:
+        raise Breach(f"It gives a value on only {given} of the {len(trial.cases)} steps with cases. {mend}")
 
 
 def _zeros(trial: Trial) -> None:

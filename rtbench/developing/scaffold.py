@@ -31,6 +31,7 @@ def write_package(parent: Path, name: str, language: str, registry: Registry) ->
         **({method: "estimate.R"} if language == "r" else {}),
     }
     words = {"name": name, "package": package, "method": method}
+    words["title"] = re.sub("[-_]", " ", name[0].upper() + name[1:])
     words["class"] = "".join(part.capitalize() for part in re.split("[-_]", name)) + "Estimator"
     try:
         for target, template in files.items():

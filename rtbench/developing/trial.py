@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from rtbench.core.arrays import Series
+from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
+from rtbench.core.vintages import MAX_AGE
 
 INTERVAL = "gamma:mean=4.8,sd=2.3"
 DELAY = "gamma:mean=4,sd=2"
+LATENESS = Distribution.parse("gamma:mean=3,sd=2")
 _HARNESS = Path(__file__).parents[1]
 
 
@@ -41,6 +44,13 @@ class Trial:
         needed = {"tests": np.full(len(cases), 20_000.0), "delay": DELAY}
         given: dict[str, Any] = {name: value for name, value in needed.items() if name in self.estimator.needs}
         return Observations(cases, **{"generation_interval": INTERVAL, **given, **known})
+
+    def still_arriving(self, **known: Any) -> Observations:
+        """The ordinary series as it stands on its last day, with its revisions, when reports come `LATENESS` late."""
+        ages = np.arange(MAX_AGE + 1)
+        counts = np.round(self.cases[:, None] * LATENESS.cdf(ages + 0.5))
+        revisions = np.where(ages <= np.arange(len(self.cases))[::-1, None], counts, np.nan)
+        return self.series(np.nanmax(revisions, axis=1), revisions=revisions, **known)
 
     @cached_property
     def ordinary(self) -> Estimate:

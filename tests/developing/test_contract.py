@@ -3,16 +3,15 @@ import pytest
 
 import rtbench
 from rtbench.registry import load_registry
-from tests.support import RATIO_PLUGIN, need_r, rtbench_command
+from tests.plugins.packages.loading import quick
+from tests.support import RATIO_PLUGIN, rtbench_command
 
 point = rtbench.Estimate.from_point
 
 
 @pytest.mark.parametrize("name", sorted(load_registry().estimators))
 def test_every_bundled_estimator_keeps_the_contract(name):
-    if name == "r-epiestim":
-        need_r("EpiEstim")
-    rtbench.check(name)
+    rtbench.check(quick(name))
 
 
 def ratio(data, rng):
@@ -27,6 +26,27 @@ def by_force(data, rng):
     data.cases.flags.writeable = True
     data.cases[0] = 1
     return ratio(data, rng)
+
+
+def refusing_leading_zeros(data, rng):
+    if data.cases[0] == 0:
+        raise rtbench.EstimationError("The first count is 0.")
+    return ratio(data, rng)
+
+
+def nowcasting(factor):
+    return lambda data, rng: point(ratio(data, rng).mean, nowcast=factor(data) * data.cases)
+
+
+def test_a_nowcast_that_completes_the_counts_passes():
+    class Completing(rtbench.Estimator):
+        name = "completing"
+        provides = ("nowcast",)
+
+        def estimate(self, data, rng):
+            return nowcasting(lambda data: 1 / data.completeness)(data, rng)
+
+    rtbench.check(Completing)
 
 
 def fixed_band(data, rng):
@@ -51,6 +71,11 @@ def fixed_band(data, rng):
         (lambda data, rng: point(data.cases / data.tests), {}, "declare so"),
         (ratio, {"provides": ("intervals",)}, "returns no intervals"),
         (ratio, {"provides": ("forecast",)}, "returns no forecast"),
+        (ratio, {"provides": ("nowcast",)}, "returns no nowcast"),
+        (nowcasting(lambda data: 1), {"provides": ("nowcast",)}, "nowcast adds nothing"),
+        (ratio, {"models": ("revisions",)}, "whatever data.revisions holds"),
+        (refusing_leading_zeros, {}, "Leading zeros: The first count is 0. .*Begin at the first case"),
+        (lambda data, rng: point(data.filled_cases / data.filled_cases[0]), {}, "Leading zeros: .*only 0 of the 70"),
         (ratio, {"models": ("delay",)}, "whatever data.delay holds"),
         (ratio, {"needs": ("tests",)}, "whatever data.tests holds"),
         (ratio, {"models": ("truncation",)}, "whatever data.truncation holds"),

@@ -21,3 +21,9 @@ def test_a_folder_with_files_is_left_as_it_is(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         write_package(tmp_path, "mine", "python", load_registry())
     assert readme.read_text() == "precious"
+
+
+@pytest.mark.parametrize("language", ["python", "r"])
+def test_a_new_estimator_has_a_title(tmp_path, language):
+    plugin = write_package(tmp_path, "my-GP_method", language, load_registry()).with_name("__init__.py")
+    assert load_registry([plugin]).estimators["my-GP_method"].title == "My GP method"
