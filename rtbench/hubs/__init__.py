@@ -1,0 +1,1 @@
+"""From a local clone of a public forecast hub to a dataset that `rtbench backtest` reads."""
