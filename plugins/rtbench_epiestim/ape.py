@@ -34,13 +34,13 @@ class ApeEstim(rtbench.Estimator):
     """
 
     name = "ape-estim"
-    title = "APEestim"
-    provenance = "published"
+    title = "APEestim, adapted"
+    provenance = "adapted"
     family = "sliding window"
     models = ("missing", "imports")
     provides = ("intervals",)
     citation = "Parag and Donnelly (2020), PLOS Computational Biology"
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
 
     min_window: int | None = setting(None, "The shortest window, in steps. By default 2 days, or 1 week.", ge=1)
     max_window: int = setting(100, "The longest window, in steps. Half of the series is the limit in any case.", ge=1)

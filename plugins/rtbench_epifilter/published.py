@@ -16,6 +16,7 @@ class PublishedGeneralizedEpiFilter(GeneralizedEpiFilter):
     name = "generalized-epifilter-published"
     title = "Generalized EpiFilter, as published"
     provenance = "published"
+    implementation = "Reimplemented from the paper"
 
     grid_size: int = setting(1000, "Points on the grid of R.", ge=10, le=5000)
     smooth: bool = setting(False, "Use later counts too, which the paper does not.")

@@ -14,6 +14,7 @@ class PublishedGammaTests(GammaTests):
     name = "gamma-tests-published"
     title = "Gamma model with tests, as published"
     provenance = "published"
+    implementation = "Reimplemented from the paper"
 
     match_growth: bool = setting(False, "Correct Rt for a short generation interval, which the paper does not.")
     spline_basis: int | None = setting(10, "Basis functions in the spline for κ's prior.", ge=4, le=100)

@@ -83,7 +83,7 @@ class EstimateR(_RPackage):
     name = "r-estimater"
     title = "estimateR, the R package"
     family = "deconvolution"
-    citation = "Scire, Huisman, Grosu, Angst, Lison, Li, Maathuis, Bonhoeffer and Stadler (2023), BMC Bioinformatics"
+    citation = "Scire et al. (2023), BMC Bioinformatics"
     models = ("delay", "overdispersion", "imports", "truncation")
     script = "estimater.R"
     r_packages = ("covid-19-Re/estimateR", "EpiEstim")

@@ -16,6 +16,7 @@ class PublishedSepiar(Sepiar):
     name = "sepiar-published"
     title = "SEPIAR particle filter, as published"
     provenance = "published"
+    implementation = "Reimplemented from the paper"
     models = ("delay", "missing", "aggregated")
 
     variant: Literal["paper"] = setting("paper", "The published filter. `sepiar` is our adaptation.")

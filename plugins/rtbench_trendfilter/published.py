@@ -14,6 +14,7 @@ class PublishedTrendFilter(TrendFilter):
     name = "trendfilter-published"
     title = "Trend filtering, as published"
     provenance = "published"
+    implementation = "Reimplemented from the paper"
     models = ("missing", "imports")
 
     block_days: int = setting(1, "Days held out in a row.", ge=1)
