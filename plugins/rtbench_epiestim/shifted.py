@@ -66,7 +66,7 @@ class ShiftedEpiEstim(EpiEstim):
     name = "shifted-epiestim"
     title = "EpiEstim, centred and shifted by the delay"
     provenance = "published"
-    models = ("delay", *EpiEstim.models)
+    models = ("delay", *EpiEstim.models)  # type: ignore[assignment]
     citation = f"{EpiEstim.citation}; for the shift, {Shifted.citation}"
 
     position: Literal["end", "midpoint"] = setting(

@@ -17,7 +17,7 @@ class PublishedSepiar(Sepiar):
     title = "SEPIAR particle filter, as published"
     provenance = "published"
     implementation = "Reimplemented from the paper"
-    models = ("delay", "missing", "aggregated")
+    models = ("delay", "missing", "aggregated")  # type: ignore[assignment]
 
     variant: Literal["paper"] = setting("paper", "The published filter. `sepiar` is our adaptation.")
     filters: int | None = setting(10, "Independent filters. The paper runs 1,000, at 100 times the cost.", ge=1)

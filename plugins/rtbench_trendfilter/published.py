@@ -15,7 +15,7 @@ class PublishedTrendFilter(TrendFilter):
     title = "Trend filtering, as published"
     provenance = "published"
     implementation = "Reimplemented from the paper"
-    models = ("missing", "imports")
+    models = ("missing", "imports")  # type: ignore[assignment]
 
     block_days: int = setting(1, "Days held out in a row.", ge=1)
     rescale: bool = setting(False, "Divide each held-out deviance by the dispersion around it, as the paper does not.")
