@@ -1,5 +1,6 @@
 """The scenario parts of Goldstein, Wakefield and Minin's simulation."""
 
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Self
 
@@ -54,6 +55,9 @@ class Testing(Reporting):
         if not points or any(later[0] <= earlier[0] for earlier, later in pairwise(points)):
             raise ValueError("give one or more [day, tests] pairs, with rising days")
         return points
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"points": [day for day, _ in self.points]}
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         if outbreak.tests is not None:

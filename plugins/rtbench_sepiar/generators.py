@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,9 @@ class SepiarCurve(rtbench.RtCurve):
     """The curve of Won et al.: 1.2, then a sine wave between 0.7 and 1.7 on days 100 to 132, then 0.9."""
 
     name = "sepiar"
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"kind": (100, 132)}
 
     def values(self, days: int, rng: np.random.Generator) -> Floats:
         day = np.arange(days)

@@ -13,6 +13,9 @@ def simulate(
     replicates: Annotated[int, typer.Option(min=1, help="How many series.")] = 1,
     seed: Seed = 0,
     plugin: Plugins = None,
+    vintages: Annotated[
+        bool, typer.Option("--vintages", help="Print each count whenever it changed, by date, with a column as_of.")
+    ] = False,
 ) -> None:
     """Print simulated series, with their true Rt, as CSV.
 
@@ -21,6 +24,6 @@ def simulate(
     from rtbench.simulation import load_scenario, simulation_table
 
     loaded = load_scenario(scenario, open_registry(plugin))
-    sys.stdout.write(simulation_table(loaded, seed, replicates).write_csv())
-    if (days := loaded.layout.step_days) > 1:
+    sys.stdout.write(simulation_table(loaded, seed, replicates, vintages).write_csv())
+    if (days := loaded.layout.step_days) > 1 and not vintages:
         say(f"Note: time counts steps of {days} days. To estimate from this table, give --step-days {days}.")

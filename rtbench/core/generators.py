@@ -2,11 +2,12 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbench.core.arrays import Series
 from rtbench.core.component import Component
@@ -32,13 +33,32 @@ class Outbreak:
     """The time that each of `cases` takes to enter the data."""
     columns: Mapping[str, Series] = field(default_factory=dict)
     """Further daily counts, such as onsets. `rtbench simulate` prints them; no estimator sees them."""
+    revisions: Series | None = None
+    """Shape (days, ages): each day's count as it stood 0, 1, 2… days later. The last column is `cases`.
+    Without them, they are drawn from `truncation`, if there is one."""
+    report_days: NDArray[np.bool_] | None = None
+    """Where not every day has a report: the days that do. Each gives one total for the days since the last."""
+    holidays: tuple[int, ...] = ()
+    """The days that estimators are told are public holidays."""
 
     def replace(self, **changes: Any) -> "Outbreak":
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
 
-class RtCurve(Component):
+class Part(Component):
+    """What the three kinds of part share."""
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        """By setting, the days on which something happens. A scenario warns of any that it never reaches."""
+        return {}
+
+    def unavailable(self) -> str | None:
+        """Why the part cannot run on this machine, if it cannot. Keep it quick."""
+        return None
+
+
+class RtCurve(Part):
     """The `[rt]` part of a scenario."""
 
     @abstractmethod
@@ -46,15 +66,22 @@ class RtCurve(Component):
         """The reproduction number on days 0 to `days` − 1."""
 
 
-class Transmission(Component):
+class Transmission(Part):
     """The `[transmission]` part of a scenario."""
 
     @abstractmethod
     def simulate(self, rt: Series, rng: np.random.Generator) -> Outbreak:
         """An outbreak as long as the curve. Its `true_rt` may fall below the curve, as susceptibles run out."""
 
+    def stand_in(self, days: int) -> Outbreak | None:
+        """For a slow simulator: any outbreak that has a delay and tests if the real ones do.
 
-class Reporting(Component):
+        Planning a run learns from it which estimators apply, and simulates only if there is none.
+        """
+        return None
+
+
+class Reporting(Part):
     """One `[[reporting]]` part of a scenario."""
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from rtbench.core.component import Settings, setting
 from rtbench.core.distribution import Distribution
@@ -20,12 +20,28 @@ class Told(Settings):
     imports: bool = True
 
 
+class _Regular(Settings):
+    first: int = setting(..., "The first origin.", ge=0)
+    last: int = setting(..., "No origin comes after this step.", le=MAX_DAYS)
+    every: int = setting(..., "Steps between origins: 7 for weekly ones in daily data.", ge=1)
+
+
 class Scoring(Settings):
     """Which steps count. Steps are numbered from 0, as in `rtbench simulate`."""
 
     burn_in: int = setting(..., "The first step that is scored.", ge=0)
     origins: tuple[int, ...] = setting((), "The last step of each real-time cut. By default, the series' last.")
     periods: dict[str, tuple[tuple[int, int], ...]] = setting({}, "Named lists of [first, last] steps.")
+
+    @field_validator("origins", mode="before")
+    @classmethod
+    def _spelled_out(cls, origins: Any) -> Any:
+        if not isinstance(origins, dict):
+            return origins
+        regular = _Regular._checked(origins)
+        if regular.last < regular.first:
+            raise ValueError("last cannot come before first")
+        return tuple(range(regular.first, regular.last + 1, regular.every))
 
 
 class Extinction(Settings):
@@ -52,6 +68,9 @@ class Layout(Settings):
     @property
     def steps(self) -> int:
         return (self.days - self.skip_days) // self.step_days
+
+    def last_day(self, step: int) -> int:
+        return self.skip_days + (step + 1) * self.step_days - 1
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

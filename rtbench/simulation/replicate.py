@@ -2,34 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtbench.core.arrays import Series
 from rtbench.core.distribution import Distribution
-from rtbench.core.errors import InputError
 from rtbench.core.generators import Outbreak
 from rtbench.core.observations import Observations
-from rtbench.core.seeding import stream
-from rtbench.simulation.layout import Extinction
-from rtbench.simulation.parts.reporting import whole
-
-if TYPE_CHECKING:
-    from rtbench.simulation.scenario import Scenario
-
-MAX_REDRAWS = 1000
+from rtbench.core.vintages import Integers, Vintages
+from rtbench.simulation.design import Design
 
 
 @dataclass(frozen=True, eq=False)
 class Replicate:
-    scenario: "Scenario"
+    scenario: Design
     outbreak: Outbreak
     redraws: int
     """How many extinct outbreaks were drawn before this one."""
-    arrived: NDArray[np.int64] | None
-    """Under truncation, shape (days, lags): how many of a day's cases are in after each lag."""
 
     def _by_step(self, daily: Series) -> Series:
         layout = self.scenario.layout
@@ -60,80 +50,73 @@ class Replicate:
         """The series as it stood at the end of step `origin`, with a week to forecast."""
         return self._seen(origin, horizon=self.scenario.week)
 
+    @cached_property
+    def vintages(self) -> Vintages:
+        """Each step's count whenever it appeared or changed. A step's time is its last day."""
+        outbreak, layout, final = self.outbreak, self.scenario.layout, self._final
+        if outbreak.revisions is None:
+            closing = np.arange(layout.steps) if final.report_steps is None else np.flatnonzero(final.report_steps)
+            reported_on = np.repeat(closing, np.diff(closing, prepend=-1))
+            return Vintages(self._last_days, self._last_days[reported_on], final.cases)
+        # At a step's age 0, its first day is already step_days − 1 days old.
+        ages = np.arange(outbreak.revisions.shape[1])
+        to_come = outbreak.revisions[:, -1:] - outbreak.revisions
+        counts = final.cases[:, None] - sum(
+            to_come[self._last_days - back][:, np.minimum(ages + back, ages[-1])] for back in range(layout.step_days)
+        )
+        step, age = np.nonzero((ages == 0) | (np.abs(np.diff(counts, prepend=0)) > 0))
+        return Vintages(self._last_days[step], self._last_days[step] + age, counts[step, age])
+
+    @cached_property
+    def _last_days(self) -> Integers:
+        layout = self.scenario.layout
+        return layout.last_day(0) + layout.step_days * np.arange(layout.steps)
+
     def _seen(self, origin: int, horizon: int) -> Observations:
+        data = self._final.until(origin)
+        if self.outbreak.revisions is None:
+            return data.replace(horizon=horizon)
+        days = self._last_days[: origin + 1]
+        cases, revisions = self.vintages.known(days, days[-1]), self.vintages.revisions(days, days, days[-1])
+        return data.replace(cases=cases, revisions=revisions, horizon=horizon)
+
+    @cached_property
+    def _final(self) -> Observations:
+        """The whole series, once no count will change."""
         outbreak, layout, told = self.outbreak, self.scenario.layout, self.scenario.told
-        cases, imported = outbreak.cases, outbreak.imported
-        if self.arrived is not None:
-            day = np.arange(layout.days)
-            today = layout.skip_days + (origin + 1) * layout.step_days - 1
-            in_so_far = self.arrived[day, np.clip(today - day, 0, self.arrived.shape[1] - 1)]
-            cases = np.where(np.isnan(cases), np.nan, in_so_far)
-        if imported is not None and not told.imports:
-            cases, imported = cases + imported, None
-
-        def cut(daily: Series) -> Series:
-            return self.summed(daily)[: origin + 1]
-
+        daily = {"cases": outbreak.cases, "tests": outbreak.tests if told.tests else None}
+        if told.imports or outbreak.imported is None:
+            daily["imported"] = outbreak.imported
+        else:
+            daily["cases"] = outbreak.cases + outbreak.imported
+        counts = {name: self.summed(values) for name, values in daily.items() if values is not None}
+        if outbreak.report_days is not None:
+            counts = _pooled(counts, np.flatnonzero(outbreak.report_days[layout.skip_days :]))
         return Observations(
-            cut(cases),
+            counts["cases"],
             told.generation_interval or outbreak.generation_interval,
             step_days=layout.step_days,
             delay=_as_told(told.delay, outbreak.delay),
             truncation=_as_told(told.truncation, outbreak.truncation),
-            tests=cut(outbreak.tests) if told.tests and outbreak.tests is not None else None,
-            imported=None if imported is None else cut(imported),
-            horizon=horizon,
+            tests=counts.get("tests"),
+            imported=counts.get("imported"),
+            report_steps=counts.get("report_steps"),
+            holidays=tuple(day - layout.skip_days for day in outbreak.holidays if day >= layout.skip_days),
         )
+
+
+def _pooled(counts: dict[str, Series], report_days: Integers) -> dict[str, Series]:
+    """Each report's total, spread evenly over its days, and `report_steps`. Days after the last report are missing."""
+    lengths = np.diff(report_days, prepend=-1)
+    reported = int(lengths.sum())
+    pooled = {name: np.full(len(values), np.nan) for name, values in counts.items()}
+    for name, values in counts.items():
+        totals = np.add.reduceat(values[:reported], report_days + 1 - lengths)
+        pooled[name][:reported] = np.repeat(totals / lengths, lengths)
+    report_steps = (np.arange(len(counts["cases"])) >= reported).astype(float)
+    report_steps[report_days] = lengths
+    return {**pooled, "report_steps": report_steps}
 
 
 def _as_told(told: Distribution | Literal[False] | None, true: Distribution | None) -> Distribution | None:
     return None if told is False else told or true
-
-
-def draw_replicate(scenario: "Scenario", seed: int, number: int) -> Replicate:
-    rng = stream(seed, "series", scenario.name, number)
-    try:
-        outbreak, redraws = _surviving_outbreak(scenario, rng)
-        for stage in scenario.reporting:
-            outbreak = _checked(stage.apply(outbreak, rng), stage.name, scenario.layout.days)
-    except InputError as error:
-        raise InputError(f"Scenario {scenario.name}: {error}") from None
-    except Exception as error:
-        raise InputError(f"Scenario {scenario.name}: a part raised {type(error).__name__}: {error}") from error
-    arrived = None
-    if outbreak.truncation:
-        arrived = rng.multinomial(whole(outbreak.cases), outbreak.truncation.weights()).cumsum(axis=1)
-    return Replicate(scenario, outbreak, redraws, arrived)
-
-
-def _surviving_outbreak(scenario: "Scenario", rng: np.random.Generator) -> tuple[Outbreak, int]:
-    days, rule = scenario.layout.days, scenario.extinction
-    for redraws in range(MAX_REDRAWS):
-        with np.errstate(over="ignore"):
-            rt = np.asarray(scenario.curve.values(days, rng), dtype=float)
-        if rt.shape != (days,):
-            raise InputError(f"rt: the curve must have {days} values, not shape {rt.shape}.")
-        if (bad := np.flatnonzero(~np.isfinite(rt) | (rt < 0))).size:
-            raise InputError(f"rt: the curve must be finite and not negative, but is {rt[bad[0]]:g} on day {bad[0]}.")
-        outbreak = _checked(scenario.transmission.simulate(rt, rng), scenario.transmission.name, days)
-        if not _is_extinct(outbreak.infections, rule):
-            return outbreak, redraws
-    raise InputError(
-        f"all of {MAX_REDRAWS} outbreaks had {rule.window} days with fewer than {rule.min_infections} infections. "
-        "Seed more infections, raise Rt, or set min_infections = 0 under [extinction]."
-    )
-
-
-def _is_extinct(infections: Series, rule: Extinction) -> bool:
-    window = min(rule.window, len(infections))
-    return bool(np.convolve(infections, np.ones(window), mode="valid").min() < rule.min_infections)
-
-
-def _checked(outbreak: object, part: str, days: int) -> Outbreak:
-    if not isinstance(outbreak, Outbreak):
-        raise InputError(f"the part {part} returned {type(outbreak).__name__}, not an Outbreak.")
-    arrays = {name: getattr(outbreak, name) for name in ("true_rt", "infections", "cases", "tests", "imported")}
-    for name, values in {**arrays, **outbreak.columns}.items():
-        if values is not None and np.shape(values) != (days,):
-            raise InputError(f"the part {part} returned {name} of shape {np.shape(values)}, for {days} days.")
-    return outbreak

@@ -1,99 +1,36 @@
-"""A scenario: parts put together, and the steps on which estimators are scored."""
+"""Scenarios, and reading them from their files."""
 
-import json
-import math
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rtbench.core.component import Component
 from rtbench.core.errors import InputError, unknown
-from rtbench.core.generators import Reporting, RtCurve, Transmission
+from rtbench.core.generators import Part
 from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
+from rtbench.simulation.design import Design
+from rtbench.simulation.drawing import draw_replicate
 from rtbench.simulation.layout import Extinction, Layout, Scoring, Told
-from rtbench.simulation.replicate import Replicate, draw_replicate
+from rtbench.simulation.replicate import Replicate
 
 TRACKS: tuple[str, ...] = ("retrospective", "real-time")
-Part = TypeVar("Part", bound=Component)
+Kind = TypeVar("Kind", bound=Part)
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    name: str
-    text: str
-    layout: Layout
-    curve: RtCurve
-    transmission: Transmission
-    reporting: tuple[Reporting, ...]
-    told: Told
-    scoring: Scoring
-    extinction: Extinction
-
-    @property
-    def description(self) -> str:
-        return " ".join(self.layout.description.split())
-
-    @property
-    def tags(self) -> tuple[str, ...]:
-        return self.layout.tags
-
-    @property
-    def parts(self) -> tuple[Component, ...]:
-        return (self.curve, self.transmission, *self.reporting)
-
-    @property
-    def origins(self) -> tuple[int, ...]:
-        """The last step of each real-time cut, rising."""
-        return tuple(sorted(set(self.scoring.origins))) or (self.layout.steps - 1,)
-
-    @property
-    def periods(self) -> tuple[str, ...]:
-        return ("all", *self.scoring.periods)
-
-    @property
-    def week(self) -> int:
-        """The steps that are scored before an origin, and forecast after it."""
-        return math.ceil(7 / self.layout.step_days)
-
-    @cached_property
-    def definition(self) -> str:
-        """All that affects results, as canonical JSON. It holds the content of any table that the file names."""
-        sections = (*self.parts, self.told, self.scoring, self.extinction)
-        frame = self.layout.model_dump(include={"days", "skip_days", "step_days", "truth_day"})
-        settings = [[getattr(section, "name", ""), section.model_dump(mode="json")] for section in sections]
-        return json.dumps([self.name, frame, settings], sort_keys=True)
+class Scenario(Design):
+    """A design, and the series that are drawn from it."""
 
     @cached_property
     def features(self) -> frozenset[str]:
         """What estimators are given, from a probe that is no part of any run."""
-        return self.replicate(0, -1).observations.features
+        return draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days)).observations.features
 
     def replicate(self, seed: int, number: int) -> Replicate:
         """One simulated series. It depends on the seed, the scenario and the number alone."""
         return draw_replicate(self, seed, number)
-
-    def fits(self, track: str) -> list[NDArray[np.int64]]:
-        """For each fit that the track asks for, the steps of it that are scored."""
-        if track == "retrospective":
-            return [np.arange(self.scoring.burn_in, self.layout.steps)]
-        return [np.arange(max(origin + 1 - self.week, self.scoring.burn_in), origin + 1) for origin in self.origins]
-
-    def in_period(self, period: str, steps: NDArray[np.int64]) -> NDArray[np.bool_]:
-        inside = np.full(len(steps), period == "all")
-        for first, last in self.scoring.periods.get(period, ()):
-            inside |= (first <= steps) & (steps <= last)
-        return inside
-
-    def scored_steps(self, track: str, period: str = "all") -> NDArray[np.int64]:
-        steps = np.concatenate(self.fits(track))
-        return steps[self.in_period(period, steps)]
 
 
 def scenario_names() -> list[str]:
@@ -127,13 +64,15 @@ def scenario_from_table(
         raise InputError("reporting: write [[reporting]], with double brackets, before each stage.")
     layout = Layout._checked(keys)
 
-    def part(key: str, values: dict[str, Any], kinds: Mapping[str, type[Part]]) -> Part:
+    def part(key: str, values: dict[str, Any], kinds: Mapping[str, type[Kind]]) -> Kind:
         settings = dict(values)
         if "kind" not in settings:
             raise InputError(f"{key}.kind is required. Allowed: {', '.join(sorted(kinds))}.")
         if (kind := str(settings.pop("kind"))) not in kinds:
             raise InputError(" ".join([f"{key}.kind: {unknown('kind', kind, kinds)}", *registry.problems]))
-        return kinds[kind]._checked(settings, f"{key}.", context)
+        made = kinds[kind]._checked(settings, f"{key}.", context)
+        _warn_of_days_never_reached(f"Scenario {name}: {key}", made, layout.last_day(layout.steps - 1))
+        return made
 
     scoring = Scoring._checked(layout.scoring, "scoring.")
     _check_steps(scoring, layout.steps)
@@ -148,6 +87,17 @@ def scenario_from_table(
         scoring=scoring,
         extinction=Extinction._checked(layout.extinction, "extinction."),
     )
+
+
+def _warn_of_days_never_reached(where: str, part: Part, last_day: int) -> None:
+    # Not an error, since a scenario that is cut short on purpose still means something.
+    for key, days in part.named_days().items():
+        if outside := [day for day in days if not 0 <= day <= last_day]:
+            warnings.warn(
+                f"{where}.{key}: day {outside[0]:g} is never reached, since the days are 0 to {last_day}. "
+                "Move it, or raise `days`.",
+                stacklevel=4,
+            )
 
 
 def _check_steps(scoring: Scoring, steps: int) -> None:

@@ -106,3 +106,50 @@ def test_truncation_thins_the_counts_before_each_cut():
     replicate = scenario({"kind": "truncation", "distribution": late}).replicate(1, 0)
     for data in (replicate.observations, replicate.observations_at(40)):
         np.testing.assert_allclose((data.cases / replicate.final_cases[: len(data)])[-4:], [1, 1, 0.7, 0.2], rtol=0.02)
+
+
+@pytest.mark.parametrize("kind", ["random-sawtooth", "random-pulses"])
+def test_sawteeth_and_pulses_are_centred_on_1_and_have_their_spread(kind):
+    curve = scenario(rt={"kind": kind, "spread": 0.2, "growth": [-1e9, 1e9]}).curve
+    log_rt = np.log(curve.values(30_000, np.random.default_rng(0)))
+    assert (log_rt.mean(), log_rt.std()) == pytest.approx((0, 0.2), abs=0.015)
+
+
+def test_a_sawtooth_falls_as_often_as_its_duration_says_and_otherwise_climbs():
+    curve = scenario(rt={"kind": "random-sawtooth", "duration": 25, "growth": [-1e9, 1e9]}).curve
+    assert np.mean(np.diff(curve.values(10_000, np.random.default_rng(0))) <= 0) == pytest.approx(1 / 25, rel=0.06)
+
+
+def test_noise_that_runs_has_mean_1_and_its_spread_and_memory():
+    simulated = outbreak({"kind": "noise-runs", "spread": 0.3, "memory": 4}, days=10_000)
+    factor = simulated.cases / simulated.infections
+    assert (factor.mean(), np.log(factor).std()) == pytest.approx((1, 0.3), abs=0.02)
+    assert np.corrcoef(np.log(factor[4:]), np.log(factor[:-4]))[0, 1] == pytest.approx(np.exp(-1), abs=0.05)
+
+
+def test_holidays_are_told_from_the_first_day_seen_even_past_an_origin():
+    stage = {"kind": "weekday", "held": [0] * 7, "holidays": [3, 30, 55], "held_on_holidays": 1}
+    data = scenario(stage, skip_days=10).replicate(0, 0).observations_at(40)
+    assert (data.holidays, data.cases[20]) == ((20, 45), 0)
+
+
+def test_a_cadence_thins_and_each_cut_holds_the_totals_of_the_reports_so_far():
+    stage = {"kind": "cadence", "points": [[99, 1], [100, 5]]}
+    replicate = scenario(stage, days=1000, skip_days=5, transmission={"imports": 9}).replicate(0, 0)
+    first, last, total = replicate.observations.reports
+    lengths = last + 1 - first
+    assert set(lengths[:90]) == {1}
+    assert (lengths[100:].mean(), lengths[100:].var()) == pytest.approx((5, 4), rel=0.25)
+    np.testing.assert_allclose(
+        total, [replicate.final_cases[a : b + 1].sum() for a, b in zip(first, last, strict=True)]
+    )
+    for origin in range(200, 215):
+        data, closed = replicate.observations_at(origin), last[last <= origin]
+        np.testing.assert_array_equal(data.reports.last, closed)
+        np.testing.assert_array_equal(np.isnan(data.cases), np.arange(origin + 1) > closed[-1])
+        np.testing.assert_array_equal(np.isnan(data.imported), np.isnan(data.cases))
+
+
+def test_a_series_whose_first_report_is_still_to_come_is_all_missing():
+    data = scenario({"kind": "cadence", "points": [[0, 365]]}, skip_days=5).replicate(0, 0).observations
+    assert np.isnan(data.cases).all()

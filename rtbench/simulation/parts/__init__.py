@@ -2,7 +2,7 @@
 
 from rtbench.core.component import Component
 from rtbench.registry import hookimpl
-from rtbench.simulation.parts import curves, random_curves, renewal, reporting
+from rtbench.simulation.parts import curves, random_curves, renewal, reporting, revisions
 
 
 @hookimpl
@@ -15,11 +15,17 @@ def rtbench_generators() -> list[type[Component]]:
         random_curves.RandomWalk,
         random_curves.RandomSmooth,
         random_curves.RandomSteps,
+        random_curves.RandomSawtooth,
+        random_curves.RandomPulses,
         renewal.Renewal,
         reporting.Delay,
         reporting.Ascertainment,
         reporting.Noise,
+        reporting.NoiseRuns,
         reporting.Weekday,
         reporting.Missing,
-        reporting.Truncation,
+        reporting.Cadence,
+        revisions.Truncation,
+        revisions.WeekdayTruncation,
+        revisions.Overcount,
     ]

@@ -1,5 +1,6 @@
 """Rt curves that are the same in every replicate."""
 
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -44,6 +45,9 @@ class Steps(RtCurve):
         _check_changes(self.changes, self.levels, "levels")
         return self
 
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"changes": self.changes}
+
     def values(self, days: int, rng: np.random.Generator) -> Series:
         return np.array(self.levels)[np.searchsorted(self.changes, np.arange(days), side="right")]
 
@@ -53,6 +57,9 @@ class Linear(RtCurve):
 
     name = "linear"
     points: Points = setting(..., "[day, Rt] pairs. Two on the same day make a jump.")
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"points": [day for day, _ in self.points]}
 
     def values(self, days: int, rng: np.random.Generator) -> Series:
         return through(self.points, days)
@@ -70,6 +77,9 @@ class Exponential(RtCurve):
     def _pieces_match(self) -> Self:
         _check_changes(self.changes, self.rates, "rates")
         return self
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"changes": self.changes}
 
     def values(self, days: int, rng: np.random.Generator) -> Series:
         rates = np.array(self.rates)[np.searchsorted(self.changes, np.arange(days), side="right")]

@@ -12,6 +12,15 @@ from rtbench.core.generators import RtCurve
 _ATTEMPTS = 5000
 
 
+def wandering(days: int, memory: float, rng: np.random.Generator) -> Series:
+    """Standard normal values whose correlation falls by a factor e in `memory` days."""
+    kept = np.exp(-1 / memory)
+    path = rng.standard_normal(days)
+    for day in range(1, days):
+        path[day] = kept * path[day - 1] + np.sqrt(1 - kept**2) * path[day]
+    return path
+
+
 class _RandomCurve(RtCurve):
     spread: float = setting(0.3, "The standard deviation of log Rt.", gt=0, le=2)
     growth: tuple[float, float] = setting(
@@ -40,11 +49,7 @@ class RandomWalk(_RandomCurve):
     memory: float = setting(60.0, "Days over which the correlation falls by a factor e.", gt=0)
 
     def _standard(self, days: int, rng: np.random.Generator) -> Series:
-        kept = np.exp(-1 / self.memory)
-        path = rng.standard_normal(days)
-        for day in range(1, days):
-            path[day] = kept * path[day - 1] + np.sqrt(1 - kept**2) * path[day]
-        return path
+        return wandering(days, self.memory, rng)
 
 
 class RandomSmooth(_RandomCurve):
@@ -72,3 +77,30 @@ class RandomSteps(_RandomCurve):
         changes = np.cumsum(rng.gamma(4, self.duration / 4, size=span))
         levels = rng.standard_normal(span + 1)[np.searchsorted(changes, np.arange(span))]
         return np.convolve(levels, np.full(self.ramp, 1 / self.ramp), mode="valid")
+
+
+class RandomSawtooth(_RandomCurve):
+    """Restrictions that wear off: log Rt falls in a day, climbs steadily, and falls again."""
+
+    name = "random-sawtooth"
+    duration: float = setting(30.0, "The mean days from one fall to the next.", ge=1)
+
+    def _standard(self, days: int, rng: np.random.Generator) -> Series:
+        falls = np.cumsum([0, *rng.gamma(8, self.duration / 8, size=2 * days + 8)])
+        cycles = np.interp(np.arange(days) + rng.random() * falls[1], falls, np.arange(len(falls)))
+        return np.sqrt(12) * (cycles % 1 - 0.5)
+
+
+class RandomPulses(_RandomCurve):
+    """Gatherings: Rt is low, but for bursts of a few days, each of its own height."""
+
+    name = "random-pulses"
+    interval: float = setting(20.0, "The mean days from one burst to the next.", ge=1)
+    width: int = setting(3, "Days that a burst lasts.", ge=1, le=365)
+
+    def _standard(self, days: int, rng: np.random.Generator) -> Series:
+        span, chance = days + self.width - 1, 1 / self.interval
+        heights = rng.uniform(0.5, 1.5, span) * (rng.random(span) < chance)
+        bursts = np.convolve(heights, np.ones(self.width), mode="valid")
+        # The mean square of a height is 13/12.
+        return (bursts - self.width * chance) / np.sqrt(self.width * chance * (13 / 12 - chance))

@@ -1,5 +1,7 @@
 """Transmission by the renewal equation."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from rtbench.core.arrays import Series
@@ -25,6 +27,9 @@ class Renewal(Transmission):
     )
     imports: float = setting(0.0, "Mean imported infections a day.", ge=0, le=1e12)
     population: int | None = setting(None, "People at risk. Rt is the curve times the share still susceptible.", gt=0)
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"seeded_days": [self.seeded_days - 1]}
 
     def simulate(self, rt: Series, rng: np.random.Generator) -> Outbreak:
         days = len(rt)

@@ -1,6 +1,6 @@
 """Stages between an infection and its count."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -12,8 +12,10 @@ from rtbench.core.component import setting
 from rtbench.core.distribution import Distribution
 from rtbench.core.generators import Outbreak, Reporting
 from rtbench.simulation.parts.curves import Points, through
+from rtbench.simulation.parts.random_curves import wandering
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Week = Annotated[tuple[Share, ...], Field(min_length=7, max_length=7)]
 
 
 def whole(counts: Series) -> NDArray[np.int64]:
@@ -60,6 +62,9 @@ class Ascertainment(Reporting):
             raise ValueError("a probability cannot exceed 1")
         return points
 
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"points": [day for day, _ in self.points]}
+
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         return _recount(outbreak, lambda counts: rng.binomial(counts, through(self.points, len(counts))))
 
@@ -75,18 +80,28 @@ class Noise(Reporting):
         return _recount(outbreak, lambda counts: rng.poisson(counts * factor))
 
 
+class NoiseRuns(Reporting):
+    """Counts run high or low for days on end, by a log-normal factor with mean 1."""
+
+    name = "noise-runs"
+    spread: float = setting(..., "The standard deviation of the factor's log.", gt=0, le=2)
+    memory: float = setting(..., "Days over which its correlation falls by a factor e.", gt=0)
+
+    def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
+        factor = np.exp(self.spread * wandering(len(outbreak.cases), self.memory, rng) - self.spread**2 / 2)
+        return _recount(outbreak, lambda counts: rng.poisson(counts * factor))
+
+
 class Weekday(Reporting):
     """Cases wait in a backlog over weekends and holidays. None is lost."""
 
     name = "weekday"
-    held: tuple[Share, ...] = setting(
-        ...,
-        "The share of waiting cases that wait another day, on days 0 to 6 of each week.",
-        min_length=7,
-        max_length=7,
-    )
-    holidays: tuple[int, ...] = setting((), "Days with a longer backlog.")
+    held: Week = setting(..., "The share of waiting cases that wait another day, on days 0 to 6 of each week.")
+    holidays: tuple[int, ...] = setting((), "Days with a longer backlog. Estimators are told them.")
     held_on_holidays: Share = setting(0.9, "The share that waits on a holiday.")
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"holidays": self.holidays}
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         def hold_back(counts: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -97,7 +112,7 @@ class Weekday(Reporting):
                 counted[day] = waiting - backlog
             return counted
 
-        return _recount(outbreak, hold_back)
+        return _recount(outbreak, hold_back).replace(holidays=tuple(sorted({*outbreak.holidays, *self.holidays})))
 
 
 class Missing(Reporting):
@@ -107,6 +122,9 @@ class Missing(Reporting):
     share: Share = setting(0.0, "The probability that any one day is lost.")
     gaps: tuple[tuple[int, int], ...] = setting((), "[first, last] days of stretches that are lost.")
 
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"gaps": [day for gap in self.gaps for day in gap]}
+
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         day = np.arange(len(outbreak.cases))
         lost = rng.random(len(day)) < self.share
@@ -115,12 +133,27 @@ class Missing(Reporting):
         return outbreak.replace(cases=np.where(lost, np.nan, outbreak.cases))
 
 
-class Truncation(Reporting):
-    """Cases keep their date but reach the data later, so the last counts before any cut are too low."""
+class Cadence(Reporting):
+    """Reports come at irregular intervals, each with one total for the days since the last."""
 
-    name = "truncation"
-    distribution: Distribution = setting(..., "From a case's date until it enters the data.")
+    name = "cadence"
+    points: Points = setting(..., "[day, mean days between reports] pairs, joined by straight lines.")
+
+    @field_validator("points")
+    @classmethod
+    def _are_intervals(cls, points: Points) -> Points:
+        if not all(1 <= interval <= 365 for _, interval in points):
+            raise ValueError("the days between reports must be from 1 to 365")
+        return points
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"points": [day for day, _ in self.points]}
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
-        total = outbreak.truncation + self.distribution if outbreak.truncation else self.distribution
-        return outbreak.replace(truncation=total)
+        days = len(outbreak.cases)
+        waits = 1 + rng.poisson(through(self.points, days) - 1)
+        report_days, day = np.zeros(days, dtype=bool), 0
+        while day < days:
+            report_days[day] = True
+            day += waits[day]
+        return outbreak.replace(report_days=report_days)
