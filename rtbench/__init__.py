@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from rtbench.api import run, simulate
     from rtbench.bridge import ExternalEstimator, REstimator
     from rtbench.developing import check
-    from rtbench.running import Results
+    from rtbench.storing.results import Results
 
 # Imported on first use, so that a plugin or a worker pays only for the types above.
 _LAZY = {
     "ExternalEstimator": "rtbench.bridge",
     "REstimator": "rtbench.bridge",
-    "Results": "rtbench.running",
+    "Results": "rtbench.storing.results",
     "check": "rtbench.developing",
     "estimate": "rtbench.analysis",
     "run": "rtbench.api",

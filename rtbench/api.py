@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtbench.registry import load_registry
-from rtbench.running import Results, execute, plan_run
-from rtbench.running.folder import MANIFEST
-from rtbench.running.tasks import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
+from rtbench.running.runner import execute
+from rtbench.running.suites import plan_run
 from rtbench.simulation import load_scenario, simulation_table
+from rtbench.storing.folder import MANIFEST
+from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
+from rtbench.storing.results import Results
 
 if TYPE_CHECKING:
     import polars as pl

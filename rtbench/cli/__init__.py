@@ -10,6 +10,7 @@ from rtbench import __version__
 from rtbench.cli.check import check
 from rtbench.cli.common import say
 from rtbench.cli.estimate import estimate
+from rtbench.cli.import_hub import import_hub
 from rtbench.cli.list_ import list_
 from rtbench.cli.new import new
 from rtbench.cli.recommend import recommend
@@ -29,8 +30,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _command in (estimate, recommend, run, report, reproduce, simulate, list_, new, check, replay, verify):
-    app.command(_command.__name__.rstrip("_"))(_command)
+for _command in (estimate, recommend, run, report, reproduce, simulate, list_, new, check, replay, verify, import_hub):
+    app.command(_command.__name__.rstrip("_").replace("_", "-"))(_command)
 
 
 def _show_version(asked: bool) -> None:

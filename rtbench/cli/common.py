@@ -1,12 +1,12 @@
 """Options and output that several commands share."""
 
-import re
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rtbench.core.terminal import plain as plain
+from rtbench.core.terminal import say as say
 from rtbench.registry import Registry, load_registry
 
 if TYPE_CHECKING:
@@ -31,18 +31,6 @@ Truncation = Annotated[
     str | None,
     typer.Option(metavar="DISTRIBUTION", help="From a case's date until it is in the file, if late counts are low."),
 ]
-
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def plain(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot steer a terminal."""
-    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
-
-
-def say(text: str) -> None:
-    """Tell the user something, on standard error."""
-    print(plain(text), file=sys.stderr, flush=True)
 
 
 def console(*, stderr: bool = False) -> "Console":

@@ -27,9 +27,9 @@ def replay(
     import traceback
     from contextlib import redirect_stdout
 
-    from rtbench.running import Results
-    from rtbench.running.replaying import choose_replay
-    from rtbench.running.tasks import OK
+    from rtbench.auditing.replaying import choose_replay
+    from rtbench.storing.outcomes import OK
+    from rtbench.storing.results import Results
 
     results = Results(folder) if folder else None
     chosen = choose_replay(open_registry(plugins), results, scenario, estimator, track, replicate, seed)

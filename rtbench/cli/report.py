@@ -11,6 +11,6 @@ from rtbench.cli.common import plain
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]) -> None:
     """Rebuild DIR/site from the stored results, and print the path of its first page."""
     from rtbench.reporting import write_site
-    from rtbench.running import Results
+    from rtbench.storing.results import Results
 
     typer.echo(plain(str(write_site(Results(folder.expanduser())))))

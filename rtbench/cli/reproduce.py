@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
-from rtbench.cli.run import Jobs, Timeout
+from rtbench.cli.run import Jobs, Timeout, resumable
 from rtbench.core.errors import InputError
+from rtbench.core.terminal import wrapped
+from rtbench.storing.outcomes import DEFAULT_TIMEOUT
 
 
 def reproduce(
@@ -24,12 +26,12 @@ def reproduce(
         Path | None, typer.Option(metavar="DIR", help="Keep each paper's results in DIR/PAPER, and reuse them.")
     ] = None,
     jobs: Jobs = None,
-    timeout: Timeout = 600,
+    timeout: Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Print each paper's figures beside ours, with their Monte Carlo error."""
     from rtbench.reporting.papers import load_paper, paper_names
-    from rtbench.reporting.reproduction import LEGEND, reproduction_text, wrapped
-    from rtbench.running import execute
+    from rtbench.reporting.reproduction import LEGEND, reproduction_text
+    from rtbench.running.runner import execute
 
     registry = open_registry(plugins)
     papers = [load_paper(name, registry) for name in dict.fromkeys(names or paper_names())]
@@ -39,10 +41,7 @@ def reproduce(
     plans = [paper.plan(registry, replicates, seed) for paper in papers]
     for paper, plan in zip(papers, plans, strict=True):
         say(f"Reproducing {paper.name}.")
-        try:
+        with resumable(out):
             results = execute(plan, out=out and out / paper.name, jobs=jobs, timeout=timeout)
-        except KeyboardInterrupt:
-            say("Stopped. " + ("Give the same command to resume." if out else "With --out DIR, this can be resumed."))
-            raise typer.Exit(130) from None
         typer.echo(plain(reproduction_text(paper, results)) + "\n")
     typer.echo("\n".join(wrapped(LEGEND)))

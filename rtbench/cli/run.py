@@ -1,11 +1,14 @@
 """`rtbench run`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
+from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
 
 Scenarios = Annotated[
     list[str] | None,
@@ -26,6 +29,13 @@ Tracks = Annotated[
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. By default one a core, up to 8.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="The wall time that one task may take.")]
 MemoryLimit = Annotated[str, typer.Option(metavar="SIZE", help="The memory that one task may use.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep the tables and the site here, and reuse what it holds.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")]
+Site = Annotated[bool, typer.Option(help="Write the site along with the tables.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a task fails.")]
 
 
 def run(
@@ -38,24 +48,23 @@ def run(
     seed: Seed = 0,
     tracks: Tracks = None,
     plugins: Plugins = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the tables and the site here, and reuse what it holds.")
-    ] = None,
+    out: Out = None,
     jobs: Jobs = None,
-    timeout: Timeout = 600,
-    memory_limit: MemoryLimit = "4GB",
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")] = False,
-    site: Annotated[bool, typer.Option(help="Write the site along with the tables.")] = True,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a task fails.")] = False,
+    timeout: Timeout = DEFAULT_TIMEOUT,
+    memory_limit: MemoryLimit = DEFAULT_MEMORY_LIMIT,
+    scheduler: Scheduler = None,
+    retry_failed: RetryFailed = False,
+    site: Site = True,
+    strict: Strict = False,
 ) -> None:
     """Score estimators on simulated outbreaks, and rank them."""
     from rtbench import api
-    from rtbench.running import summary
-    from rtbench.running.folder import FAILURES
+    from rtbench.auditing.replaying import replay_command
+    from rtbench.reporting.terminal import ranking_text
+    from rtbench.reporting.trouble import failed_tasks, trouble_text
 
     open_registry(plugins)
-    try:
+    with resumable(out):
         results = api.run(
             suite,
             scenarios=scenarios,
@@ -72,19 +81,32 @@ def run(
             retry_failed=retry_failed,
             site=site,
         )
+    typer.echo(plain(ranking_text(results)))
+    failed, files = failed_tasks(results), {Path(scenario).stem: scenario for scenario in scenarios or ()}
+    replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
+    conclude(out, trouble_text(results), failed=len(failed), site=site, strict=strict, replay=replay)
+
+
+@contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """After Ctrl-C, say how to go on."""
+    try:
+        yield
     except KeyboardInterrupt:
         kept = f"Finished tasks are kept in {out}: give the same command again to resume."
         say(f"Stopped. {kept if out else 'With --out DIR, a run can be resumed.'}")
         raise typer.Exit(130) from None
-    typer.echo(plain(summary.ranking_text(results)))
-    say("")
-    if trouble := summary.trouble_text(results):
-        say(trouble)
-    if failed := len(summary.failed_tasks(results)):
-        files = {Path(scenario).stem: scenario for scenario in scenarios or ()}
-        if out:
-            say(f"The tracebacks are in {out / FAILURES}. --retry-failed runs these tasks again.")
-        say(f"To replay the first:\n  {summary.replay_command(results, files, list(map(str, plugins or ())))}")
+
+
+def conclude(out: Path | None, trouble: str, *, failed: int, site: bool, strict: bool, replay: str = "") -> None:
+    """Say what went wrong, and where the results are."""
+    from rtbench.storing.folder import FAILURES
+
+    say(f"\n{trouble}".rstrip())
+    if failed and out:
+        say(f"The tracebacks are in {out / FAILURES}. --retry-failed runs these tasks again.")
+    if replay:
+        say(f"To replay the first:\n  {replay}")
     if not out:
         say("Add --out DIR to keep the scores and get a site with plots.")
     else:

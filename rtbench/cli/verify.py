@@ -7,6 +7,7 @@ import typer
 
 from rtbench.cli.common import Plugins, open_registry, plain, say
 from rtbench.cli.run import Jobs, MemoryLimit, Timeout
+from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
 
 _MOST_PROBLEMS_SHOWN = 20
 
@@ -23,17 +24,17 @@ def verify(
     tolerance: Annotated[float, typer.Option(metavar="X", min=0, help="The relative difference allowed.")] = 1e-6,
     plugins: Plugins = None,
     jobs: Jobs = None,
-    timeout: Timeout = 600,
-    memory_limit: MemoryLimit = "4GB",
+    timeout: Timeout = DEFAULT_TIMEOUT,
+    memory_limit: MemoryLimit = DEFAULT_MEMORY_LIMIT,
 ) -> None:
     """Check stored results: that no task is left out, and that a sample of them gives the same scores here."""
     import secrets
 
+    from rtbench.auditing.verification import verify_results
     from rtbench.reading.notes import plural
-    from rtbench.running import Results
     from rtbench.running.manifest import installed_versions
     from rtbench.running.runner import checked_jobs, checked_limits
-    from rtbench.running.verification import verify_results
+    from rtbench.storing.results import Results
 
     results = Results(folder)
     sample_seed = secrets.randbelow(10**9) if sample_seed is None else sample_seed

@@ -1,7 +1,7 @@
 """What a method implements and declares."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, final
 
 import numpy as np
@@ -72,6 +72,13 @@ class Estimator(Component):
     def uses(self) -> Sequence["Estimator"]:
         """The other estimators that this one runs, so that a change to them invalidates its stored results."""
         return ()
+
+    def versions(self) -> Mapping[str, str]:
+        """The version of each outside package whose code this runs, so that an upgrade invalidates stored results.
+
+        Keep it quick, and leave out a package that is not installed.
+        """
+        return {}
 
     @classmethod
     def unavailable(cls) -> str | None:

@@ -1,13 +1,12 @@
 """A recommendation in words, for 80 columns."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
 
+from rtbench.core.terminal import wrapped
 from rtbench.recommending.contest import TESTS, Recommendation
 
-_WIDTH = 80
 _PURPOSES = dict(zip(TESTS, ("looking back", "the latest week", "predicting the next count"), strict=True))
 _MODELLED = {
     "overdispersion": "the noise",
@@ -28,8 +27,7 @@ def advice(recommendation: Recommendation, all_days: int) -> str:
 
 
 def _wrap(text: str, first: str = "") -> str:
-    indent = " " * len(first)
-    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False)
+    return "\n".join(wrapped(text, first))
 
 
 def _listed(phrases: list[str]) -> str:

@@ -14,9 +14,11 @@ from rtbench.recommending import prediction
 from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.profile import Profile, profile_of, recent
 from rtbench.registry import Registry
-from rtbench.running import Results, execute, plan_combinations
+from rtbench.running.runner import execute
+from rtbench.running.suites import plan_combinations
 from rtbench.scoring import compare, rank
 from rtbench.simulation import TRACKS, Scenario
+from rtbench.storing.results import Results
 
 TESTS = (*TRACKS, "next-step")
 _FEWEST_STEPS = 12

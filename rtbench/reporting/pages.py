@@ -19,8 +19,8 @@ from rtbench.reporting.downloads import downloads
 from rtbench.reporting.head_to_head import head_to_head
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import Leaderboard, Standing
-from rtbench.running import Results
 from rtbench.scoring.ranking import RESAMPLES
+from rtbench.storing.results import Results
 
 INDEX = "index.html"
 TRACKS = {

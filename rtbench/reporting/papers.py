@@ -8,7 +8,8 @@ from typing import Any, Literal
 from rtbench.core.component import Settings, setting
 from rtbench.core.errors import InputError, unknown
 from rtbench.registry import Registry
-from rtbench.running import Plan, plan_combinations
+from rtbench.running.plan import Plan
+from rtbench.running.suites import plan_combinations
 from rtbench.scoring import FORECAST_METRICS
 from rtbench.simulation import Scenario, files, load_scenario
 

@@ -7,7 +7,7 @@ import polars as pl
 from rtbench.reading.notes import plural
 from rtbench.reporting import formats
 from rtbench.reporting.standings import Leaderboard, Row, Standing
-from rtbench.running.tasks import OK
+from rtbench.storing.outcomes import OK
 
 FEATURES = {
     "tests": "test counts",

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from rtbench.core.errors import InputError
-from rtbench.running import Results
-from rtbench.running.folder import MANIFEST
+from rtbench.storing.folder import MANIFEST
+from rtbench.storing.results import Results
 
 
 class SettingRecord(BaseModel):

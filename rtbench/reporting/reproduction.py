@@ -10,13 +10,13 @@ import polars as pl
 
 from rtbench.core.arrays import Series
 from rtbench.core.seeding import stream
+from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.reading.notes import plural
 from rtbench.reporting import formats
 from rtbench.reporting.papers import Figure, Paper
-from rtbench.running import Results
-from rtbench.running.summary import WIDTH
-from rtbench.running.tasks import FAILED, NOT_APPLICABLE, TIMED_OUT
 from rtbench.scoring.ranking import RESAMPLES
+from rtbench.storing.outcomes import FAILED, NOT_APPLICABLE, TIMED_OUT
+from rtbench.storing.results import Results
 
 LEGEND = (
     "s.e.: the Monte Carlo standard error of our figure, by bootstrap for a median. failed: tasks that failed or "
@@ -86,7 +86,7 @@ def reproduction_text(paper: Paper, results: Results) -> str:
         "",
         *_table(rows),
         *([""] if notes else []),
-        *(line for note, number in notes.items() for line in wrapped(f"[{number}] {note}", indent="    ")),
+        *(line for note, number in notes.items() for line in wrapped(f"[{number}] {note}", rest="    ")),
     ]
     return "\n".join(lines)
 
@@ -98,11 +98,7 @@ def _table(rows: list[tuple[str, ...]]) -> Iterator[str]:
     labels = min(labels, max(WIDTH - rest, _NARROWEST_LABEL))
     aligns = ("<" * len(widths))[4:] + ">" * 4
     for number, (label, *cells) in enumerate(rows):
-        first, *more = wrapped(label, labels, "  ") or [""]
+        first, *more = wrapped(label, rest="  ", width=labels) or [""]
         padded = (f"{cell:{align}{width}}" for cell, align, width in zip(cells, aligns, widths, strict=True))
         yield "  ".join([first.ljust(labels), *padded])
         yield from more if number else ["-" * (labels + rest)]
-
-
-def wrapped(text: str, width: int = WIDTH, indent: str = "") -> list[str]:
-    return textwrap.wrap(" ".join(text.split()), width, subsequent_indent=indent, break_on_hyphens=False)

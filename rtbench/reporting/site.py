@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rtbench.core.errors import InputError
 from rtbench.reporting.pages import INDEX, site_files
-from rtbench.running import Results
+from rtbench.storing.results import Results
 
 
 def write_site(results: Results) -> Path:

@@ -9,8 +9,8 @@ import polars as pl
 
 from rtbench.reporting.kinds import kinds_of
 from rtbench.reporting.record import read_record
-from rtbench.running import Results
 from rtbench.scoring import rank
+from rtbench.storing.results import Results
 
 Row = dict[str, Any]
 _RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share")

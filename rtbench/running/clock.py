@@ -1,7 +1,6 @@
 """The CPU time of an estimator, which other work on the machine does not inflate."""
 
 import os
-import resource
 import time
 from contextlib import suppress
 
@@ -22,9 +21,9 @@ class Stopwatch:
 
 
 def _of_descendants() -> float:
-    """Used so far by them, living or dead."""
-    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    total = ended.ru_utime + ended.ru_stime
+    """Used so far by them, living or dead. Windows does not count the dead."""
+    ended = os.times()
+    total = ended.children_user + ended.children_system
     for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
         with suppress(psutil.Error):
             total += sum(child.cpu_times()[:4])

@@ -1,17 +1,16 @@
 """Digests of all that a result depends on, so that a change invalidates just the results that it can alter.
 
-They hold no path and no library version, so the same code has the same fingerprint on any machine.
+They hold no path, and no version but those that an estimator declares, so the same code has the same fingerprint on
+any machine.
 """
 
-import ast
-import hashlib
 import inspect
-import json
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -20,33 +19,20 @@ from rtbench.core.component import Component
 from rtbench.core.estimator import Estimator
 from rtbench.registry import Registry
 from rtbench.registry.discovery import load_file
-from rtbench.running.tasks import Combination
-from rtbench.scoring import score
-from rtbench.simulation import Scenario
+from rtbench.running.code import Code, definitions, of_file, of_source
+from rtbench.storing.outcomes import short_hash
 
 _HARNESS = Path(__file__).parents[1]
-# The modules of the harness that compute something on the way from a series to an estimate.
-_NUMERIC_CORE = ("arrays", "distribution", "estimate", "families", "observations", "seeding")
+# The modules of the core that compute something on the way from a series to an estimate.
+_NUMERIC_CORE = ("arrays", "distribution", "estimate", "families", "observations", "seeding", "vintages")
+# What the runner itself uses of them.
+_ALWAYS_USED = ("", "stream", "Observations", "Estimate", "Distribution", ".parse", ".from_table", ".replace")
 _NOT_CODE = (".pyc", ".pyo", ".nbi", ".nbc", ".md", ".rst", ".swp", ".tmp", ".log", "~")
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 
 
-class Source(NamedTuple):
-    digest: str
-    imports: tuple[str, ...] = ()
-
-
-parsed: dict[str, Source] = {}
-"""By the hash of a file's bytes. Workers are handed a copy, which saves each of them the parsing."""
-
-
 def digest(*things: Any) -> str:
-    return hashlib.sha256(json.dumps(things, sort_keys=True, default=_plain).encode()).hexdigest()[:20]
-
-
-def storage_key(seed: int, combination: Combination, scenario: str, estimator: str, scoring: str) -> str:
-    """What a combination's results are stored under, given the three fingerprints."""
-    return digest(seed, combination, scenario, estimator, scoring)
+    return short_hash(things, _plain)
 
 
 class Fingerprints:
@@ -55,13 +41,14 @@ class Fingerprints:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._plugin_files = {getattr(load_file(file).module, "__name__", ""): file for file in registry.files}
-        self._modules: dict[str, list[str]] = {}
+        self._core = [definitions(_HARNESS / "core" / f"{name}.py") for name in _NUMERIC_CORE]
+        self._modules: dict[str, list[Code]] = {}
+        self._digests: dict[tuple[str | type[Component], ...], str] = {}
         self._estimators: dict[str, str] = {}
-        self._scenarios: dict[str, str] = {}
-        metrics = {name: self._code(metric) for name, metric in registry.metrics.items()}
-        core = [_file(_HARNESS / "core" / f"{name}.py").digest for name in _NUMERIC_CORE]
-        self.scoring = digest(metrics, self._module(score.__module__), core, self.estimator(registry.baseline))
-        """Of the metrics, the shared types, and the baseline, which stands in for missing estimates."""
+
+    @property
+    def baseline(self) -> str:
+        return self.estimator(self._registry.baseline)
 
     def estimator(self, spec: str) -> str:
         if spec not in self._estimators:
@@ -69,42 +56,54 @@ class Fingerprints:
                 self._estimators[spec] = self._of_estimator(self._registry.estimator(spec))
         return self._estimators[spec]
 
-    def scenario(self, scenario: Scenario) -> str:
-        if scenario.name not in self._scenarios:
-            parts = [self._code(type(part)) for part in scenario.parts]
-            self._scenarios[scenario.name] = digest(scenario.definition, parts, self._module(Scenario.__module__))
-        return self._scenarios[scenario.name]
-
-    def key(self, seed: int, scenario: Scenario, estimator: str, track: str) -> str:
-        names = Combination(scenario.name, estimator, track)
-        return storage_key(seed, names, self.scenario(scenario), self.estimator(estimator), self.scoring)
+    def code(self, *things: str | type[Component]) -> str:
+        """Of some modules, by name, and of classes with their bases; and of as much of the core as these use."""
+        if things not in self._digests:
+            names = [name for one in things for name in ([one] if isinstance(one, str) else _modules_of(one))]
+            own = [part for name in dict.fromkeys(names) for part in self._module(name)]
+            self._digests[things] = digest([part.digest for part in own], self._core_used_by(own))
+        return self._digests[things]
 
     def _of_estimator(self, estimator: Estimator) -> str:
         used = [self._of_estimator(other) for other in estimator.uses()]
         scripts = estimator._files() if isinstance(estimator, ExternalEstimator) else []
-        return digest(estimator.name, dict(estimator), self._code(type(estimator)), scripts, used)
+        return digest(
+            estimator.name, dict(estimator), self.code(type(estimator)), scripts, dict(estimator.versions()), used
+        )
 
-    def _code(self, kind: type[Component]) -> list[list[str]]:
-        """The code behind a class and each of its bases."""
-        modules = dict.fromkeys(base.__module__ for base in kind.__mro__ if issubclass(base, Component))
-        return [self._module(name) for name in modules if not name.startswith("rtbench.core.")]
+    def _core_used_by(self, users: Iterable[Code]) -> list[str]:
+        """Each definition whose name they mention, and so on. A name that means something else only adds to these."""
+        seen = {*_ALWAYS_USED, *(name for user in users for name in user.mentions)}
+        waiting, found = list(seen), []
+        while waiting:
+            name = waiting.pop()
+            for part in (module[name] for module in self._core if name in module):
+                found.append(part.digest)
+                waiting += part.mentions - seen
+                seen |= part.mentions
+        return sorted(found)
 
-    def _module(self, name: str) -> list[str]:
+    def _module(self, name: str) -> list[Code]:
         if name not in self._modules:
             self._modules[name] = []  # Ends a cycle of imports.
             self._modules[name] = _harness_code(name) if name.startswith("rtbench.") else self._plugin_code(name)
         return self._modules[name]
 
-    def _plugin_code(self, name: str) -> list[str]:
+    def _plugin_code(self, name: str) -> list[Code]:
         """Every file of a plugin's package. For a single file: its own text, and the user's modules that it imports."""
         top = sys.modules.get(name.partition(".")[0])
         if folders := getattr(top, "__path__", None):
-            return [_file(path).digest for folder in folders for path in _package_files(Path(folder))]
+            return _packages_code(list(map(Path, folders)))
         if not (path := getattr(top, "__file__", None)):
             return []
-        source = _python(self._plugin_files[name].source) if name in self._plugin_files else _file(Path(path))
+        source = of_source(self._plugin_files[name].source) if name in self._plugin_files else of_file(Path(path))
         local = sorted({module.partition(".")[0] for module in _modules_named_in(top)} - {"rtbench", name})
-        return [source.digest, *(part for module in local for part in self._module(module))]
+        return [source, *(part for module in local for part in self._module(module))]
+
+
+def _modules_of(kind: type[Component]) -> list[str]:
+    modules = (base.__module__ for base in kind.__mro__ if issubclass(base, Component))
+    return [name for name in modules if not name.startswith("rtbench.core.")]
 
 
 def _modules_named_in(module: Any) -> Iterator[str]:
@@ -115,8 +114,19 @@ def _modules_named_in(module: Any) -> Iterator[str]:
             yield origin.__name__
 
 
+def _packages_code(folders: list[Path]) -> list[Code]:
+    """With any `rtbench_*` package that they import, as bundled plugins do their toolkit."""
+    found: list[Code] = []
+    for folder in folders:
+        found += (files := list(map(of_file, _package_files(folder))))
+        for name in sorted({module.partition(".")[0] for file in files for module in file.imports}):
+            if name.startswith("rtbench_") and (spec := find_spec(name)):
+                folders += [path for path in map(Path, spec.submodule_search_locations or ()) if path not in folders]
+    return found
+
+
 def _package_files(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
+    for path in sorted(folder.iterdir(), key=lambda path: path.name):
         if path.name.startswith(".") or path.name == "__pycache__" or path.name.endswith(_NOT_CODE):
             continue
         if path.is_dir():
@@ -125,59 +135,20 @@ def _package_files(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def _harness_code(name: str) -> list[str]:
+def _harness_code(name: str) -> list[Code]:
     """A module of the harness, and those of the same stage that it imports."""
     stage = ".".join(name.split(".")[:2]) + "."
-    found: dict[str, str] = {}
+    found: dict[str, Code] = {}
     waiting = [name]
     while waiting:
         module = waiting.pop()
         path = _HARNESS.joinpath(*module.split(".")[1:])
         path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-        if module not in found and path.is_file():
-            source = _file(path)
-            found[module] = source.digest
-            waiting += [other for other in source.imports if other.startswith(stage)]
-    return sorted(found.values())
-
-
-def _file(path: Path) -> Source:
-    content = path.read_bytes()
-    return _python(content) if path.suffix == ".py" else Source(hashlib.sha256(content).hexdigest())
-
-
-def _python(content: bytes) -> Source:
-    """Python source, blind to its comments, docstrings and layout."""
-    raw = hashlib.sha256(content).hexdigest()
-    if raw not in parsed:
-        words: list[str] = []
-        imports: list[str] = []
-        try:
-            _describe(ast.parse(content), words, imports)
-        except (SyntaxError, ValueError, RecursionError):
-            words = [raw]
-        parsed[raw] = Source(hashlib.sha256("\0".join(words).encode()).hexdigest(), tuple(imports))
-    return parsed[raw]
-
-
-def _describe(node: ast.AST, words: list[str], imports: list[str]) -> None:
-    """Like `ast.dump`, but without empty fields, which differ between versions of Python."""
-    if isinstance(node, ast.Constant):
-        words.append(ascii(node.value))
-        return
-    if isinstance(node, ast.ImportFrom):
-        imports += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
-    words.append(type(node).__name__)
-    for field, value in ast.iter_fields(node):
-        for item in value if isinstance(value, list) else () if value is None else (value,):
-            if isinstance(item, ast.Expr) and isinstance(item.value, ast.Constant):
-                continue
-            words.append(field)
-            if isinstance(item, ast.AST):
-                _describe(item, words, imports)
-            else:
-                words.append(ascii(item))
-    words.append(")")
+        # Where file names ignore case, `Scenario` would otherwise be found as scenario.py.
+        if module not in found and module.islower() and path.is_file():
+            found[module] = of_file(path)
+            waiting += [other for other in found[module].imports if other.startswith(stage)]
+    return [found[module] for module in sorted(found)]
 
 
 def _plain(value: Any) -> Any:
@@ -185,7 +156,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, set | frozenset):
         return sorted(map(digest, value))
     if isinstance(value, Path):
-        return _file(value).digest if value.is_file() else value.name
+        return of_file(value).digest if value.is_file() else value.name
     if isinstance(value, BaseModel):
         return dict(value)
     if hasattr(value, "__dataclass_fields__"):

@@ -9,37 +9,31 @@ from pathlib import Path
 from typing import Any
 
 from rtbench.core.component import Component
-from rtbench.running.fingerprints import digest
-from rtbench.running.folder import FORMAT, FORMAT_VERSION
 from rtbench.running.plan import Plan
-from rtbench.running.tasks import Limits
-from rtbench.scoring import FORECAST_METRICS
-from rtbench.simulation import Scenario
+from rtbench.storing.folder import FORMAT_VERSION
+from rtbench.storing.outcomes import Limits
 
 _PACKAGES = ("rtbench", "numpy", "scipy", "numba", "cvxpy", "nutpie", "polars")
+_DECLARATIONS = ("title", "provenance", "family", "citation", "implementation", "target")
 
 
 def describe(plan: Plan, limits: Limits) -> dict[str, Any]:
-    """The manifest, but for the redraws and the date, which are known only afterwards."""
-    metrics = {name: (_docstring(metric), metric.better) for name, metric in plan.registry.metrics.items()}
+    """The manifest, but for what is known only afterwards."""
+    kind, about, prints = plan.publication.kind, plan.publication.about, plan.fingerprints
     return {
-        "format": FORMAT,
+        "format": kind._FORMAT,
         "format_version": FORMAT_VERSION,
-        "command": plan.command,
-        "suite": plan.suite,
         "seed": plan.seed,
-        "replicates": plan.replicates,
-        "tracks": plan.tracks,
         "baseline": plan.registry.baseline,
         "timeout": limits.timeout,
         "memory_limit": limits.memory,
         "versions": installed_versions(),
-        "scoring_fingerprint": plan.fingerprints.scoring,
-        "estimators": {label: _estimator(plan, label) for label in plan.estimators},
-        "scenarios": {name: _scenario(plan, scenario) for name, scenario in plan.scenarios.items()},
-        "metrics": {
-            name: {"description": " ".join(description.split()), "better": better}
-            for name, (description, better) in {**metrics, **FORECAST_METRICS}.items()
+        "scoring_fingerprint": next(iter(plan.sources.values())).scoring_fingerprint(prints),
+        **about,
+        "estimators": {**about.get("estimators", {}), **{label: _estimator(plan, label) for label in plan.estimators}},
+        kind._SOURCES: {
+            name: {**source.describe(), "fingerprint": source.fingerprint(prints)}
+            for name, source in plan.sources.items()
         },
     }
 
@@ -52,7 +46,7 @@ def installed_versions() -> dict[str, str]:
     return versions
 
 
-def _docstring(kind: type[Component]) -> str:
+def docstring(kind: type[Component]) -> str:
     return inspect.cleandoc(kind.__doc__ or "")
 
 
@@ -64,8 +58,8 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
     return {
         "name": kind.name,
         "summary": kind.summary(),
-        "description": _docstring(kind),
-        **{key: str(getattr(kind, key)) for key in ("family", "citation", "implementation", "target")},
+        "description": docstring(kind),
+        **{key: str(getattr(kind, key, "")) for key in _DECLARATIONS},
         **{key: sorted(getattr(kind, key)) for key in ("needs", "models", "provides")},
         "uses": uses,
         "settings": {
@@ -73,6 +67,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
             for name, field in kind.model_fields.items()
         },
         "plugin": plan.registry.plugin_of[kind].version,
+        "versions": dict(estimator.versions()),
         "fingerprint": plan.fingerprints.estimator(label),
     }
 
@@ -84,18 +79,3 @@ def _as_json(value: Any) -> Any:
         return other.name if isinstance(other, Path) else str(other)
 
     return json.loads(json.dumps(value, default=as_text), parse_constant=str)
-
-
-def _scenario(plan: Plan, scenario: Scenario) -> dict[str, Any]:
-    return {
-        "description": scenario.description,
-        "tags": list(scenario.tags),
-        "text": scenario.text,
-        "steps": scenario.layout.steps,
-        "step_days": scenario.layout.step_days,
-        "burn_in": scenario.scoring.burn_in,
-        "origins": list(scenario.origins),
-        "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
-        "definition": digest(scenario.definition),
-        "fingerprint": plan.fingerprints.scenario(scenario),
-    }

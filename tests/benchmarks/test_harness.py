@@ -11,8 +11,9 @@ import pytest
 import rtbench
 from rtbench.registry import load_registry
 from rtbench.running.bench import Bench
-from rtbench.running.tasks import Task
+from rtbench.running.simulated import Simulated
 from rtbench.simulation import load_scenario
+from rtbench.storing.outcomes import Task
 from tests.support import rtbench_command
 
 SCENARIO = "epifilter-sine"
@@ -63,8 +64,9 @@ def test_overhead_of_a_task(benchmark, target, flat, tmp_path):
     overhead = whole - simulating - tasks["seconds"].sum()
     target("ms of harness overhead a task, scoring included", 1000 * overhead / len(tasks), at_most=2)
 
+    source = Simulated(scenario, load_registry().metrics.values())
     bench, rows = Bench(load_registry([flat]), 0), tasks.sort("replicate").select(tasks.columns[:4]).rows()
-    _, in_a_loop = timed(lambda: [bench.perform(Task(*row, ""), scenario) for row in rows])
+    _, in_a_loop = timed(lambda: [bench.perform(Task(*row, ""), source) for row in rows])
     target("ms a task over the same work in a plain loop", 1000 * (whole - in_a_loop) / len(tasks), at_most=2)
 
 

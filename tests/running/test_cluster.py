@@ -30,7 +30,8 @@ def cluster(tmp_path, diary):
 
 
 def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_path, diary, cluster, unbroken):
-    from rtbench.running import execute, plan_run
+    from rtbench.running.runner import execute
+    from rtbench.running.suites import plan_run
 
     address, workers = cluster
     plugin, scenarios = shutil.copy(PLUGIN, tmp_path), options(tmp_path)["scenarios"]
@@ -58,7 +59,7 @@ def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_p
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtbench.running.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rtbench.running.workers.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -8,17 +8,21 @@ import pytest
 
 import rtbench
 from rtbench.registry import load_registry
-from rtbench.running import execute, plan_combinations
 from rtbench.running.bench import Bench
-from rtbench.running.tasks import Task
+from rtbench.running.runner import execute
+from rtbench.running.simulated import Simulated
+from rtbench.running.suites import plan_combinations
 from rtbench.simulation import Scenario, load_scenario
+from rtbench.storing.outcomes import Task
 from tests.running.kit import PLUGIN, SCENARIO, options, scenario_file
 
 TRUNCATED = SCENARIO + '[[reporting]]\nkind = "truncation"\ndistribution = [0.5, 0.3, 0.2]\n'
 
 
 def perform(scenario, estimator, track, seed=0):
-    return Bench(load_registry([PLUGIN]), seed).perform(Task(scenario.name, estimator, track, 0, ""), scenario)
+    registry = load_registry([PLUGIN])
+    source = Simulated(scenario, registry.metrics.values())
+    return Bench(registry, seed).perform(Task(scenario.name, estimator, track, 0, ""), source)
 
 
 def test_scores_do_not_depend_on_jobs_order_or_company(tmp_path, unbroken):

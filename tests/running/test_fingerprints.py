@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from rtbench.running import plan_run
+from rtbench.running.suites import plan_run
 from tests.running.kit import SCENARIO, scenario_file
 
 METHOD = '''
@@ -137,8 +137,10 @@ def test_another_seed_shares_no_result(project):
 def test_the_command_line_the_site_and_the_ranking_are_in_no_fingerprint(project, monkeypatch):
     from rtbench.running import fingerprints
 
-    read, original = set(), fingerprints._file
-    monkeypatch.setattr(fingerprints, "_file", lambda path: read.add(path) or original(path))
+    read, original = set(), fingerprints.of_file
+    monkeypatch.setattr(fingerprints, "of_file", lambda path: read.add(path) or original(path))
+    apart = fingerprints.definitions
+    monkeypatch.setattr(fingerprints, "definitions", lambda path: read.add(path) or apart(path))
     keys(project)
     names = {f"{path.parent.name}/{path.stem}" for path in read}
     assert {"scoring/scores", "scoring/intervals", "simulation/replicate", "core/distribution"} <= names

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import rtbench
-from rtbench.running import plan_run
+from rtbench.running.suites import plan_run
 from tests.running.kit import PLUGIN, SCENARIO, options, scenario_file
 
 
@@ -133,7 +133,7 @@ def test_what_is_given_replaces_the_suites_and_a_plugin_files_estimators_join_it
         PLUGIN.read_text().replace("[Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed]", "[Noisy]")
     )
     joined, replaced = plan_run(suite=suite, plugins=plugin), plan_run(suite=suite, estimators="epiestim:window=3")
-    assert (list(joined.estimators), joined.replicates) == (["epiestim", "noisy", "baseline"], 7)
+    assert (list(joined.estimators), len(joined.replicates["small"])) == (["epiestim", "noisy", "baseline"], 7)
     assert (list(replaced.estimators), list(replaced.scenarios)) == (["epiestim:window=3", "baseline"], ["small"])
 
 

@@ -1,28 +1,33 @@
 """One task again, in this process, where a traceback and a debugger can reach it."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.registry import Registry
 from rtbench.running.bench import Bench
 from rtbench.running.fingerprints import digest
-from rtbench.running.plan import plan_combinations, whole_number
-from rtbench.running.results import Results
-from rtbench.running.tasks import FAILED, TIMED_OUT, Combination, Outcome, Task
+from rtbench.running.plan import command_line, whole_number
+from rtbench.running.questions import Source
+from rtbench.running.suites import plan_combinations
 from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names
 from rtbench.simulation.scenario import scenario_from_text
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, TIMED_OUT, Combination, Outcome, Task
+from rtbench.storing.results import Results
 
 
 @dataclass(frozen=True)
 class Replay:
     registry: Registry
-    scenario: Scenario
+    source: Source
     task: Task
     seed: int
 
     def perform(self) -> Outcome:
         # Ctrl-C gets through, so that it can show where a task hangs.
-        return Bench(self.registry, self.seed, caught=(Exception, SystemExit)).perform(self.task, self.scenario)
+        return Bench(self.registry, self.seed, caught=(Exception, SystemExit)).perform(self.task, self.source)
 
 
 def choose_replay(
@@ -54,23 +59,38 @@ def choose_replay(
     if reason := plan.skipped.get(combination):
         raise InputError(f"{estimator} cannot run on {loaded.name}: {reason}.")
     task = Task(*combination, whole_number("replicate", replicate or 0, 0), plan.keys[combination])
-    return Replay(registry, loaded, task, plan.seed)
+    return Replay(registry, plan.sources[loaded.name], task, plan.seed)
 
 
 def _stored_task(results: Results, wanted: dict[str, str | int | None]) -> tuple[str, str, str, int]:
-    import polars as pl
-
     tasks = results.tasks.sort(pl.col("track") != TRACKS[0], maintain_order=True)
     for column, value in wanted.items():
         if value is not None:
             if value not in (present := set(tasks[column])):
                 raise InputError(unknown(column, str(value), map(str, present)))
             tasks = tasks.filter(pl.col(column) == value)
-    failed = tasks.filter(pl.col("status").is_in([FAILED, TIMED_OUT]))
+    failed = tasks.filter(
+        pl.col("status").is_in([FAILED, TIMED_OUT]) | pl.col("reason").str.starts_with(MACHINE_FAILED)
+    )
     if not len(failed) and not (wanted["scenario"] and wanted["estimator"]):
         raise InputError("No such task failed. To replay one that did not, give its --scenario and --estimator.")
     scenario, estimator, track, replicate, *_ = (failed if len(failed) else tasks).row(0)
     return scenario, estimator, track, replicate
+
+
+def replay_command(results: Results, task: tuple[Any, ...], scenario_files: dict[str, str], plugins: list[str]) -> str:
+    """The command that repeats a row of the table of tasks."""
+    scenario, estimator, track, replicate, *_ = task
+    folder = [str(results.folder)] if results.folder else []
+    options = {
+        "scenario": [scenario_files.get(scenario, scenario)],
+        "estimator": [estimator],
+        "track": [track],
+        "replicate": [str(replicate)],
+        "seed": [] if folder else [str(results.manifest["seed"])],
+        "plugin": plugins,
+    }
+    return command_line(["replay", *folder], options)
 
 
 def stored_scenario(results: Results, name: str, registry: Registry) -> Scenario:

@@ -1,5 +1,6 @@
 """A results folder: whose it is, who is writing to it, and how its files are replaced."""
 
+import hashlib
 import json
 import os
 import sqlite3
@@ -10,12 +11,13 @@ from typing import Any
 
 from rtbench.core.errors import InputError
 
-FORMAT, FORMAT_VERSION = "rtbench-results", 1
+FORMATS = {"rtbench-results": "run", "rtbench-backtest": "backtest"}
+"""With the command that writes each."""
+FORMAT_VERSION = 1
 MANIFEST, SCORES, TASKS, EXAMPLES = "manifest.json", "scores.parquet", "tasks.parquet", "examples.parquet"
 FAILURES = "failures.txt"
 PRIVATE = ".rtbench"
 CACHE = f"{PRIVATE}/cache-1.sqlite"
-_ESSENTIALS = {"seed": int, "replicates": int, "tracks": list, "baseline": str, "estimators": dict, "scenarios": dict}
 _LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found"}
 
 
@@ -27,9 +29,6 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = _manifest_if_ours(folder)
     if manifest is None:
         raise InputError(f"{folder} is not a folder of results: it has no readable {MANIFEST} from `rtbench run`.")
-    for key, kind in _ESSENTIALS.items():
-        if not isinstance(manifest.get(key), kind) or manifest[key] in ([], {}):
-            raise InputError(f"{folder / MANIFEST} is damaged: its {key} is missing or of the wrong kind.")
     return manifest
 
 
@@ -38,7 +37,7 @@ def _manifest_if_ours(folder: Path) -> dict[str, Any] | None:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (OSError, ValueError):
         return None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+    if not isinstance(manifest, dict) or str(manifest.get("format")) not in FORMATS:
         return None
     if manifest.get("format_version") != FORMAT_VERSION:
         raise InputError(
@@ -49,7 +48,7 @@ def _manifest_if_ours(folder: Path) -> dict[str, Any] | None:
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path, format_name: str) -> Iterator[None]:
     """Hold a folder for one run, making it if need be. A failure to write to it becomes a plain message."""
     from filelock import FileLock, Timeout
 
@@ -57,8 +56,11 @@ def claimed(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     with writing_to(folder):
         names = {path.name for path in folder.iterdir()} - _LITTER if folder.exists() else set()
-        if _manifest_if_ours(folder) is None and names and PRIVATE not in names:
+        manifest = _manifest_if_ours(folder)
+        if manifest is None and names and PRIVATE not in names:
             raise InputError(f"{folder} holds files that are not rtbench's results. Give a new or empty folder.")
+        if manifest and manifest["format"] != format_name:
+            raise InputError(f"{folder} holds the results of a {FORMATS[manifest['format']]}. Give another folder.")
         (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
         # The operating system releases this lock when its holder dies.
         lock = FileLock(folder / PRIVATE / "lock")
@@ -69,7 +71,7 @@ def claimed(folder: Path) -> Iterator[None]:
     try:
         with writing_to(folder):
             if not (ignore := folder / PRIVATE / ".gitignore").exists():
-                ignore.write_text("*\n")
+                ignore.write_bytes(b"*\n")
         yield
     finally:
         lock.release()
@@ -90,6 +92,10 @@ def writing_to(folder: Path | None) -> Iterator[None]:
             f"The cache in {folder} is damaged: {error}. Delete the folder {PRIVATE} in it, and run again. "
             "The results in its tables will be reused."
         ) from None
+
+
+def checksums(tables: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in tables.items()}
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -7,14 +7,18 @@ kill -9. A thread in the worker could not do this while compiled code holds the 
 import os
 import signal
 import sys
+from contextlib import suppress
 
 if __name__ == "__main__":
-    worker = sys.stdin.read()
+    number = sys.stdin.read()
     try:
         import psutil
 
         # A child that has left the process group is still a descendant.
-        for child in psutil.Process(int(worker)).children(recursive=True):
-            child.kill()
+        worker = psutil.Process(int(number))
+        for process in [*worker.children(recursive=True), worker]:
+            with suppress(psutil.Error):
+                process.kill()
     finally:
-        os.killpg(0, signal.SIGKILL)
+        if hasattr(os, "killpg"):
+            os.killpg(0, signal.SIGKILL)

@@ -12,9 +12,9 @@ from threading import Lock, Timer
 from typing import Any
 
 from rtbench.core.errors import InputError
-from rtbench.running.pool import Pool
-from rtbench.running.progress import say
-from rtbench.running.tasks import Outcome, Setup, Task
+from rtbench.core.terminal import say
+from rtbench.running.workers.pool import Pool, Setup
+from rtbench.storing.outcomes import Outcome, Task
 
 _BATCH_SECONDS = 1.0
 _LARGEST_BATCH = 200
@@ -53,7 +53,7 @@ class Cluster:
                 self._client.run(_close_pools, self._run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
         self._client.close()
 
-    def perform(self, tasks: Iterable[Task], scenarios: Mapping[str, bytes]) -> Iterator[Outcome]:
+    def perform(self, tasks: Iterable[Task], sources: Mapping[str, bytes]) -> Iterator[Outcome]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker, as_completed
@@ -63,7 +63,7 @@ class Cluster:
         finished = as_completed(loop=self._client.loop)
 
         def submit(batch: list[Task]) -> None:
-            needed = {task.scenario: scenarios[task.scenario] for task in batch}
+            needed = {task.scenario: sources[task.scenario] for task in batch}
             future = self._client.submit(_perform, self._run, self._setup, pickle.dumps((batch, needed)), pure=False)
             running[future] = batch
             finished.add(future)

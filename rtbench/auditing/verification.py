@@ -6,19 +6,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, product, zip_longest
+from typing import Any
 
 import polars as pl
 
+from rtbench.auditing.replaying import stored_scenario
 from rtbench.core.errors import InputError
-from rtbench.reading.notes import plural
+from rtbench.reading.notes import plural, some
 from rtbench.registry import Registry
-from rtbench.running.plan import UNAVAILABLE, Plan, plan_combinations
-from rtbench.running.progress import with_progress
-from rtbench.running.replaying import stored_scenario
-from rtbench.running.results import Results
+from rtbench.running.fingerprints import digest
+from rtbench.running.plan import Plan
 from rtbench.running.runner import perform
-from rtbench.running.tasks import NOT_APPLICABLE, OK, TIMED_OUT, Combination, Limits, Outcome, Task
-from rtbench.simulation import load_scenario, scenario_names
+from rtbench.running.suites import plan_combinations
+from rtbench.simulation import load_scenario, load_suite, scenario_names, suite_names
+from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Limits, Outcome, Task
+from rtbench.storing.results import Results
 
 _TASK = [*Combination._fields, "replicate"]
 _ROUNDING = 1e-12
@@ -45,7 +47,7 @@ def verify_results(
     """Rerun `sample` tasks of each of the `estimators` (all, if none is given). The folder's cache is never read."""
     try:
         plan = _plan_of(results, registry, estimators)
-        verdict = Verdict(problems=[*_altered_scenarios(plan), *_gaps(results, plan)])
+        verdict = Verdict(problems=[*_altered_scenarios(plan), *_gaps(results, plan), *_short_of_suite(results, plan)])
         verdict.notes += _other_code(results, plan)
     except (LookupError, TypeError, AttributeError) as error:
         raise InputError(f"The manifest in {results.folder} is damaged: {error!r}.") from None
@@ -55,7 +57,7 @@ def verify_results(
     chosen = pl.DataFrame([task[:4] for task in claims], schema=results.tasks.select(_TASK).schema, orient="row")
     stored = results.scores.join(chosen, on=_TASK, how="semi").partition_by(_TASK, as_dict=True)
     tasks = sorted(claims, key=lambda task: (task.scenario, task.replicate))
-    for outcome in with_progress(perform(plan, tasks, limits, jobs), len(tasks)):
+    for outcome in perform(plan, tasks, len(tasks), limits, jobs):
         task = outcome.task
         rows = stored[task[:4]].select("period", "metric", "value").rows() if task[:4] in stored else []
         scores = {(period, metric): value for period, metric, value in rows}
@@ -69,7 +71,7 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
     manifest = results.manifest
     for label in set(estimators) - set(manifest["estimators"]):
         raise InputError(f"These results have no estimator {label!r}. They have: {', '.join(manifest['estimators'])}.")
-    for label in (labels := estimators or list(manifest["estimators"])):
+    for label in (labels := estimators or _own(manifest)):
         if manifest["estimators"][label]["name"] not in registry.estimators:
             raise InputError(
                 f"The estimator {label} is not installed. Install its package, give its file with --plugin, "
@@ -82,10 +84,26 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
     )
 
 
+def _own(manifest: dict[str, Any]) -> list[str]:
+    """The estimators that ran for these results, and were not taken from those that they were run against."""
+    return [label for label, entry in manifest["estimators"].items() if "borrowed" not in entry]
+
+
 def _altered_scenarios(plan: Plan) -> Iterator[str]:
-    for name in sorted(set(plan.scenarios) & set(scenario_names())):
-        if load_scenario(name, plan.registry).definition != plan.scenarios[name].definition:
+    for name in sorted(set(plan.sources) & set(scenario_names())):
+        if digest(load_scenario(name, plan.registry).definition) != plan.sources[name].describe()["definition"]:
             yield f"The scenario {name} is not the bundled one of that name."
+
+
+def _short_of_suite(results: Results, plan: Plan) -> Iterator[str]:
+    """Results that claim to be a bundled suite's must hold all of it."""
+    manifest = results.manifest
+    if (name := manifest.get("suite")) in suite_names() and f"--suite {name} " in manifest["command"]:
+        suite = load_suite(name, plan.registry)
+        wanted = {"estimators": suite.estimators, "scenarios": [scenario.name for scenario in suite.scenarios]}
+        for kind, names in wanted.items():
+            if lacking := [one for one in names if one not in manifest[kind]]:
+                yield f"These results lack {kind} of the suite {name}: {some(lacking)}."
 
 
 def _gaps(results: Results, plan: Plan) -> Iterator[str]:
@@ -99,15 +117,18 @@ def _gaps(results: Results, plan: Plan) -> Iterator[str]:
     scores = results.scores.filter(pl.col("estimator").is_in(list(plan.estimators)))
     ran = tasks.filter(pl.col("status") != NOT_APPLICABLE)
     ranked = scores.filter(pl.col("period") == "all", pl.col("metric") == "wis", pl.col("value") >= 0)
-    everything = [(*one, replicate) for one in plan.keys for replicate in range(plan.replicates)]
+    everything = [(*one, replicate) for one in plan.keys for replicate in plan.replicates[one.scenario]]
     expected = pl.DataFrame(everything, schema=tasks.select(_TASK).schema, orient="row")
-    # Where the submitter's machine lacked an estimator, none of its tasks ran and it is not ranked.
-    declined = tasks.filter(pl.col("status") == NOT_APPLICABLE, pl.col("estimator").is_in(set(ran["estimator"])))
+    idle, absent = tasks.filter(status=NOT_APPLICABLE), pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
+    # What a scenario gives its estimators cannot be judged here if the scenario cannot run.
+    out_of_reach = [name for name, source in plan.sources.items() if source.unavailable()]
+    declined = idle.filter(~absent, ~pl.col("scenario").is_in(out_of_reach))
     inapplicable = {one for one, reason in plan.skipped.items() if not reason.startswith(UNAVAILABLE)}
     excused = pl.Series([row[:3] in inapplicable for row in declined.iter_rows()], dtype=pl.Boolean)
     impossible = pl.Series([row[:3] in inapplicable for row in ran.iter_rows()], dtype=pl.Boolean)
     faults = {
         "missing from the table of tasks": expected.join(tasks, on=_TASK, how="anti"),
+        "left out, since the machine that made these results could not run them": idle.filter(absent),
         "outside the run that the manifest describes": tasks.join(expected, on=_TASK, how="anti"),
         "listed twice": tasks.filter(tasks.select(_TASK).is_duplicated()),
         "marked not-applicable, against the estimator's declaration": declined.filter(~excused),
@@ -124,20 +145,21 @@ def _gaps(results: Results, plan: Plan) -> Iterator[str]:
 
 def _other_code(results: Results, plan: Plan) -> Iterator[str]:
     manifest, prints = results.manifest, plan.fingerprints
-    changed = [
-        label for label in plan.estimators if manifest["estimators"][label]["fingerprint"] != prints.estimator(label)
-    ]
-    scenarios = [(manifest["scenarios"][name], scenario) for name, scenario in plan.scenarios.items()]
-    if any(entry["fingerprint"] != prints.scenario(scenario) for entry, scenario in scenarios):
+    able = dict.fromkeys(one.estimator for one in plan.applicable)
+    changed = [label for label in able if manifest["estimators"][label]["fingerprint"] != prints.estimator(label)]
+    sources = plan.sources.values()
+    if any(manifest["scenarios"][source.name]["fingerprint"] != source.fingerprint(prints) for source in sources):
         changed.append("the scenarios")
-    if manifest["scoring_fingerprint"] != prints.scoring:
+    if any(manifest["scoring_fingerprint"] != source.scoring_fingerprint(prints) for source in sources):
         changed.append("the scoring")
     if changed:
         yield f"The results were made with other code for {', '.join(changed)}."
-    for label, reason in {
-        one.estimator: why for one, why in plan.skipped.items() if why.startswith(UNAVAILABLE)
-    }.items():
-        yield f"{label} was not rerun, as it is {reason.rstrip('.')}."
+    absent: dict[str, dict[str, None]] = defaultdict(dict)
+    for one, why in plan.skipped.items():
+        if why.startswith(UNAVAILABLE):
+            absent[why][one.scenario if plan.sources[one.scenario].unavailable() else one.estimator] = None
+    for why, names in absent.items():
+        yield f"{some(list(names))} {'was' if len(names) == 1 else 'were'} not rerun, being {why.rstrip('.')}."
 
 
 def _sample(results: Results, plan: Plan, labels: list[str], size: int, rng: random.Random) -> dict[Task, str]:
@@ -146,7 +168,7 @@ def _sample(results: Results, plan: Plan, labels: list[str], size: int, rng: ran
     applicable = plan.applicable
     for *names, replicate, status in results.tasks.select(*_TASK, "status").sort(_TASK).iter_rows():
         one = Combination(*names)
-        if one in applicable and status != NOT_APPLICABLE and replicate in range(plan.replicates):
+        if one in applicable and status != NOT_APPLICABLE and replicate in plan.replicates[one.scenario]:
             pools[one.estimator, status == OK].append((Task(*one, replicate, applicable[one]), status))
     for pool in pools.values():
         rng.shuffle(pool)

@@ -1,18 +1,14 @@
 """Results as text for a terminal of 80 columns."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
+from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.reading.notes import plural
-from rtbench.running.plan import UNAVAILABLE, command_line
-from rtbench.running.results import Results
-from rtbench.running.tasks import FAILED, NOT_APPLICABLE, TIMED_OUT
+from rtbench.storing.results import Results
 
-WIDTH = 80
-_MOST_FAILURES_SHOWN = 8
 _HEADINGS = ("#", "estimator", "rel. WIS", "interval", "WIS", "cover", "width", "gaps", "time")
 _LEGEND = (
     "rel. WIS: the weighted interval score relative to the baseline's, with its 95% interval. Lower is better, and "
@@ -32,10 +28,10 @@ def ranking_text(results: Results) -> str:
         rows = [_cells(row, scenarios) for row in ranking.iter_rows(named=True)]
         partial = ranking.filter(pl.col("scenarios") < scenarios).select("estimator", "scenarios").rows()
         notes = ", ".join(f"{label} ({count})" for label, count in partial)
-        footnote = _wrapped(f"* Applies to only some of the scenarios: {notes}.") if partial else []
+        footnote = wrapped(f"* Applies to only some of the scenarios: {notes}.") if partial else []
         heading = f"{track.capitalize()}: {sizes}, seed {manifest['seed']}"
         blocks.append("\n".join([heading, "", *_table(rows), *footnote]))
-    return "\n\n".join([*blocks, "\n".join(_wrapped(_LEGEND))])
+    return "\n\n".join([*blocks, "\n".join(wrapped(_LEGEND))])
 
 
 def _cells(row: dict[str, Any], scenarios: int) -> tuple[str, ...]:
@@ -70,7 +66,7 @@ def _table(rows: list[tuple[str, ...]]) -> Iterator[str]:
     for rank, label, *figures in rows:
         if len(label) > widths[1]:
             lead = rank.rjust(widths[0]) + " " * gap
-            yield from textwrap.wrap(label, WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
+            yield from wrapped(label, lead)
             rank = label = ""
         yield line((rank, label, *figures))
 
@@ -93,44 +89,3 @@ def _duration(seconds: float | None) -> str:
     if seconds < 0.9995:
         return "<1ms" if seconds < 0.001 else f"{1000 * seconds:.0f}ms"
     return f"{seconds:.1f}s" if seconds < 9.95 else f"{seconds:.0f}s"
-
-
-def failed_tasks(results: Results) -> pl.DataFrame:
-    return results.tasks.filter(pl.col("status").is_in([FAILED, TIMED_OUT]))
-
-
-def trouble_text(results: Results) -> str:
-    """Which estimators never ran, and which failed and why. It is empty if all went well."""
-    lines = []
-    idle = results.tasks.filter((pl.col("status") == NOT_APPLICABLE).all().over("estimator"))
-    for label, reason in idle.unique("estimator", maintain_order=True).select("estimator", "reason").iter_rows():
-        why = f"is {reason}" if reason.startswith(UNAVAILABLE) else f"{reason}, which no scenario here has"
-        lines += _wrapped(f"{label} did not run: it {why.rstrip('.')}.", "  ")
-    failed = failed_tasks(results)
-    if len(failed):
-        lines.append(f"{plural(len(failed), 'task')} failed. The baseline's estimates were scored in their place.")
-        groups = failed.group_by("estimator", "status", maintain_order=True).agg(pl.len(), pl.col("reason").first())
-        for label, status, count, reason in groups.head(_MOST_FAILURES_SHOWN).iter_rows():
-            lines += _wrapped(f"  {label}: {count:,} {status}{', first' if count > 1 else ''}: {reason}", "    ")[:3]
-        if len(groups) > _MOST_FAILURES_SHOWN:
-            lines.append(f"  and {len(groups) - _MOST_FAILURES_SHOWN} more kinds.")
-    return "\n".join(lines)
-
-
-def replay_command(results: Results, scenario_files: dict[str, str], plugins: list[str]) -> str:
-    """The command that repeats the first failed task."""
-    scenario, estimator, track, replicate, *_ = failed_tasks(results).row(0)
-    folder = [str(results.folder)] if results.folder else []
-    options = {
-        "scenario": [scenario_files.get(scenario, scenario)],
-        "estimator": [estimator],
-        "track": [track],
-        "replicate": [str(replicate)],
-        "seed": [] if folder else [str(results.manifest["seed"])],
-        "plugin": plugins,
-    }
-    return command_line(["replay", *folder], options)
-
-
-def _wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)

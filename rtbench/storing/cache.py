@@ -1,15 +1,13 @@
 """Every finished task of a folder, in SQLite: each is committed as it arrives, whole or not at all."""
 
-import errno
-import os
+import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
-from rtbench.running.tasks import OK, Limits, Outcome, Task
+from rtbench.storing.outcomes import OK, UNAVAILABLE, Limits, Outcome, Task
 
-# An estimator that met a full disk was not at fault, so its task is never finished.
-_DISK_FULL = os.strerror(errno.ENOSPC)
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS labels (id INTEGER PRIMARY KEY, text TEXT UNIQUE);
 CREATE TABLE IF NOT EXISTS outcomes (
@@ -18,6 +16,7 @@ CREATE TABLE IF NOT EXISTS outcomes (
     UNIQUE (key, replicate) ON CONFLICT REPLACE
 );
 CREATE TABLE IF NOT EXISTS published (id INTEGER PRIMARY KEY, state TEXT);
+CREATE TABLE IF NOT EXISTS entries (section TEXT, name TEXT, entry TEXT, PRIMARY KEY (section, name));
 """
 
 
@@ -59,21 +58,34 @@ class Cache:
         return bool(self._database.execute(query, (task.key, task.replicate)).fetchone())
 
     def finished(self, key: str, limits: Limits, retry_failed: bool) -> set[int]:
-        """The replicates that need no more work. A task that hit a limit is tried again when the limit is raised."""
-        query = "SELECT replicate, status, exceeded, allowed FROM outcomes WHERE key = ? AND NOT instr(reason, ?)"
+        """The replicates that need no more work. A task that hit a limit is tried again when the limit is raised.
+
+        One that the machine failed is always tried again.
+        """
+        query = "SELECT replicate, status, exceeded, allowed FROM outcomes WHERE key = ? AND instr(reason, ?) != 1"
         return {
             replicate
-            for replicate, status, exceeded, allowed in self._database.execute(query, (key, _DISK_FULL))
+            for replicate, status, exceeded, allowed in self._database.execute(query, (key, UNAVAILABLE))
             if status == OK or not (retry_failed or (exceeded and getattr(limits, exceeded) > allowed))
         }
 
-    def outcomes(self, first: Task, replicates: int) -> Iterator[Outcome]:
+    def outcomes(self, first: Task) -> Iterator[Outcome]:
         """Those of one combination, in order of replicate."""
         texts = {number: text for text, number in self._labels.items()}
         query = """SELECT replicate, status, reason, seconds, detail, exceeded, labels, scores, redraws, example
-            FROM outcomes WHERE key = ? AND replicate < ? ORDER BY replicate"""
-        for replicate, *how, labels, values, redraws, example in self._database.execute(query, (first.key, replicates)):
+            FROM outcomes WHERE key = ? ORDER BY replicate"""
+        for replicate, *how, labels, values, redraws, example in self._database.execute(query, (first.key,)):
             yield Outcome._make((first._replace(replicate=replicate), *how, texts[labels], values, redraws, example))
+
+    def remember(self, entries: Mapping[tuple[str, str], Mapping[str, Any]]) -> None:
+        """Keep the manifest's latest description of each estimator and source that ran, by section and name."""
+        with self._database:
+            rows = [(*place, json.dumps(entry)) for place, entry in entries.items()]
+            self._database.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", rows)
+
+    def remembered(self, section: str, name: str) -> dict[str, Any] | None:
+        query = "SELECT entry FROM entries WHERE section = ? AND name = ?"
+        return next((json.loads(entry) for (entry,) in self._database.execute(query, (section, name))), None)
 
     @property
     def revision(self) -> int:

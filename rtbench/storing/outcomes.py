@@ -1,19 +1,27 @@
-"""What passes between a run and its workers."""
+"""Tasks, and how they end."""
 
+import hashlib
 import json
 import struct
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 OK, NOT_APPLICABLE, FAILED, TIMED_OUT = "ok", "not-applicable", "failed", "timed-out"
 OTHER_CODE = "other-code"
 """The status of a task whose worker has other code than the run was planned with. It is never stored."""
+UNAVAILABLE = "unavailable: "
+"""Begins the reason of a task that is not applicable only because this machine could not run it. Each run tries it."""
+MACHINE_FAILED = f"{UNAVAILABLE}the machine failed: "
 
 DEFAULT_TIMEOUT = 600.0
 DEFAULT_MEMORY_LIMIT = "4GB"
 
 
 class Combination(NamedTuple):
-    """A scenario's name, an estimator's label and a track. With a replicate, it makes a task."""
+    """A scenario's name, an estimator's label and a track. With a replicate, it makes a task.
+
+    In a backtest the scenario is a location, and the replicate is the number of an origin.
+    """
 
     scenario: str
     estimator: str
@@ -61,6 +69,13 @@ class Outcome(NamedTuple):
     example: bytes = b""
     """For replicate 0, the series and its estimate, packed by `examples.pack`."""
 
+    @property
+    def went_wrong(self) -> bool:
+        return self.status in (FAILED, TIMED_OUT) or self.reason.startswith(MACHINE_FAILED)
+
+    def report(self) -> str:
+        return f"=== {self.task} ===\n{self.status}: {self.reason}\n{self.detail.rstrip()}\n\n"
+
     def scores(self) -> dict[tuple[str, str], float]:
         """By period and metric."""
         values = struct.unpack(f"<{len(self.values) // 8}d", self.values)
@@ -74,9 +89,11 @@ class Limits(NamedTuple):
     memory: int
 
 
-class Setup(NamedTuple):
-    """What every worker of a run is told once."""
+def short_hash(things: Any, plain: Callable[[Any], Any] | None = None) -> str:
+    """Of anything that JSON can hold, after `plain` has put the rest into such a form."""
+    return hashlib.sha256(json.dumps(things, sort_keys=True, default=plain).encode()).hexdigest()[:20]
 
-    limits: Limits
-    greeting: bytes
-    """The seed, the registry and the parsed sources, pickled, so that only a worker process runs a plugin file."""
+
+def storage_key(seed: int, combination: Combination, source: str, estimator: str, scoring: str) -> str:
+    """What a combination's results are stored under, given the three fingerprints."""
+    return short_hash([seed, combination, source, estimator, scoring])

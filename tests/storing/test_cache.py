@@ -1,10 +1,7 @@
-import errno
-import os
-
 import pytest
 
-from rtbench.running.cache import Cache
-from rtbench.running.tasks import Limits, Outcome, Task
+from rtbench.storing.cache import Cache
+from rtbench.storing.outcomes import MACHINE_FAILED, Limits, Outcome, Task
 
 LIMITS = Limits(timeout=10, memory=10**9)
 
@@ -25,7 +22,7 @@ def test_a_failure_stands_until_its_limit_is_raised_or_a_retry_is_asked_for(limi
     cache.add(
         [Outcome(Task("s", "e", "t", i, "key"), how, exceeded=limit) for i, (how, limit) in enumerate(endings)], LIMITS
     )
-    cache.add([Outcome(Task("s", "e", "t", 4, "key"), "failed", f"OSError: {os.strerror(errno.ENOSPC)}")], LIMITS)
+    cache.add([Outcome(Task("s", "e", "t", 4, "key"), "not-applicable", f"{MACHINE_FAILED}disk full")], LIMITS)
     assert cache.finished("key", limits, retry_failed) == finished
     assert cache.finished("other key", limits, retry_failed) == set()
     cache.close()

@@ -1,0 +1,1 @@
+"""Running stored tasks again: one to debug it, or a sample to check them."""

@@ -1,0 +1,42 @@
+"""What did not run and what failed, for a terminal."""
+
+import polars as pl
+
+from rtbench.core.terminal import wrapped
+from rtbench.reading.notes import plural, some
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, UNAVAILABLE
+from rtbench.storing.results import Results
+
+_MOST_KINDS_SHOWN = 8
+_REASON = pl.col("reason").fill_null("")
+
+
+def failed_tasks(results: Results) -> pl.DataFrame:
+    """Those that went wrong here, by the estimator's fault or the machine's."""
+    borrowed = [label for label, entry in results.manifest["estimators"].items() if "borrowed" in entry]
+    wrong = pl.col("status").is_in([FAILED, TIMED_OUT]) | _REASON.str.starts_with(MACHINE_FAILED)
+    return results.tasks.filter(wrong, ~pl.col("estimator").is_in(borrowed))
+
+
+def trouble_text(results: Results, in_their_place: str = "The baseline's estimates were scored in their place.") -> str:
+    """Which estimators never ran, and which failed and why. It is empty if all went well."""
+    lines, absent = [], _REASON.str.starts_with(UNAVAILABLE)
+    idle = results.tasks.filter((pl.col("status") == NOT_APPLICABLE).all().over("estimator"), ~absent)
+    for label, reason in idle.unique("estimator", maintain_order=True).select("estimator", "reason").iter_rows():
+        lines += wrapped(f"{label} did not run: it {reason.rstrip('.')}, which no scenario here has.", rest="  ")
+    groups = results.tasks.filter(absent).group_by("reason", maintain_order=True)
+    for reason, labels, count in (
+        groups.agg(pl.col("estimator").unique().sort(), pl.len()).head(_MOST_KINDS_SHOWN).rows()
+    ):
+        whole = len(labels) == 1 and count == len(results.tasks.filter(estimator=labels[0]))
+        what = labels[0] if whole else f"Part of the run ({plural(count, 'task')} of {some(labels)})"
+        lines += wrapped(f"{what} did not run: it is {reason.rstrip('.')}.", rest="  ")
+    failed = failed_tasks(results).filter(~absent)
+    if len(failed):
+        lines += wrapped(f"{plural(len(failed), 'task')} failed. {in_their_place}")
+        kinds = failed.group_by("estimator", "status", maintain_order=True).agg(pl.len(), pl.col("reason").first())
+        for label, status, count, reason in kinds.head(_MOST_KINDS_SHOWN).iter_rows():
+            lines += wrapped(f"{label}: {count:,} {status}{', first' if count > 1 else ''}: {reason}", "  ", "    ")[:3]
+        if len(kinds) > _MOST_KINDS_SHOWN:
+            lines.append(f"  and {len(kinds) - _MOST_KINDS_SHOWN} more kinds.")
+    return "\n".join(lines)

@@ -1,0 +1,70 @@
+"""A scenario as a source of questions."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from rtbench.core.estimate import Estimate
+from rtbench.core.estimator import Estimator
+from rtbench.core.metric import Metric
+from rtbench.core.observations import Observations
+from rtbench.running.fingerprints import Fingerprints, digest
+from rtbench.running.questions import Marks, Question, Source
+from rtbench.scoring import score
+from rtbench.simulation import Replicate, Scenario
+from rtbench.storing import examples
+
+
+class Simulated(Source):
+    def __init__(self, scenario: Scenario, metrics: Collection[type[Metric]]) -> None:
+        self.name, self.scenario, self._metrics = scenario.name, scenario, list(metrics)
+        self._latest: dict[tuple[int, int], Replicate] = {}
+
+    @property
+    def features(self) -> Collection[str]:
+        return self.scenario.features
+
+    def pose(self, seed: int, number: int, track: str) -> Question:
+        # Both tracks of a series are usually asked for in turn.
+        if (seed, number) not in self._latest:
+            self._latest = {(seed, number): self.scenario.replicate(seed, number)}
+        metrics = [metric() for metric in self._metrics]
+        return _Outbreak(self.scenario, self._latest[seed, number], track, metrics, drawn=number == 0)
+
+    def fingerprint(self, prints: Fingerprints) -> str:
+        return digest(self.scenario.definition, prints.code(Scenario.__module__, *map(type, self.scenario.parts)))
+
+    def scoring_fingerprint(self, prints: Fingerprints) -> str:
+        """Of the metrics, and of the baseline, which stands in for missing estimates."""
+        metrics = sorted(self._metrics, key=lambda metric: metric.name)
+        return digest([metric.name for metric in metrics], prints.code(score.__module__, *metrics), prints.baseline)
+
+    def describe(self) -> Mapping[str, Any]:
+        scenario = self.scenario
+        return {
+            "description": scenario.description,
+            "tags": list(scenario.tags),
+            "text": scenario.text,
+            "steps": scenario.layout.steps,
+            "step_days": scenario.layout.step_days,
+            "burn_in": scenario.scoring.burn_in,
+            "origins": list(scenario.origins),
+            "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
+            "definition": digest(scenario.definition),
+        }
+
+
+class _Outbreak(Question):
+    def __init__(
+        self, scenario: Scenario, replicate: Replicate, track: str, metrics: list[Metric], drawn: bool
+    ) -> None:
+        self._replicate, self._track, self._metrics, self._drawn = replicate, track, metrics, drawn
+        real_time = track == "real-time"
+        self.views = list(map(replicate.observations_at, scenario.origins)) if real_time else [replicate.observations]
+
+    def place(self, view: Observations) -> str:
+        return f"at origin {len(view) - 1}: " if self._track == "real-time" else ""
+
+    def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Marks:
+        replicate, track = self._replicate, self._track
+        rows = score(replicate, track, estimates, baselines, self._metrics, forecasts="forecast" in estimator.provides)
+        return Marks(rows, replicate.redraws, examples.pack(replicate, track, estimates) if self._drawn else b"")

@@ -1,0 +1,108 @@
+"""Plans of simulated outbreaks."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from rtbench.core.errors import InputError, unknown
+from rtbench.registry import Registry, load_registry
+from rtbench.registry.discovery import load_file
+from rtbench.running.manifest import docstring
+from rtbench.running.plan import Plan, command_line, make_plan, portable, texts, whole_number
+from rtbench.running.simulated import Simulated
+from rtbench.scoring import FORECAST_METRICS
+from rtbench.simulation import TRACKS, Scenario, load_scenario, load_suite
+from rtbench.storing.outcomes import Combination
+from rtbench.storing.results import Results
+from rtbench.storing.store import Publication
+from rtbench.storing.tables import export
+
+DEFAULT_SUITE = "quick"
+DEFAULT_REPLICATES = 10
+
+OneOrMore = str | Path | Iterable[str | Path] | None
+
+
+def plan_combinations(
+    registry: Registry,
+    scenarios: Iterable[Scenario],
+    combinations: Iterable[tuple[str, str, str]],
+    *,
+    replicates: int,
+    seed: int = 0,
+    suite: str = "",
+    command: str = "",
+) -> Plan:
+    """A plan of (scenario's name, estimator, track) combinations. The baseline joins each scenario and track."""
+    replicates = whole_number("replicates", replicates, 1)
+    sources: dict[str, Simulated] = {}
+    for scenario in scenarios:
+        source = sources.setdefault(scenario.name, Simulated(scenario, registry.metrics.values()))
+        if source.scenario.definition != scenario.definition:
+            raise InputError(f"Two different scenarios are called {scenario.name}. Rename one of the files.")
+    asked = [Combination(*combination) for combination in combinations]
+    if not asked:
+        raise InputError("There is nothing to run. Give at least one scenario, estimator and track.")
+    wanted = list(dict.fromkeys([*asked, *(one._replace(estimator=registry.baseline) for one in asked)]))
+    tracks = {one.track for one in wanted}
+    for track in tracks - set(TRACKS):
+        raise InputError(unknown("track", track, TRACKS))
+    metrics = {name: (docstring(metric), metric.better) for name, metric in registry.metrics.items()}
+    about = {
+        "command": command,
+        "suite": suite,
+        "replicates": replicates,
+        "tracks": [track for track in TRACKS if track in tracks],
+        "metrics": {
+            name: {"description": " ".join(description.split()), "better": better}
+            for name, (description, better) in {**metrics, **FORECAST_METRICS}.items()
+        },
+    }
+    numbers = dict.fromkeys(sources, range(replicates))
+    return make_plan(registry, sources, numbers, wanted, seed, Publication(Results, about, export))
+
+
+def plan_run(
+    *,
+    suite: str | Path | None = None,
+    scenarios: OneOrMore = None,
+    estimators: str | Iterable[str] | None = None,
+    replicates: int | None = None,
+    seed: int = 0,
+    tracks: str | Iterable[str] | None = None,
+    plugins: OneOrMore = None,
+) -> Plan:
+    """A plan from what a user asks for. Each thing given replaces that of the suite."""
+    files, paths = texts("plugins", plugins), texts("scenarios", scenarios)
+    labels, chosen_tracks = texts("estimators", estimators), texts("tracks", tracks)
+    registry = load_registry(files)
+    if suite is None and not (paths and labels):
+        suite = DEFAULT_SUITE
+    base = None if suite is None else load_suite(suite, registry)
+    if replicates is None:
+        replicates = base.replicates if base else DEFAULT_REPLICATES
+    loaded = [load_scenario(path, registry) for path in paths] or list(base.scenarios if base else ())
+    running = labels or [*(base.estimators if base else ()), *estimators_of_files(registry)]
+    on_tracks = chosen_tracks or (base.tracks if base else TRACKS)
+    options = {
+        "suite": portable([] if suite is None else [str(suite)]),
+        "scenario": portable(paths),
+        "estimator": labels,
+        "track": chosen_tracks,
+        "plugin": portable(files),
+        "replicates": [str(replicates)],
+        "seed": [str(seed)],
+    }
+    return plan_combinations(
+        registry,
+        loaded,
+        [(scenario.name, label, track) for scenario in loaded for label in running for track in on_tracks],
+        replicates=replicates,
+        seed=seed,
+        suite=base.name if base and not (paths or labels) else "",
+        command=command_line(["run"], options),
+    )
+
+
+def estimators_of_files(registry: Registry) -> list[str]:
+    files = list(map(load_file, registry.files))
+    return [name for name, kind in registry.estimators.items() if registry.plugin_of[kind] in files]

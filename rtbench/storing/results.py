@@ -1,0 +1,108 @@
+"""The results of a run."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import polars as pl
+
+from rtbench.core.errors import InputError
+from rtbench.scoring import rank
+from rtbench.storing import tables
+from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, SCORES, TASKS, checksums, read_manifest
+from rtbench.storing.outcomes import Combination, Outcome, storage_key
+
+_RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share")
+
+
+class Results:
+    """The tables of one run, as polars frames. `Results(folder)` opens stored ones, and needs none of their plugins."""
+
+    folder: Path | None
+    """Where they are stored, if anywhere."""
+    manifest: dict[str, Any]
+    """The seed, the command, the versions, and a description of each estimator, scenario and metric."""
+
+    _FORMAT: ClassVar[str] = "rtbench-results"
+    _TABLES: ClassVar[Mapping[str, Mapping[str, Any]]] = tables.SCHEMAS
+    _SOURCES: ClassVar[str] = "scenarios"
+    """The part of the manifest that describes the sources of questions."""
+    _ESSENTIALS: ClassVar[Mapping[str, type]] = {"replicates": int, "tracks": list, "baseline": str}
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.manifest = manifest = read_manifest(self.folder)
+        if manifest["format"] != self._FORMAT:
+            raise InputError(f"{folder} holds the results of a {FORMATS[manifest['format']]}, which this cannot use.")
+        for key, kind in {"seed": int, "estimators": dict, self._SOURCES: dict, **self._ESSENTIALS}.items():
+            if not isinstance(manifest.get(key), kind) or manifest[key] in ([], {}):
+                raise InputError(f"{self.folder / MANIFEST} is damaged: its {key} is missing or of the wrong kind.")
+        # Read now and parsed later, so that another run into the folder does not change these results.
+        try:
+            self._files = {name: (self.folder / name).read_bytes() for name in self._TABLES}
+        except OSError as error:
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+
+    @classmethod
+    def _of_files(cls, files: Mapping[str, bytes], folder: Path | None) -> Self:
+        results = object.__new__(cls)
+        results.folder, results.manifest = folder, json.loads(files[MANIFEST])
+        results._files = {name: files[name] for name in cls._TABLES}
+        return results
+
+    @classmethod
+    def _key(cls, manifest: Mapping[str, Any], combination: Combination) -> str:
+        """What a combination's results are stored under, by the fingerprints in a manifest."""
+        source, estimator = manifest[cls._SOURCES][combination.scenario], manifest["estimators"][combination.estimator]
+        prints = (source["fingerprint"], estimator["fingerprint"], manifest["scoring_fingerprint"])
+        return storage_key(manifest["seed"], combination, *prints)
+
+    @property
+    def _intact(self) -> bool:
+        """Whether the tables are the ones that the manifest was written with."""
+        return checksums(self._files) == self.manifest["sha256"]
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        """The tasks that the tables hold, under the keys that the manifest gives them."""
+        for outcome in tables.outcomes(self.tasks, self.scores, self.examples, self.manifest["scenarios"]):
+            task = outcome.task
+            yield outcome._replace(task=task._replace(key=self._key(self.manifest, Combination(*task[:3]))))
+
+    @cached_property
+    def scores(self) -> pl.DataFrame:
+        """`scenario, estimator, track, period, replicate, metric, value`."""
+        return self._read(SCORES)
+
+    @cached_property
+    def tasks(self) -> pl.DataFrame:
+        """`scenario, estimator, track, replicate, status, reason, seconds`."""
+        return self._read(TASKS)
+
+    @cached_property
+    def examples(self) -> pl.DataFrame:
+        """Replicate 0, for drawing: `scenario, estimator, track, time, cases, true_rt, median, q0.025, q0.975`."""
+        return self._read(EXAMPLES)
+
+    def ranking(self, track: str | None = None) -> pl.DataFrame:
+        """The estimators by relative WIS, best first. The track is by default the first that was run."""
+        tracks = self.manifest["tracks"]
+        if (track := track or tracks[0]) not in tracks:
+            raise InputError(f"These results have no track {track!r}. They have: {', '.join(tracks)}.")
+        needed = (pl.col("track") == track) & (pl.col("period") == "all") & pl.col("metric").is_in(_RANKED_BY)
+        return rank(self._read(SCORES, needed), self.tasks, track, baseline=self.manifest["baseline"])
+
+    def _read(self, name: str, where: pl.Expr | bool = True) -> pl.DataFrame:
+        try:
+            table = pl.scan_parquet(io.BytesIO(self._files[name]))
+            return table.filter(where).select(*self._TABLES[name]).collect(engine="streaming")
+        except (pl.exceptions.PolarsError, OSError) as error:
+            cause = str(error).partition("\n")[0]
+            raise InputError(f"{(self.folder or Path()) / name} is damaged: {cause}") from None
+
+    def __repr__(self) -> str:
+        manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""
+        sizes = f"{len(manifest['estimators'])} estimators, {len(manifest['scenarios'])} scenarios"
+        return f"<Results{where}: {sizes}, {manifest['replicates']} replicates, seed {manifest['seed']}>"
