@@ -120,9 +120,7 @@ def _gaps(results: Results, plan: Plan) -> Iterator[str]:
     everything = [(*one, replicate) for one in plan.keys for replicate in plan.replicates[one.scenario]]
     expected = pl.DataFrame(everything, schema=tasks.select(_TASK).schema, orient="row")
     idle, absent = tasks.filter(status=NOT_APPLICABLE), pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
-    # What a scenario gives its estimators cannot be judged here if the scenario cannot run.
-    out_of_reach = [name for name, source in plan.sources.items() if source.unavailable()]
-    declined = idle.filter(~absent, ~pl.col("scenario").is_in(out_of_reach))
+    declined = idle.filter(~absent)
     inapplicable = {one for one, reason in plan.skipped.items() if not reason.startswith(UNAVAILABLE)}
     excused = pl.Series([row[:3] in inapplicable for row in declined.iter_rows()], dtype=pl.Boolean)
     impossible = pl.Series([row[:3] in inapplicable for row in ran.iter_rows()], dtype=pl.Boolean)

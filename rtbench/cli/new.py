@@ -26,5 +26,5 @@ def new(
         f"Wrote {name}/. Your method goes in {method.as_posix()}. Next:\n\n"
         f"    pip install -e ./{name}\n"
         f"    rtbench check {name}\n"
-        f"    rtbench run --estimator {name} --estimator epiestim"
+        f"    rtbench run --against published --estimator {name}"
     )

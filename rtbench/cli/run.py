@@ -56,6 +56,10 @@ def run(
     retry_failed: RetryFailed = False,
     site: Site = True,
     strict: Strict = False,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="published|DIR", help="Run only the given estimators, and rank them among that run's."),
+    ] = None,
 ) -> None:
     """Score estimators on simulated outbreaks, and rank them."""
     from rtbench import api
@@ -80,6 +84,7 @@ def run(
             scheduler=scheduler,
             retry_failed=retry_failed,
             site=site,
+            against=against,
         )
     typer.echo(plain(ranking_text(results)))
     failed, files = failed_tasks(results), {Path(scenario).stem: scenario for scenario in scenarios or ()}

@@ -56,10 +56,8 @@ def make_plan(
     for one in combinations:
         source, estimator = used[one.scenario], estimators[one.estimator]
         keys[one] = source.key(prints, seed, one.estimator, one.track)
-        reason = out_of_reach[one.scenario]
-        if estimator.needs and not reason:
-            reason = not_applicable(estimator, source.features)
-        if reason := reason or absent[one.estimator]:
+        lacking = not_applicable(estimator, source.features) if estimator.needs else None
+        if reason := lacking or out_of_reach[one.scenario] or absent[one.estimator]:
             skipped[one] = reason
     return Plan(registry, prints, seed, used, replicates, estimators, keys, skipped, publication)
 

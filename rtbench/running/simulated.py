@@ -23,6 +23,9 @@ class Simulated(Source):
     def features(self) -> Collection[str]:
         return self.scenario.features
 
+    def unavailable(self) -> str | None:
+        return self.scenario.unavailable()
+
     def pose(self, seed: int, number: int, track: str) -> Question:
         # Both tracks of a series are usually asked for in turn.
         if (seed, number) not in self._latest:

@@ -14,6 +14,7 @@ from tests.running.kit import PLUGIN, arguments
 
 LONG = "noisy:spread=0.2" + "0" * 70
 ASKED = {"estimators": ["noisy", LONG, "faulty:fault=early", "needs-tests", "absent"], "replicates": 2}
+BASELINE = ("--estimator", "baseline")
 
 
 def command(*words):
@@ -86,9 +87,27 @@ def edit(folder, table, change):
 
 def test_honest_results_are_verified_from_the_top_level_files(submitted):
     before = {path: path.read_bytes() for path in submitted.iterdir()}
-    done = verify(submitted)
+    done = verify(
+        submitted, *(word for label in ASKED["estimators"][:-1] for word in ("--estimator", label)), *BASELINE
+    )
     assert (done.exit_code, "16 of 24 tasks rerun" in done.stdout) == (0, True)
     assert {path: path.read_bytes() for path in submitted.iterdir()} == before
+
+
+def test_an_estimator_that_never_ran_is_noticed(submitted):
+    done = verify(submitted)
+    assert done.exit_code == 1
+    assert (
+        "4 tasks left out, since the machine that made these results could not run them, such as absent" in done.stdout
+    )
+    assert "Not verified: 1 problem" in done.stdout
+
+
+def test_results_that_claim_a_suite_must_hold_all_of_it(submitted):
+    manifest = json.loads((submitted / "manifest.json").read_text())
+    claim = {"suite": "quick", "command": "rtbench run --suite quick --seed 0"}
+    (submitted / "manifest.json").write_text(json.dumps({**manifest, **claim}))
+    assert "lack estimators of the suite quick: epiestim" in verify(submitted, "--estimator", "noisy").stdout
 
 
 def test_each_way_of_flattering_a_method_is_found(submitted):

@@ -43,7 +43,7 @@ def test_no_later_case_reaches_a_real_time_estimate(tmp_path, monkeypatch, text)
     estimate, draw = noisy.estimate, Scenario.replicate
 
     def spy(self, data, rng):
-        arrays = {name: value.tolist() for name, value in vars(data).items() if isinstance(value, np.ndarray)}
+        arrays = {name: value.tobytes() for name, value in vars(data).items() if isinstance(value, np.ndarray)}
         # A view would carry the whole series along.
         assert data.cases.base is None
         seen.append((arrays, rng.bit_generator.state))
@@ -52,16 +52,17 @@ def test_no_later_case_reaches_a_real_time_estimate(tmp_path, monkeypatch, text)
     def with_another_future(self, seed, number):
         replicate = draw(self, seed, number)
         factor = np.where(np.arange(40) > 20, 5, 1)
-        outbreak = replicate.outbreak.replace(cases=replicate.outbreak.cases * factor)
-        arrived = None if replicate.arrived is None else replicate.arrived * factor[:, None]
-        return dataclasses.replace(replicate, outbreak=outbreak, arrived=arrived)
+        outbreak = replicate.outbreak
+        revisions = None if outbreak.revisions is None else outbreak.revisions * factor[:, None]
+        altered = outbreak.replace(cases=outbreak.cases * factor, revisions=revisions)
+        return dataclasses.replace(replicate, outbreak=altered)
 
     monkeypatch.setattr(noisy, "estimate", spy)
     assert perform(scenario, "noisy", "real-time").status == "ok"
     monkeypatch.setattr(Scenario, "replicate", with_another_future)
     perform(scenario, "noisy", "real-time")
     at_20, at_30, altered_at_20, altered_at_30 = seen
-    assert [len(arrays["cases"]) for arrays, _ in seen] == [21, 31, 21, 31]
+    assert [len(np.frombuffer(arrays["cases"])) for arrays, _ in seen] == [21, 31, 21, 31]
     assert at_20 == altered_at_20
     assert at_30 != altered_at_30
 
