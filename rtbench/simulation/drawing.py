@@ -12,6 +12,7 @@ from rtbench.simulation.parts.revisions import with_arrivals
 from rtbench.simulation.replicate import Replicate
 
 MAX_REDRAWS = 1000
+MAX_SLOW_REDRAWS = 10
 
 
 def draw_replicate(scenario: Design, seed: int, number: int, given: Outbreak | None = None) -> Replicate:
@@ -35,7 +36,8 @@ def _surviving_outbreak(scenario: Design, rng: np.random.Generator) -> tuple[Out
     if why := scenario.unavailable():
         raise InputError(why)
     days, rule = scenario.layout.days, scenario.extinction
-    for redraws in range(MAX_REDRAWS):
+    attempts = MAX_SLOW_REDRAWS if scenario.transmission.stand_in(days) else MAX_REDRAWS
+    for redraws in range(attempts):
         with np.errstate(over="ignore"):
             rt = np.asarray(scenario.curve.values(days, rng), dtype=float)
         if rt.shape != (days,):
@@ -46,7 +48,7 @@ def _surviving_outbreak(scenario: Design, rng: np.random.Generator) -> tuple[Out
         if not _is_extinct(outbreak.infections, rule):
             return outbreak, redraws
     raise InputError(
-        f"all of {MAX_REDRAWS} outbreaks had {rule.window} days with fewer than {rule.min_infections} infections. "
+        f"all of {attempts} outbreaks had {rule.window} days with fewer than {rule.min_infections} infections. "
         "Seed more infections, raise Rt, or set min_infections = 0 under [extinction]."
     )
 

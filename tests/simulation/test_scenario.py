@@ -1,8 +1,19 @@
+import re
+import tomllib
+import warnings
+
 import numpy as np
 import pytest
 
 from rtbench import InputError
-from rtbench.simulation import load_scenario, load_suite, scenario_names, simulation_table, suite_names
+from rtbench.simulation import (
+    load_scenario,
+    load_suite,
+    scenario_from_table,
+    scenario_names,
+    simulation_table,
+    suite_names,
+)
 from tests.simulation.building import scenario
 
 TEXT = """
@@ -21,7 +32,8 @@ burn_in = 10
 """
 
 
-@pytest.mark.parametrize("name", scenario_names())
+# Covasim takes seconds a series. Its own tests run a small one.
+@pytest.mark.parametrize("name", [name for name in scenario_names() if not name.startswith("covasim-")])
 def test_a_bundled_scenario_is_described_and_repeats_from_its_seed(name):
     bundled = load_scenario(name)
     np.testing.assert_array_equal(*(bundled.replicate(3, 0).observations.cases for _ in range(2)))
@@ -56,6 +68,9 @@ def test_a_bundled_suite_includes_the_baseline(name):
         ("days = 60", "format = 2", "reads format 1"),
         ("burn_in = 10", "burn_in = 60", "scoring.burn_in: allowed are 0 to 59"),
         ("burn_in = 10", "burn_in = 10\norigins = [60]", "scoring.origins: allowed are steps 10"),
+        ("burn_in = 10", "burn_in = 10\norigins = {first = 20, last = 69, every = 7}", "origins: allowed .* not 62"),
+        ("burn_in = 10", "burn_in = 10\norigins = {first = 20, last = 50}", "scoring.origins: every is required"),
+        ("burn_in = 10", "burn_in = 10\norigins = {first = 30, last = 20, every = 7}", "origins: last cannot come"),
         ("burn_in = 10", "burn_in = 10\nperiods.late = [[50, 70]]", "scoring.periods.late: allowed"),
         ("burn_in = 10", "burn_in = 10\n[told]\ndelay = 'gama:mean=1,sd=1'", "told.delay: .*gamma"),
     ],
@@ -102,7 +117,7 @@ def test_a_cut_shares_no_memory_with_the_later_cases():
 
 
 def test_weekly_steps_sum_cases_and_average_the_truth():
-    keys = {"rt": {"kind": "linear", "points": [[0, 1], [70, 1.7]]}, "skip_days": 7, "scoring": {"burn_in": 1}}
+    keys = {"rt": {"kind": "linear", "points": [[0, 1], [69, 1.69]]}, "skip_days": 7, "scoring": {"burn_in": 1}}
     daily, weekly = scenario(**keys).replicate(0, 0), scenario(**keys, step_days=7).replicate(0, 0)
     assert weekly.observations.cases[1] == daily.observations.cases[7:14].sum()
     assert weekly.true_rt[0] == pytest.approx(1.10)
@@ -126,3 +141,58 @@ def test_the_table_starts_with_the_fixed_columns_and_more_replicates_keep_the_fi
     one, two = (simulation_table(load_scenario("imported-cases"), 0, count) for count in (1, 2))
     assert one.columns == ["replicate", "time", "cases", "true_rt", "imported", "infections"]
     assert two.head(len(one)).equals(one)
+
+
+def test_regular_origins_are_the_same_scenario_as_their_list():
+    regular = scenario(scoring={"burn_in": 14, "origins": {"first": 40, "last": 60, "every": 7}})
+    assert regular.definition == scenario(scoring={"burn_in": 14, "origins": [40, 47, 54]}).definition
+
+
+@pytest.mark.parametrize(
+    ("key", "part"),
+    [
+        ("rt.changes", lambda day: {"kind": "steps", "levels": [1, 2], "changes": [day]}),
+        ("rt.changes", lambda day: {"kind": "exponential", "rates": [0, 0.1], "changes": [day]}),
+        ("rt.points", lambda day: {"kind": "linear", "points": [[0, 1], [day, 2]]}),
+        ("transmission.seeded_days", lambda day: {"seeded_days": day + 1}),
+        ("transmission.schools", lambda day: {"kind": "covasim", "schools": [[day, 0]]}),
+        ("transmission.variant_day", lambda day: {"kind": "covasim", "variant": "delta", "variant_day": day}),
+        ("reporting[0].points", lambda day: {"kind": "ascertainment", "points": [[0, 1], [day, 0.5]]}),
+        ("reporting[0].points", lambda day: {"kind": "cadence", "points": [[0, 1], [day, 7]]}),
+        ("reporting[0].points", lambda day: {"kind": "testing", "points": [[day, 9]], "detection": 1, "dispersion": 1}),
+        ("reporting[0].holidays", lambda day: {"kind": "weekday", "held": [0] * 7, "holidays": [3, day]}),
+        ("reporting[0].gaps", lambda day: {"kind": "missing", "gaps": [[day, day]]}),
+    ],
+)
+def test_a_change_after_the_last_day_is_warned_of_by_its_key(key, part):
+    def load(day):
+        section, made = key.partition(".")[0], part(day)
+        if section == "transmission" and "kind" in made:
+            return scenario_from_table("small", tomllib.loads(TEXT) | {"days": 70, section: made})
+        return scenario(made) if section == "reporting[0]" else scenario(**{section: made})
+
+    with pytest.warns(UserWarning, match=re.escape(f"Scenario small: {key}: day 70 is never reached")):
+        load(70)
+    with warnings.catch_warnings(action="error"):
+        load(69)
+
+
+def test_a_change_is_never_reached_in_days_that_fill_no_step_or_in_a_curve_cut_short():
+    with pytest.warns(UserWarning, match="day 64 is never reached, since the days are 0 to 62"):
+        scenario(rt={"kind": "steps", "levels": [1, 2], "changes": [64]}, days=69, step_days=7, scoring={"burn_in": 1})
+    with pytest.warns(UserWarning, match="rt.kind: day 100"):
+        scenario(rt={"kind": "sepiar"})
+
+
+def test_each_bundled_scenario_loads_without_a_warning_and_is_in_the_suite_of_its_tag():
+    with warnings.catch_warnings(action="error"):
+        bundled = [load_scenario(name) for name in scenario_names()]
+    members = {name: {one.name for one in load_suite(name).scenarios} for name in ("full", "independent", "papers")}
+    assert members["independent"] == {one.name for one in bundled if "independent" in one.tags}
+    assert members["papers"] == {one.name for one in bundled if "paper" in one.tags}
+    assert members["full"] == set(scenario_names()) - members["independent"]
+
+
+def test_the_bundled_origins_fall_on_every_weekday():
+    daily = [one for one in load_suite("full").scenarios if one.layout.step_days == 1 and "paper" not in one.tags]
+    assert {one.layout.last_day(one.origins[-1]) % 7 for one in daily} == set(range(7))
