@@ -8,8 +8,8 @@ import rtbench
 class Baseline(rtbench.Estimator):
     """Each step's cases over its infection pressure, with no smoothing and no interval.
 
-    Rankings are scaled to it, and it stands in wherever another estimator gives nothing. It is at its worst on noisy
-    and sparse series, the ones on which a method might give up, so that giving up does not pay.
+    Rankings are scaled to it, and it stands in where another estimator fails or has given nothing yet. It is at its
+    worst on noisy and sparse series, and lags by any delay in reporting.
     """
 
     name = "baseline"

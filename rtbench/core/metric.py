@@ -1,7 +1,7 @@
 """What a metric implements, and what it is given."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -19,7 +19,7 @@ class Scored:
     truth: Series
     mean: Series
     quantiles: Series
-    """Shape (rows, 9), at `QUANTILE_LEVELS`. Never NaN: the baseline stands in where the estimator gave nothing."""
+    """Shape (rows, 9), at `QUANTILE_LEVELS`. Never NaN: see `from_baseline` and `carried`."""
     p_above_1: Series
     """0 or 1 for a point estimate."""
     day: Series
@@ -33,6 +33,9 @@ class Scored:
     later_median: Series
     """On the real-time track, the same step's median at the last origin, or NaN if there is no later one."""
     from_baseline: NDArray[np.bool_]
+    """Whether the row is the baseline's, since the fit failed or had given no estimate up to this step."""
+    carried: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    """Whether the fit left this step empty, so that the row is its latest estimate of an earlier step."""
 
     @property
     def median(self) -> Series:

@@ -75,7 +75,8 @@ class TrueMasv(Metric):
 
 
 class BaselineShare(Metric):
-    """The share of scored steps on which the estimator gave nothing, so that the baseline's estimate was scored."""
+    """The share of scored steps on which the estimator failed or had given nothing yet, so that the baseline's
+    estimate was scored."""
 
     name = "baseline_share"
 
@@ -83,4 +84,13 @@ class BaselineShare(Metric):
         return average(scored.from_baseline.astype(float))
 
 
-METRICS: list[type[Metric]] = [Mse, Rmse, AbsoluteDeviation, Bias, Masv, TrueMasv, BaselineShare]
+class CarriedShare(Metric):
+    """The share of scored steps that the estimator withheld, so that its latest earlier estimate was scored."""
+
+    name = "carried_share"
+
+    def score(self, scored: Scored) -> float:
+        return average(scored.carried.astype(float))
+
+
+METRICS: list[type[Metric]] = [Mse, Rmse, AbsoluteDeviation, Bias, Masv, TrueMasv, BaselineShare, CarriedShare]

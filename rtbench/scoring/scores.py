@@ -33,8 +33,9 @@ def score(
 ) -> list[tuple[str, str, float]]:
     """(period, metric, value) for each that is defined.
 
-    `estimates` and `baselines` have one entry for the retrospective track, and one per origin in real time. The
-    baseline stands in for an entry that is None and for any gap. `forecasts` says that the estimator declares them.
+    `estimates` and `baselines` have one entry for the retrospective track, and one per origin in real time. A step
+    without an estimate takes the same entry's latest one. The baseline stands in before an entry's first estimate, and
+    for an entry that is None. `forecasts` says that the estimator declares them.
     """
     scenario, metrics = replicate.scenario, list(metrics)
     fits = scenario.fits(track)
@@ -59,16 +60,17 @@ def _value(metric: Metric, scored: Scored) -> float:
         raise InputError(f"The metric {metric.name} failed: {type(error).__name__}: {error}") from error
 
 
-def _or_baseline(
+def _filled(
     estimate: Estimate | None, baseline: Estimate, steps: NDArray[np.int64]
-) -> tuple[Series, Series, Series, NDArray[np.bool_]]:
-    """The mean, the quantiles, P(R > 1) and whether each step is the baseline's."""
+) -> tuple[Series, Series, Series, NDArray[np.bool_], NDArray[np.bool_]]:
+    """The mean, the quantiles, P(R > 1), whether each step is the baseline's, and whether it is carried forward."""
     own = baseline if estimate is None else estimate
-    gap = np.isnan(own.mean[steps]) | (estimate is None)
-    mean = np.where(gap, baseline.mean[steps], own.mean[steps])
-    quantiles = np.where(gap[:, None], baseline.quantiles[steps], own.quantiles[steps])
-    above = np.where(gap, baseline.p_above_1[steps], own.p_above_1[steps])
-    return mean, quantiles, np.where(np.isnan(above), mean > 1, above), gap
+    latest = np.maximum.accumulate(np.where(np.isnan(own.mean), -1, np.arange(len(own))))[steps]
+    gap = (latest < 0) | (estimate is None)
+    mean = np.where(gap, baseline.mean[steps], own.mean[latest])
+    quantiles = np.where(gap[:, None], baseline.quantiles[steps], own.quantiles[latest])
+    above = np.where(gap, baseline.p_above_1[steps], own.p_above_1[latest])
+    return mean, quantiles, np.where(np.isnan(above), mean > 1, above), gap, ~gap & (latest < steps)
 
 
 def _beside_truth(
@@ -80,8 +82,8 @@ def _beside_truth(
 ) -> Scored:
     step_days = np.float64(replicate.scenario.layout.step_days)
     steps = np.concatenate(fits)
-    filled = [_or_baseline(*fit) for fit in zip(estimates, baselines, fits, strict=True)]
-    mean, quantiles, above, gap = (np.concatenate(column) for column in zip(*filled, strict=True))
+    filled = [_filled(*fit) for fit in zip(estimates, baselines, fits, strict=True)]
+    mean, quantiles, above, gap, carried = (np.concatenate(column) for column in zip(*filled, strict=True))
     origin = np.concatenate([np.full(len(fit), fit[-1]) for fit in fits])
     later = np.full(len(steps), np.nan)
     if estimates[-1] is not None:
@@ -97,6 +99,7 @@ def _beside_truth(
         last_crossing=_last_crossing(replicate.true_rt, replicate.scenario.scoring.burn_in)[steps] * step_days,
         later_median=later,
         from_baseline=gap,
+        carried=carried,
     )
 
 
@@ -126,7 +129,7 @@ def _forecast_rows(
         ahead = replicate.final_cases[origin + 1 :][: scenario.week]
         known = np.flatnonzero(~np.isnan(ahead))
         counts.append(ahead[known])
-        forecasts.append(_or_baseline(None if estimate is None else estimate.forecast, baseline.forecast, known)[1])
+        forecasts.append(_filled(None if estimate is None else estimate.forecast, baseline.forecast, known)[1])
     truth, quantiles = np.log1p(np.concatenate(counts)), np.log1p(np.maximum(np.concatenate(forecasts), 0))
     return [
         ("all", "forecast_wis", average(weighted_interval_score(quantiles, truth))),

@@ -11,6 +11,7 @@ from rtbench.scoring import score
 from tests.simulation.building import scenario
 
 METRICS = {name: kind() for name, kind in load_registry().metrics.items()}
+SHARES = ("wis", "baseline_share", "carried_share")
 OFFSETS = np.array([-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4])
 
 
@@ -99,14 +100,35 @@ def scores_of(replicate, track, estimates, baselines, **options):
     return {row[:2]: row[2] for row in score(replicate, track, estimates, baselines, METRICS.values(), **options)}
 
 
-def test_the_baseline_stands_in_for_gaps_and_the_burn_in_is_not_scored():
+def test_the_baseline_stands_in_until_the_first_estimate_and_the_burn_in_is_not_scored():
     replicate = scenario(scoring={"burn_in": 20, "periods": {"ends": [[20, 24], [65, 69]]}}).replicate(0, 0)
-    own = Estimate.from_point(np.concatenate([np.full(20, 9), np.full(45, 1.1), np.full(5, np.nan)]))
+    late = Estimate.from_point(np.concatenate([np.full(25, np.nan), np.full(45, 1.1)]))
     baseline = [Estimate.from_point(np.full(70, 2))]
-    found = scores_of(replicate, "retrospective", [own], baseline)
-    assert (found["all", "wis"], found["all", "baseline_share"]) == pytest.approx((0.19, 0.1))
+    found = scores_of(replicate, "retrospective", [late], baseline)
+    assert [found["all", name] for name in SHARES] == pytest.approx([0.19, 0.1, 0])
     assert (found["ends", "wis"], found["ends", "masv"]) == pytest.approx((0.55, 0))
-    assert scores_of(replicate, "retrospective", [None], baseline)["all", "wis"] == pytest.approx(1)
+    wild_start = Estimate.from_point(np.concatenate([np.full(20, 9), np.full(50, 1.1)]))
+    assert scores_of(replicate, "retrospective", [wild_start], baseline)["all", "wis"] == pytest.approx(0.1)
+    for nothing in (None, Estimate.from_point(np.full(70, np.nan))):
+        found = scores_of(replicate, "retrospective", [nothing], baseline)
+        assert [found["all", name] for name in SHARES] == pytest.approx([1, 1, 0])
+
+
+@pytest.mark.parametrize(("track", "lengths", "share"), [("retrospective", [70], 0.24), ("real-time", [41, 61], 1)])
+def test_a_withheld_step_scores_as_if_the_latest_estimate_were_repeated(track, lengths, share):
+    replicate = scenario(scoring={"burn_in": 20, "origins": [40, 60]}).replicate(0, 0)
+    rng, withheld, repeated = np.random.default_rng(0), [], []
+    for length in lengths:
+        quantiles = rng.uniform(0.6, 1.5, (length, 1)) + OFFSETS
+        by_hand = quantiles.copy()
+        for step in (25, 26, 27, *range(length - 9, length)):
+            quantiles[step], by_hand[step] = np.nan, by_hand[step - 1]
+        withheld.append(Estimate.from_quantiles(quantiles))
+        repeated.append(Estimate.from_quantiles(by_hand))
+    baselines = [Estimate.from_point(np.full(length, 2)) for length in lengths]
+    found, expected = (scores_of(replicate, track, estimates, baselines) for estimates in (withheld, repeated))
+    assert found == pytest.approx(expected | {("all", "carried_share"): share})
+    assert found["all", "baseline_share"] == 0
 
 
 def test_real_time_scores_the_last_week_of_each_cut_with_its_revision_and_its_forecast():
