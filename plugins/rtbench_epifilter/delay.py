@@ -8,10 +8,12 @@ of recent R, which the filter estimates stably by ignoring the delay. Undoing th
    the true delay, and one that has the mean. Unlike the plug-in term, they revise old values of R with each new count.
 """
 
-import numba
+import math
+
 import numpy as np
 
 from rtbench_epifilter.model import Array, Counts, Posterior, RandomWalk
+from rtbench_toolkit.compiling import kernel
 
 _TAIL = 1e-3
 _SETTLING_STEPS = 30  # After the delay and this many steps more, the Kalman filters stop revising a value.
@@ -62,7 +64,6 @@ def spread_correction(
     return mean - fixed_mean, np.sqrt(variance / fixed_variance)
 
 
-@numba.njit(cache=True)
 def kalman(
     ratio: Array, noise: Array, shares: Array, drift: Array, prior_mean: float, prior_variance: float, smoothed: bool
 ) -> tuple[Array, Array]:
@@ -70,26 +71,44 @@ def kalman(
 
     `noise` and `drift` are the variances of each observation and each step. The state is a ring of the latest values.
     """
-    steps, lags = shares.shape
-    ring = lags + _SETTLING_STEPS if smoothed else lags + 1
+    ring = shares.shape[1] + (_SETTLING_STEPS if smoothed else 1)
     state, covariance = np.full(ring, prior_mean), np.full((ring, ring), prior_variance)
-    mean, variance = np.empty(steps), np.empty(steps)
-    for t in range(steps):
+    result = np.empty((2, len(shares)))
+    _kalman_steps(ratio, noise, shares, drift, ring - 1 if smoothed else 0, state, covariance, result)
+    return result[0], result[1]
+
+
+@kernel
+def _kalman_steps(
+    ratio: Array,
+    noise: Array,
+    shares: Array,
+    drift: Array,
+    revised: int,
+    state: Array,
+    covariance: Array,
+    result: Array,
+) -> None:
+    ring, response = len(state), state.copy()
+    for t in range(len(shares)):
         now, before = t % ring, (t - 1) % ring
         state[now] = state[before]
         for i in range(ring):
             covariance[now, i] = covariance[i, now] = covariance[before, i]
+            response[i] = 0.0
         covariance[now, now] = covariance[before, before] + drift[t]
-        if not np.isnan(ratio[t]):
-            weights = np.zeros(ring)
-            for lag in range(lags):
-                weights[(t - lag) % ring] = shares[t, lag]
-            response = np.dot(covariance, weights)
-            precision, error = 1 / (np.dot(weights, response) + noise[t]), ratio[t] - np.dot(weights, state)
+        if not math.isnan(ratio[t]):
+            error, variance = ratio[t], noise[t]
+            for lag in range(shares.shape[1]):
+                slot, share = (t - lag) % ring, shares[t, lag]
+                error -= share * state[slot]
+                variance += share * (2 * response[slot] + share * covariance[slot, slot])
+                for i in range(ring):
+                    response[i] += share * covariance[slot, i]
             for i in range(ring):
-                state[i] += response[i] * precision * error
+                gain = response[i] / variance
+                state[i] += gain * error
                 for j in range(ring):
-                    covariance[i, j] -= response[i] * precision * response[j]
-        for step in range(max(0, t - ring + 1) if smoothed else t, t + 1):
-            mean[step], variance[step] = state[step % ring], covariance[step % ring, step % ring]
-    return mean, variance
+                    covariance[i, j] -= gain * response[j]
+        for step in range(max(0, t - revised), t + 1):
+            result[0, step], result[1, step] = state[step % ring], covariance[step % ring, step % ring]

@@ -1,21 +1,43 @@
-"""How much of each posterior's tails to keep.
+"""The forward pass of both filters, and how much of each posterior's tails it keeps.
 
 The filters are fast because they skip grid points whose log probability lies deeper than some *depth*. A surprising
 count can lift such points back into play. The filter then goes back and repeats the steps before it, with deeper tails.
 """
 
-import numba
+from collections.abc import Callable
+
 import numpy as np
 
-from rtbench_epifilter.model import Array
+from rtbench_epifilter.model import Array, Counts, RandomWalk
+from rtbench_toolkit.compiling import kernel
 
-USUAL_DEPTH = 40.0
+_USUAL_DEPTH = 40.0
 _MARGIN = 18.0  # What is skipped stays below e⁻¹⁸ of the posterior, even after it is lifted.
 _DEEPEST_GUESS = 400.0
 
+Update = Callable[[int, float, float, float, float], tuple[float, float, Array]]
+"""From a step, its count, the slope and offset of its mean in R, and a depth, to the count's log evidence, its best
+log likelihood and R's posterior. A slope of 0 stands for a step that has no likelihood."""
 
-@numba.njit(cache=True)
-def next_step(t: int, surprise: Array, memory: Array, depths: Array) -> int:
+
+def run_forward(counts: Counts, walk: RandomWalk, update: Update) -> Array:
+    """Call `update` on each step in turn, and again where its tails were too shallow. Returns the log evidence."""
+    cases, pressure, delay = counts
+    # Cases with no one to infect them have no likelihood, and a missing count has none either.
+    slopes, t = np.where(np.isnan(cases), 0, delay[0] * pressure), 0
+    log_evidence, surprise, memory, infections = np.zeros((4, len(cases)))
+    depths = np.full(len(cases), _USUAL_DEPTH)
+    while t < len(cases):
+        offset = delay[1 : t + 1] @ infections[:t][: -len(delay) : -1] if len(delay) > 1 else 0.0
+        log_evidence[t], best, posterior = update(t, cases.item(t), slopes.item(t), float(offset), depths.item(t))
+        mean, memory[t] = _mean_and_memory(posterior, walk.grid, walk.eta)
+        surprise[t], infections[t] = best - log_evidence[t], mean * pressure[t]
+        t = _next_step(t, surprise, memory, depths)
+    return log_evidence
+
+
+@kernel
+def _next_step(t: int, surprise: Array, memory: Array, depths: Array) -> int:
     """The step to compute after t: t + 1, or the earliest whose tails were too shallow. This deepens `depths`.
 
     A step's surprise is the log of its best likelihood over its evidence, which bounds how far it can lift a point.
@@ -37,12 +59,12 @@ def next_step(t: int, surprise: Array, memory: Array, depths: Array) -> int:
     return resume
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
-def mean_and_memory(probabilities: Array, grid: Array, eta: float) -> tuple[float, float]:
+@kernel
+def _mean_and_memory(probabilities: Array, grid: Array, eta: float) -> tuple[float, float]:
     """The mean of R, and the share of the next step's predicted variance that is inherited from this one."""
     mean = square = 0.0
     for j in range(len(grid)):
         mean += probabilities[j] * grid[j]
-        square += probabilities[j] * grid[j] ** 2
-    variance = np.abs(square - mean**2)
-    return mean, variance / (variance + eta**2 * mean)
+        square += probabilities[j] * grid[j] * grid[j]
+    variance = abs(square - mean * mean)
+    return mean, variance / (variance + eta * eta * mean)

@@ -5,11 +5,11 @@ import numpy as np
 import rtbench
 from rtbench_epifilter.averaging import ETAS, average_over_eta
 from rtbench_epifilter.delay import mean_lag, moved_back, spread_correction
-from rtbench_epifilter.estimator import GridFilter
 from rtbench_epifilter.model import Array, Counts, DispersionWalk, Posterior, cached_random_walk, random_walk
 from rtbench_epifilter.negative_binomial import negative_binomial_posterior
 from rtbench_epifilter.poisson import poisson_posterior
 from rtbench_epifilter.predictions import forecast_paths, one_step_moments
+from rtbench_epifilter.settings import GridFilter
 from rtbench_epifilter.summaries import count_quantiles, grid_quantiles, share_above_1
 
 _LEVELS = np.array(rtbench.QUANTILE_LEVELS)

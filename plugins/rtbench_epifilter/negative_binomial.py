@@ -6,12 +6,12 @@ joint grid have the shape (r, R).
 
 import math
 
-import numba
 import numpy as np
 
-from rtbench_epifilter.depth import USUAL_DEPTH, mean_and_memory, next_step
+from rtbench_epifilter.depth import run_forward
 from rtbench_epifilter.model import BLOCK, Array, Counts, DispersionWalk, Posterior, RandomWalk
-from rtbench_epifilter.vectorised import exp_in_place, log_in_place
+from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit.vector import exp, log
 
 _TINY = 1e-280
 _NEGLIGIBLE = 1e-9
@@ -23,130 +23,88 @@ def negative_binomial_posterior(
     """The posteriors of R and r on each step, from a uniform prior on the first."""
     # One allocation by NumPy, which asks for huge pages.
     joint, gain = np.empty((2, len(counts.cases), len(dispersion.grid), len(walk.grid)))
-    log_evidence = _filter(*counts, walk.grid, walk.eta, walk.arrivals, walk.reach.T.copy(), *dispersion, joint, gain)
-    filtered = final = joint.sum(axis=1), joint.sum(axis=2)
-    if smooth:
-        _smooth(joint, gain, np.ascontiguousarray(walk.transition), walk.reach, dispersion.transition)
-        final = joint.sum(axis=1), joint.sum(axis=2)
-    return Posterior(filtered[0], final[0], log_evidence, filtered[1], final[1])
+    filtered, filtered_sizes = np.empty(joint.shape[::2]), np.empty(joint.shape[:2])
+    reach, size_arrivals = walk.reach.T.copy(), dispersion.transition.T.copy()
 
-
-@numba.njit(cache=True)
-def _filter(
-    cases: Array,
-    pressure: Array,
-    delay: Array,
-    grid: Array,
-    eta: float,
-    arrivals: Array,
-    reach: Array,
-    sizes: Array,
-    size_transition: Array,
-    joint: Array,
-    gain: Array,
-) -> Array:
-    """Fill `joint` with the filtered probabilities, and `gain` with their ratio to the predicted ones."""
-    steps = len(cases)
-    log_evidence, surprise, memory, infections = np.zeros(steps), np.zeros(steps), np.zeros(steps), np.zeros(steps)
-    depths, marginal = np.full(steps, USUAL_DEPTH), np.empty((steps, len(grid)))
-    t = 0
-    while t < steps:
-        slope, offset = delay[0] * pressure[t], 0.0
-        for lag in range(1, min(t + 1, len(delay))):
-            offset += delay[lag] * infections[t - lag]
-        _log_likelihood(cases[t], slope, offset, grid, sizes, gain[t])
-        best = _scaled_exp(gain[t].ravel())
+    def update(t: int, count: float, slope: float, offset: float, depth: float) -> tuple[float, float, Array]:
+        """Fill `joint` with the filtered probabilities, and `gain` with their ratio to the predicted ones."""
+        predicted, likelihood = joint[t], gain[t]
+        _log_likelihood(count, slope, offset, walk.grid, dispersion.grid, likelihood)
+        _scaled_exp(likelihood, best := likelihood.max())
         if t == 0:
-            joint[t].fill(1 / joint[t].size)
+            predicted.fill(1 / predicted.size)
         else:
-            mixed = np.dot(size_transition.T, joint[t - 1])
-            floor = math.exp(-depths[t]) * _rough_evidence(mixed, arrivals, marginal[t - 1], gain[t])
-            _spread(mixed, arrivals, reach, gain[t], floor, joint[t])
-            if np.dot(joint[t].ravel(), gain[t].ravel()) < _TINY:
-                # The count calls for a step too unlikely for a float, so R goes as far as one allows.
-                gain[t].fill(1.0)
-                _spread(mixed, arrivals, reach, gain[t], 0.0, joint[t])
-                _log_likelihood(cases[t], slope, offset, grid, sizes, gain[t])
-                for k, j in np.ndindex(gain[t].shape):
-                    if joint[t, k, j] < _TINY:
-                        gain[t, k, j] = -np.inf
-                best = _scaled_exp(gain[t].ravel())
+            mixed, mode = size_arrivals.dot(joint[t - 1]), filtered[t - 1].argmax()
+            # The part of the evidence that comes from the likeliest R is a lower bound on it.
+            floor = math.exp(-depth) * likelihood.dot(walk.transition[mode]).dot(mixed[:, mode])
+            _spread(mixed, walk.arrivals, reach, likelihood, floor, predicted)
+        if (evidence := np.vdot(predicted, likelihood)) < _TINY:
+            # The count calls for a step too unlikely for a float, so R goes as far as one allows.
+            predicted[:] = mixed @ walk.transition
+            _log_likelihood(count, slope, offset, walk.grid, dispersion.grid, likelihood)
+            likelihood[predicted < _TINY] = -np.inf
+            _scaled_exp(likelihood, best := likelihood.max())
+            evidence = np.vdot(predicted, likelihood)
+        _reweigh(predicted, likelihood, 1 / evidence, filtered[t], filtered_sizes[t])
+        return best + math.log(evidence), best, filtered[t]
 
-        evidence = np.dot(joint[t].ravel(), gain[t].ravel())
-        log_evidence[t], surprise[t] = best + math.log(evidence), -math.log(evidence)
-        _update(joint[t], gain[t], 1 / evidence, marginal[t])
-        mean, memory[t] = mean_and_memory(marginal[t], grid, eta)
-        infections[t] = mean * pressure[t]
-        t = next_step(t, surprise, memory, depths)
-    return log_evidence
-
-
-@numba.njit(cache=True)
-def _smooth(joint: Array, gain: Array, transition: Array, reach: Array, size_transition: Array) -> None:
-    """Turn `joint` from filtered probabilities into smoothed ones."""
-    ratio, sent = gain[-1].copy(), np.empty_like(gain[-1])  # The ratio of smoothed to predicted probabilities.
-    for t in range(len(joint) - 2, -1, -1):
-        _spread(ratio, transition, reach, np.dot(size_transition.T, joint[t]), _NEGLIGIBLE, sent)
-        future = np.dot(size_transition, sent)
-        # 1 but for rounding, unless a count was beyond a float's range.
-        scale = 1 / np.dot(joint[t].ravel(), future.ravel())
-        for k in range(len(future)):
-            for j in range(future.shape[1]):
-                joint[t, k, j] *= scale * future[k, j]
-                ratio[k, j] = min(scale * future[k, j] * gain[t, k, j], 1e300)
+    log_evidence = run_forward(counts, walk, update)
+    final, final_sizes = filtered.copy(), filtered_sizes.copy()
+    ratio, sent, transition = gain[-1], np.empty_like(gain[-1]), np.ascontiguousarray(walk.transition)
+    for t in range(len(joint) - 2, -1, -1) if smooth else ():
+        # `ratio` is that of the next step's smoothed probabilities to its predicted ones.
+        _spread(ratio, transition, walk.reach, size_arrivals.dot(joint[t]), _NEGLIGIBLE, sent)
+        ratio = dispersion.transition.dot(sent)
+        # The scale is 1 but for rounding, unless a count was beyond a float's range.
+        _reweigh(joint[t], ratio, 1 / np.vdot(joint[t], ratio), final[t], final_sizes[t])
+        _carry_back(ratio, gain[t])
+    return Posterior(filtered, final, log_evidence, filtered_sizes, final_sizes)
 
 
-@numba.njit(cache=True)
+@kernel
 def _log_likelihood(count: float, slope: float, offset: float, grid: Array, sizes: Array, out: Array) -> None:
     """Equation 7, less the term that depends on the count alone."""
-    # Cases with no one to infect them have no likelihood, and a missing count has none either.
-    if slope <= 0 or np.isnan(count):
-        out.fill(0.0)
-        return
-    mean = slope * grid + offset
-    log_mean = mean.copy()
-    log_in_place(log_mean)
-    for k, size in enumerate(sizes):
-        constant, row = math.lgamma(count + size) - math.lgamma(size) + size * math.log(size), out[k]
-        for j in range(len(row)):
-            row[j] = mean[j] + size
-        log_in_place(row)
-        for j in range(len(row)):
-            row[j] = constant + count * log_mean[j] - (count + size) * row[j]
+    shared = grid.copy()
+    for j in range(len(grid)):
+        shared[j] = count * log(slope * grid[j] + offset)
+    for k in range(len(sizes)):
+        size = sizes[k]
+        constant = math.lgamma(count + size) - math.lgamma(size) + size * math.log(size)
+        for j in range(len(grid)):
+            value = constant + shared[j] - (count + size) * log(slope * grid[j] + offset + size)
+            out[k, j] = value if slope > 0 else 0.0
 
 
-@numba.njit(cache=True)
-def _scaled_exp(values: Array) -> float:
-    """Replace logarithms by their values over the largest. Return the largest's logarithm."""
-    peak = -np.inf
-    for value in values:
-        if value > peak:
-            peak = value
-    for i in range(len(values)):
-        values[i] -= peak
-    exp_in_place(values)
-    return peak
+@kernel
+def _scaled_exp(values: Array, peak: float) -> None:
+    for k in range(len(values)):
+        for j in range(values.shape[1]):
+            values[k, j] = exp(values[k, j] - peak)
 
 
-@numba.njit(cache=True)
-def _rough_evidence(mixed: Array, arrivals: Array, marginal: Array, likelihood: Array) -> float:
-    """A lower bound on the evidence: the part that comes from the likeliest R."""
-    mode = np.argmax(marginal)
-    return np.dot(mixed[:, mode].copy(), np.dot(likelihood, arrivals[:, mode].copy()))
+@kernel
+def _reweigh(joint: Array, factor: Array, scale: float, by_r: Array, by_size: Array) -> None:
+    """Equations 22 and 23: scale `factor`, multiply `joint` by it, and fill in the two marginals."""
+    for j in range(len(by_r)):
+        by_r[j] = 0.0
+    for k in range(len(by_size)):
+        total = 0.0
+        for j in range(len(by_r)):
+            factor[k, j] *= scale
+            joint[k, j] *= factor[k, j]
+            by_r[j] += joint[k, j]
+            total += joint[k, j]
+        by_size[k] = total
 
 
-@numba.njit(cache=True)
-def _update(joint: Array, gain: Array, scale: float, marginal: Array) -> None:
-    """Equations 22 and 23."""
-    marginal.fill(0.0)
-    for k in range(len(joint)):
-        for j in range(len(marginal)):
-            gain[k, j] *= scale
-            joint[k, j] *= gain[k, j]
-            marginal[j] += joint[k, j]
+@kernel
+def _carry_back(ratio: Array, gain: Array) -> None:
+    for k in range(len(ratio)):
+        for j in range(ratio.shape[1]):
+            ratio[k, j] = min(ratio[k, j] * gain[k, j], 1e300)
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel
 def _spread(source: Array, matrix: Array, reach: Array, weight: Array, floor: float, out: Array) -> None:
     """`source @ matrix.T`, without the pairs of blocks whose share of the result times `weight` is below `floor`.
 
@@ -154,9 +112,11 @@ def _spread(source: Array, matrix: Array, reach: Array, weight: Array, floor: fl
     on so few rows. Past the last row or destination it repeats the last.
     """
     rows, points = source.shape
+    supply, demand = reach[0].copy(), reach[0].copy()
     for k0 in range(0, rows, 4):
         k1, k2, k3 = min(k0 + 1, rows - 1), min(k0 + 2, rows - 1), min(k0 + 3, rows - 1)
-        supply, demand = _block_sums(source[k0 : k3 + 1]), _block_sums(weight[k0 : k3 + 1])
+        _block_sums(source, k0, k3, supply)
+        _block_sums(weight, k0, k3, demand)
         for block in range(len(reach)):
             first, last = 0, len(reach)
             while first < last and supply[first] * reach[block, first] * demand[block] <= floor:
@@ -177,12 +137,12 @@ def _spread(source: Array, matrix: Array, reach: Array, weight: Array, floor: fl
                 out[k0, j1], out[k1, j1], out[k2, j1], out[k3, j1] = b0, b1, b2, b3
 
 
-@numba.njit(cache=True)
-def _block_sums(values: Array) -> Array:
-    columns, sums = np.zeros(values.shape[1]), np.zeros(-(-values.shape[1] // BLOCK))
-    for k in range(len(values)):
-        for j in range(len(columns)):
-            columns[j] += values[k, j]
+@kernel.inner
+def _block_sums(values: Array, first: int, last: int, sums: Array) -> None:
+    """Over the rows from `first` to `last`, and each block of columns."""
     for block in range(len(sums)):
-        sums[block] = columns[block * BLOCK : (block + 1) * BLOCK].sum()
-    return sums
+        total = 0.0
+        for k in range(first, last + 1):
+            for j in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, values.shape[1]))):
+                total += values[k, j]
+        sums[block] = total

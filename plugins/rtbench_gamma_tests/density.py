@@ -10,23 +10,48 @@ Incidence is held as ρ·I, on the scale of cases, which removes the ridge betwe
 - a score for each step, which `skew` turns into the ratio of incidence to its expectation. Its scale comes from the
   gamma's shape plus a pinning, the precision that the data give that ratio, so that there is no funnel at small ν.
 
-Every change of variables carries its Jacobian, so the posterior is exactly the model's. All kernels share this file
-because numba's cache does not notice a change to a function in another.
+Every change of variables carries its Jacobian, so the posterior is exactly the model's.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba import types
-from numba.np.numpy_support import carray
 
 from rtbench_gamma_tests.model import DETECTION, DISPERSION, NU, SCALARS, WALK, Array, Model
+from rtbench_toolkit.compiling import kernel
 
-_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
-kernel = numba.njit(**_OPTIONS)
-_HEADER = 8
+
+class Terms(NamedTuple):
+    """A `Model` and its coordinates, as the kernels read them."""
+
+    priors: Array
+    """A row for each scalar: location, scale, and 1 for a log-normal."""
+    by_step: Array
+    """Rows of cases, tests, centring and pinning."""
+    generation: Array
+    delay: Array
+    reach: int
+    """The longest lag that has any weight."""
+    normal: bool
+    outside: float
+    first_sd: float
+    seed_rate: float
+
+    @classmethod
+    def of(cls, model: Model, centring: Array, pinning: Array) -> "Terms":
+        step, source = np.nonzero(model.generation + model.delay)
+        return cls(
+            np.array(model.priors, float),
+            np.array([model.cases, model.tests, centring, pinning]),
+            model.generation,
+            model.delay,
+            int((model.seeds + step - source).max()),
+            model.normal_incidence,
+            model.outside,
+            model.first_sd,
+            model.seed_rate,
+        )
 
 
 class Whitening(NamedTuple):
@@ -43,28 +68,7 @@ class Whitening(NamedTuple):
     pull: Array
 
 
-def pack(model: Model, centring: Array, pinning: Array, whitening: Whitening | None = None) -> Array:
-    """Everything that the kernels read, as one array, since the sampler hands them a single pointer."""
-    steps, seeds = len(model.cases), model.seeds
-    step, source = np.nonzero(model.generation + model.delay)
-    reach = (seeds + step - source).max()
-    header = [0, steps, seeds, reach, model.normal_incidence, model.outside, model.first_sd, model.seed_rate]
-    parts: list[Any] = [
-        header,
-        model.priors,
-        model.cases,
-        model.tests,
-        centring,
-        pinning,
-        model.generation,
-        model.delay,
-    ]
-    packed = np.concatenate([np.ravel(part) for part in (*parts, *(whitening or ()))], dtype=np.float64)
-    packed[0] = len(packed)
-    return packed
-
-
-@kernel
+@kernel.inner
 def stirling_error(z: float) -> tuple[float, float]:
     """log Γ(z) less Stirling's formula, and its derivative. Unlike log Γ, it loses no digits at huge counts."""
     value = slope = 0.0
@@ -82,7 +86,7 @@ def stirling_error(z: float) -> tuple[float, float]:
     return value, slope - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w / 240)))
 
 
-@kernel
+@kernel.inner
 def skew(x: float) -> tuple[float, float, float]:
     """A rising map u(x), with u′ and u″/u′, under which a·exp(u(z/√a)) is nearly gamma(a) for a normal z."""
     root = math.sqrt(9 + x * x)
@@ -92,7 +96,7 @@ def skew(x: float) -> tuple[float, float, float]:
     return 0.75 * (1 - square) - 1.5 * math.log(shrink), 1.5 * (1 + square) / root, bend
 
 
-@kernel
+@kernel.inner
 def incidence_term(shape: float, log_ratio: float, normal: bool) -> tuple[float, float, float]:
     """The log density of log(I / E[I]), less ½ log shape, with its derivatives by log shape and by the log ratio.
 
@@ -112,7 +116,7 @@ def incidence_term(shape: float, log_ratio: float, normal: bool) -> tuple[float,
     return misfit - error, misfit - shape * slope, -shape * excess
 
 
-@kernel
+@kernel.inner
 def cases_term(cases: float, mean: float, dispersion: float) -> tuple[float, float, float]:
     """The negative binomial's log mass, with its derivatives by the mean and by κ.
 
@@ -128,41 +132,32 @@ def cases_term(cases: float, mean: float, dispersion: float) -> tuple[float, flo
     return value, cases / mean - ratio, log_ratio + 1 - ratio + 0.5 * cases / (total * dispersion) + slope
 
 
-@kernel
-def dot(left: Array, right: Array) -> float:
+@kernel.inner
+def _weighted(weights: Array, row: int, values: Array, first: int, stop: int) -> float:
     total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
+    for j in range(np.uint64(first), np.uint64(stop)):
+        total += weights[row, j] * values[j]
     return total
 
 
 @kernel
-def add_multiple(target: Array, factor: float, source: Array) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@kernel
-def log_posterior(point: Array, packed: Array, gradient: Array, state: Array) -> float:
+def log_posterior(point: Array, terms: Terms, gradient: Array, state: Array) -> float:
     """Up to a constant. Fills `gradient`, and `state` with the log scalars, log R, ρ·I and the expected cases.
 
     One pass runs the renewal equation forwards, and a second carries the derivatives back. `by_x` is the derivative
     of the log posterior by x. `stretch` is that of log incidence by its score, and `elasticity` by its log shape.
     """
-    steps, seeds, reach, normal = int(packed[1]), int(packed[2]), int(packed[3]), packed[4] > 0
-    outside, first_sd, seed_rate = packed[5] * math.exp(point[DETECTION]), packed[6], packed[7]
-    width, at = seeds + steps, _HEADER + 3 * SCALARS
-    cases, tests, centring = packed[at:], packed[at + steps :], packed[at + 2 * steps :]
-    pinning, generation, delay = packed[at + 3 * steps :], packed[at + 4 * steps :], packed[at + (4 + width) * steps :]
+    priors, by_step, generation, delay, reach, normal, outside, first_sd, seed_rate = terms
+    steps, width = generation.shape
+    seeds, outside = width - steps, outside * math.exp(point[DETECTION])
     seed_at, level_at, score_at = SCALARS + 1, SCALARS + 1 + seeds, SCALARS + 1 + width
-    log_rt, expected = state[SCALARS:], state[SCALARS + 2 * steps :]
-    work = np.zeros((6, width))
+    log_rt, work = state[SCALARS:], np.zeros((6, width))
     incidence, by_incidence, pressure = work[0], work[1], work[2]
     stretch, elasticity, by_shape = work[3], work[4], work[5]
 
     total = 0.0
     for k in range(SCALARS):
-        location, scale, lognormal = packed[_HEADER + 3 * k], packed[_HEADER + 3 * k + 1], packed[_HEADER + 3 * k + 2]
+        location, scale, lognormal = priors[k, 0], priors[k, 1], priors[k, 2]
         value = point[k] if lognormal else math.exp(point[k])
         score = (value - location) / scale
         total += (0 if lognormal else point[k]) - 0.5 * score * score
@@ -175,7 +170,7 @@ def log_posterior(point: Array, packed: Array, gradient: Array, state: Array) ->
         total += log_ratio - incidence[j] + math.log(stretch[j])
         gradient[seed_at + j] = (1 - incidence[j]) * stretch[j] + bend
     seed_pressure = math.exp(point[SCALARS])
-    seed_mean = seed_pressure / dot(incidence[:seeds], generation)
+    seed_mean = seed_pressure / _weighted(generation, 0, incidence, 0, seeds)
     for j in range(seeds):
         incidence[j] *= seed_mean
     rate = math.exp(point[DETECTION]) / seed_mean
@@ -188,14 +183,14 @@ def log_posterior(point: Array, packed: Array, gradient: Array, state: Array) ->
     nu, dispersion = math.exp(log_nu), math.exp(point[DISPERSION])
     shared_error, shared_slope = stirling_error(dispersion)
     for t in range(steps):
-        now, row = seeds + t, t * width
+        now, cases, tests, centring, pinning = seeds + t, by_step[0, t], by_step[1, t], by_step[2, t], by_step[3, t]
         first = now - reach if t > reach else 0
-        pressure[now] = outside + dot(incidence[first:now], generation[row + first :])
+        pressure[now] = outside + _weighted(generation, t, incidence, first, now)
         log_pressure = math.log(pressure[now])
-        log_rt[t] = point[level_at + t] - centring[t] * log_pressure
+        log_rt[t] = point[level_at + t] - centring * log_pressure
         mean = math.exp(log_rt[t] + log_pressure)
         shape = nu * mean
-        spread, free = 1 / math.sqrt(shape + pinning[t]), shape / (shape + pinning[t])
+        spread, free = 1 / math.sqrt(shape + pinning), shape / (shape + pinning)
         x = point[score_at + t] * spread
         log_ratio, slope, bend = skew(x)
         incidence[now] = state[SCALARS + steps + t] = mean * math.exp(log_ratio)
@@ -205,17 +200,18 @@ def log_posterior(point: Array, packed: Array, gradient: Array, state: Array) ->
         gradient[score_at + t], stretch[now] = by_x * spread, slope * spread
         by_shape[now], elasticity[now] = by_log_shape + 0.5 * (1 - free - free * x * by_x), -0.5 * free * x * slope
 
-        expected[t] = tests[t] * dot(incidence[first : now + 1], delay[row + first :])
-        if cases[t] >= 0:
-            value, by_mean, by_dispersion = cases_term(cases[t], expected[t], dispersion)
+        expected = state[SCALARS + 2 * steps + t] = tests * _weighted(delay, t, incidence, first, now + 1)
+        if cases >= 0:
+            value, by_mean, by_dispersion = cases_term(cases, expected, dispersion)
             total += value - shared_error
             gradient[DISPERSION] += dispersion * (by_dispersion - shared_slope)
-            add_multiple(by_incidence[first : now + 1], by_mean * tests[t], delay[row + first :])
+            for j in range(first, now + 1):
+                by_incidence[j] += by_mean * tests * delay[t, j]
 
     precision, later_pull = math.exp(-2 * point[WALK]), 0.0
     total -= (steps - 1) * point[WALK]
     for t in range(steps - 1, -1, -1):
-        now, row = seeds + t, t * width
+        now, centring = seeds + t, by_step[2, t]
         first = now - reach if t > reach else 0
         change = log_rt[t] - log_rt[t - 1] if t else log_rt[0]
         pull = change * precision if t else change / first_sd**2
@@ -227,30 +223,27 @@ def log_posterior(point: Array, packed: Array, gradient: Array, state: Array) ->
         gradient[score_at + t] += by_log_incidence * stretch[now]
         gradient[NU] += sign * by_log_shape
         gradient[level_at + t] = by_log_mean + later_pull - pull
-        by_pressure = (by_log_mean - centring[t] * gradient[level_at + t]) / pressure[now]
+        by_pressure = (by_log_mean - centring * gradient[level_at + t]) / pressure[now]
         gradient[DETECTION] += by_pressure * outside - by_log_shape
-        add_multiple(by_incidence[first:now], by_pressure, generation[row + first :])
+        for j in range(first, now):
+            by_incidence[j] += by_pressure * generation[t, j]
         later_pull = pull
 
-    gradient[SCALARS] = dot(incidence[:seeds], by_incidence) - 1 + seed_rate * rate
+    gradient[SCALARS] = seed_rate * rate - 1
     for j in range(seeds):
-        by_seed = by_incidence[j] - gradient[SCALARS] * generation[j] / seed_pressure
+        gradient[SCALARS] += incidence[j] * by_incidence[j]
+    for j in range(seeds):
+        by_seed = by_incidence[j] - gradient[SCALARS] * generation[0, j] / seed_pressure
         gradient[seed_at + j] += by_seed * incidence[j] * stretch[j]
     return total
 
 
 @kernel
-def whitened_log_posterior(scores: Array, packed: Array, gradient: Array, state: Array) -> float:
-    """The same, for scores along the axes of the `Whitening` at the end of `packed`."""
-    size = len(scores)
-    centre = packed[len(packed) - size * (size + 3) :]
-    axes = centre[size : size * (size + 1)].reshape(size, size)
-    share, pull = centre[size * (size + 1) :], centre[size * (size + 2) :]
-    work = np.zeros((3, size))
-    point, by_point, sd = work[0], work[1], work[2]
-    change = math.expm1(-2 * scores[0] * axes[0, 0])
-    total = 0.0
-    add_multiple(point, 1.0, centre)
+def whitened_log_posterior(scores: Array, terms: Terms, whitening: Whitening, gradient: Array, state: Array) -> float:
+    """The same, for scores along the axes of the whitening. It is NaN where the gradient is not finite."""
+    (centre, axes, share, pull), size = whitening, len(scores)
+    point, by_point, sd = centre.copy(), centre.copy(), centre.copy()
+    change, total = math.expm1(-2 * scores[0] * axes[0, 0]), 0.0
     for k in range(size):
         sd[k] = 1.0
         if share[k]:
@@ -259,33 +252,10 @@ def whitened_log_posterior(scores: Array, packed: Array, gradient: Array, state:
         distance = sd[k] * (scores[k] - pull[k] * change * sd[k])
         for j in range(size):
             point[j] += distance * axes[k, j]
-    total += log_posterior(point, packed, by_point, state)
+    total += log_posterior(point, terms, by_point, state)
     by_change = 0.0
     for k in range(size):
-        by_distance = 0.0
-        for j in range(size):
-            by_distance += by_point[j] * axes[k, j]
-        gradient[k], variance = sd[k] * by_distance, sd[k] * sd[k]
-        by_change -= variance * (0.5 * share[k] * (1 + gradient[k] * scores[k]) + gradient[k] * pull[k] * sd[k])
+        gradient[k] = sd[k] * _weighted(axes, k, by_point, 0, size)
+        by_change -= sd[k] * sd[k] * (0.5 * share[k] * (1 + gradient[k] * scores[k]) + gradient[k] * pull[k] * sd[k])
     gradient[0] -= 2 * axes[0, 0] * (1 + change) * by_change
-    return total
-
-
-_DOUBLES = types.CPointer(types.float64)
-
-
-@numba.cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES), **_OPTIONS)
-def density_callback(size: int, scores: Any, gradient: Any, value: Any, data: Any) -> int:
-    """What nutpie calls at each leapfrog step. A positive status marks a divergence."""
-    packed, slopes = carray(data, int(data[0])), carray(gradient, size)
-    state = np.empty(SCALARS + 3 * int(data[1]))
-    value[0] = whitened_log_posterior(carray(scores, size), packed, slopes, state)
-    return 0 if math.isfinite(value[0] + dot(slopes, slopes)) else 1
-
-
-@numba.cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES), **_OPTIONS)
-def state_callback(size: int, state_size: int, scores: Any, state: Any, data: Any) -> int:
-    """What nutpie calls to record a draw."""
-    packed = carray(data, int(data[0]))
-    whitened_log_posterior(carray(scores, size), packed, np.empty(size), carray(state, state_size))
-    return 0
+    return total if math.isfinite(by_change) else math.nan

@@ -1,22 +1,19 @@
 """NUTS from nutpie, run on the compiled density, and run again with more effort if it has not converged."""
 
-import warnings
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow
 
 from rtbench import EstimationError
-from rtbench_gamma_tests.density import density_callback, state_callback
+from rtbench_gamma_tests.density import Terms, Whitening, whitened_log_posterior
 from rtbench_gamma_tests.diagnostics import convergence
+from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_gamma_tests.model import DETECTION, SCALARS, Array, Model
 from rtbench_gamma_tests.whitening import whitened
 
-with warnings.catch_warnings():
-    # nutpie imports ArviZ, which announces its next version.
-    warnings.simplefilter("ignore", FutureWarning)
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
+nutpie = import_with_arviz("nutpie")
+from_pyfunc = import_with_arviz("nutpie.compiled_pyfunc").from_pyfunc
 
 # The paper's thresholds.
 MAX_R_HAT = 1.05
@@ -44,9 +41,9 @@ class Posterior(NamedTuple):
 
 def sample_until_converged(model: Model, effort: Effort, retries: int, rng: np.random.Generator) -> Posterior:
     """Each retry doubles the warm-up and the draws, and takes shorter steps along longer paths."""
-    packed = whitened(model)
+    terms, whitening = whitened(model)
     for attempt in range(1, retries + 2):
-        posterior = sample(model, packed, effort, rng)
+        posterior = sample(terms, whitening, effort, rng)
         posterior.diagnostics["attempts"] = attempt
         if posterior.diagnostics["converged"]:
             break
@@ -55,11 +52,11 @@ def sample_until_converged(model: Model, effort: Effort, retries: int, rng: np.r
     return posterior
 
 
-def sample(model: Model, packed: Array, effort: Effort, rng: np.random.Generator) -> Posterior:
+def sample(terms: Terms, whitening: Whitening, effort: Effort, rng: np.random.Generator) -> Posterior:
     """One run, its chains in turn on one thread."""
     try:
         trace = nutpie.sample(
-            _for_nutpie(model, packed),
+            _for_nutpie(terms, whitening),
             chains=effort.chains,
             tune=effort.warmup,
             draws=effort.draws,
@@ -70,15 +67,12 @@ def sample(model: Model, packed: Array, effort: Effort, rng: np.random.Generator
             seed=int(rng.integers(2**63)),
             cores=1,
             progress_bar=False,
-            return_raw_trace=True,
             # A blocking call would swallow Ctrl-C and return the draws so far.
             blocking=False,
         ).wait()
     except RuntimeError as error:
         raise EstimationError(f"The sampler stopped: {str(error).splitlines()[0]}") from error
-    draws, statistics = trace.get_arrow_trace()
-    states = _column(draws, "state").reshape(effort.chains, effort.warmup + effort.draws, -1)[:, effort.warmup :]
-    steps = len(model.cases)
+    states, steps = trace.posterior["state"].to_numpy(), len(terms.generation)
     log_scalars, log_rt, detected, expected = np.split(states, SCALARS + steps * np.arange(3), axis=2)
     scalars, rt = np.exp(log_scalars), np.exp(log_rt)
     infections = detected / scalars[:, :, [DETECTION]]
@@ -89,35 +83,40 @@ def sample(model: Model, packed: Array, effort: Effort, rng: np.random.Generator
         "r_hat": r_hat,
         "ess": ess,
         "rt_ess": float(checks.bulk_ess[:steps].min()),
-        "divergences": int(_column(statistics, "diverging")[:, effort.warmup :].sum()),
+        "divergences": int(trace.sample_stats["diverging"].sum()),
         "draws": effort.chains * effort.draws,
-        "gradients": int(_column(statistics, "n_steps").sum()),
+        "gradients": int(trace.sample_stats["n_steps"].sum() + trace.warmup_sample_stats["n_steps"].sum()),
     }
     return Posterior(scalars, rt, infections, expected, diagnostics)
 
 
-def _for_nutpie(model: Model, packed: Array) -> Any:
-    """nutpie's holder for C callbacks. Despite its name it needs no PyMC, and no gradient passes through Python."""
-    steps = len(model.cases)
-    size, state_size = SCALARS + 1 + model.seeds + 2 * steps, SCALARS + 3 * steps
-    return CompiledPyMCModel(
-        compiled_logp_func=density_callback,
-        compiled_expand_func=state_callback,
-        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
-        user_data=packed,
-        n_expanded=state_size,
-        shape_info=(["state"], None, [(state_size,)]),
-        _n_dim=size,
-        _shapes={"state": (state_size,)},
-        _coords=None,
-        dims=None,
-        shared_data={},
-        logp_func=None,
-        expand_func=None,
+def _for_nutpie(terms: Terms, whitening: Whitening) -> Any:
+    size, state_size = len(whitening.centre), SCALARS + 3 * len(terms.generation)
+
+    def evaluations() -> Generator[tuple[float, Array], Array, None]:
+        """Send it scores for the density and its gradient. nutpie takes a value that is not finite for a divergence.
+
+        nutpie's thread would make Python map a new stack for each call of a function. A generator keeps its own.
+        """
+        scores, state = np.zeros(size), np.empty(state_size)
+        while True:
+            gradient = np.empty(size)
+            scores = yield whitened_log_posterior(scores, terms, whitening, gradient, state), gradient
+
+    def make_density() -> Callable[[Array], tuple[float, Array]]:
+        next(started := evaluations())
+        return started.send
+
+    def record(scores: Array) -> dict[str, Array]:
+        whitened_log_posterior(scores, terms, whitening, np.empty(size), state := np.empty(state_size))
+        return {"state": state}
+
+    return from_pyfunc(
+        size,
+        make_density,
+        lambda *_: record,
+        [np.dtype(float)],
+        [(state_size,)],
+        ["state"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
     )
-
-
-def _column(chains: list[Any], name: str) -> Array:
-    """An Arrow column of each chain, a row per chain."""
-    columns = [pyarrow.array(chain.column(name)) for chain in chains]
-    return np.array([(c.flatten() if hasattr(c, "flatten") else c).to_numpy(zero_copy_only=False) for c in columns])

@@ -1,12 +1,12 @@
 """Gillespie's exact simulation of the SEIR model."""
 
-import numba
 import numpy as np
 
 from rtbench_gamma_tests.model import Array
+from rtbench_toolkit.compiling import ordered_kernel
 
 
-@numba.njit(cache=True)
+@ordered_kernel
 def gillespie(
     r0: Array, population: int, initial: int, latent_days: float, infectious_days: float, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ A poor one slows the sampler down and cannot bias it.
 
 import numpy as np
 
-from rtbench_gamma_tests.density import Whitening, log_posterior, pack, whitened_log_posterior
+from rtbench_gamma_tests.density import Terms, Whitening, log_posterior, whitened_log_posterior
 from rtbench_gamma_tests.model import NU, SCALARS, WALK, Array, Model
 
 # Cases times the walk's variance, at which a step is half centred.
@@ -14,8 +14,8 @@ LEAST_CURVATURE = 0.2
 _NUDGE = 1e-6
 
 
-def whitened(model: Model) -> Array:
-    """The model, packed for `whitened_log_posterior`, whose scores are then close to standard normal."""
+def whitened(model: Model) -> tuple[Terms, Whitening]:
+    """What `whitened_log_posterior` needs for its scores to be close to standard normal."""
     cases = _smoothed(model.cases)
     # Start from a loose walk: a tight one can settle on a lesser mode that takes every wave for noise.
     walk_sd = low_walk_sd = 2 * model.priors.walk.typical
@@ -24,14 +24,14 @@ def whitened(model: Model) -> Array:
         centring = cases / (cases + HALF_CENTRED / low_walk_sd**2)
         # Half the precision with which a step's count and its neighbours fix its incidence.
         pinning = 0.5 * cases / (1 + cases * (1 / model.priors.dispersion.typical + walk_sd**2))
-        start = _starting_point(model, centring, walk_sd)
-        whitening = _whitening(*_conditional_mode(start, pack(model, centring, pinning), model))
-        shift, sd, low_shift = _walk_marginal(pack(model, centring, pinning, whitening), len(start), len(cases))
+        start, terms = _starting_point(model, centring, walk_sd), Terms.of(model, centring, pinning)
+        whitening = _whitening(*_conditional_mode(start, terms, model))
+        shift, sd, low_shift = _walk_marginal(terms, whitening)
         whitening.axes[WALK, WALK] = sd
         if attempt and abs(shift) < 0.7 * sd:
             break
         walk_sd, low_walk_sd = walk_sd * np.exp([shift, low_shift])
-    return pack(model, centring, pinning, whitening)
+    return terms, whitening
 
 
 def _smoothed(values: Array) -> Array:
@@ -50,7 +50,7 @@ def _starting_point(model: Model, centring: Array, walk_sd: float) -> Array:
     return np.concatenate([scalars, np.log(incidence[:1]), np.zeros(model.seeds), levels, np.zeros(len(levels))])
 
 
-def _conditional_mode(point: Array, packed: Array, model: Model) -> tuple[Array, Array, Array, Array]:
+def _conditional_mode(point: Array, terms: Terms, model: Model) -> tuple[Array, Array, Array, Array]:
     """Newton's method with the walk's sd and ν held fixed, since the joint mode is far from typical in both.
 
     Returns the mode, the curvature there by all coordinates but the walk's sd, the slopes of log R by them, and log R.
@@ -59,7 +59,7 @@ def _conditional_mode(point: Array, packed: Array, model: Model) -> tuple[Array,
     gradients, states = np.empty((size, size)), np.empty((size, SCALARS + 3 * steps))
     for _ in range(40):
         nudged = point + np.diag(np.where(np.arange(size) <= NU, 0, _NUDGE))
-        value, *_ = (log_posterior(nudged[k], packed, gradients[k], states[k]) for k in range(size))
+        value, *_ = (log_posterior(nudged[k], terms, gradients[k], states[k]) for k in range(size))
         gradients[:, NU] = 0
         curvature = (gradients[0, 1:] - gradients[1:, 1:]) / _NUDGE
         curvature[0, 0] = (nu.scale if nu.lognormal else nu.scale / nu.typical) ** -2
@@ -69,7 +69,7 @@ def _conditional_mode(point: Array, packed: Array, model: Model) -> tuple[Array,
             break
         for length in min(1, 3 / np.abs(step).max()) * 0.5 ** np.arange(20):
             trial = point + length * np.append(0, step)
-            if log_posterior(trial, packed, np.empty(size), np.empty(states.shape[1])) > value:
+            if log_posterior(trial, terms, np.empty(size), np.empty(states.shape[1])) > value:
                 point = trial
                 break
         else:
@@ -101,11 +101,13 @@ def _whitening(mode: Array, curvature: Array, rt_slopes: Array, log_rt: Array) -
     return Whitening(mode, axes, share, pull)
 
 
-def _walk_marginal(packed: Array, size: int, steps: int) -> tuple[float, float, float]:
+def _walk_marginal(terms: Terms, whitening: Whitening) -> tuple[float, float, float]:
     """The mean, sd and 2% quantile of the log of the walk's sd, less its present value, by Laplace's method."""
-    shifts = np.linspace(-5, 2, 71)
+    shifts, size, steps = np.linspace(-5, 2, 71), len(whitening.centre), len(terms.generation)
     scores, gradient, state = np.outer(shifts, np.eye(size)[WALK]), np.empty(size), np.empty(SCALARS + 3 * steps)
-    values = np.nan_to_num([whitened_log_posterior(row, packed, gradient, state) for row in scores], nan=-np.inf)
+    values = np.nan_to_num(
+        [whitened_log_posterior(row, terms, whitening, gradient, state) for row in scores], nan=-np.inf
+    )
     weights = np.exp(values - values.max())
     mean = np.average(shifts, weights=weights)
     sd = np.sqrt(np.average((shifts - mean) ** 2, weights=weights))

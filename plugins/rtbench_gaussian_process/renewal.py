@@ -1,14 +1,14 @@
 """The renewal equation and the reporting delay, with their derivatives."""
 
-import numba
 import numpy as np
 
 from rtbench_gaussian_process.kernels import Array
+from rtbench_toolkit.compiling import kernel
 
 _FEWEST = 1e-250
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel
 def renew(factors: Array, history: int, weights: Array, imported: Array) -> Array:
     """Infections by day. The first `history` factors are infections themselves, and the others are Rt."""
     infections = factors.copy()
@@ -20,7 +20,7 @@ def renew(factors: Array, history: int, weights: Array, imported: Array) -> Arra
     return infections
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel
 def renew_derivatives(infections: Array, factors: Array, history: int, weights: Array, design: Array) -> Array:
     """The derivatives of log infections, a row per day, given those of the log factors."""
     derivatives = design.copy()
@@ -32,7 +32,7 @@ def renew_derivatives(infections: Array, factors: Array, history: int, weights: 
     return derivatives
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel
 def delay_derivatives(infections: Array, derivatives: Array, first: int, weights: Array) -> Array:
     """The derivatives of the log of delayed infections, from the day `first` on."""
     delayed = np.zeros((len(infections) - first, derivatives.shape[1]))

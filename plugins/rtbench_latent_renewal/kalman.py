@@ -5,11 +5,12 @@ day t has slot t modulo the ring's length. A day overwrites one slot, so it cost
 its cube. Each day has eight disturbances: one for each of the block's first six states, the infections and the report.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from rtbench_toolkit.compiling import kernel
 
 Array = NDArray[np.float64]
 
@@ -17,15 +18,6 @@ LEVEL, SLOPE, RAMP, DRIVE, CLUSTER, WEEKDAY, INFECTION, REPORT = range(8)
 CHANNELS = 8
 WAVE = 6
 """The block's first state that has no disturbance."""
-
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-kernel = njit(cache=True, **_OPTIONS)
-inner_kernel = njit(**_INNER)
-"""For functions that only kernels call. Leaving out their wrappers shortens compilation."""
-# Without the runtime a helper may neither make nor return arrays, and its arguments are not reference-counted.
-_HELPER: dict[str, Any] = _INNER | {"forceinline": True, "_nrt": False}
-_helper = njit(**_HELPER)
 
 
 class Sparse(NamedTuple):
@@ -73,12 +65,7 @@ class Filtered(NamedTuple):
         return value if np.isfinite(value) else -np.inf
 
 
-@inner_kernel
-def _transposed(matrix: Sparse) -> Sparse:
-    return Sparse(matrix.size, matrix.columns, matrix.rows, matrix.weights)
-
-
-@_helper
+@kernel.inner
 def _move_vector(matrix: Sparse, vector: Array, scratch: Array) -> None:
     """vector ← M vector, where M is `matrix` on the block and the identity elsewhere."""
     for i in range(matrix.size):
@@ -87,7 +74,7 @@ def _move_vector(matrix: Sparse, vector: Array, scratch: Array) -> None:
         vector[matrix.rows[entry]] += matrix.weights[entry] * scratch[matrix.columns[entry]]
 
 
-@_helper
+@kernel.inner
 def _move_square(matrix: Sparse, square: Array, scratch: Array) -> None:
     """square ← M square Mᵀ, for a symmetric square."""
     block, size = scratch.shape
@@ -110,7 +97,7 @@ def _move_square(matrix: Sparse, square: Array, scratch: Array) -> None:
             square[row, k] += weight * scratch[k, column]
 
 
-@_helper
+@kernel.inner
 def _dot(vectors: Array, day: int, other: Array) -> float:
     total = 0.0
     for k in range(len(other)):
@@ -118,47 +105,45 @@ def _dot(vectors: Array, day: int, other: Array) -> float:
     return total
 
 
-@_helper
+@kernel.inner
 def _add(total: Array, weight: float, vectors: Array, day: int) -> None:
     for k in range(len(total)):
         total[k] += weight * vectors[day, k]
 
 
-@_helper
-def _times(vectors: Array, day: int, square: Array, product: Array) -> float:
-    """product ← square · vectors[day]. Returns the quadratic form."""
+@kernel.inner
+def _times(vectors: Array, day: int, square: Array, product: Array) -> None:
+    """product ← square · vectors[day]."""
     for k in range(len(product)):
         product[k] = 0.0
     for j in range(len(product)):
-        if vectors[day, j] != 0.0:
-            _add(product, vectors[day, j], square, j)
-    return _dot(vectors, day, product)
+        weight = vectors[day, j]
+        if weight != 0:
+            for k in range(len(product)):
+                product[k] += weight * square[j, k]
 
 
-@_helper
+@kernel.inner
 def _add_symmetric(square: Array, vectors: Array, day: int, other: Array, weight: float) -> None:
     """square += v otherᵀ + other vᵀ + weight v vᵀ, where v is vectors[day]. Overwrites `other`."""
-    _add(other, weight / 2, vectors, day)
+    for k in range(len(other)):
+        other[k] += weight / 2 * vectors[day, k]
     for j in range(len(other)):
         left, right = vectors[day, j], other[j]
         for k in range(len(other)):
             square[j, k] += left * other[k] + right * vectors[day, k]
 
 
-@_helper
-def _advance(system: System, inputs: Array, day: int, state: Array, scratch: Array) -> int:
-    """Move the state into a day. Returns the day's slot."""
-    _move_vector(system.transition, state, scratch)
+@kernel.inner
+def _renew(renewal: Array, inputs: Array, day: int, state: Array, block: int) -> int:
+    """Disturb a block that has moved into a day, and put the day's infections in its slot, which is returned."""
     for i in range(INFECTION):
         state[i] += inputs[day, i]
-    slot = _slot(system, day)
-    state[slot] = _dot(system.renewal, day, state) + inputs[day, INFECTION]
+    slot, total = block + day % (len(state) - block), inputs[day, INFECTION]
+    for k in range(len(state)):
+        total += renewal[day, k] * state[k]
+    state[slot] = total
     return slot
-
-
-@_helper
-def _slot(system: System, day: int) -> int:
-    return system.transition.size + day % (len(system.start) - system.transition.size)
 
 
 @kernel
@@ -167,19 +152,23 @@ def run_filter(system: System) -> Filtered:
     transition, renewal, report, observed, inputs, noise, start, start_covariance = system
     days, size = renewal.shape
     state, covariance = start.copy(), start_covariance.copy()
-    gains, innovations, variances = np.zeros((days, size)), np.zeros(days), np.ones(days)
+    gains, innovations, variances = np.zeros((days, size)), np.zeros(days), np.zeros(days)
     scratch, cross = np.zeros((transition.size, size)), np.zeros(size)
     for day in range(days):
-        slot = _advance(system, inputs, day, state, cross)
+        _move_vector(transition, state, cross)
+        slot = _renew(renewal, inputs, day, state, transition.size)
         _move_square(transition, covariance, scratch)
         for i in range(INFECTION):
             covariance[i, i] += noise[day, i]
-        cross[slot] = _times(renewal, day, covariance, cross) + noise[day, INFECTION]
+        _times(renewal, day, covariance, cross)
+        cross[slot] = _dot(renewal, day, cross) + noise[day, INFECTION]
         for k in range(size):
             covariance[slot, k] = covariance[k, slot] = cross[k]
         if not observed[day]:
+            variances[day] = 1
             continue
-        variance = variances[day] = max(_times(report, day, covariance, cross), 0.0) + noise[day, REPORT]
+        _times(report, day, covariance, cross)
+        variance = variances[day] = max(_dot(report, day, cross), 0.0) + noise[day, REPORT]
         innovations[day] = -inputs[day, REPORT] - _dot(report, day, state)
         for k in range(size):
             gains[day, k] = cross[k] / variance
@@ -194,20 +183,21 @@ def run_filter(system: System) -> Filtered:
 @kernel
 def scores(system: System, filtered: Filtered, inputs: Array, start: Array) -> tuple[Array, Array]:
     """The gradient of the log likelihood in `inputs` and in `start`, which replace the system's own."""
-    days, size = system.renewal.shape
+    (days, size), (block, rows, columns, weights) = system.renewal.shape, system.transition
     state, scratch, score = start.copy(), np.zeros(size), np.zeros((days, CHANNELS))
     for day in range(days):
-        _advance(system, inputs, day, state, scratch)
+        _move_vector(system.transition, state, scratch)
+        _renew(system.renewal, inputs, day, state, block)
         if system.observed[day]:
             innovation = -inputs[day, REPORT] - _dot(system.report, day, state)
             score[day, REPORT] = innovation / filtered.variances[day]
             _add(state, innovation, filtered.gains, day)
-    pull, backward = np.zeros(size), _transposed(system.transition)
+    pull, backward = np.zeros(size), Sparse(block, columns, rows, weights)
     for day in range(days - 1, -1, -1):
         if system.observed[day]:
             score[day, REPORT] -= _dot(filtered.gains, day, pull)
             _add(pull, score[day, REPORT], system.report, day)
-        slot = _slot(system, day)
+        slot = block + day % (size - block)
         score[day, INFECTION], pull[slot] = pull[slot], 0.0
         _add(pull, score[day, INFECTION], system.renewal, day)
         for i in range(INFECTION):
@@ -219,16 +209,18 @@ def scores(system: System, filtered: Filtered, inputs: Array, start: Array) -> t
 @kernel
 def information(system: System, filtered: Filtered) -> Array:
     """Minus the second derivative of the log likelihood in each input, of shape (days, CHANNELS)."""
-    (days, size), backward = system.renewal.shape, _transposed(system.transition)
+    (days, size), (block, rows, columns, weights) = system.renewal.shape, system.transition
+    backward = Sparse(block, columns, rows, weights)
     curvature, result = np.zeros((size, size)), np.zeros((days, CHANNELS))
-    scratch, cross = np.zeros((backward.size, size)), np.zeros(size)
+    scratch, cross = np.zeros((block, size)), np.zeros(size)
     for day in range(days - 1, -1, -1):
         if system.observed[day]:
-            result[day, REPORT] = 1 / filtered.variances[day] + _times(filtered.gains, day, curvature, cross)
+            _times(filtered.gains, day, curvature, cross)
+            result[day, REPORT] = 1 / filtered.variances[day] + _dot(filtered.gains, day, cross)
             for k in range(size):
                 cross[k] = -cross[k]
             _add_symmetric(curvature, system.report, day, cross, result[day, REPORT])
-        slot = _slot(system, day)
+        slot = block + day % (size - block)
         result[day, INFECTION], curvature[slot, slot] = curvature[slot, slot], 0.0
         for k in range(size):
             cross[k] = curvature[slot, k]
@@ -240,35 +232,31 @@ def information(system: System, filtered: Filtered) -> Array:
     return result
 
 
-@kernel
-def smooth(system: System, filtered: Filtered, inputs: Array, start: Array, path: Array, last_block: Array) -> None:
-    """The posterior mean, had the disturbances and the first state these means.
+def smooth(system: System, filtered: Filtered, inputs: Array, start: Array) -> tuple[Array, Array]:
+    """The posterior mean, had the disturbances and the first state these means: the path, and the last day's block.
 
-    Given draws from their priors instead, it is a draw from the posterior. It fills `path`, of shape (3, ring + days),
-    with the trend, the weekday effect and the infections, after the days before the first.
+    Given draws from their priors instead, it is a draw from the posterior. The path, of shape (3, ring + days), holds
+    the trend, the weekday effect and the infections, after the days before the first.
     """
-    disturbances, pull = scores(system, filtered, inputs, start)
-    (days, size), block = system.renewal.shape, system.transition.size
-    ring = size - block
-    state, scratch = start.copy(), np.zeros(block)
-    for k in range(size):
-        state[k] += _dot(system.start_covariance, k, pull)
-    for k in range(ring):
-        path[0, k], path[1, k], path[2, k] = 0.0, 0.0, state[block + k]
-    for day in range(days):
-        for i in range(CHANNELS):
-            disturbances[day, i] = inputs[day, i] + system.variances[day, i] * disturbances[day, i]
-        slot = _advance(system, disturbances, day, state, scratch)
+    by_inputs, by_start = scores(system, filtered, inputs, start)
+    state, block = start + system.start_covariance @ by_start, system.transition.size
+    path = np.zeros((3, len(state) - block + len(inputs)))
+    path[2, : -len(inputs)] = state[block:]
+    _simulate(system.transition, system.renewal, inputs + system.variances * by_inputs, state, path, np.empty(block))
+    return path, state[:block]
+
+
+@kernel
+def _simulate(transition: Sparse, renewal: Array, inputs: Array, state: Array, path: Array, scratch: Array) -> None:
+    ring = len(state) - transition.size
+    for day in range(len(inputs)):
+        _move_vector(transition, state, scratch)
+        slot = _renew(renewal, inputs, day, state, transition.size)
         path[0, ring + day] = state[LEVEL] + state[WAVE]
         path[1, ring + day] = state[WEEKDAY]
         path[2, ring + day] = state[slot]
-    for i in range(block):
-        last_block[i] = state[i]
 
 
 def mean_path(system: System) -> Array:
     """The posterior mean of the path that `smooth` gives."""
-    (days, size), block = system.renewal.shape, system.transition.size
-    path = np.empty((3, size - block + days))
-    smooth(system, run_filter(system), system.inputs, system.start, path, np.empty(block))
-    return path
+    return smooth(system, run_filter(system), system.inputs, system.start)[0]

@@ -51,8 +51,8 @@ class Mode:
 
     def find_shocks(self) -> None:
         if self.linear.model.shocks:
-            quadratic = Quadratic.of(self.system(self.scores))
-            self.shocks, self.log_spread = search(quadratic, self.shock_prior(), self.shocks, additions=8)
+            quadratic = Quadratic(self.system(self.scores), self.shock_prior())
+            self.shocks, self.log_spread = search(quadratic, self.shocks, additions=8)
 
     def follow(self) -> float:
         """One Gauss–Newton step of the path. Returns the largest change of Rt."""
@@ -109,7 +109,7 @@ class Mode:
         # The rough trend has taken whatever superspreading there is for its own.
         scores[TREND.stop] = max(scores[TREND.stop], 0.8)
         linear = self.linear.model.around(self.path, regime.link)
-        return Mode(prior, self.path, linear, scores, self.shocks[:0], self.precision)
+        return Mode(prior, self.path, linear, scores, (), self.precision)
 
     def _filter(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> Filtered:
         return run_filter(shock_prior.widen(self.system(scores), shocks))
@@ -119,7 +119,7 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
     """The modes and their shares. The rough regime goes first, since it can follow anything."""
     prior = Prior(ROUGH, delay=model.delayed, weekday=model.weekday)
     linear = model.around(model.guess, ROUGH.link)
-    rough = Mode(prior, model.guess, linear, prior.scores(_START), np.zeros(0, np.int64), np.eye(0))
+    rough = Mode(prior, model.guess, linear, prior.scores(_START), (), np.eye(0))
     rough.follow()
     for _ in range(2):
         rough.follow()

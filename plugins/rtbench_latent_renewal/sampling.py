@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, Array, System, kernel, smooth
+from rtbench_latent_renewal.kalman import Array, System, smooth
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.modes import Mode, find_modes
 from rtbench_latent_renewal.priors import Hyperparameters, Prior
-from rtbench_latent_renewal.shocks import MOST_SHOCKS, Quadratic, ShockPrior, Shocks, draw_sizes, sweep
+from rtbench_latent_renewal.shocks import MOST_SHOCKS, Quadratic, ShockPrior, Shocks, count_by_channel, sweep
 
 BATCH = 30
 """Draws that share their hyperparameters."""
@@ -67,39 +67,28 @@ def chain(mode: Mode, batches: int, rng: np.random.Generator) -> Iterator[Batch]
 def draw_paths(
     system: System, prior: ShockPrior, shocks: Shocks, draws: int, moves: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Shocks]:
-    """The paths, their last blocks, each pair's numbers of shocks, and the shocks where the chain stops."""
-    pairs = draws // 2
-    start_noise = rng.standard_normal((pairs, len(system.start))) @ _square_root(system.start_covariance).T
-    normals = rng.standard_normal((pairs, MOST_SHOCKS + np.count_nonzero(system.variances)))
-    return _draw_pairs(Quadratic.of(system), prior, shocks, start_noise, normals, rng.random((pairs, moves, 3)))
+    """The paths, their last blocks, each pair's numbers of shocks, and the shocks where the chain stops.
 
-
-@kernel
-def _draw_pairs(
-    quadratic: Quadratic, prior: ShockPrior, shocks: Shocks, start_noise: Array, normals: Array, uniforms: Array
-) -> tuple[Array, Array, Array, Shocks]:
-    """Antithetic pairs of draws, which halve the random numbers and steady the median."""
-    system, pairs = quadratic.system, len(normals)
-    (days, size), block = system.renewal.shape, system.transition.size
-    paths, blocks = np.empty((2 * pairs, 3, size - block + days)), np.empty((2 * pairs, block))
-    counts, sd = np.zeros((pairs, CHANNELS)), np.sqrt(system.variances.ravel())
-    for pair in range(pairs):
-        shocks = sweep(quadratic, prior, shocks, uniforms[pair])
-        sizes, size_noise = draw_sizes(quadratic, prior, shocks, normals[pair])
-        for side in range(2):
-            sign, inputs, start, used = 1 - 2 * side, system.inputs.copy(), system.start.copy(), MOST_SHOCKS
-            flat = inputs.ravel()
-            for k in range(len(sd)):
-                if sd[k] > 0:
-                    flat[k] += sign * sd[k] * normals[pair, used]
-                    used += 1
-            for i, shock in enumerate(shocks):
-                flat[shock] += sizes[i] + sign * size_noise[i]
-                counts[pair, shock % CHANNELS] += side
-            for k in range(size):
-                start[k] += sign * start_noise[pair, k]
-            smooth(system, quadratic.filtered, inputs, start, paths[2 * pair + side], blocks[2 * pair + side])
-    return paths, blocks, counts, shocks
+    Draws come in antithetic pairs, which halve the random numbers and steady the median.
+    """
+    pairs, quadratic, disturbed = draws // 2, Quadratic(system, prior), np.flatnonzero(system.variances)
+    start_noises = rng.standard_normal((pairs, len(system.start))) @ _square_root(system.start_covariance).T
+    size_normals, normals = np.split(rng.standard_normal((pairs, MOST_SHOCKS + len(disturbed))), [MOST_SHOCKS], axis=1)
+    noises = np.zeros((pairs, *system.inputs.shape))
+    noises.reshape(pairs, -1)[:, disturbed] = np.sqrt(system.variances.flat[disturbed]) * normals
+    drawn, counts = [], []
+    for pair, uniforms in enumerate(rng.random((pairs, moves, 3))):
+        shocks = sweep(quadratic, shocks, uniforms)
+        inputs, noise, start_noise = system.inputs.copy(), noises[pair], start_noises[pair]
+        if shocks:
+            sizes, size_noise = quadratic.draw_sizes(shocks, size_normals[pair])
+            inputs.ravel()[list(shocks)] += sizes
+            noise.ravel()[list(shocks)] += size_noise
+        drawn.append(smooth(system, quadratic.filtered, inputs + noise, system.start + start_noise))
+        drawn.append(smooth(system, quadratic.filtered, inputs - noise, system.start - start_noise))
+        counts.append(count_by_channel(shocks))
+    paths, blocks = map(np.array, zip(*drawn, strict=True))
+    return paths, blocks, np.array(counts), shocks
 
 
 def _square_root(covariance: Array) -> Array:

@@ -1,5 +1,6 @@
 """The default filter: the paper's, with what real counts need, and a fixed-lag smoother."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,11 @@ import numpy as np
 from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
 from rtbench_sepiar.guide import Guide
-from rtbench_sepiar.resampling import Indices, add_log_likelihood, inherit, systematic, weigh
-from rtbench_sepiar.vector_math import exp, kernel, log
+from rtbench_sepiar.history import CASES, INFECTIONS, RT, History, Smoother, record
+from rtbench_sepiar.resampling import inherit, observe, systematic, weigh
+from rtbench_toolkit import Indices
+from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit.vector import exp, log
 
 MIN_RT, MAX_RT = 0.05, 20.0
 MIN_SAMPLE_SHARE = 0.15
@@ -18,8 +22,10 @@ INFECTION_VARIANCE = 0.5
 # Unseen infections from outside, without which an outbreak could not start again. Their number is lognormal.
 INTRODUCTION_CHANCE, INTRODUCTION_MEDIAN, INTRODUCTION_LOG_SD = 0.01, 2.0, 1.2
 
-# Rows of the state. The compartments of the two chains follow them.
+# Rows of `particles`, which has a column for each. The compartments of the two chains follow them.
 LOG_RT, WALK_SD, LAST_STEP, PROMISE, UNREPORTED, COMPARTMENTS = range(6)
+# The row of `today`, after `RT`, `INFECTIONS` and `CASES`, that holds the mean of its infections.
+EXPECTED = 3
 
 
 class Walk(NamedTuple):
@@ -46,167 +52,129 @@ class Model(NamedTuple):
     walk: Walk
 
 
-class Smoother(NamedTuple):
-    """Days are drawn a `block` at a time, once `lag` more have been seen and before their ancestry has collapsed."""
-
-    lag: int
-    block: int
-    offset: int
-    """Blocks of Rt begin this many days after blocks of cases, so that no step of either is split."""
-
-
-@kernel
-def _some(particles: int, chance: float, rng: np.random.Generator) -> Indices:
-    """Evenly spaced particles, each included with this chance. Siblings are adjacent, so each family gets its share."""
-    if chance == 0:
-        return np.empty(0, np.int32)
-    return np.arange(rng.random() / chance, particles - 1e-6, 1 / chance).astype(np.int32)
-
-
-@kernel
-def _normals(pool: Floats, particles: int, rng: np.random.Generator) -> Floats:
-    """A random stretch of a large pool of normal numbers. Fresh ones would cost as much as the rest of the filter."""
-    first = int(rng.random() * (len(pool) - particles))
-    return pool[first : first + particles]
-
-
-@kernel
-def _step_rt(state: Floats, walk: Walk, pool: Floats, rng: np.random.Generator) -> None:
-    log_rt, walk_sd, n = state[LOG_RT], state[WALK_SD], state.shape[1]
-    for i in _some(n, walk.new_spell_chance, rng):
-        walk_sd[i] = walk.calm_sd * exp(log(walk.restless_sd / walk.calm_sd) * rng.random())
-    jumps = _normals(pool, n, rng)
-    for i in _some(n, walk.jump_chance, rng):
-        log_rt[i] += walk.jump_sd * jumps[i]
-    noise, step = _normals(pool, n, rng), state[LAST_STEP]
-    for i in range(n):
-        step[i] = walk.momentum * step[i] + walk_sd[i] * noise[i]
-        log_rt[i] = min(max(log_rt[i] + step[i], np.log(MIN_RT)), np.log(MAX_RT))
-
-
-@kernel
-def _expect_infections(state: Floats, model: Model, rt: Floats, expected: Floats) -> None:
-    last = COMPARTMENTS + len(model.transmission) - 1
-    log_rt, presymptomatic, infectious = state[LOG_RT], state[last - 1], state[last]
-    per_day = model.transmission[-1] / 2
-    for i in range(len(rt)):
-        rt[i] = exp(log_rt[i])
-    for i in range(len(rt)):
-        expected[i] = min(rt[i] * per_day * (presymptomatic[i] + infectious[i]), 1e30) + 1e-9
-
-
-@kernel
-def _infect(infections: Floats, pool: Floats, rng: np.random.Generator) -> None:
-    """Turn expected infections into lognormal draws, with a variance in proportion to their mean."""
-    noise = _normals(pool, len(infections), rng)
-    for i in range(len(infections)):
-        variance = INFECTION_VARIANCE / (infections[i] + 1.5)
-        infections[i] *= exp(np.sqrt(variance) * noise[i] - variance / 2)
-    for i in _some(len(infections), INTRODUCTION_CHANCE, rng):
-        infections[i] += INTRODUCTION_MEDIAN * exp(INTRODUCTION_LOG_SD * rng.standard_normal())
-
-
-@kernel
-def _look_ahead(state: Floats, guide: Guide, day: int, expected: Floats, log_weights: Floats) -> None:
-    """Start the day's weights with each particle's promise, less the promise for which it was credited yesterday."""
-    promise, centre, precision = state[PROMISE], log(guide.infections[day] + 1), guide.precision[day]
-    for i in range(len(expected)):
-        miss = log(expected[i] + 1) - centre
-        # A t distribution, whose tails spare the particles that are right where the guess is wrong.
-        today = -4 * log(1 + precision * miss * miss / 8)
-        log_weights[i] = today - promise[i]
-        promise[i] = today
-
-
-@kernel
-def _progress(state: Floats, model: Model, day: int, infections: Floats, flow: Floats) -> None:
-    """Pass the day's infections down both chains, and leave the day's cases in `flow`."""
-    n = state.shape[1]
-    for i in range(n):
-        flow[i] = infections[i] + model.imported[day]
-    for stage, share in enumerate(model.transmission):
-        people = state[COMPARTMENTS + stage]
-        for i in range(n):
-            leaving = share * people[i]
-            people[i] += flow[i] - leaving
-            flow[i] = leaving
-    for i in range(n):
-        flow[i] = infections[i]
-    for stage, share in enumerate(model.reporting):
-        people = state[COMPARTMENTS + len(model.transmission) + stage]
-        for i in range(n):
-            present = people[i] + flow[i]
-            flow[i] = share * present
-            people[i] = (1 - share) * present
-
-
-@kernel
-def _trace(history: Floats, parents: Indices, today: int, first: int, first_rt: int, draws: Floats) -> None:
-    """Redraw cases from day `first` on, and Rt and infections from `first_rt` on, along the particles' ancestry."""
-    ring, particles = parents.shape
-    paths = draws.shape[2]
-    slots = np.empty(paths, np.int32)
-    for path in range(paths):
-        slots[path] = (2 * path + 1) * particles // (2 * paths)
-    for day in range(today, first - 1, -1):
-        place = day % ring
-        for path in range(paths):
-            slots[path] = parents[place, slots[path]]
-        for quantity in range(0 if day >= first_rt else 2, 3):
-            for path in range(paths):
-                draws[quantity, day, path] = history[place, quantity, slots[path]]
-
-
-@kernel
 def run_filter(
     counts: Counts,
     model: Model,
     guide: Guide,
     smoother: Smoother,
-    state: Floats,
+    particles: Floats,
     pool: Floats,
     paths: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """One forward pass from `state`, which it overwrites. `pool` holds standard normal numbers.
+    """One forward pass from `particles`, which it overwrites. `pool` holds standard normal numbers.
 
     Returns Rt, infections and expected cases, shape (3, days, paths), and the effective sample size on each day.
     """
-    days, particles = len(counts.total), state.shape[1]
-    ring = smoother.lag + smoother.block + smoother.offset  # Older days are settled, so their place is used again.
-    spare, log_weights, weights = np.empty_like(state), np.empty(particles), np.empty(particles)
-    history, parents = np.empty((ring, 3, particles)), np.empty((ring, particles), np.int32)
-    draws, sample_size, settled = np.empty((3, days, paths)), np.full(days, np.nan), 0
-    for day in range(days):
-        place = day % ring
-        rt, infections, cases = history[place, 0], history[place, 1], history[place, 2]
-        _step_rt(state, model.walk, pool, rng)
-        _expect_infections(state, model, rt, infections)
-        _look_ahead(state, guide, day, infections, log_weights)
-        _infect(infections, pool, rng)
-        _progress(state, model, day, infections, cases)
-        unreported, exposure = state[UNREPORTED], counts.exposure[day]
-        for i in range(particles):
-            unreported[i] += exposure * cases[i]
-        if not np.isnan(counts.total[day]):
-            add_log_likelihood(counts.total[day], unreported, counts.overdispersion[day], log_weights)
-            unreported[:] = 0
-        power = 1.0
-        left = sample_size[day] = weigh(log_weights, power, weights)
-        while left < MIN_SAMPLE_SHARE * particles:
-            power *= 0.6
-            left = weigh(log_weights, power, weights)
-        # With equal weights, as after the last report, this leaves every particle where it is.
-        systematic(weights, rng.random(), parents[place])
-        inherit(state, parents[place], spare)
-        state, spare = spare, state
-        if day == days - 1 or day - settled == ring - 1:
-            _trace(history, parents, day, settled, settled + smoother.offset if settled else 0, draws)
-            settled += smoother.block
-    return draws, sample_size
+    days, n = len(counts.total), particles.shape[1]
+    history, sample_size = History.empty(smoother, days, n, paths), np.empty(days)
+    _filter(counts, model, guide, particles, history, sample_size, pool, rng)
+    return history.draws, sample_size
+
+
+@kernel
+def _filter(
+    counts: Counts,
+    model: Model,
+    guide: Guide,
+    particles: Floats,
+    history: History,
+    sample_size: Floats,
+    pool: Floats,
+    rng: np.random.Generator,
+) -> None:
+    n = particles.shape[1]
+    today, log_weights, weights, parents = np.empty((4, n)), np.empty(n), np.empty(n), history.parents[0].copy()
+    for day in range(len(sample_size)):
+        _step_rt(particles, model.walk, pool, rng)
+        _infect(particles, model, today, pool, rng)
+        _progress(particles, model, day, today)
+
+        _look_ahead(particles, guide, day, today[EXPECTED], log_weights)
+        observe(counts, day, today[CASES], particles[UNREPORTED], log_weights)
+        sample_size[day] = weigh(log_weights, MIN_SAMPLE_SHARE, weights)
+
+        systematic(weights, rng.random(), parents)
+        inherit(particles, parents)
+        record(history, day, today, parents)
+
+
+@kernel.inner
+def _step_rt(particles: Floats, walk: Walk, pool: Floats, rng: np.random.Generator) -> None:
+    log_rt, walk_sd, step, n = particles[LOG_RT], particles[WALK_SD], particles[LAST_STEP], particles.shape[1]
+    for i in _some(n, walk.new_spell_chance, rng.random()):
+        walk_sd[i] = walk.calm_sd * exp(log(walk.restless_sd / walk.calm_sd) * rng.random())
+    jumps = _normals(pool, n, rng.random())
+    for i in _some(n, walk.jump_chance, rng.random() if walk.jump_chance else 1.0):
+        log_rt[i] += walk.jump_sd * jumps[i]
+    noise = _normals(pool, n, rng.random())
+    for i in range(n):
+        step[i] = walk.momentum * step[i] + walk_sd[i] * noise[i]
+        log_rt[i] = min(max(log_rt[i] + step[i], math.log(MIN_RT)), math.log(MAX_RT))
+
+
+@kernel.inner
+def _infect(particles: Floats, model: Model, today: Floats, pool: Floats, rng: np.random.Generator) -> None:
+    """Draw the day's infections, which are lognormal with a variance in proportion to their mean."""
+    last, n = COMPARTMENTS + len(model.transmission) - 1, particles.shape[1]
+    per_day, noise = model.transmission[-1] / 2, _normals(pool, n, rng.random())
+    for i in range(n):
+        today[RT, i] = exp(particles[LOG_RT, i])
+    for i in range(n):
+        today[EXPECTED, i] = min(today[RT, i] * per_day * (particles[last - 1, i] + particles[last, i]), 1e30) + 1e-9
+    for i in range(n):
+        variance = INFECTION_VARIANCE / (today[EXPECTED, i] + 1.5)
+        today[INFECTIONS, i] = today[EXPECTED, i] * exp(math.sqrt(variance) * noise[i] - variance / 2)
+    for i in _some(n, INTRODUCTION_CHANCE, rng.random()):
+        today[INFECTIONS, i] += INTRODUCTION_MEDIAN * exp(INTRODUCTION_LOG_SD * rng.standard_normal())
+
+
+@kernel.inner
+def _progress(particles: Floats, model: Model, day: int, today: Floats) -> None:
+    """Pass the day's infections down both chains. What leaves the second is the day's cases."""
+    infections, flow, stages = today[INFECTIONS], today[CASES], len(model.transmission)
+    for i in range(len(flow)):
+        flow[i] = infections[i] + model.imported[day]
+    for stage in range(stages):
+        people, share = particles[COMPARTMENTS + stage], model.transmission[stage]
+        for i in range(len(flow)):
+            people[i], flow[i] = people[i] + flow[i] - share * people[i], share * people[i]
+    for i in range(len(flow)):
+        flow[i] = infections[i]
+    for stage in range(len(model.reporting)):
+        people, share = particles[COMPARTMENTS + stages + stage], model.reporting[stage]
+        for i in range(len(flow)):
+            present = people[i] + flow[i]
+            people[i], flow[i] = (1 - share) * present, share * present
+
+
+@kernel.inner
+def _look_ahead(particles: Floats, guide: Guide, day: int, expected: Floats, log_weights: Floats) -> None:
+    """Start the day's weights with each particle's promise, less the promise for which it was credited yesterday."""
+    promise, centre, precision = particles[PROMISE], log(guide.infections[day] + 1), guide.precision[day]
+    for i in range(len(expected)):
+        miss = log(expected[i] + 1) - centre
+        # A t distribution, whose tails spare the particles that are right where the guess is wrong.
+        credit = -4 * log(1 + precision * miss * miss / 8)
+        log_weights[i], promise[i] = credit - promise[i], credit
+
+
+@kernel.inner
+def _some(particles: int, chance: float, uniform: float) -> Indices:
+    """Evenly spaced particles, each included with this chance. Siblings are adjacent, so each family gets its share."""
+    chosen = np.empty(math.ceil((particles - 1e-6) * chance - uniform) if chance else 0, np.int64)
+    for k in range(len(chosen)):
+        chosen[k] = (k + uniform) / chance
+    return chosen
+
+
+@kernel.inner
+def _normals(pool: Floats, particles: int, uniform: float) -> Floats:
+    """A random stretch of the `normal_pool`."""
+    return pool[int(uniform * (len(pool) - particles)) :]
 
 
 def first_state(rt: Floats, compartments: Floats, walk: Walk, rng: np.random.Generator) -> Floats:
-    """The state of particles that start with these values of Rt and these compartments."""
+    """The particles that start with these values of Rt and these compartments."""
     walk_sd = walk.calm_sd * (walk.restless_sd / walk.calm_sd) ** rng.random(len(rt))
     return np.ascontiguousarray(np.vstack([np.log(rt), walk_sd, np.zeros((3, len(rt))), compartments]))

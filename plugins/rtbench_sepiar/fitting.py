@@ -10,10 +10,12 @@ import numpy as np
 
 import rtbench
 from rtbench_sepiar import calibrated_filter, paper_filter, rates
-from rtbench_sepiar.calibrated_filter import Model, Smoother, Walk
+from rtbench_sepiar.calibrated_filter import Model, Walk
 from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts, measure_overdispersion, unexplained_overdispersion, weekday_factors
 from rtbench_sepiar.guide import make_guide
+from rtbench_sepiar.history import Smoother
+from rtbench_sepiar.resampling import normal_pool
 from rtbench_sepiar.start import draw_start
 
 
@@ -45,7 +47,7 @@ def fit_paper(
     delayed = data.delay is not None
 
     def run(paths: int, stream: np.random.Generator) -> tuple[Floats, Floats]:
-        return paper_filter.run_filter(counts, delayed, walk_sd, effort.particles, paths, _key(stream))
+        return paper_filter.run_filter(counts, delayed, walk_sd, effort.particles, paths, stream)
 
     (rt, infections, cases), sample_size = _run_filters(run, effort, rng)
     return Draws(rt, infections, cases, sample_size, counts.overdispersion)
@@ -78,8 +80,7 @@ def fit_calibrated(
     imported = _imports(daily, first - shift, len(seen.total))
     model = Model(rates.transmission_chain(daily.generation_weights), reporting, imported, walk)
     guide, smoother = make_guide(seen, delay), _smoother(data, shift)
-    pool = rng.standard_normal(8 * effort.particles + 2**15)
-    pool = (pool - pool.mean()) / pool.std()
+    pool = normal_pool(effort.particles, rng)
 
     def run(paths: int, stream: np.random.Generator) -> tuple[Floats, Floats]:
         rt, compartments = draw_start(seen, model.transmission, reporting, effort.particles, stream)
@@ -154,10 +155,6 @@ def _run_filters(
     with ThreadPoolExecutor(min(threads, effort.filters)) as pool:
         draws, sample_sizes = zip(*pool.map(run, shares, streams), strict=True)
     return np.concatenate(draws, axis=2), np.mean(sample_sizes, axis=0)
-
-
-def _key(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))
 
 
 def _placed(rows: Floats, first_day: int, days: int) -> Floats:

@@ -1,12 +1,12 @@
 """Gillespie's direct method for a model whose events have rates linear in its state."""
 
-import numba
 import numpy as np
 
 from rtbench_sepiar.compartments import Floats
+from rtbench_toolkit.compiling import ordered_kernel
 
 
-@numba.njit(cache=True, nogil=True)
+@ordered_kernel
 def count_events(hazards: Floats, changes: Floats, start: Floats, limit: int, rng: np.random.Generator) -> Floats:
     """How often each event happens on each day, shape (days, events). Stops once event 0 has passed `limit`."""
     days, events, compartments = hazards.shape

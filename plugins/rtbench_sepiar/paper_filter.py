@@ -4,9 +4,9 @@ import numpy as np
 
 from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
-from rtbench_sepiar.randomness import normal
-from rtbench_sepiar.resampling import Indices, add_log_likelihood, inherit, multinomial, weigh
-from rtbench_sepiar.vector_math import exp, kernel
+from rtbench_sepiar.resampling import inherit, multinomial, normal_pool, observe, weigh
+from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit.vector import exp
 
 STAGE_DAYS = 2.5
 EULER_STEPS = 5
@@ -17,26 +17,23 @@ START_INFECTIOUS = 100.0
 LOG_RT, EXPOSED, PRESYMPTOMATIC, INFECTIOUS, UNREPORTED = range(5)
 
 
-@kernel
 def _start(particles: int) -> Floats:
     state = np.zeros((5, particles))
-    state[LOG_RT] = np.log(START_RT)
-    state[INFECTIOUS] = START_INFECTIOUS
+    state[LOG_RT], state[INFECTIOUS] = np.log(START_RT), START_INFECTIOUS
     return state
 
 
 @kernel
-def _advance(state: Floats, walk_sd: float, key: int, counter: int, slots: Indices, flows: Floats) -> None:
+def _advance(state: Floats, walk_sd: float, normals: Floats, flows: Floats) -> None:
     """Move each particle on by a day, and put its Rt, infections and confirmations in the rows of `flows`."""
     leaving = 1 / (STAGE_DAYS * EULER_STEPS)
     log_rt, rt = state[LOG_RT], flows[0]
-    for i in range(len(slots)):
-        log_rt[i] += walk_sd * normal(key, counter + slots[i])
-    for i in range(len(slots)):
+    for i in range(len(normals)):
+        log_rt[i] += walk_sd * normals[i]
         rt[i] = exp(min(log_rt[i], 20.0))
     exposed, presymptomatic, infectious = state[EXPOSED], state[PRESYMPTOMATIC], state[INFECTIOUS]
     infections, confirmations = flows[1], flows[2]
-    for i in range(len(slots)):
+    for i in range(len(normals)):
         beta = rt[i] / (2 * STAGE_DAYS * EULER_STEPS)
         e, p, sick = exposed[i], presymptomatic[i], infectious[i]
         infected = confirmed = 0.0
@@ -49,48 +46,35 @@ def _advance(state: Floats, walk_sd: float, key: int, counter: int, slots: Indic
         infections[i], confirmations[i] = infected, confirmed
 
 
-@kernel
 def run_filter(
-    counts: Counts, delayed: bool, walk_sd: float, particles: int, paths: int, key: int
+    counts: Counts, delayed: bool, walk_sd: float, particles: int, paths: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """One forward pass, then paths traced back through it. The counts are confirmations if `delayed`, else infections.
 
     Returns Rt, infections and expected cases, shape (3, days, paths), and the effective sample size on each day.
     """
-    days, counted = len(counts.total), 1 + int(delayed)
-    state, spare, flows = _start(particles), np.empty((5, particles)), np.empty((3, particles))
-    log_weights, weights = np.empty(particles), np.empty(particles)
-    parents, everyone = np.empty((days, particles), np.int32), np.arange(particles).astype(np.int32)
-    sample_size = np.full(days, np.nan)
+    days, counted = len(counts.total), 2 if delayed else 1
+    state, flows, weights = _start(particles), np.empty((3, particles)), np.empty(particles)
+    parents, sample_size = np.empty((days, particles), np.int32), np.full(days, np.nan)
+    pool = normal_pool(particles, rng)
+    firsts = rng.integers(len(pool) - particles, size=days)
     for day in range(days):
-        _advance(state, walk_sd, key, 2 * day * particles, everyone, flows)
-        unreported, cases, exposure = state[UNREPORTED], flows[counted], counts.exposure[day]
-        for i in range(particles):
-            unreported[i] += exposure * cases[i]
+        _advance(state, walk_sd, pool[firsts[day] :][:particles], flows)
+        observe(counts, day, flows[counted], state[UNREPORTED], log_weights := np.zeros(particles))
         if np.isnan(counts.total[day]):
-            for i in range(particles):
-                parents[day, i] = i
-            continue
-        log_weights[:] = 0
-        add_log_likelihood(counts.total[day], unreported, counts.overdispersion[day], log_weights)
-        sample_size[day] = weigh(log_weights, 1.0, weights)
-        multinomial(weights, key, (2 * day + 1) * particles, parents[day])
-        inherit(state[:UNREPORTED], parents[day], spare)
-        state, spare = spare, state
-        state[UNREPORTED] = 0
+            parents[day] = np.arange(particles)
+        else:
+            sample_size[day] = weigh(log_weights, 0.0, weights)
+            multinomial(weights, rng.random(particles), parents[day])
+            inherit(state[:UNREPORTED], parents[day])
 
     # Resampled particles are independent draws, so the first few are as good as any.
-    slots = np.empty((days, paths), np.int32)
-    for path in range(paths):
-        slot = path % particles
-        for day in range(days - 1, -1, -1):
-            slot = slots[day, path] = parents[day, slot]
-
-    # A path is fixed by its random steps, so it is played again and the particles' history need not be kept.
-    state, flows, draws = _start(paths), np.empty((3, paths)), np.empty((3, days, paths))
+    slots, steps = np.arange(paths) % particles, np.empty((days, paths))
+    for day in reversed(range(days)):
+        slots = parents[day, slots]
+        steps[day] = pool[firsts[day] + slots]
+    # A path is fixed by its random steps, so it is played again and the particles' states need not be kept.
+    state, draws = _start(paths), np.empty((days, 3, paths))
     for day in range(days):
-        _advance(state, walk_sd, key, 2 * day * particles, slots[day], flows)
-        for path in range(paths):
-            draws[0, day, path], draws[1, day, path] = flows[0, path], flows[1, path]
-            draws[2, day, path] = flows[counted, path]
-    return draws, sample_size
+        _advance(state, walk_sd, steps[day], draws[day])
+    return draws[:, [0, 1, counted]].swapaxes(0, 1), sample_size

@@ -1,57 +1,78 @@
-"""What both filters do with a report: weigh the particles, and choose those that go on."""
+"""What both filters share: their noise, the weighing of particles by a report, and the choice of those that go on."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtbench_sepiar.compartments import Floats
-from rtbench_sepiar.randomness import two_uniforms
-from rtbench_sepiar.vector_math import exp, kernel, log
+from rtbench_sepiar.counts import Counts
+from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit.vector import exp, log
 
-Indices = NDArray[np.int32]
+Parents = NDArray[np.int32]
 
 _TINY = 1e-100
 
 
-@kernel
-def add_log_likelihood(count: float, expected: Floats, overdispersion: float, out: Floats) -> None:
-    """Up to a constant, for a negative binomial count of variance μ + overdispersion × μ². At 0 it is Poisson."""
-    if overdispersion < 1e-9:
-        for i in range(len(out)):
-            out[i] += count * log(expected[i] + _TINY) - expected[i]
-    else:
-        size = 1 / overdispersion
-        for i in range(len(out)):
-            out[i] += count * log(expected[i] + _TINY) - (count + size) * log(expected[i] + size)
+def normal_pool(particles: int, rng: np.random.Generator) -> Floats:
+    """Standard normal numbers, of which each day takes a random stretch. Fresh ones would take a third of the time."""
+    pool = rng.standard_normal(8 * particles + 2**15)
+    return (pool - pool.mean()) / pool.std()
 
 
 @kernel
-def weigh(log_weights: Floats, power: float, weights: Floats) -> float:
-    """Fill in weights that sum to 1, after raising them to a power. Returns their effective sample size."""
-    best = log_weights[0]
-    for value in log_weights:
-        if value > best:
-            best = value
-    total = squares = 0.0
+def observe(counts: Counts, day: int, cases: Floats, unreported: Floats, log_weights: Floats) -> None:
+    """Add the day's cases to those that await a report. If one closes today, add its log likelihood, up to a constant.
+
+    It is negative binomial with the variance μ + overdispersion × μ², and so Poisson at 0.
+    """
+    count, exposure, size = counts.total[day], counts.exposure[day], 1 / counts.overdispersion[day]
+    for i in range(len(cases)):
+        unreported[i] += exposure * cases[i]
+    if not math.isnan(count):
+        for i in range(len(cases)):
+            mean, unreported[i] = unreported[i], 0.0
+            log_weights[i] += count * log(mean + _TINY) - (mean if size > 1e9 else (count + size) * log(mean + size))
+
+
+@kernel
+def weigh(log_weights: Floats, least_share: float, weights: Floats) -> float:
+    """Fill in weights that sum to 1, and return their effective sample size.
+
+    If that is below `least_share` of the particles, the weights are tempered: raised to a power that leaves as many.
+    """
+    best, power, first_size = -math.inf, 1.0, 0.0
     for i in range(len(weights)):
-        # The floor keeps the square from being subnormal, which is very slow.
-        weights[i] = exp(max(power * (log_weights[i] - best), -300.0))
-        total += weights[i]
-        squares += weights[i] * weights[i]
+        if log_weights[i] > best:
+            best = log_weights[i]
+    while True:
+        total = squares = 0.0
+        for i in range(len(weights)):
+            # The floor keeps the square from being subnormal, which is very slow.
+            weights[i] = exp(max(power * (log_weights[i] - best), -300.0))
+            total += weights[i]
+            squares += weights[i] * weights[i]
+        first_size = first_size or total * total / squares
+        if not total * total / squares < least_share * len(weights):
+            break
+        power *= 0.6
     for i in range(len(weights)):
         weights[i] /= total
-    return total * total / squares
+    return first_size
 
 
-@kernel
-def systematic(weights: Floats, offset: float, parents: Indices) -> None:
+@kernel.inner
+def systematic(weights: Floats, offset: float, parents: Parents) -> None:
     """Give child j the particle whose share of the total weight covers (j + offset) / n."""
     n = len(parents)
-    parents[:] = 0
+    for j in range(n):
+        parents[j] = 0
     cumulative = 0.0
     # Mark each particle's first child, then fill the gaps. Neither loop has a branch that is hard to predict.
     for i in range(1, n):
         cumulative += weights[i - 1]
-        first_child = int(np.ceil(cumulative * n - offset))
+        first_child = math.ceil(cumulative * n - offset)
         if 0 <= first_child < n:
             parents[np.uint32(first_child)] = i
     latest = 0
@@ -61,20 +82,16 @@ def systematic(weights: Floats, offset: float, parents: Indices) -> None:
 
 
 @kernel
-def multinomial(weights: Floats, key: int, counter: int, parents: Indices) -> None:
-    """Draw each parent independently, using one counter each from `counter` on."""
-    n = len(parents)
+def multinomial(weights: Floats, draws: Floats, parents: Parents) -> None:
+    """Choose each parent independently, by its uniform draw."""
     # The search for a draw between j / n and (j + 1) / n starts from guide[j], and is seldom over two steps long.
-    guide = np.empty(n, np.int32)
+    n, guide, cumulative = len(parents), parents.copy(), weights.copy()
     systematic(weights, 0.0, guide)
-    cumulative, draws = np.empty(n), np.empty(n)
     total = 0.0
     for i in range(n):
         total += weights[i]
         cumulative[i] = total
     cumulative[-1] = 2
-    for j in range(n):
-        draws[j] = two_uniforms(key, counter + j)[0]
     for j in range(n):
         parent = np.uint32(guide[np.uint32(draws[j] * n)])
         parent = np.uint32(parent + (cumulative[parent] <= draws[j]))
@@ -85,9 +102,9 @@ def multinomial(weights: Floats, key: int, counter: int, parents: Indices) -> No
 
 
 @kernel
-def inherit(state: Floats, parents: Indices, children: Floats) -> None:
-    """Copy each parent's column of `state` to its child."""
-    for row in range(len(state)):
-        source, target = state[row], children[row]
+def inherit(particles: Floats, parents: Parents) -> None:
+    """Replace each column by its parent's."""
+    for row in range(len(particles)):
+        before = particles[row].copy()
         for j in range(len(parents)):
-            target[j] = source[np.uint32(parents[j])]
+            particles[row, j] = before[np.uint32(parents[j])]

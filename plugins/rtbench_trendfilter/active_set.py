@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
-from rtbench_trendfilter.problem import Series
+from rtbench_toolkit.compiling import ordered_kernel
+from rtbench_trendfilter.problem import Series, Steps
 from rtbench_trendfilter.splines import Basis, fit_spline
 
 _SLACK = 1e-10
 
 
-@njit(cache=True, error_model="numpy")
+@ordered_kernel
 def propose_knots(jumps: Series, dual: Series, weight: float) -> Series:
     """The signs of the present knots, and of a new one at the peak of each run of multipliers beyond ±weight."""
     signs = np.zeros(len(jumps))
@@ -28,7 +28,6 @@ def propose_knots(jumps: Series, dual: Series, weight: float) -> Series:
     return signs
 
 
-@njit(cache=True, error_model="numpy")
 def prune_knots(
     response: Series,
     precision: Series,
@@ -46,25 +45,27 @@ def prune_knots(
     each that is the first among the `reach` knots on either side of it.
     """
     current = start.copy()
-    knots, share = np.empty(len(signs), np.int64), np.empty(len(signs))
     while True:
         jumps = fit_spline(response, precision, spacing, weight, signs, basis)
-        count, least = 0, 2.0
-        for j in range(len(signs)):
-            if signs[j]:
-                knots[count] = j
-                share[count] = current[j] / (current[j] - jumps[j]) if signs[j] * jumps[j] < 0 else 2.0
-                least = min(least, share[count])
-                count += 1
-        if least > 1:
+        if not (signs * jumps).min() < 0:
             return jumps
-        for place in range(count):
-            j, nearby = knots[place], least
-            if reach < count:
-                nearby = 2.0
-                for other in range(max(place - reach, 0), min(place + reach + 1, count)):
-                    nearby = min(nearby, share[other])
-            if share[place] <= min(nearby, 1.0):
-                signs[j] = 0
-            else:
-                current[j] = signs[j] * max(signs[j] * (current[j] + min(nearby, 1.0) * (jumps[j] - current[j])), 0.0)
+        _drop_knots(current, jumps, signs, signs.nonzero()[0], reach)
+
+
+@ordered_kernel
+def _drop_knots(current: Series, jumps: Series, signs: Series, knots: Steps, reach: int) -> None:
+    share, least = np.zeros(len(knots)), 1.0
+    for place in range(len(knots)):
+        j = knots[place]
+        share[place] = current[j] / (current[j] - jumps[j]) if signs[j] * jumps[j] < 0 else 2.0
+        least = min(least, share[place])
+    for place in range(len(knots)):
+        j, nearby = knots[place], least
+        if reach < len(knots):
+            nearby = 1.0
+            for other in range(max(place - reach, 0), min(place + reach + 1, len(knots))):
+                nearby = min(nearby, share[other])
+        if signs[j] * jumps[j] < 0 and not share[place] > nearby:
+            signs[j] = 0
+        else:
+            current[j] = signs[j] * max(signs[j] * (current[j] + nearby * (jumps[j] - current[j])), 0.0)

@@ -1,16 +1,15 @@
 """Symmetric positive definite banded systems. `bands[i, d]` is the entry in row i and column i + d.
 
-SciPy has these, but compiled code that calls LAPACK through it cannot be cached.
+SciPy's Cholesky factor refuses a matrix that rounding has left a little short of positive. This one goes on.
 """
 
-from numba import njit
-
+from rtbench_toolkit.compiling import ordered_kernel
 from rtbench_trendfilter.problem import Series
 
 _SMALLEST_PIVOT = 1e-15
 
 
-@njit(cache=True, error_model="numpy")
+@ordered_kernel
 def factorise(bands: Series) -> None:
     """Overwrite the matrix with LDLᵀ: the inverse of D in column 0, and Lᵀ in the others."""
     rows, width = bands.shape
@@ -27,7 +26,7 @@ def factorise(bands: Series) -> None:
         bands[i, 0] = inverse
 
 
-@njit(cache=True, error_model="numpy")
+@ordered_kernel
 def back_substitute(factors: Series, values: Series) -> None:
     """Overwrite the right-hand side with the solution, given what `factorise` left."""
     rows, width = factors.shape

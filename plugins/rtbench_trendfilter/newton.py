@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from rtbench_toolkit.compiling import ordered_kernel
 from rtbench_trendfilter.active_set import propose_knots, prune_knots
 from rtbench_trendfilter.admm import admm
 from rtbench_trendfilter.problem import TOLERANCE, Series, relative_gap
@@ -24,7 +24,6 @@ _ROUNDING = 1e-12
 _PATIENCE = 2
 
 
-@njit(cache=True, error_model="numpy")
 def proximal_newton(
     cases: Series,
     log_pressure: Series,
@@ -42,13 +41,11 @@ def proximal_newton(
     """
     degree, n = spacing.shape
     basis = empty_basis(degree, n)
-    mean, precision, response, residual = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    best_gap, idle = math.inf, 0
+    least_precision, best_gap, idle = _LEAST_PRECISION * (1 + cases), math.inf, 0
     for step in range(max_steps):
-        for i in range(n):
-            mean[i] = math.exp(log_pressure[i] + log_rt[i])
-            precision[i] = max(mean[i], _LEAST_PRECISION * (1 + cases[i]))
-            response[i] = log_rt[i] + (cases[i] - mean[i]) / precision[i]
+        mean = np.exp(log_pressure + log_rt)
+        precision, slope = np.maximum(mean, least_precision), cases - mean
+        response = log_rt + slope / precision
 
         # Three tries, from the boldest to the one that is sure to descend.
         with_admm = (step == 0 or degree == 0) and weight < UNBOUNDED
@@ -58,28 +55,19 @@ def proximal_newton(
             reach = degree + 1 if attempt < 2 else n
             new_jumps = prune_knots(response, precision, spacing, weight, start, signs, reach, basis)
             new_log_rt = spline_values(basis)
-            descent, curvature = 0.0, 0.0
-            for i in range(n):
-                descent += (cases[i] - mean[i]) * (new_log_rt[i] - log_rt[i])
-                curvature += precision[i] * (new_log_rt[i] - log_rt[i]) ** 2 / 2
-            for j in range(len(jumps)):
-                descent += weight * (abs(jumps[j]) - abs(new_jumps[j]))
+            move = new_log_rt - log_rt
+            descent = slope @ move + weight * (np.abs(jumps) - np.abs(new_jumps)).sum()
+            curvature = (precision * move) @ move / 2
             if descent >= curvature - _ROUNDING:
                 break
 
         # Only rounding can leave the descent below the curvature, and it must not stop the last small steps.
-        size = _line_search(mean, log_pressure, log_rt, new_log_rt, max(descent, curvature))
-        for i in range(n):
-            residual[i] = precision[i] * (response[i] - new_log_rt[i])
-            log_rt[i] = (1 - size) * log_rt[i] + size * new_log_rt[i]
-        new_dual = multipliers(residual, spacing, weight, signs, basis)
-        settled = True
-        for j in range(len(jumps)):
-            jumps[j] = (1 - size) * jumps[j] + size * new_jumps[j]
-            dual[j] = new_dual[j]
-            settled &= abs(dual[j]) <= weight * (1 + 1e-6)
+        size = _line_search(mean, log_pressure + log_rt, move, max(descent, curvature))
+        log_rt[:] = new_log_rt if size == 1 else (1 - size) * log_rt + size * new_log_rt
+        jumps[:] = new_jumps if size == 1 else (1 - size) * jumps + size * new_jumps
+        dual[:] = multipliers(precision * (response - new_log_rt), spacing, weight, signs, basis)
 
-        if settled:
+        if np.abs(dual).max() <= weight * (1 + 1e-6):
             gap = relative_gap(cases, log_pressure, spacing, weight, log_rt, jumps, dual)
             # Where rounding keeps the gap above the target, more steps gain nothing.
             idle = idle + 1 if best_gap / 2 < gap < TOLERANCE else 0
@@ -89,18 +77,18 @@ def proximal_newton(
     return relative_gap(cases, log_pressure, spacing, weight, log_rt, jumps, dual)
 
 
-@njit(cache=True, error_model="numpy")
-def _line_search(mean: Series, log_pressure: Series, log_rt: Series, new_log_rt: Series, descent: float) -> float:
+@ordered_kernel
+def _line_search(mean: Series, log_mean: Series, step: Series, descent: float) -> float:
     """The share of the step to take: halved until the loss's excess over its tangent leaves some of the descent."""
     size = 1.0
     for _ in range(_HALVINGS):
         excess = 0.0
         for i in range(len(mean)):
-            move = size * (new_log_rt[i] - log_rt[i])
+            move = size * step[i]
             if move < 1:
                 excess += mean[i] * (math.expm1(move) - move)
             else:
-                excess += math.exp(log_pressure[i] + log_rt[i] + move) - mean[i] * (1 + move)
+                excess += math.exp(log_mean[i] + move) - mean[i] * (1 + move)
         if excess <= (1 - _SUFFICIENT_DECREASE) * size * descent + _ROUNDING:
             return size
         size /= 2

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from rtbench_toolkit.compiling import ordered_kernel
 
 Series = NDArray[np.float64]
 Steps = NDArray[np.int64]
@@ -70,7 +71,7 @@ class Fit(NamedTuple):
         return self.gap <= TOLERANCE
 
 
-@njit(cache=True, error_model="numpy")
+@ordered_kernel
 def differences(values: Series, spacing: Series) -> Series:
     """D⁽ᵏ⁾: the divided differences of order k = `len(spacing)`, one order short of D."""
     result = values.copy()
@@ -80,7 +81,7 @@ def differences(values: Series, spacing: Series) -> Series:
     return result[: len(values) - len(spacing)]
 
 
-@njit(cache=True, error_model="numpy")
+@ordered_kernel
 def transposed_differences(values: Series, spacing: Series) -> Series:
     """The transpose of `differences`, applied to n − k values."""
     result = np.zeros(spacing.shape[1])
@@ -95,29 +96,34 @@ def transposed_differences(values: Series, spacing: Series) -> Series:
     return result
 
 
-@njit(cache=True, error_model="numpy")
-def divergence(count: float, mean: float, log_mean: float) -> float:
-    """Half the Poisson deviance of a count. The logarithm comes too, since the mean itself can underflow."""
-    if count <= 0:
-        return mean
-    if 0.5 * count < mean < 2 * count:
-        return mean - count - count * math.log1p((mean - count) / count)
-    return mean - count + count * (math.log(count) - log_mean)
+def transposed_diff(values: Series) -> Series:
+    """The transpose of `np.diff`, which is the last order of D."""
+    result = np.zeros(len(values) + 1)
+    result[1:] = values
+    result[:-1] -= values
+    return result
 
 
-@njit(cache=True, error_model="numpy")
-def objective(cases: Series, log_pressure: Series, weight: float, log_rt: Series, jumps: Series) -> float:
-    """Half the deviance, plus the penalty."""
+@ordered_kernel
+def divergence(counts: Series, log_means: Series) -> float:
+    """Half the Poisson deviance of the counts. It takes logarithms, since a mean itself can underflow."""
     total = 0.0
-    for i in range(len(cases)):
-        log_mean = log_pressure[i] + log_rt[i]
-        total += divergence(cases[i], math.exp(log_mean), log_mean)
-    for jump in jumps:
-        total += weight * abs(jump)
+    for i in range(len(counts)):
+        count, mean = counts[i], math.exp(log_means[i])
+        if count <= 0:
+            total += mean
+        elif 0.5 * count < mean < 2 * count:
+            total += mean - count - count * math.log1p((mean - count) / count)
+        else:
+            total += mean - count + count * (math.log(count) - log_means[i])
     return total
 
 
-@njit(cache=True, error_model="numpy")
+def objective(cases: Series, log_pressure: Series, weight: float, log_rt: Series, jumps: Series) -> float:
+    """Half the deviance, plus the penalty."""
+    return divergence(cases, log_pressure + log_rt) + weight * np.abs(jumps).sum()
+
+
 def relative_gap(
     cases: Series, log_pressure: Series, spacing: Series, weight: float, log_rt: Series, jumps: Series, dual: Series
 ) -> float:
@@ -126,25 +132,12 @@ def relative_gap(
     A dual point u is feasible if |u| ≤ nλ and the means μ = y − Dᵀu are not negative. The gap is then
     Σ divergence(μ, Λe^θ) + Σ (nλ |Dθ| − u Dθ), in which no term is negative, so none cancels another.
     """
-    largest, largest_count = 0.0, 1.0
-    for count in cases:
-        largest_count = max(largest_count, count)
-    for multiplier in dual:
-        largest = max(largest, abs(multiplier))
-    shrink = weight / max(largest, weight)
-    gap = 0.0
-    pull = np.zeros(len(dual) + 1)
-    for j in range(len(dual)):
-        gap += weight * abs(jumps[j]) - shrink * dual[j] * jumps[j]
-        pull[j] -= dual[j]
-        pull[j + 1] += dual[j]
-    residual = transposed_differences(pull, spacing)
+    largest = np.abs(dual).max()
+    dual = dual * (weight / max(largest, weight))
+    dual_mean = cases - transposed_differences(transposed_diff(dual), spacing)
     # On a run of zeros μ is 0 but for rounding, in Dᵀu and in the fit. It is charged as though it were positive.
-    rounding = _DUAL_ROUNDING * largest * 2 ** (len(spacing) + 1) + _COUNT_ROUNDING * largest_count
-    for i in range(len(cases)):
-        dual_mean = cases[i] - shrink * residual[i]
-        if not dual_mean >= -rounding:
-            return math.inf
-        log_mean = log_pressure[i] + log_rt[i]
-        gap += divergence(abs(dual_mean), math.exp(log_mean), log_mean)
-    return max(gap, 0.0) / max(objective(cases, log_pressure, weight, log_rt, jumps), 1.0)
+    rounding = _DUAL_ROUNDING * largest * 2 ** (len(spacing) + 1) + _COUNT_ROUNDING * max(cases.max(), 1.0)
+    if not dual_mean.min() >= -rounding:
+        return math.inf
+    gap = (weight * np.abs(jumps) - dual * jumps).sum() + divergence(np.abs(dual_mean), log_pressure + log_rt)
+    return float(max(gap, 0.0) / max(objective(cases, log_pressure, weight, log_rt, jumps), 1.0))

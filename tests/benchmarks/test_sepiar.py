@@ -32,7 +32,7 @@ def one_pass(data):
     from rtbench_sepiar.paper_filter import run_filter
 
     counts = Counts(data.cases.copy(), np.ones(DAYS), np.zeros(DAYS))
-    return lambda: run_filter(counts, True, 0.2, PARTICLES, 1, 0)
+    return lambda: run_filter(counts, True, 0.2, PARTICLES, 1, np.random.default_rng(0))
 
 
 def test_one_pass_against_numpy(benchmark, best_time, target, data, one_pass):

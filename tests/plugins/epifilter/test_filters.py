@@ -10,7 +10,6 @@ import rtbench
 from rtbench_epifilter.model import Counts, geometric_dispersion, linear_dispersion, random_walk
 from rtbench_epifilter.negative_binomial import negative_binomial_posterior
 from rtbench_epifilter.poisson import poisson_posterior
-from rtbench_epifilter.vectorised import exp_in_place, log_in_place
 from tests.plugins.epifilter.dense import log_space
 
 INTERVAL = "gamma:mean=4.8,sd=2.3"
@@ -91,14 +90,3 @@ def test_the_geometric_dispersion_diffuses_at_the_stated_rate():
     grid, transition = geometric_dispersion(0.2, 1000, 13, 0.1)
     assert transition.sum(axis=1) == pytest.approx(1)
     assert transition[6] @ np.log(grid / grid[6]) ** 2 == pytest.approx(0.1**2)
-
-
-def test_the_vector_functions_match_numpy():
-    exponents = np.append(-np.geomspace(1e-12, 699, 500), [0, -701, -np.inf])
-    values = exponents.copy()
-    exp_in_place(values)
-    np.testing.assert_allclose(values, np.exp(exponents), rtol=1e-12, atol=1e-303)
-    positive = np.geomspace(1e-300, 1e300, 5001)
-    values = positive.copy()
-    log_in_place(values)
-    np.testing.assert_allclose(values, np.log(positive), rtol=1e-14, atol=1e-15)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import digamma, gammaln
 
 import rtbench
-from rtbench_gamma_tests.density import log_posterior, pack, stirling_error, whitened_log_posterior
+from rtbench_gamma_tests.density import Terms, log_posterior, stirling_error, whitened_log_posterior
 from rtbench_gamma_tests.model import lag_matrix
 from rtbench_gamma_tests.whitening import whitened
 from tests.plugins.gamma_tests.series import wave
@@ -25,7 +25,7 @@ def small_model(name, size, interval=None):
 
 def evaluate(kernel, point, packed):
     gradient, state = np.empty(SIZE), np.empty(4 + 3 * STEPS)
-    return kernel(point, packed, gradient, state), gradient, state
+    return kernel(point, *packed, gradient, state), gradient, state
 
 
 @both_models
@@ -48,7 +48,7 @@ def test_the_density_is_the_papers_times_the_jacobian(name, size, interval):
         point[13:20] += centring * np.log(size)
         values = natural_values(point, model, centring, pinning)
         jacobian = np.linalg.slogdet(slopes(lambda x: natural_values(x, model, centring, pinning), point))[1]
-        value, _, state = evaluate(log_posterior, point, pack(model, centring, pinning))
+        value, _, state = evaluate(log_posterior, point, [Terms.of(model, centring, pinning)])
         gaps.append(value - paper_log_posterior(values, model) - jacobian)
         np.testing.assert_allclose(state[4 : 4 + STEPS], values[13:20], atol=1e-9)
     assert np.ptp(gaps) < 1e-5
@@ -56,15 +56,17 @@ def test_the_density_is_the_papers_times_the_jacobian(name, size, interval):
 
 def test_whitening_carries_its_jacobian():
     packed, rng, gaps = whitened(small_model("gamma-tests", 50)), np.random.default_rng(2), []
-    centre, axes, share, pull = np.split(packed[-SIZE * (SIZE + 3) :], [SIZE, SIZE * (SIZE + 1), SIZE * (SIZE + 2)])
+    centre, axes, share, pull = packed[1]
 
     def point_at(scores):
-        change = np.expm1(-2 * scores[0] * axes[0])
+        change = np.expm1(-2 * scores[0] * axes[0, 0])
         precision = 1 + share * change
-        return centre + (scores / np.sqrt(precision) - pull * change / precision) @ axes.reshape(SIZE, SIZE)
+        return centre + (scores / np.sqrt(precision) - pull * change / precision) @ axes
 
     for scores in rng.normal(size=(4, SIZE)):
-        plain = evaluate(log_posterior, point_at(scores), packed)[0] + np.linalg.slogdet(slopes(point_at, scores))[1]
+        plain = (
+            evaluate(log_posterior, point_at(scores), packed[:1])[0] + np.linalg.slogdet(slopes(point_at, scores))[1]
+        )
         gaps.append(evaluate(whitened_log_posterior, scores, packed)[0] - plain)
     assert np.ptp(gaps) < 1e-6
 

@@ -1,14 +1,11 @@
-import warnings
-
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from rtbench_gamma_tests.diagnostics import convergence
+from rtbench_gamma_tests.libraries import import_with_arviz
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)
-    import arviz
+arviz = import_with_arviz("arviz")
 
 
 def autoregression(correlation, length, chains=3):

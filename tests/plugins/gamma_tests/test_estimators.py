@@ -1,7 +1,9 @@
 import datetime as dt
+import os
 import subprocess
 import sys
 
+import matplotlib
 import numpy as np
 import pytest
 
@@ -176,3 +178,13 @@ def test_the_authors_worked_examples_are_matched(scenario):
     theirs = table(f"reference/gamma-tests/example-{scenario}.csv")
     ours = fit(AUTHORS_PRIORS[scenario], seir_weeks(theirs["cases"], theirs["tests"]))
     assert np.abs(ours.median - theirs["gamma_median"]).mean() < 0.05
+
+
+def test_the_sampler_loads_without_a_writable_home():
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), f"{__file__}/home")
+    script = "import os, rtbench_gamma_tests.sampler; print(os.environ['HOME'])"
+    # Matplotlib would spend seconds on a list of fonts of its own.
+    environment = os.environ | nowhere | {"MPLCONFIGDIR": matplotlib.get_cachedir()}
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip() == nowhere["HOME"]
+    )

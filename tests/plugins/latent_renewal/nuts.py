@@ -6,12 +6,12 @@ Only the priors' numbers and the first days' prior come from the plugin.
 
 import math
 import time
-import warnings
 
 import numpy as np
 from numba import njit
 from scipy.optimize import brentq
 
+from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.modes import find_modes
@@ -166,11 +166,8 @@ def exact_model(data):
 
 def exact_posterior(data, *, tune, draws):
     """Draws of Rt and of the hyperparameters, the effective size of each, and the processor time after compiling."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-        import nutpie
-        from nutpie.compiled_pyfunc import from_pyfunc
+    arviz, nutpie = import_with_arviz("arviz"), import_with_arviz("nutpie")
+    from_pyfunc = import_with_arviz("nutpie.compiled_pyfunc").from_pyfunc
 
     density, start, prior = exact_model(data)
     density(start)

@@ -23,14 +23,14 @@ def test_the_filter_and_smoother_match_dense_linear_algebra(seed, days, delay, w
 def test_draws_have_the_posterior_mean_and_spread():
     system, prior = small_problem(3)
     dense = Dense(system)
-    paths = draw_paths(system, prior, np.zeros(0, np.int64), 4000, 0, np.random.default_rng(0))[0][:, :, -24:]
+    paths = draw_paths(system, prior, (), 4000, 0, np.random.default_rng(0))[0][:, :, -24:]
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(paths.std(axis=0), dense.path_sd, rtol=0.06)
 
 
 def test_draws_with_fixed_shocks_match_a_system_with_wider_disturbances():
     system, prior = small_problem(4)
-    shocks = np.flatnonzero(prior.exposure)[[30, 57, 74]]
+    shocks = tuple(np.flatnonzero(prior.exposure)[[30, 57, 74]].tolist())
     dense = Dense(prior.widen(system, shocks))
     paths = draw_paths(system, prior, shocks, 4000, 0, np.random.default_rng(0))[0][:, :, -24:]
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)

@@ -4,26 +4,23 @@ import numpy as np
 import pytest
 
 from rtbench_latent_renewal.kalman import CHANNELS, LEVEL, RAMP, REPORT, SLOPE, run_filter
-from rtbench_latent_renewal.shocks import Quadratic, log_odds, search, sweep
+from rtbench_latent_renewal.shocks import Quadratic, search, sweep
 from tests.plugins.latent_renewal.dense import small_problem
-
-NONE = np.zeros(0, np.int64)
 
 
 def named(*pairs):
-    return np.array([day * CHANNELS + channel for day, channel in pairs])
+    return tuple(day * CHANNELS + channel for day, channel in pairs)
 
 
 def log_posterior(system, prior, shocks):
     """By filtering again, with no use of the quadratic."""
-    shocks = np.array(shocks, dtype=np.int64)
     return run_filter(prior.widen(system, shocks)).log_likelihood + prior.log_probability(shocks)
 
 
 def test_the_odds_of_one_more_shock_match_filtering_again():
     system, prior = small_problem(1)
     shocks = named((7, LEVEL), (12, SLOPE), (15, REPORT))
-    odds = log_odds(Quadratic.of(system), prior, shocks, 0, len(prior.exposure))
+    odds = Quadratic(system, prior).log_odds(shocks, 0, len(prior.exposure))
     others = np.setdiff1d(np.flatnonzero(prior.exposure), shocks)
     expected = [log_posterior(system, prior, [*shocks, one]) - log_posterior(system, prior, shocks) for one in others]
     np.testing.assert_allclose(odds[others], expected, atol=1e-6)
@@ -34,14 +31,14 @@ def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
     system, prior = small_problem(2, days=40, delay=False)
     allowed = named((2, RAMP), (14, LEVEL), (15, LEVEL), (20, SLOPE), (37, RAMP), (39, RAMP))
     exposure = np.zeros(len(prior.exposure))
-    exposure[allowed] = 100_000
+    exposure[list(allowed)] = 100_000
     prior = prior._replace(exposure=exposure, rate=np.full(CHANNELS, 3000.0))
     sets = [chosen for count in range(7) for chosen in combinations(allowed, count)]
     weights = np.exp([log_posterior(system, prior, chosen) - log_posterior(system, prior, []) for chosen in sets])
     expected = weights @ [np.isin(allowed, chosen) for chosen in sets] / weights.sum()
-    quadratic, shocks, rng, visits = Quadratic.of(system), NONE, np.random.default_rng(0), []
+    quadratic, shocks, rng, visits = Quadratic(system, prior), (), np.random.default_rng(0), []
     for _ in range(12_000):
-        shocks = sweep(quadratic, prior, shocks, rng.random((6, 3)))
+        shocks = sweep(quadratic, shocks, rng.random((6, 3)))
         visits.append([shock in shocks for shock in allowed])
     assert expected.max() > 0.2
     assert np.mean(visits, axis=0) == pytest.approx(expected, abs=0.02)
@@ -50,5 +47,5 @@ def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
 def test_the_search_finds_a_planted_outlier_and_drops_a_false_one():
     system, prior = small_problem(5, days=40)
     system.inputs[30, REPORT] *= 4
-    shocks, _ = search(Quadratic.of(system), prior, named((17, REPORT)), additions=8)
-    assert shocks.tolist() == named((30, REPORT)).tolist()
+    shocks, _ = search(Quadratic(system, prior), named((17, REPORT)), additions=8)
+    assert shocks == named((30, REPORT))

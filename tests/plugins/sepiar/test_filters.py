@@ -36,7 +36,7 @@ def test_the_papers_filter_agrees_with_a_numpy_bootstrap_filter():
         np.random.default_rng(0),
     )
     counts = Counts(cases, np.ones(50), np.zeros(50))
-    ours = [paper_filter.run_filter(counts, True, 0.2, 5000, 500, int(key)) for key in rng.integers(2**63, size=RUNS)]
+    ours = [paper_filter.run_filter(counts, True, 0.2, 5000, 500, rng) for _ in range(RUNS)]
     theirs = [slow.paper_filter(cases, 5000, 500, rng) for _ in range(RUNS)]
     assert_same_posterior([draws[0] for draws, _ in ours], [draws for draws, _ in theirs], 0.01)
     assert_same_within_monte_carlo_error([size for _, size in ours], [size for _, size in theirs], 30)

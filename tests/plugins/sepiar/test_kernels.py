@@ -1,39 +1,20 @@
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from rtbench_sepiar import vector_math
-from rtbench_sepiar.randomness import normal
-from rtbench_sepiar.resampling import add_log_likelihood, multinomial, systematic, weigh
+from rtbench_sepiar.counts import Counts
+from rtbench_sepiar.resampling import multinomial, observe, systematic, weigh
 
 WEIGHTS = st.lists(st.sampled_from([0, 1e-9, 0.3, 1, 7]), min_size=1, max_size=40).filter(any)
-
-
-@given(st.floats(-700, 700))
-def test_exp_matches_numpy(x):
-    assert vector_math.exp(x) == pytest.approx(np.exp(x), rel=1e-12, abs=0)
-
-
-@given(st.floats(1e-300, 1e300))
-def test_log_matches_numpy(x):
-    assert vector_math.log(x) == pytest.approx(np.log(x), rel=1e-12, abs=1e-15)
-
-
-def test_counted_draws_are_independent_standard_normals():
-    draws = numba.njit(lambda: [normal(12345, counter) for counter in range(200_000)])()
-    assert stats.kstest(draws, "norm").pvalue > 0.01
-    assert np.var(draws) == pytest.approx(1, abs=0.01)
-    assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.01
 
 
 @pytest.mark.parametrize("overdispersion", [0.0, 0.001, 2.0])
 def test_weights_follow_scipys_probabilities(overdispersion):
     means, log_weights, weights = np.linspace(20, 60, 9), np.zeros(9), np.empty(9)
-    add_log_likelihood(37.0, means, overdispersion, log_weights)
-    size = weigh(log_weights, 1.0, weights)
+    observe(Counts(np.array([37.0]), np.ones(1), np.array([overdispersion])), 0, means, np.zeros(9), log_weights)
+    size = weigh(log_weights, 0.0, weights)
     if overdispersion:
         expected = stats.nbinom.pmf(37, 1 / overdispersion, 1 / (1 + overdispersion * means))
     else:
@@ -53,8 +34,15 @@ def test_systematic_resampling_rounds_each_particles_share(sizes, offset):
 
 def test_multinomial_resampling_has_the_mean_and_variance_of_a_multinomial():
     weights, parents, children = np.array([0.5, 0, 0.01, 0.01, 0.02, 0.01, 0.45, 0]), np.empty(8, np.int32), []
-    for draw in range(20_000):
-        multinomial(weights, 7, 8 * draw, parents)
+    for draws in np.random.default_rng(7).random((20_000, 8)):
+        multinomial(weights, draws, parents)
         children.append(np.bincount(parents, minlength=8))
     np.testing.assert_allclose(np.mean(children, axis=0), 8 * weights, rtol=0.08)
     np.testing.assert_allclose(np.var(children, axis=0), 8 * weights * (1 - weights), rtol=0.08)
+
+
+def test_tempering_leaves_the_least_share_and_reports_the_size_before_it():
+    log_weights, weights = -np.arange(100.0), np.empty(100)
+    assert weigh(log_weights, 0.15, weights) == pytest.approx((np.e + 1) / (np.e - 1))
+    assert 15 <= 1 / (weights @ weights) < 15 / 0.6
+    np.testing.assert_allclose(np.diff(np.log(weights), 2), 0, atol=1e-9)
