@@ -49,6 +49,8 @@ def read_forecasts(
 ) -> pl.DataFrame:
     """`model`, the columns of a question, `last_date`, `quantile` and `value`, for forecasts that can be scored."""
     levels = _levels(hub, options)
+    if len(submissions) > 1000:
+        note(f"Reading {len(submissions):,} files of forecasts, which may take minutes. --model chooses fewer.")
     wanted = pl.col("location").is_in(locations) & pl.col("quantile").is_in(levels)
     parts, faults, forecast_for = [], [], set[str]()
     for (model, due), (path, blob) in submissions.items():

@@ -17,10 +17,16 @@ from rtbench.reading.notes import plural
 
 
 def step_days(counts: pl.DataFrame, hub: Hub) -> int:
-    """The days that a count covers: the usual gap between a location's dates."""
-    dates = counts.select("location", "date").unique().sort("date")
-    gaps = dates.select(pl.col("date").diff().over("location").dt.total_days()).to_series().drop_nulls()
-    step = gaps.mode().sort()[0] if len(gaps) else hub.span
+    """The days that a count covers: the usual gap between a location's dates, in the first vintage and the last."""
+    first = counts.filter(pl.col("as_of") == pl.col("as_of").min()) if "as_of" in counts.columns else counts
+    gap = pl.col("date").diff().over("location").dt.total_days().drop_nulls()
+    usual = (vintage.drop_nulls().sort("date").select(gap.mode().min()).item() for vintage in (first, latest(counts)))
+    step, *later = list(dict.fromkeys(filter(None, usual))) or [hub.span]
+    if later:
+        raise InputError(
+            f"The counts were {plural(step, 'day')} apart at first, and {later[0]} in the end. "
+            "Keep the vintages of one kind with --as-of."
+        )
     if step not in (1, hub.span):
         raise InputError(
             f"The counts are {step} days apart, and the target covers {hub.span}. Check --counts and --dates."

@@ -20,7 +20,10 @@ def read_table(clone: Clone, path: str, blob: str) -> pl.DataFrame:
         elif content.startswith(b"ARROW1"):
             table = pl.read_ipc(content)
         else:
-            table = pl.read_csv(content, infer_schema=False)
+            text = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+            table = pl.read_csv(text, infer_schema=False, eol_char="\n" if b"\n" in text else "\r")
+            if table.width == 1 or b"\0" in text:
+                raise Unreadable(f"{path} is not as a hub's CSV must be: UTF-8, with commas, and the header first.")
         table = table.rename(lambda name: name.strip().lower())
         table = table.select(
             pl.all().exclude(pl.List, pl.Struct).cast(pl.String).str.strip_chars().replace(["", "NA"], None)

@@ -44,12 +44,15 @@ def test_the_bare_command_gives_counts_from_git_history_and_questions_at_the_dea
     assert "--generation-interval" in dataset.said
 
 
-@pytest.mark.parametrize("form", ["whole", "changes", "parquet", "partitions"])
+@pytest.mark.parametrize("form", ["whole", "changes", "retyped", "parquet", "partitions"])
 def test_a_column_as_of_gives_what_the_history_does(tmp_path, form):
     table = versioned().sample(fraction=1, shuffle=True, seed=1)
     files = {
         "whole": {SERIES: table},
         "changes": {SERIES: table.filter((pl.col("as_of") - pl.col("target_end_date")).dt.total_days() < 14)},
+        "retyped": {
+            SERIES: "\ufeff" + table.write_csv(line_terminator="\r").replace(" ", "\xa0", 9).replace(",", ", ")
+        },
         "parquet": {"target-data/time-series.parquet": table},
         "partitions": {
             f"target-data/time-series/target={target.replace(' ', '%20')}/as_of={as_of}/part-0.parquet": part
@@ -193,6 +196,8 @@ def test_strata_are_not_mixed_and_where_picks_one(tmp_path):
         ("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 1\n", "Git LFS pointer"),
         (b"PAR1 cut short", "is not a table"),
         ("", "is not a table"),
+        (submission(13).write_csv(separator=";"), "UTF-8, with commas"),
+        (submission(13).write_csv().encode("utf-16-le"), "UTF-8, with commas"),
         (submission(13).drop("value"), "has no column value"),
         (submission(13).with_columns(value=pl.lit("1,5")), '"1,5" in the column value is not a number'),
         (submission(13).with_columns(target_end_date=pl.lit("01/13/2024")), "is not a date"),
@@ -215,3 +220,11 @@ def test_a_bad_version_of_the_counts_is_passed_over_with_a_note(tmp_path):
     )
     assert f"Left out 1 version of the counts. On {day(24)}" in dataset.said
     assert (dataset.counts["cases"].null_count(), dataset.targets.rows()) == (0, TARGETS)
+
+
+def test_counts_that_went_from_daily_to_weekly_are_not_mixed(tmp_path):
+    daily = pl.DataFrame({"location": "50", "date": [day(n) for n in range(9)], "value": 1})
+    clone = hubverse(tmp_path / "hub", counts=lambda today: daily if today == 10 else weekly(today))
+    with pytest.raises(InputError, match=r"1 day apart at first, and 7 in the end.*--as-of"):
+        imported(clone)
+    assert imported(clone, "--as-of", f"{day(17)}..").targets.rows() == [row for row in TARGETS if row[1] == day(17)]
