@@ -1,4 +1,8 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+import rtbench
+from tests.running.kit import Diary, options
 
 settings.register_profile(
     "seeded",
@@ -9,3 +13,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def diary(tmp_path, monkeypatch):
+    return Diary(tmp_path, monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """The stored results of `noisy` and `watched` on 3 replicates, from a run that nothing disturbed. Do not change."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    with pytest.MonkeyPatch.context() as patch:
+        Diary(folder, patch)
+        return rtbench.run(**options(folder, estimators=["noisy", "watched"], out=folder / "out"))

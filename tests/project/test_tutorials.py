@@ -9,6 +9,16 @@ from tests.support import ROOT, need_r
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
+def follow(page, shell):
+    printed = ""
+    for language, title, code in BLOCK.findall(page):
+        if title:
+            (shell.folder / title).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            printed += shell(code)
+    return printed
+
+
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
@@ -21,11 +31,6 @@ BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | 
 def test_a_tutorial_works_as_written(environment, page, expected):
     if page == "other-languages":
         need_r()
-    shell, printed = environment(checkout=True), ""
-    for language, title, code in BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")):
-        if title:
-            (shell.folder / title).write_text(code, encoding="utf-8")
-        elif language == "sh":
-            printed += shell(code)
+    printed = follow((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), environment(checkout=True))
     for phrase in expected:
         assert phrase in printed

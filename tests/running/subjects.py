@@ -1,8 +1,11 @@
 """A plugin file of estimators that behave, and misbehave, on demand."""
 
 import ctypes
+import errno
+import importlib
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -70,7 +73,10 @@ class Watched(Noisy):
             print(os.getpid(), file=file)
         gate = diary.with_suffix(".gate")
         if gate.exists() and len(diary.read_text().split()) == int(gate.read_text()):
-            diary.with_suffix(".child").write_text(str(subprocess.Popen(["sleep", "600"], start_new_session=True).pid))
+            child = subprocess.Popen(
+                [sys.executable, "-S", "-c", "import time; time.sleep(600)"], start_new_session=True
+            )
+            diary.with_suffix(".child").write_text(str(child.pid))
             # This never lets go of the interpreter's lock, so no thread or handler in the worker can run.
             re.match(r"(a+)+$", "a" * 64 + "b")
         return super().estimate(data, rng)
@@ -148,6 +154,73 @@ class Timed(Noisy):
 CHILDREN = []
 
 
+def lacking():
+    return "Fortran is not installed" if "RTBENCH_TEST_ABSENT" in os.environ else None
+
+
+class Fickle(Noisy):
+    """It runs an outside package, which comes and goes."""
+
+    name = "fickle"
+    unavailable = staticmethod(lacking)
+
+    def versions(self):
+        return {} if lacking() else {"fortran": os.environ.get("RTBENCH_TEST_VERSION", "77")}
+
+
+class FickleStage(rtbench.Reporting):
+    name = "fickle"
+    unavailable = staticmethod(lacking)
+
+    def apply(self, outbreak, rng):
+        return outbreak
+
+
+class LetDown(Noisy):
+    """While the machine is broken, it meets one of its faults."""
+
+    name = "let-down"
+    way: str
+
+    def estimate(self, data, rng):
+        match "RTBENCH_TEST_BROKEN" in os.environ and self.way:
+            case "read-only":
+                raise OSError(errno.EROFS, "Read-only file system")
+            case "disk-full":
+                raise rtbench.EstimationError("Cannot save") from OSError(errno.ENOSPC, "No space left on device")
+            case "no-cache":
+                raise RuntimeError("cannot cache function 'step': no locator available for file 'kernels.py'")
+            case "no-library":
+                importlib.import_module("library_that_is_not_installed")
+            case "killed":
+                os.kill(os.getpid(), signal.SIGKILL)
+        return super().estimate(data, rng)
+
+
+class Compiled(Noisy):
+    """Its warm-up is slow until some process has finished one."""
+
+    name = "compiled"
+    part: str
+
+    def warm_up(self):
+        done = Path(os.environ["RTBENCH_TEST_CACHE"]) / self.part
+        if not done.exists():
+            with done.with_suffix(".begun").open("a") as file:
+                print(os.getpid(), file=file)
+            # Until both have begun, so that the test does not depend on which worker starts sooner.
+            deadline = time.monotonic() + 10
+            while len(list(done.parent.glob("*.begun"))) < 2 and time.monotonic() < deadline:
+                time.sleep(0.02)
+            time.sleep(1)
+            done.touch()
+
+
+@rtbench.hookimpl
+def rtbench_generators():
+    return [FickleStage]
+
+
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed]
+    return [Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed, Fickle, LetDown, Compiled]

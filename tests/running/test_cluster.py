@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers, on the loopback address."""
 
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 
 import rtbench
 from tests.running.kit import PLUGIN, alive, options, started, wait_until
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -56,6 +58,29 @@ def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_p
     (survivor,) = (worker for worker in workers if worker != victim)
     wait_until(lambda: not any(map(alive, held)) and not survivor.children(), seconds=20)
     assert alive(survivor)
+
+
+def test_the_manuals_recipe_listens_on_the_loopback_address_alone(tmp_path):
+    from distributed import Client
+
+    recipe = re.findall(r"^    dask (.*)", (ROOT / "docs" / "running.md").read_text(encoding="utf-8"), re.MULTILINE)
+    # Checked before anything starts, so that a wrong recipe opens nothing.
+    assert [("--host 127.0.0.1" in line, "--dashboard-address 127.0.0.1:" in line) for line in recipe] == [(1, 1)] * 2
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    quiet = {"module": "dask", "cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        commands = [line.replace("8786", port).replace("8787", "0").split() for line in recipe]
+        parents = [psutil.Process(stack.enter_context(started(*words, **quiet)).pid) for words in commands]
+        with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        family = [one for parent in parents for one in (parent, *parent.children(recursive=True))]
+        listening = [link.laddr.ip for one in family for link in one.net_connections() if link.status == "LISTEN"]
+        for one in family:
+            one.kill()
+    assert len(listening) >= 4
+    assert set(listening) == {"127.0.0.1"}
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

@@ -1,12 +1,14 @@
 """Which results each kind of change invalidates."""
 
 import importlib
+import shutil
 import sys
 
 import pytest
 
 from rtbench.running.suites import plan_run
 from tests.running.kit import SCENARIO, scenario_file
+from tests.support import ROOT
 
 METHOD = '''
 import rtbench
@@ -14,7 +16,8 @@ import rtbench
 class Method(rtbench.Estimator):
     """Words."""
     name = "NAME"
-    level: float = 1.0
+    citation = "Someone"
+    level: float = rtbench.setting(1.0, "The height.")
 
     def estimate(self, data, rng):
         return rtbench.Estimate.from_point(0 * data.cases + self.level)  # Flat.
@@ -75,16 +78,17 @@ def project(tmp_path, monkeypatch):
         "outer.py": METHOD.replace("NAME", "outer").replace("USES", "[rtbench.load_estimator('inner')]"),
         "packaged.py": "from package_of_mine import rtbench_estimators",
         "package_of_mine/__init__.py": METHOD.replace("NAME", "packaged").replace("USES", "[]"),
-        "package_of_mine/maths.py": "STEPS = 10",
+        "package_of_mine/maths.py": "from rtbench_tools_of_mine import TWO\nSTEPS = 10",
+        "rtbench_tools_of_mine/__init__.py": "TWO = 2",
         "package_of_mine/model.R": "steps <- 10",
         "package_of_mine/README.md": "Ten steps.",
         "in_r.py": IN_R,
-        "method.R": "level <- 1",
+        "method.R": "level <- 1\n",
         "curve.py": CURVE,
         "metric.py": METRIC,
     }
-    (tmp_path / "package_of_mine").mkdir()
     for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     scenario_file(tmp_path)
     scenario_file(tmp_path, "flat", SCENARIO.replace("random-smooth", "flat-of-mine"))
@@ -111,6 +115,10 @@ def having(*names):
         ("outer.py", "1.0", "1.5", having("outer")),
         ("inner.py", "0 *", "1 *", having("inner", "outer")),
         ("inner.py", "Words", "Other words", set()),
+        ("inner.py", "The height", "How high", set()),
+        ("inner.py", "Someone", "Someone else", set()),
+        ("rtbench_tools_of_mine/__init__.py", "2", "3", having("packaged")),
+        ("method.R", "\n", "\r\n", set()),
         ("inner.py", "  # Flat.", "\n\n", set()),
         ("package_of_mine/maths.py", "10", "11", having("packaged")),
         ("package_of_mine/model.R", "10", "11", having("packaged")),
@@ -126,6 +134,29 @@ def test_a_change_invalidates_just_what_depends_on_it(project, file, old, new, i
     before, text = keys(project), (project / file).read_text()
     assert old in text
     (project / file).write_text(text.replace(old, new))
+    after = keys(project)
+    assert {pair for pair in ALL if before[pair] != after[pair]} == invalid
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new", "invalid"),
+    [
+        ("observations", "def until(self, last_step: int)", "def until(self, last_step: int = 1)", having("outer")),
+        ("observations", "class Reports(", "def unused():\n    return 1\n\n\nclass Reports(", set()),
+        ("observations", "never for a likelihood", "not for a likelihood", set()),
+        ("observations", "np.convolve(infectors,", "np.convolve(2 * infectors,", ALL),
+        ("arrays", "np.interp(steps,", "2 * np.interp(steps,", ALL),
+        ("seeding", '"little"', '"big"', ALL),
+        ("distribution", "_TAIL = 1e-6", "_TAIL = 1e-5", ALL),
+    ],
+)
+def test_a_change_to_the_core_invalidates_only_what_uses_that_part(project, monkeypatch, module, old, new, invalid):
+    harness = shutil.copytree(ROOT / "rtbench", project / "harness", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr("rtbench.running.fingerprints._HARNESS", harness)
+    (project / "outer.py").write_text((project / "outer.py").read_text().replace("data.cases", "data.until(99).cases"))
+    before, path = keys(project), harness / "core" / f"{module}.py"
+    assert old in (text := path.read_text(encoding="utf-8"))
+    path.write_text(text.replace(old, new), encoding="utf-8")
     after = keys(project)
     assert {pair for pair in ALL if before[pair] != after[pair]} == invalid
 

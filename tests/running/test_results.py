@@ -129,9 +129,7 @@ def test_what_is_given_replaces_the_suites_and_a_plugin_files_estimators_join_it
     scenario_file(tmp_path)
     suite = scenario_file(tmp_path, "suite", 'scenarios = ["small.toml"]\nestimators = ["epiestim"]\nreplicates = 7')
     plugin = tmp_path / "one.py"
-    plugin.write_text(
-        PLUGIN.read_text().replace("[Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed]", "[Noisy]")
-    )
+    plugin.write_text(PLUGIN.read_text().replace("return [Noisy, ", "return [Noisy]  # "))
     joined, replaced = plan_run(suite=suite, plugins=plugin), plan_run(suite=suite, estimators="epiestim:window=3")
     assert (list(joined.estimators), len(joined.replicates["small"])) == (["epiestim", "noisy", "baseline"], 7)
     assert (list(replaced.estimators), list(replaced.scenarios)) == (["epiestim:window=3", "baseline"], ["small"])
