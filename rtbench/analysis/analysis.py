@@ -16,6 +16,7 @@ from rtbench.core.observations import Observations
 from rtbench.reading.loader import CaseSeries, Dataset
 from rtbench.reading.notes import Note, plural, some
 from rtbench.reading.series.spacing import unit_name
+from rtbench.reading.series.tail import share_at_the_end
 
 _REMEDIES = {
     "tests": "Name the column of tests with --tests-column.",
@@ -92,6 +93,13 @@ def analyse(
 def _location(series: CaseSeries, request: Request, notes: list[Note]) -> Location:
     data = series.observations(request.generation_interval, delay=request.delay, truncation=request.truncation)
     stride, days = series.stride, series.step_days
+    if data.truncation is None and (share := share_at_the_end(data.without_holidays().cases, days)) is not None:
+        text = (
+            f"The last counts look incomplete: the latest is {share:.0%} of what the weeks before would give. If so, "
+            "the last estimates of Rt are far too low. Give --truncation, the delay until a case enters the data"
+        )
+        vintages = ", or a file with the earlier vintages, from which it is learnt" * (series.revisions is None)
+        notes.append(Note(f"{text}{vintages}. If they are low for a holiday, give --holidays.", series.location))
     if request.daily and days > 1:
         start = series.start
         if not isinstance(start, dt.date):
@@ -130,9 +138,19 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
             any(data.imported is not None for data in series),
             "It does not model imported cases, so its Rt may be too high where they are many.",
         ),
+        "doubtful": (
+            any(data.doubtful is not None for data in series),
+            "It makes no use of which counts are in doubt after a correction, so its bands may be too narrow there.",
+        ),
+        "holidays": (
+            any(data.holidays for data in series),
+            "It does not model holidays, so the counts of each holiday and of the day after are set aside as unknown."
+            if any(data.step_days == 1 and len(data.reports.total) > len(data) / 2 for data in series)
+            else "It makes no use of holidays in counts of several days.",
+        ),
         "aggregated": (
             any(data.report_steps is not None for data in series),
-            "It takes a report of several steps as even counts on each, so its bands are too narrow there.",
+            "It takes a report of several steps as a count on each, so its bands are too narrow there.",
         ),
     }
     for what, (present, text) in given.items():

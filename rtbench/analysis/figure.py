@@ -1,7 +1,7 @@
 """The figure: for each location, the cases above and Rt below."""
 
 import datetime as dt
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rtbench.analysis.analysis import Location
-from rtbench.analysis.terminal import printable
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
+from rtbench.core.terminal import plain, wrapped
 from rtbench.reading.series.spacing import unit_name
 from rtbench.reading.tables.table import Flags
 
@@ -73,7 +73,7 @@ def draw(locations: Sequence[Location], title: str = "", caption: str = "") -> F
         loc="outside lower center",
         ncols=len(handles) if sum(lengths) <= letters_across else max(1, letters_across // max(lengths)),
         frameon=False,
-        title=textwrap.fill(printable(caption), letters_across) or None,
+        title="\n".join(wrapped(caption, width=letters_across)) or None,
         title_fontsize=8,
     )
     legend.get_title().set_color(_GREY)
@@ -81,7 +81,7 @@ def draw(locations: Sequence[Location], title: str = "", caption: str = "") -> F
 
 
 def _short(text: str, length: int) -> str:
-    line = printable(" ".join(text.split()))
+    line = re.sub("[\ufffe\uffff]", "\ufffd", plain(" ".join(text.split())))  # No SVG may hold those two.
     return line if len(line) <= length else line[: length - 1] + "…"
 
 

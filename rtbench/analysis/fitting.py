@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rtbench.analysis.prior import mostly_prior
 from rtbench.analysis.request import Request
@@ -35,6 +36,8 @@ class Fitter:
 
     def fit(self, data: Observations, label: str) -> Outcome:
         estimator = self.request.estimator(label)
+        # With --daily, a week is shared evenly among its days, as it is in the benchmark.
+        data = data.suited_to((*estimator.models, *["aggregated"] * self.request.daily))
         # The location is not in the stream's name, so a series gives one answer whatever file it is in.
         rng = stream(self.request.seed, "estimate", label)
         try:
@@ -47,7 +50,18 @@ class Fitter:
             failure.__cause__ = error
             return failure
         estimate = replace(estimate, mostly_prior=mostly_prior(estimate, estimator, data))
-        return estimate if self.keep_series else replace(estimate, expected_cases=None, infections=None, series={})
+        if not self.keep_series:
+            estimate = replace(estimate, expected_cases=None, infections=None, nowcast=None, series={})
+        return _summarised(estimate)
+
+
+def _summarised(estimate: Estimate) -> Estimate:
+    """Without the draws, its own or its parts', which no table shows and which take a hundred times the room."""
+    parts: dict[str, Any] = {
+        name: _summarised(part) for name, part in vars(estimate).items() if isinstance(part, Estimate)
+    }
+    series = {name: _summarised(part) for name, part in estimate.series.items()}
+    return replace(estimate, draws=None, series=series, **parts)
 
 
 def fit_all(fitter: Fitter, tasks: Sequence[Task], jobs: int | None, progress: Progress | None) -> list[Outcome]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -48,12 +48,14 @@ def estimate(
     duplicates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     as_of: str | dt.date | None = None,
     as_of_column: str | None = None,
     vintage_counts: str | None = None,
     week_ending: bool = False,
     week_starting: bool = False,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    holidays: Any = None,
 ) -> Any:
     """Estimate Rt from case counts. The keywords are the options of `rtbench estimate`.
 

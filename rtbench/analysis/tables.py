@@ -72,7 +72,13 @@ def _diagnostics(analysis: Analysis) -> pl.DataFrame:
 def _cases(analysis: Analysis) -> pl.DataFrame:
     locations = analysis.locations
     table = _keys(analysis, [(location, location.times(), {}, None) for location in locations], [])
-    for name, absent in (("cases", np.nan), ("tests", np.nan), ("imported", np.nan), ("report_steps", 1)):
+    for name, absent in {
+        "cases": np.nan,
+        "tests": np.nan,
+        "imported": np.nan,
+        "report_steps": 1,
+        "doubtful": 0,
+    }.items():
         parts = [getattr(location.data, name) for location in locations]
         if any(part is not None for part in parts):
             filled = [

@@ -1,7 +1,5 @@
 """Tables for a person at a terminal."""
 
-import re
-
 import polars as pl
 from rich import box
 from rich.table import Table
@@ -9,14 +7,10 @@ from rich.text import Text
 
 from rtbench.analysis.analysis import Analysis
 from rtbench.analysis.tables import rt_table
+from rtbench.core.terminal import plain
 
 _MOST_ROWS = 2000
 _TITLES = {"rt": "Rt", "forecast": "Cases forecast"}
-
-
-def printable(text: str) -> str:
-    """Without the control characters through which a name could drive the terminal, or break an image."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]", "\ufffd", text)
 
 
 def for_terminal(analysis: Analysis, name: str, table: pl.DataFrame) -> Table:
@@ -38,7 +32,7 @@ def for_terminal(analysis: Analysis, name: str, table: pl.DataFrame) -> Table:
         captions.insert(0, "* mostly the prior: the data say little here.")
     rows = [_cells(row) for row in shown.iter_rows(named=True)]
     result = Table(
-        title=Text(printable(title), "bold"),
+        title=Text(plain(title), "bold"),
         caption=Text("\n".join(captions)) if captions else None,
         box=box.SIMPLE_HEAD,
         title_justify="left",
@@ -51,7 +45,7 @@ def for_terminal(analysis: Analysis, name: str, table: pl.DataFrame) -> Table:
         is_text = shown.schema.get(column) == pl.String
         result.add_column(Text(column), justify="left" if is_text else "right", no_wrap=not is_text, overflow="fold")
     for row in rows:
-        result.add_row(*(Text(printable(row[column])) for column in kept), style="dim" if row.get(" ") else None)
+        result.add_row(*(Text(plain(row[column])) for column in kept), style="dim" if row.get(" ") else None)
     return result
 
 

@@ -1,8 +1,6 @@
 """`rtbench estimate`."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +18,7 @@ from rtbench.cli.common import (
     say,
 )
 from rtbench.cli.reading_options import with_reading_options
+from rtbench.core.terminal import Progress
 from rtbench.reading import ReadOptions
 from rtbench.reading.notes import Note, gathered
 
@@ -80,7 +79,7 @@ def estimate(
             plugins=plugin or (),
             notes=notes,
         )
-        with _progress_bar() as progress:
+        with Progress("fits") as progress:
             result = answer(
                 file,
                 request,
@@ -92,7 +91,7 @@ def estimate(
                 plot=plot,
                 other_inputs=[generation_interval, delay, truncation],
                 jobs=jobs,
-                progress=progress,
+                progress=progress.update,
             )
         if out is None:
             _show(result)
@@ -122,16 +121,3 @@ def _show(result: "Answer") -> None:
             console(stderr=piped).print(for_terminal(result.analysis, name, frame))
             if piped:
                 say(f"For this table as CSV, give --out, or make --table {name} the first table.")
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading", total=None)
-        yield lambda done, total: bar.update(task, description="Estimating", completed=done, total=total)

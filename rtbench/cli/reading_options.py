@@ -16,7 +16,8 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "tests_column": (_Text, "NAME", "The column of tests done, or none."),
     "imported_column": (_Text, "NAME", "The column of imported cases, or none."),
     "location_column": (_Texts, "NAME", "The column of locations, or none. Repeat it to join columns."),
-    "location": (_Texts, "NAME", "Keep only this location. Can be repeated."),
+    "location": (_Texts, "NAME", "Keep only this location, by name or code. Can be repeated."),
+    "where": (_Texts, "COLUMN=VALUE", "Keep only these rows, such as age_group=all. Can be repeated."),
     "date_format": (_Text, "FORMAT", 'Such as "%d/%m/%Y", or iso-week or mmwr-week.'),
     "step_days": (int | None, "DAYS", "The days that each row covers, if not as the dates suggest."),
     "cumulative": (bool | None, None, "Whether the counts are running totals, if not as they look."),
@@ -26,12 +27,13 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "duplicates": (_Text, "RULE", "For rows that share a date: sum, first or last."),
     "decimal": (_Text, "MARK", "The decimal mark: point or comma."),
     "encoding": (_Text, "NAME", "The text encoding, such as cp1250."),
-    "sheet": (_Text, "NAME", "The sheet of a workbook."),
+    "sheet": (_Texts, "NAME", "The sheet of a workbook. Repeat it to join sheets."),
     "as_of": (_Text, "DATE", "Use the counts as they stood on this day, such as 2023-02-01."),
     "as_of_column": (_Text, "NAME", "The column that says when each count was known, or none."),
     "vintage_counts": (_Text, "KIND", "Whether each vintage holds a date's totals so far, or increments to them."),
     "week_ending": (bool, None, "The date of a weekly count is its week's last day."),
     "week_starting": (bool, None, "The date of a weekly count is its week's first day."),
+    "holidays": (_Text, "CODE|FILE", "Public holidays: a code such as DE or US-CA, or a file of dates."),
 }
 
 

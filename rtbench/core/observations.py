@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -170,6 +171,47 @@ class Observations:
         # The revisions are of whole steps, and do not say which day's count changed.
         daily = {"report_steps": report_steps, "doubtful": doubtful, "step_days": 1}
         return self.replace(**spread, **daily, horizon=self.horizon * days)
+
+    def without_holidays(self) -> "Observations":
+        """For a method that does not model holidays: their counts are missing, as is that of the day after each.
+
+        That is right whether a holiday's cases are lost or come in a day late. A report of several days is kept.
+        """
+        days = np.arange(len(self))
+        aside = np.isin(days, self.holidays) | np.isin(days - 1, self.holidays)
+        if self.report_steps is not None:
+            aside &= self.report_steps == 1
+        if self.step_days > 1 or not aside.any():
+            return self
+        revisions = None if self.revisions is None else np.where(aside[:, None], np.nan, self.revisions)
+        return self.replace(cases=np.where(aside, np.nan, self.cases), revisions=revisions, doubtful=self.doubtful)
+
+    def along_the_trend(self) -> "Observations":
+        """For a method that does not model reports of several steps: each is shared as the trend through them runs.
+
+        Even shares make stairs, on whose treads Rt looks like 1. Each report keeps its total.
+        """
+        first, last, total = self.reports
+        if len(total) < 2 or (first == last).all():
+            return self
+        steps, lengths, middles = np.flatnonzero(~np.isnan(self.cases)), last - first + 1, (first + last) / 2
+        starts = np.cumsum(lengths) - lengths
+        knots = target = np.log((total + 0.5) / lengths)
+        for _ in range(20):
+            # The outer halves of the first and last reports go on as their inner halves do.
+            slopes = np.clip((np.diff(knots) / np.diff(middles))[[0, -1]], -0.25, 0.25)
+            beyond = slopes[0] * np.minimum(steps - middles[0], 0) + slopes[1] * np.maximum(steps - middles[-1], 0)
+            curve = np.exp(np.interp(steps, middles, knots) + beyond)
+            sums = np.add.reduceat(curve, starts)
+            knots = np.clip(knots + np.log((total + 0.5) / sums), target - 1, target + 1)
+        cases = self.cases.copy()
+        cases[steps] = curve / np.repeat(sums, lengths) * np.repeat(total, lengths)
+        return self.replace(cases=cases, revisions=self.revisions, doubtful=self.doubtful)
+
+    def suited_to(self, models: Collection[str]) -> "Observations":
+        """What a method with this `Estimator.models` can best use of a real series."""
+        data = self if "holidays" in models else self.without_holidays()
+        return data if "aggregated" in models else data.along_the_trend()
 
     def until(self, last_step: int) -> "Observations":
         """The series up to and including a step. A report that closes later is not known yet, so it is missing.

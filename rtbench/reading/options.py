@@ -1,9 +1,10 @@
 """What a user can say about their file, to settle what the reader must not guess."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading.limits import MAX_STEP_DAYS
@@ -35,12 +36,14 @@ class ReadOptions:
     duplicates: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None
     as_of: str | dt.date | None = None
     as_of_column: str | None = None
     vintage_counts: str | None = None
     week_ending: bool = False
     week_starting: bool = False
+    where: str | Sequence[str] | Mapping[str, Any] | None = None
+    holidays: Any = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -58,6 +61,16 @@ class ReadOptions:
                 "--wide reads every column of numbers as a location, so it cannot go with --cases-column or "
                 "--location-column. Choose among the locations with --location."
             )
+
+    def conditions(self) -> list[tuple[str, str]]:
+        """`where`, as pairs of a column and a value."""
+        if isinstance(self.where, Mapping):
+            return [(str(name), value) for name, values in self.where.items() for value in as_names(values) or [""]]
+        parts = [text.partition("=") for text in as_names(self.where)]
+        for name, mark, _ in parts:
+            if not (name and mark):
+                raise InputError(f"--where takes COLUMN=VALUE, such as age_group=all, not {name + mark!r}.")
+        return [(name, value) for name, _, value in parts]
 
     def on_series(self) -> tuple[object, ...]:
         """The options that bear on a series once its rows have been picked out."""

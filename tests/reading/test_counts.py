@@ -57,7 +57,7 @@ def test_each_odd_count_has_a_rule_and_a_note_with_its_row(tmp_path, cell, value
 
 
 def test_a_revision_is_not_a_zero_even_where_gaps_are(tmp_path):
-    assert_series(counts(tmp_path, ["9", "-2", "", "8"], missing="zero"), [9, NAN, 0, 8])
+    assert_series(counts(tmp_path, ["9", "-2", "", "8"], missing="zero"), [7, NAN, 0, 8])
 
 
 def test_tests_fewer_than_cases_are_unknown(tmp_path):
@@ -125,13 +125,14 @@ def test_unbroken_growth_is_kept_with_a_warning(tmp_path, growth):
 
 
 def test_new_counts_are_not_differenced_by_mistake(tmp_path):
-    with pytest.raises(InputError, match="--no-cumulative"):
+    with pytest.raises(InputError, match="Leave out --cumulative"):
         counts(tmp_path, CASES, cumulative=True)
 
 
 def test_running_totals_survive_a_late_start_a_gap_a_slip_and_a_revision(tmp_path):
     dataset = counts(tmp_path, [5000, 5010, "", 5030, 0, 5060, 5055, 5070], cumulative=True)
-    assert_series(dataset, [NAN, 10, 10, 10, 15, 15, NAN, 15])
+    assert_series(dataset, [NAN, 9, 9, 9, 14, 14, NAN, 15])
+    assert np.nansum(dataset.series[0].cases) == 5070 - 5000
     assert list(dataset.series[0].report_steps) == [1, 1, 0, 2, 0, 2, 1, 1]
 
 

@@ -53,7 +53,7 @@ def test_an_array_can_be_weekly():
 def test_a_frame_gets_the_checks_that_a_file_gets():
     frame = pd.DataFrame({"date": INDEX, "cases": [*CASES[:-1], -4]}).drop(index=3)
     dataset = load(frame)
-    assert_series(dataset, [*CASES[:3], np.nan, *CASES[4:-1], np.nan])
+    assert_series(dataset, [*CASES[:3], np.nan, *CASES[4:14], 1501, 1410, 1179, 1002, *CASES[18:-1], np.nan])
     assert "-4 on row 20 (2021-03-13)" in notes(dataset)
 
 

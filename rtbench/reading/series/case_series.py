@@ -67,7 +67,8 @@ class CaseSeries:
             kept["report_steps"] = np.minimum(kept["report_steps"], np.arange(len(kept["cases"])) + 1)
         shift = steps * self.stride
         start = self.start + dt.timedelta(shift) if isinstance(self.start, dt.date) else self.start + shift
-        return replace(self, start=start, **kept)
+        holidays = tuple(day - shift for day in self.holidays if day >= shift)
+        return replace(self, start=start, holidays=holidays, **kept)
 
     @property
     def lacks(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The rules for rows that cannot be taken as they stand: stray dates, repeats, revisions, fractions."""
+"""The rules for rows that cannot be taken as they stand: stray dates, repeats, fractions."""
 
 from dataclasses import replace
 
@@ -62,11 +62,18 @@ def one_row_per_time(records: Records, options: ReadOptions, say: Say, *, additi
         differs = repeat[1:] & (values[1:] != values[:-1]).any(axis=1)
         if differs.any():
             first = int(np.argmax(differs))
+            dates = np.split(records.counts["cases"].values, starts[1:])
+            parts = [counts for counts in dates if len(counts) > 2 and counts.any()]
+            has_total = parts and np.mean([2 * counts.max() == counts.sum() for counts in parts]) > 0.8
             raise InputError(
                 f"{records.source}, rows {records.rows[first]} and {records.rows[first + 1]}: "
-                f"{records.when(records.times[first])} comes twice, with different counts. Give --duplicates sum if "
-                "they are parts of one count, --duplicates last if one corrects the other, --location-column if they "
-                "are different places, or --line-list if each row is one case."
+                f"{records.when(records.times[first])} comes twice, with different counts. "
+                + (
+                    "One row of each date is the total of the others, so keep only that one."
+                    if has_total
+                    else "Give --duplicates sum if they are parts of one count, or --duplicates last if one corrects "
+                    "the other." + " If each row is one case, give --line-list." * (len(starts) < len(repeat) / 2)
+                )
             )
     keep = np.append(~repeat[1:], True) if options.duplicates == "last" else ~repeat
     why = "repeat a date" if options.duplicates else "repeat a date and its count (--duplicates sum adds them)"
@@ -92,17 +99,10 @@ def check_values(records: Records, say: Say) -> None:
         say(f"Kept fractional counts as they are: {records.cite(fractional)}.")
 
 
-def without_negatives(records: Records, say: Say) -> Records:
-    """A negative count corrects earlier days, and hides that day's own count."""
-    counts = dict(records.counts)
-    for role, numbers in counts.items():
-        if (negative := numbers.values < 0).any():
-            say(
-                f"Treated negative counts of {role} as missing, and left earlier counts as they are: "
-                f"{numbers.values[negative][0]:g} on {records.cite(negative)}."
-            )
-            counts[role] = numbers._replace(values=np.where(negative, np.nan, numbers.values))
-    if "tests" in counts and (over := counts["cases"].values > counts["tests"].values).any():
+def plausible_tests(records: Records, say: Say) -> Records:
+    if "tests" not in records.counts:
+        return records
+    tests = records.counts["tests"].values
+    if (over := (records.counts["cases"].values > tests) & (tests >= 0)).any():
         say(f"Treated the tests as unknown where there are more cases than tests: {records.cite(over)}.")
-        counts["tests"] = counts["tests"]._replace(values=np.where(over, np.nan, counts["tests"].values))
-    return replace(records, counts=counts)
+    return records.holding({"tests": np.where(over, np.nan, tests)})

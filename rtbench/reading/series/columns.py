@@ -59,6 +59,8 @@ def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple
     roles = Roles(wide=options.wide)
     free = {name: content(values) for name, values in table.columns.items()}
 
+    free |= {table.sheets: "text"} if table.sheets else {}
+
     def take(name: object, option: str) -> str | None:
         if name is None or (str(name).lower() == "none" and "none" not in table.columns):
             return None
@@ -116,7 +118,7 @@ def _only(found: list[str], table: Table, what: str, option: str) -> str:
 def _preferring_new(found: list[str], options: ReadOptions) -> list[str]:
     """New counts and their own running total are one series, so either will do."""
     totals = [name for name in found if names.words(name) & names.CUMULATIVE]
-    if any(names.words(name) & {"new", "daily"} for name in found):
+    if any(names.words(name) & names.NEW for name in found):
         totals += [name for name in found if names.words(name) & names.TOTAL and name not in totals]
     return (totals if options.cumulative else [name for name in found if name not in totals]) or found
 
@@ -161,6 +163,8 @@ def _time(table: Table, free: dict[str, str], given: str | None, options: ReadOp
         dated = [name for name in dated if table.columns[name].drop_nulls().n_unique() > 1] or dated
     for name in named + dated:
         del free[name]
+    if len(dated) == 2 and {names.end_of_week(name) for name in dated} == {"first", "last"}:
+        dated = [name for name in dated if names.end_of_week(name) == "last"]  # They say the same.
     if dated and given is None:
         return table, _only(dated, table, "the date", "date")
     parts = [
@@ -210,28 +214,36 @@ def _spans(values: pl.Series, span: tuple[int, int]) -> bool:
     return bool(len(numbers)) and span[0] <= np.quantile(numbers, 0.05) and np.quantile(numbers, 0.95) <= span[1]
 
 
+def _unlike_a_name(table: Table, column: str) -> tuple[bool, bool, float]:
+    """Sorts a column of names before one of codes."""
+    values = table.columns[column].drop_nulls().unique(maintain_order=True).head(_SAMPLE).cast(pl.String)
+    letters = values.str.count_matches(r"\pL").to_numpy()
+    return content(values) != "text", bool(names.words(column) & {"code", "id"}), -min(float(letters.mean()), 4)
+
+
 def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOptions, notes: list[Note]) -> list[str]:
     kinds = table.kinds
     named = [name for name in free if names.role(name) == "location" and free[name] != "empty"]
     # Columns of numbers headed "Region 1" and "Region 2" are counts.
     named = [name for name in named if free[name] == "text" or not re.search(r"\d", name)]
-    named.sort(key=lambda name: (free[name] != "text", bool(names.words(name) & {"code", "id"})))
+    named.sort(key=lambda name: _unlike_a_name(table, name))
     for name in named:
         del free[name]
     varying = [name for name in named if table.columns[name].drop_nulls().n_unique() > 1]
-    if len(varying) > 1 and len({kinds(*varying), *map(kinds, varying)}) > 1:  # Else a name and its code.
+    if not all(table.stands_for(name, varying[0]) for name in varying[1:]):
         raise InputError(
             f"{table.source}: {some([*map(quoted, varying)], shown=8)} could each be the location. Say which with "
             "--location-column, or give it twice to join two."
         )
     if varying or options.line_list or roles.time is None:
         return (varying or named)[:1]
-    texts = [name for name, kind in free.items() if kind == "text"]
+    texts = [name for name, kind in free.items() if kind == "text" and not names.is_stratum(name)]
     when = [roles.time, *as_names(roles.as_of)]
     if texts and kinds(*when) < 0.75 * len(table):
         apart = [name for name in texts if kinds(name, *when) > 0.98 * len(table) and kinds(name) < len(table) / 2]
         if apart:
-            column = _only(apart, table, "the location", "location")
+            apart.sort(key=lambda name: _unlike_a_name(table, name))
+            column = apart[0] if kinds(*apart) == kinds(apart[0]) else _only(apart, table, "the location", "location")
             notes.append(Note(f"The dates repeat, so each value of {quoted(column)} is taken as a location."))
             return [column]
     return named[:1]
@@ -254,7 +266,7 @@ def _cases(
     if options.wide:
         return numeric, True
     counts = [name for name in filled if names.role(name) != "other"]
-    if len(counts) == 1 and (names.role(counts[0]) == "count" or "cases" in names.words(counts[0])):
+    if len(counts) == 1 and (names.role(counts[0]) == "count" or names.counts_cases(counts[0])):
         return counts, False
     if len(filled) == 1:
         if names.words(filled[0]) & names.RATE:
@@ -266,11 +278,14 @@ def _cases(
             notes.append(Note(f"Took {quoted(filled[0])}, the only column of numbers, as the cases."))
         return filled, False
     measures = any(names.role(name) not in (None, "location") for name in filled)
+    # Locations hold one kind of number. Whole ones beside fractions are counts beside what was worked out from them.
+    measures |= len({np.count_nonzero(_integers(table.columns[name]) % 1) > len(table) / 2 for name in filled[:50]}) > 1
     unnamed = any(name.startswith("column ") for name in filled)
+    likely = sorted(filled, key=lambda name: (name not in counts, not names.counts_cases(name)))
     if unnamed or roles.location or roles.tests or roles.time is None or measures:
         raise InputError(
-            f"{table.source}: {some([*map(quoted, filled)], shown=8)} could each be the cases. Say which with "
-            "--cases-column, or give --wide if each is a location."
+            f"{table.source}: {some([*map(quoted, likely)], shown=8)} could each be the cases. Say which with "
+            f"--cases-column{'' if roles.location else ', or give --wide if each is a location'}."
         )
     said = f"Took each column of numbers as a location: {some(numeric)}."
     notes.append(Note(f"{said} If only one holds the cases, name it with --cases-column."))

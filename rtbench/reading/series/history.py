@@ -77,7 +77,7 @@ class History:
         """Of all that a cut depends on: not of the file's name, its order of rows or its other locations."""
         records, form = self.records, self.form
         digest = hashlib.sha256(repr((self.name, records.dated, form.options.on_series(), form.columns)).encode())
-        digest.update(repr((form.weekly, form.additions)).encode())
+        digest.update(repr((form.weekly, form.additions, form.holidays)).encode())
         counts = [part for numbers in records.counts.values() for part in (numbers.values, numbers.censored)]
         for part in (records.times, self.vintage_days if records.as_of is None else records.as_of, *counts):
             digest.update(part.tobytes())

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import polars as pl
 
-from rtbench.core.errors import InputError
+from rtbench.core.errors import InputError, unknown
 from rtbench.reading.limits import MAX_LOCATIONS
 from rtbench.reading.notes import Note, quoted
-from rtbench.reading.series.columns import Roles
-from rtbench.reading.tables.table import Integers, Table, name_rows
+from rtbench.reading.series.columns import Roles, content
+from rtbench.reading.tables import names
+from rtbench.reading.tables.table import Integers, Table, as_labels, name_rows
 
 NO_LOCATION = "(no location)"
 
@@ -21,7 +22,7 @@ def groups(table: Table, roles: Roles, notes: list[Note]) -> dict[str | None, In
         return dict.fromkeys(roles.cases, everything)
     if not roles.location:
         return {None: everything}
-    parts = pl.DataFrame([_labels(table.columns[name]).alias(str(i)) for i, name in enumerate(roles.location)])
+    parts = pl.DataFrame([as_labels(table.columns[name]).alias(str(i)) for i, name in enumerate(roles.location)])
     labels = parts.select(pl.concat_str(pl.all(), separator=", ", ignore_nulls=True).replace("", None)).to_series()
     if blank := labels.null_count():
         if roles.cases and labels[0] is not None and labels.drop_nulls().is_unique().all() and blank > len(labels) / 2:
@@ -43,6 +44,25 @@ def groups(table: Table, roles: Roles, notes: list[Note]) -> dict[str | None, In
     return dict(zip(distinct, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
 
 
-def _labels(values: pl.Series) -> pl.Series:
-    text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+def chosen(
+    table: Table, roles: Roles, found: dict[str | None, Integers], wanted: list[str]
+) -> dict[str | None, Integers]:
+    """The locations that were asked for, by name or by code, in any letter case."""
+    if set(wanted) <= set(found):
+        return {name: found[name] for name in wanted} or found
+    aliases = {name: name for name in found if name}
+    for column in table.columns if len(roles.location) == 1 else ():
+        is_label = names.role(column) == "location" or names.words(column) & {"code", "id"}
+        if (is_label or content(table.columns[column]) == "text") and table.stands_for(column, roles.location[0]):
+            codes = as_labels(table.columns[column].gather([rows[0] for rows in found.values()]))
+            aliases = {code: name for code, name in zip(codes, found, strict=True) if code and name} | aliases
+    aliases = {_loosely(alias): name for alias, name in aliases.items()} | aliases
+    for name in wanted:
+        if name not in aliases and _loosely(name) not in aliases:
+            raise InputError(f"--location: {unknown('location', name, [name for name in found if name])[:600]}")
+    return {name: found[name] for given in wanted if (name := aliases.get(given) or aliases[_loosely(given)])}
+
+
+def _loosely(name: str) -> str:
+    """A spreadsheet drops the first zero of a code, and a publisher may join words with underscores."""
+    return names.plain(name).replace("_", " ").lstrip("0")

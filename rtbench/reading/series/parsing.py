@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from rtbench.core.errors import InputError, unknown
+from rtbench.core.errors import InputError
 from rtbench.reading.notes import Note, plural, quoted
 from rtbench.reading.options import ReadOptions, as_names
-from rtbench.reading.series import locations, shapes, vintage_rows
+from rtbench.reading.series import calendars, locations, shapes, strata, vintage_rows
 from rtbench.reading.series.columns import Roles, assign_roles
 from rtbench.reading.series.history import History
 from rtbench.reading.series.records import Form, Records
@@ -21,16 +21,16 @@ from rtbench.reading.tables.table import Flags, Integers, Table, name_rows
 
 def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]:
     notes = sparing.notes
-    table = shapes.lengthened(table, options)
+    table = shapes.lengthened(strata.selected(table, options), options)
     table, roles = assign_roles(table, options, notes)
     table, times = _dated_rows(table, roles, options, notes)
     as_of = vintage_rows.read_as_of(table, roles.as_of, times, options, notes) if roles.as_of else None
     groups = locations.groups(table, roles, notes)
     several = len(groups) > 1
-    if wanted := as_names(options.location):
-        for name in set(wanted) - set(groups):
-            raise InputError(f"--location: {unknown('location', name, [name for name in groups if name])[:600]}")
-        groups = {name: groups[name] for name in wanted}
+    groups = locations.chosen(table, roles, groups, as_names(options.location))
+    asked = np.zeros(len(table), bool)
+    asked[np.concatenate(list(groups.values())[: 1 if roles.wide else None])] = True
+    strata.check_repeats(table.keep(asked), roles, options, notes)
     cells = _Cells(table, roles, times, as_of, options, notes)
     named = {name if several else None: name for name in groups}
     places = sparing.each(
@@ -42,9 +42,11 @@ def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]
         places = sparing.each(lambda records, say: vintage_rows.settled(records, additions, options, say), places)
     if roles.as_of and names.vintage_kind(roles.as_of) == "delay":
         places = vintage_rows.without_the_future(places)
-    columns = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
-    columns["cases"] = "Each location's column" if roles.wide else next(iter(roles.cases), None)
-    form = Form(options, {role: name for role, name in columns.items() if name}, times.weekly, several, additions)
+    given = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
+    given["cases"] = "Each location's column" if roles.wide else next(iter(roles.cases), None)
+    holidays = calendars.read_holidays(options.holidays, times, options.date_format, notes)
+    columns = {role: name for role, name in given.items() if name}
+    form = Form(options, columns, times.weekly, several, additions, holidays)
     return [History.of(named[records.location], records, form) for records in places]
 
 

@@ -29,6 +29,7 @@ class Form:
     """The input has several locations, even if only one was asked for."""
     additions: bool
     """Each row adds cases to its date, so a date with no row has none."""
+    holidays: tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_TOTAL_DAYS
 from rtbench.reading.notes import plural, quoted
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.series import cleaning, revisions, spacing, totals, weeks
+from rtbench.reading.series import cadence, calendars, cleaning, corrections, revisions, spacing, totals, weeks
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Snapshot
 from rtbench.reading.series.records import Form, Records, Say
@@ -56,21 +56,29 @@ def _series(place: _Steps, running: set[str], say: Say) -> CaseSeries:
         written = ~np.isnan(records.counts["cases"].values) | (written & (np.cumsum(written) == 1))
     elif place.snapshot.absent_is_zero and place.snapshot.vintage is not None:
         written[:] = True  # A count that was withdrawn is not zero.
-    records = cleaning.without_negatives(records, say)
+    records = cleaning.plausible_tests(records, say)
     grid, steps = spacing.place(records, place.stride, place.step_days, place.span)
-    revised = int((written & np.isnan(records.counts["cases"].values)).sum())
     grid = spacing.filled(grid, steps[written], options.missing, "cases" in running, say)
-    reach = place.reach
-    if grid.step_days == 1 and not (options.step_days or options.line_list):
-        grid = spacing.notice_weekly_reports(grid, records, say)
-        dated_by = "last"
-    spacing.report_missing(grid, records, revised, options, say)
+    if not (options.step_days or options.line_list):
+        if grid.step_days == 1:
+            grid, dated_by = cadence.unpadded(grid, records, say), "first" if options.week_starting else "last"
+        grid = cadence.pooled(grid, records, options.missing, say)
+        cadence.notice_weekly_batches(grid, records, say)
+    grid = corrections.corrected(grid, records, say)
+    spacing.report_missing(grid, records, options, say)
     values, report_steps = spacing.spread(grid)
-    start = records.when(grid.first)
     series = CaseSeries(
-        records.location, start, grid.step_days, grid.stride, **values, report_steps=report_steps, dated_by=dated_by
+        records.location,
+        records.when(grid.first),
+        grid.step_days,
+        grid.stride,
+        **values,
+        report_steps=report_steps,
+        dated_by=dated_by,
+        doubtful=grid.doubtful,
     )
-    return _with_revisions(series, place.snapshot, grid, reach, "cases" in running, say)
+    series = _with_holidays(series, place.snapshot.history.form.holidays)
+    return _with_revisions(series, place.snapshot, grid, place.reach, "cases" in running, say)
 
 
 def _one_row_per_time(snapshot: Snapshot, say: Say) -> Snapshot:
@@ -131,6 +139,15 @@ def _remark_on_names(form: Form, say: Say) -> None:
             f"{quoted(cases)} is taken to count local cases only, apart from {quoted(form.columns['imported'])}. "
             "If it includes them, subtract them first, or give --imported-column none."
         )
+
+
+def _with_holidays(series: CaseSeries, holidays: tuple[int, ...]) -> CaseSeries:
+    if not holidays:
+        return series
+    first, last = (days.astype(np.int64) for days in series.days())
+    days = np.array(holidays)
+    days = days[(days >= first[0]) & (days <= last[-1] + calendars.AHEAD_DAYS)]
+    return replace(series, holidays=tuple((days - first[0]).tolist()))
 
 
 def _with_revisions(

@@ -15,7 +15,7 @@ from rtbench.reading.tables.table import Table
 
 _DELAY = re.compile(
     r"(?:(?:delay|lag|d|x|value|reported|cases|days?|weeks?|w)[ _.]?){0,2}"
-    r"(>|gt_?)?(\d{1,3})(\+?)[ _]?(?:d|w|days?|weeks?)?"
+    r"(>|gt_?)?(-1|\d{1,3})(\+?)[ _]?(?:d|w|days?|weeks?)?"
 )
 
 
@@ -36,8 +36,10 @@ def lengthened(table: Table, options: ReadOptions) -> Table:
         return table
     asked = {name.lower() for name in as_names(options.location_column)}
     kept = {name: values for name, values in labels.items() if names.role(name) == "location" or name.lower() in asked}
-    if not kept and labels:
-        kept = {"location": next(iter(labels.values()))}
+    layers = {name: values for name, values in labels.items() if names.is_stratum(name)}
+    if not kept and (rest := [values for name, values in labels.items() if name not in layers]):
+        kept = {"location": rest[0]}
+    kept |= layers
     return _melted(table, dates, "date", kept)
 
 
@@ -57,12 +59,14 @@ def _delays(table: Table) -> dict[str, str]:
         return {}
     # Columns headed 1, 2, 3 could be districts, and "day 1" a date, unless the last rows are cut as a triangle's are.
     gaps = [table.columns[name].null_count() for name in found]
-    named = bool(re.match("delay|lag", next(iter(found)).lower()))
+    named = bool(re.match("delay|lag", first := next(iter(found)).lower()))
+    if "delay" not in first and "cases" in map(names.role, set(table.columns) - set(found)):
+        return {}  # Such as the cases beside copies of them that lag by a day or two.
     stepped = gaps == sorted(gaps) and len(set(gaps)) > 2
     dated = any(
         _is_time(name) or content(values) == "date" for name, values in _others(table, dict.fromkeys(found, "")).items()
     )
-    return dict(zip(found, map(str, delays), strict=True)) if dated and (named or stepped or delays[0] == 0) else {}
+    return dict(zip(found, map(str, delays), strict=True)) if dated and (named or stepped or delays[0] <= 0) else {}
 
 
 def _melted(table: Table, across: dict[str, str], heading: str, kept: dict[str, pl.Series]) -> Table:

@@ -1,7 +1,6 @@
-"""From dated rows to even steps: days or weeks, gaps, and reports that cover several steps."""
+"""From dated rows to even steps: days or weeks, and gaps."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,10 @@ from rtbench.reading.limits import MAX_STEP_DAYS
 from rtbench.reading.notes import plural, some
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.records import Records, Say
-from rtbench.reading.series.weeks import weekday
 from rtbench.reading.tables.table import Flags, Integers
 
 _WEEKS_IN_A_RUN = 3
-# Below this, six empty days before a report can be chance.
-_TELLING_REPORT = 7
+_MONTH_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,22 @@ class Grid:
     counts: dict[str, Series]
     pooled: Flags
     """The steps whose cases are in a later step's report."""
+    explained: Flags
+    """The steps with no count of their own that a rule has settled."""
+    doubtful: Series | None = None
+
+    def time(self, step: int | np.integer) -> int:
+        return self.first + int(step) * self.stride
+
+    def reports(self) -> tuple[Integers, Integers]:
+        """The last step of each report, and its length."""
+        ends = np.flatnonzero(~self.pooled)
+        return ends, np.diff(ends, prepend=-1)
+
+    def totals(self, role: str) -> Series:
+        ends, lengths = self.reports()
+        values = self.counts[role]
+        return np.add.reduceat(np.where(self.pooled, np.nan_to_num(values), values), ends + 1 - lengths)
 
 
 def unit_name(step_days: int) -> str:
@@ -54,7 +67,7 @@ def find_stride(records: Records, weekly: bool, options: ReadOptions, say: Say) 
         common = 7 if common % 7 == 0 and len(gaps) >= _WEEKS_IN_A_RUN else 1
         if options.line_list and not weekly:
             return records, common, common
-    elif len(gaps) and gaps.min() > MAX_STEP_DAYS and not weekly:
+    elif len(gaps) and gaps.min() >= _MONTH_DAYS and not weekly:
         raise InputError(
             f"{records.source}: the rows are {gaps.min()} days apart or more, and Rt needs counts by day or by week. "
             "If day and month are the wrong way round, give --date-format."
@@ -80,7 +93,7 @@ def place(records: Records, stride: int, step_days: int, span: tuple[int, int]) 
     counts = {role: np.full(length, np.nan) for role in records.counts}
     for role, numbers in records.counts.items():
         counts[role][steps] = numbers.values
-    return Grid(span[0], stride, step_days, counts, np.zeros(length, bool)), steps
+    return Grid(span[0], stride, step_days, counts, np.zeros(length, bool), np.zeros(length, bool)), steps
 
 
 def before_a_report(empty: Flags) -> Flags:
@@ -95,107 +108,40 @@ def filled(grid: Grid, written: Integers, missing: str | None, running_total: bo
     if missing == "zero":
         for role in set(grid.counts) - {"tests"}:
             grid.counts[role][empty & np.isnan(grid.counts[role])] = 0
-    elif (missing == "accumulate" or running_total) and (pooled := before_a_report(empty)).any():
+        return replace(grid, explained=empty)
+    explained = ~empty & np.isnan(grid.counts["cases"])
+    if (missing == "accumulate" or running_total) and (pooled := before_a_report(empty)).any():
         if missing != "accumulate":
             steps = plural(int(pooled.sum()), unit_name(grid.step_days))
             say(f"The running total is missing on {steps}. The rise across a gap is shared among its steps.")
-        return replace(grid, pooled=pooled)
-    return grid
+        return replace(grid, pooled=pooled, explained=explained)
+    return replace(grid, explained=explained)
 
 
-def notice_weekly_reports(grid: Grid, records: Records, say: Say) -> Grid:
-    """Daily rows that hold weekly totals, throughout or for a stretch, with zeros or nothing between them."""
-    cases = grid.counts["cases"]
-    reports = np.flatnonzero(cases > 0)
-    gaps = np.diff(reports)
-    if (gaps == 7).sum() < _WEEKS_IN_A_RUN - 1:
-        _notice_weekly_batches(grid, records, say)
-        return grid
-    advice = "If they are single days' counts, give --step-days 1."
-    blank_between = np.isnan(cases[reports[0] : reports[-1]]).sum() >= (gaps - 1).sum() * 0.8
-    if not (gaps % 7).any() and (blank_between or np.median(cases[reports]) >= _TELLING_REPORT):
-        offset = int(reports[0] % 7)
-        day = f"on {weekday(grid.first + offset)}s" if records.dated else "on every seventh day"
-        say(f"Cases appear only {day}, so they look like weekly totals and are read as such. {advice}")
-        counts = {role: values[offset::7] for role, values in grid.counts.items()}
-        for role, values in grid.counts.items():  # Tests may still be given by the day.
-            if (np.delete(values, np.s_[offset::7]) > 0).any():
-                counts[role] = np.convolve(values, np.ones(7))[: len(values)][offset::7]
-        return Grid(grid.first + offset, 7, 7, counts, np.zeros(len(counts["cases"]), bool))
-    pooled, stretches = grid.pooled.copy(), []
-    edges = np.flatnonzero(np.diff((gaps >= 4) & (gaps <= 21), prepend=False, append=False))
-    for start, stop in zip(edges[::2], edges[1::2], strict=True):
-        run, sevens = reports[start : stop + 1], (gaps[start:stop] == 7).sum()
-        blank = np.isnan(cases[run[0] : run[-1]]).sum() >= 0.8 * (run[-1] - run[0] - len(run))
-        telling = blank or np.median(cases[run[1:]]) >= _TELLING_REPORT
-        if telling and sevens >= max(_WEEKS_IN_A_RUN - (stop == len(gaps)), (stop - start) / 2):
-            for previous, report in pairwise(run):
-                # A whole week with no row is a missing report, not part of the next.
-                skipped = report - previous >= 13 and np.isnan(cases[report - 7]) and not pooled[report - 7]
-                pooled[report - 6 if skipped else previous + 1 : report] = True
-            if start == 0 and run[0] < 7:  # The first report's week began before the series did.
-                pooled[: run[0]] = run[0] == 6
-                cases[: run[0] + 1] = cases[: run[0] + 1] if run[0] == 6 else np.nan
-            if stop == len(gaps) and len(cases) - run[-1] <= 7:  # These days' report is still to come.
-                cases[run[-1] + 1 :] = np.nan
-            stretches.append(f"{records.when(grid.first + run[0] + 1)} to {records.when(grid.first + run[-1])}")
-    if stretches:
-        say(
-            f"Reporting changes from daily to weekly ({some(stretches)}). Each report there is read as the total "
-            f"since the one before. {advice}"
-        )
-    return replace(grid, pooled=pooled)
-
-
-def _notice_weekly_batches(grid: Grid, records: Records, say: Say) -> None:
-    """Where only some sources go weekly, the daily counts go on, with a spike on one weekday."""
-    cases = grid.counts["cases"]
-    if len(cases) < 7 * 16 or not records.dated:
-        return
-    skipped = len(cases) % 7
-    weeks = np.nan_to_num(cases[skipped:]).reshape(-1, 7)
-    ordered = np.sort(weeks, axis=1)
-    stands_out = (
-        (ordered[:, -1] > 1.15 * ordered[:, -2]) & (ordered[:, -1] > 1.3 * ordered[:, 3]) & (ordered[:, 3] >= 20)
-    )
-    spikes = stands_out[:, None] & (weeks == ordered[:, -1:])
-    # The start that best parts weeks without the spike from weeks with it.
-    evidence = np.cumsum(spikes[::-1] - 0.5, axis=0)[::-1]
-    week, place = np.unravel_index(np.argmax(evidence), evidence.shape)
-    if evidence[week, place] >= 4 and week >= 8 and spikes[:week, place].mean() < 0.25:
-        day = grid.first + skipped + 7 * int(week) + int(place)
-        say(
-            f"From about {records.when(day)}, counts spike on {weekday(day)}s, as when some sources change from daily "
-            "to weekly reporting. They are kept as they are: use an estimator that models weekdays, or a 7-day window."
-        )
-
-
-def report_missing(grid: Grid, records: Records, revised: int, options: ReadOptions, say: Say) -> None:
-    """`revised` steps have been explained already."""
-    missing = np.flatnonzero(np.isnan(grid.counts["cases"]) & ~grid.pooled)
-    if len(missing) <= revised or len(missing) == len(grid.pooled):
+def report_missing(grid: Grid, records: Records, options: ReadOptions, say: Say) -> None:
+    missing = np.flatnonzero(np.isnan(grid.counts["cases"]) & ~grid.pooled & ~grid.explained)
+    if len(missing) in (0, len(grid.pooled)):
         return
     unit = unit_name(grid.step_days)
-    dates = some([records.when(grid.first + step * grid.stride) for step in missing[:3]], len(missing))
+    dates = some([records.when(grid.time(step)) for step in missing[:3]], len(missing))
     advice = "Give --missing zero if there were no cases, or --missing accumulate if they are in the next report."
     if options.missing is None and len(records.times) < len(grid.pooled) / 5 and len(missing) > 0.8 * len(grid.pooled):
         raise InputError(
             f"{records.source}: {len(missing):,} of {plural(len(grid.pooled), unit)} have no row ({dates}). Check the "
             f"dates. {advice} Give --missing unknown to go on as it is."
         )
-    say(f"{plural(len(missing), 'missing ' + unit)}, treated as unknown and not as zero ({dates}). {advice}")
+    # Steps before the first report or after the last have no two reports to lie between.
+    if not before_a_report(np.isnan(grid.counts["cases"]))[missing].any():
+        advice = "Give --missing zero if there were no cases."
+    said = f"{plural(len(missing), 'missing ' + unit)}, treated as unknown and not as zero ({dates})."
+    say(said if options.missing else f"{said} {advice}")
 
 
 def spread(grid: Grid) -> tuple[dict[str, Any], Series | None]:
     """Share each report evenly among its steps. Also gives `Observations.report_steps`."""
     if not grid.pooled.any():
         return grid.counts, None
-    last = np.flatnonzero(~grid.pooled)
-    lengths = np.diff(last, prepend=-1)
+    ends, lengths = grid.reports()
     report_steps = np.zeros(len(grid.pooled))
-    report_steps[last] = lengths
-    counts = {}
-    for role, values in grid.counts.items():
-        totals = np.add.reduceat(np.where(grid.pooled, np.nan_to_num(values), values), last + 1 - lengths)
-        counts[role] = np.repeat(totals / lengths, lengths)
-    return counts, report_steps
+    report_steps[ends] = lengths
+    return {role: np.repeat(grid.totals(role) / lengths, lengths) for role in grid.counts}, report_steps

@@ -1,6 +1,7 @@
 """Running totals: telling them from new counts, and taking their differences."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,69 +10,153 @@ from rtbench.core.errors import InputError
 from rtbench.reading.notes import quoted
 from rtbench.reading.series.records import Form, Records, Say
 from rtbench.reading.tables import names
+from rtbench.reading.tables.table import Integers
 
 _ENOUGH_RISES = 10
 _RARE_FALLS = 0.05
+_FEW_FALLS = 0.15
 _BEYOND_ROUNDING = 20
+_SMALL_COUNT = 50
+_MEDIAN_SQUARE = 0.455
+"""Of a standard normal."""
 
 
 def running_totals(places: Sequence[Records], form: Form, say: Say) -> set[str]:
-    """The kinds of count that are running totals."""
-    asked = form.options.cumulative
-    if form.options.line_list:
-        return set()
-    found = {"cases"} if _are_totals(form.columns["cases"], "cases", places, asked, say) else set()
-    for role in sorted(set(form.columns) & {"tests", "imported"}):
-        # Beside running totals of cases, a column that never falls is one too.
-        alike = "cases" in found and all(_rarely_falls(one.counts[role].values) for one in places)
-        if _are_totals(form.columns[role], role, places, alike or (False if asked is False else None), say):
-            found.add(role)
+    """The kinds of count that are running totals. Each column decides for itself, from its name and its locations."""
+    found: set[str] = set()
+    if form.options.line_list or form.options.cumulative is False:
+        return found
+    for role in places[0].counts:
+        column, courses = form.columns[role], [_Course.of(one, role) for one in places]
+        if role == "cases":
+            is_total = _cases_are_totals(column, courses, bool(form.options.cumulative), places[0].source, say)
+        else:
+            is_total = _others_are_totals(column, role, courses, "cases" in found)
+        if is_total and not (role == "cases" and form.options.cumulative):
+            other = f"--{role}-column none" if "cases" in found else "--no-cumulative"
+            said = f"{quoted(column)} is a running total (cumulative), so it was differenced into new counts."
+            say(f"{said} If that is wrong, give {other}.")
+        found |= {role} if is_total else set()
     return found
 
 
-def _rarely_falls(values: Series) -> bool:
-    changes = np.diff(values[~np.isnan(values)])
-    return bool((changes < 0).sum() <= _RARE_FALLS * len(changes) and (changes > 0).any())
+class _Course(NamedTuple):
+    """A location's known values, and the changes between them."""
+
+    times: Integers
+    values: Series
+    changes: Series
+    rates: Series
+    """The mean change a day over the seven changes up to each, which evens out weekdays and irregular dates."""
+
+    @classmethod
+    def of(cls, records: Records, role: str) -> "_Course":
+        known = ~np.isnan(records.counts[role].values)
+        values, times = records.counts[role].values[known], records.times[known]
+        back = np.maximum(np.arange(1, len(values)) - 7, 0)
+        return cls(times, values, np.diff(values), (values[1:] - values[back]) / (times[1:] - times[back]))
 
 
-def _are_totals(column: str, role: str, series: Sequence[Records], asked: bool | None, say: Say) -> bool:
-    """Decided once for a column, from its name and from all its locations."""
-    if asked is False:
-        return False
-    changes = [np.diff(values[~np.isnan(values)]) for values in (one.counts[role].values for one in series)]
-    rises, falls = sum(int((c > 0).sum()) for c in changes), sum(int((c < 0).sum()) for c in changes)
+def _tally(courses: list[_Course]) -> tuple[int, int, bool]:
+    """The rises, the falls, and whether the falls are few and slight. Small early counts may fall as they like."""
+    changes = np.concatenate([course.changes for course in courses])
+    early = np.concatenate([np.maximum.accumulate(course.values)[1:] < _SMALL_COUNT for course in courses])
+    early &= (changes[~early] > 0).sum() >= _ENOUGH_RISES
+    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    few = (changes[~early] < 0).sum() <= _FEW_FALLS * (changes[~early] > 0).sum()
+    slight = -changes[changes < 0].sum() <= _FEW_FALLS * changes[changes > 0].sum()
+    return rises, falls, bool(falls <= _RARE_FALLS * rises or (few and slight))
+
+
+def _cases_are_totals(column: str, courses: list[_Course], asked: bool, source: str, say: Say) -> bool:
     said = names.words(column)
+    rises, falls, seldom = _tally(courses)
     if asked or said & names.CUMULATIVE:
-        if falls > max(3, rises / 3):
+        if falls > max(3, rises / 3) and not seldom:
+            remedy = "Leave out --cumulative" if asked and not said & names.CUMULATIVE else "Give --no-cumulative"
             raise InputError(
-                f"{series[0].source}: {quoted(column)} falls {falls:,} times, so it is not a running total. "
-                "Give --no-cumulative to read it as new counts."
+                f"{source}: {quoted(column)} falls {falls:,} times, so it is not a running total. "
+                f"{remedy} to read it as new counts."
             )
-    elif falls > _RARE_FALLS * rises or rises < (3 if said & names.TOTAL else _ENOUGH_RISES):
-        return False
-    elif not said & names.TOTAL and (said & {"new", "daily"} or not _levels_off(changes)):
+        return True
+    if seldom and rises >= 3 and not said & names.NEW and (said & names.TOTAL or _most_cannot_be_new(courses)):
+        return True
+    ends_flat = any(len(one.values) > 10 and np.ptp(one.values[-10:]) == 0 and one.values[-1] >= 5 for one in courses)
+    if (seldom and rises >= _ENOUGH_RISES and falls <= _FEW_FALLS * rises) or (ends_flat and rises > max(2, 2 * falls)):
         say(
             f"{quoted(column)} hardly ever falls, as a running total would. It was read as new counts. "
             "If it is cumulative give --cumulative, and if not, --no-cumulative."
         )
+    return False
+
+
+def _others_are_totals(column: str, role: str, courses: list[_Course], beside_totals: bool) -> bool:
+    """Tests do not rise week after week without a fall, as cases can."""
+    said = names.words(column)
+    rises, _, seldom = _tally(courses)
+    if not (seldom and rises) or said & names.NEW:
         return False
-    if not asked:
-        say(
-            f"{quoted(column)} is a running total (cumulative), so it was differenced into new counts. "
-            "If that is wrong, give --no-cumulative."
-        )
-    return True
+    if beside_totals or said & (names.CUMULATIVE | names.TOTAL):
+        return True
+    return rises >= _ENOUGH_RISES and (role == "tests" or _most_cannot_be_new(courses))
 
 
-def _levels_off(changes: list[Series]) -> bool:
-    """New counts can rise without a break while an outbreak grows, but not once its growth has faded."""
-    faded = []
-    for change in changes:
-        if (change > 0).sum() >= 2 * _ENOUGH_RISES:
-            weekly = np.convolve(change, np.ones(7), "valid")
-            peak = np.maximum.accumulate(weekly)
-            faded.append(((weekly < peak / 2) & (peak >= _BEYOND_ROUNDING)).sum() >= 3)
-    return bool(faded) and np.mean(faded) >= 0.5
+def _most_cannot_be_new(courses: list[_Course]) -> bool:
+    """New counts can rise without a break while an outbreak grows, but not in these ways."""
+
+    def cannot(course: _Course) -> bool:
+        by_its_noise = _is_noisy(course) and (_too_smooth(course) or _too_steady(course) or _at_uneven_dates(course))
+        return by_its_noise or _levels_off(course) or _piles_up(course)
+
+    long = [course for course in courses if (course.changes > 0).sum() >= 2 * _ENOUGH_RISES]
+    return bool(long) and 2 * sum(map(cannot, long)) >= len(long)
+
+
+def _is_noisy(course: _Course) -> bool:
+    """Whether it holds whole counts, which wobble by more than rounding would. A model's curve tells nothing."""
+    wobble = np.diff(course.values, 4)
+    turns = np.mean(wobble[1:] * wobble[:-1] < 0)
+    return bool(np.median(np.abs(wobble)) > 2.5 and turns > 0.4 and not (course.values % 1).any())
+
+
+def _too_smooth(course: _Course) -> bool:
+    """From row to row it has far less noise than the least that counts of this size can have, which is Poisson's."""
+    squares = np.diff(course.changes) ** 2 / (6 * np.maximum(course.values[1:-1], 1))
+    return bool(np.median(squares[-60:]) / _MEDIAN_SQUARE < (0.2 if len(squares) < 40 else 0.35))
+
+
+def _at_uneven_dates(course: _Course) -> bool:
+    """New counts over spans of uneven length would fall whenever the span did."""
+    return bool(np.mean(np.diff(course.times, 2) != 0) > 0.6)
+
+
+def _levels_off(course: _Course) -> bool:
+    """Its growth has faded, and still it does not fall."""
+    peak = np.maximum.accumulate(course.rates[6:])
+    large = np.maximum.accumulate(course.values[7:] - course.values[:-7]) >= _BEYOND_ROUNDING
+    faded = course.changes[6:][(course.rates[6:] < peak / 2) & large]
+    if (course.changes < 0).sum() <= _RARE_FALLS * (course.changes > 0).sum():
+        return len(faded) >= 3 and (faded < 0).mean() <= _FEW_FALLS
+    return len(faded) >= _ENOUGH_RISES and (faded < 0).mean() <= 1 / _ENOUGH_RISES
+
+
+def _too_steady(course: _Course) -> bool:
+    """Counts of this size, or with changes so uneven, would have fallen far more often by chance alone."""
+    changes, large = course.changes, course.values[1:] >= _SMALL_COUNT
+    jolts = np.diff(changes, prepend=changes[1])
+    usual, unevenness = (np.convolve(values, np.ones(7) / 7, "same") for values in (changes, jolts**2 / 3))
+    noise = np.sqrt(np.maximum(2 * np.abs(course.values[1:]), unevenness) + 0.1)
+    chances = 1 / (1 + np.exp(np.minimum(1.7 * (np.abs(usual) + 0.5) / noise, 50)))  # Close to the normal tail.
+    # A fall that is slight beside the noise is a revision, and not what chance would give.
+    falls = (changes < -noise / 3)[large].sum()
+    return bool(chances[large].sum() >= 6 + 3 * falls)
+
+
+def _piles_up(course: _Course) -> bool:
+    """It starts x, 2x, 3x, and its growth then slows as only a sum's does."""
+    first, rise = course.values[0], np.median(course.changes[:5])
+    slowed = np.mean(course.changes[-7:]) / course.values[-1] < 0.2
+    return bool(first >= _SMALL_COUNT and first / 2 <= rise <= 3 * first and slowed)
 
 
 def differenced(records: Records, role: str, say: Say) -> Series:

@@ -12,7 +12,7 @@ from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.cleaning import one_row_per_time
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.tables import names
-from rtbench.reading.tables.dates import Times, read_times
+from rtbench.reading.tables.dates import Times, read_other_times
 from rtbench.reading.tables.table import Integers, Table, name_rows
 
 _ENOUGH_DATES = 5
@@ -29,11 +29,7 @@ def read_as_of(table: Table, column: str, times: Times, options: ReadOptions, no
         days = times.values + np.where(usable, delays, np.nan) * _days_in_a_delay(column, times, delays)
         unreadable = ~usable & ~np.isnan(delays)
     else:
-        # The two columns need not be written alike, so the format is for whichever the reader cannot tell.
-        try:
-            found = read_times(cells, column, table, options.date_format, [])
-        except InputError:
-            found = read_times(cells, column, table, None, notes)
+        found = read_other_times(column, table, options.date_format, notes)
         if found.dated != times.dated:
             raise InputError(f"{table.source}: {quoted(column)} and the counts' dates are not of one kind. {off}")
         days, unreadable = found.values, found.unreadable
@@ -121,13 +117,18 @@ def are_additions(places: list[Records], column: str, options: ReadOptions, note
 
 def settled(records: Records, additions: bool, options: ReadOptions, say: Say) -> Records:
     """In order of date and then vintage, with one row for each, which holds the count so far."""
+    records = one_row_per_time(records.take(records.order()), options, say, additions=options.line_list)
     assert records.as_of is not None
     if (early := records.as_of < records.times).any():
-        done = "Counted from their own date" if additions or early.all() else "Left out"
-        say(f"{done} the rows that were known before that date: {records.cite(early)}.")
-        later = replace(records, as_of=np.maximum(records.as_of, records.times))
-        records = later if additions or early.all() else records.take(~early)
-    records = one_row_per_time(records.take(records.order()), options, say, additions=options.line_list)
+        if additions:
+            say(f"Counted from their own date the cases that were known before it: {records.cite(early)}.")
+            later = replace(records, as_of=np.maximum(records.as_of, records.times))
+            records = one_row_per_time(later, options, say, additions=True)
+        elif early.all():
+            raise InputError(f"{records.source}: every count was known before its date, from {records.cite(early)}.")
+        else:
+            say(f"Left out the rows that were known before that date: {records.cite(early)}.")
+            records = records.take(~early)
     if not additions:
         return records
     starts = np.flatnonzero(np.diff(records.times, prepend=records.times[0] - 1))

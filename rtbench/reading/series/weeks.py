@@ -6,9 +6,6 @@ from rtbench.reading.series.history import Snapshot
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.tables import names
 
-_ENDS = {"end", "ending", "ended", "weekending", "weekendingdate", "ende", "fin"}
-_STARTS = {"start", "starting", "beginning", "commencing", "begin", "of", "inicio", "ini", "debut"}
-
 
 def weekday(day: int) -> str:
     return calendar.day_name[(day + 3) % 7]
@@ -17,13 +14,13 @@ def weekday(day: int) -> str:
 def dated_by(snapshot: Snapshot, records: Records, stride: int, say: Say) -> str:
     """`first` or `last`: by an option, by the column's name, by the vintages, or else by the weekday."""
     form = snapshot.history.form
-    said = names.words(form.columns.get("time", ""))
+    said = names.end_of_week(form.columns.get("time", ""))
     if form.options.week_ending or form.options.week_starting:
         return "last" if form.options.week_ending and not form.weekly else "first"
     if stride == 1 or form.weekly or not records.dated:
         return "first"
-    if said & (_ENDS | _STARTS):
-        return "last" if said & _ENDS else "first"
+    if said:
+        return said
     day = weekday(int(records.times[0]))
     if labels_vintages_too(snapshot, stride):
         end, why = "last", "as its count was known by then"

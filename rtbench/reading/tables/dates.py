@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +54,14 @@ def read_times(cells: pl.Series, name: str, table: Table, date_format: str | Non
         days[(days < _DAYS[0]) | (days > _DAYS[1])] = np.nan
     unreadable = np.isnan(days) & [not is_missing(cell) for cell in column.cells]
     return Times(days[codes], unreadable[codes], dated, weekly)
+
+
+def read_other_times(name: str, table: Table, date_format: str | None, notes: list[Note]) -> Times:
+    """Dates other than the counts' own. They need not be written alike, so the format holds only if it fits."""
+    if date_format:
+        with suppress(InputError):
+            return read_times(table.columns[name], name, table, date_format, notes)
+    return read_times(table.columns[name], name, table, None, notes)
 
 
 @dataclass

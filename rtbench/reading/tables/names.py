@@ -24,14 +24,11 @@ CUMULATIVE = _set(
 )
 TOTAL = _set("total totals totale totaal totaux sum summe gesamt insgesamt somme suma subtotal overall")
 RATE = _set(
-    "rate rates per per100k 100k 100000 percent percentage pct proportion positivity inzidenz taux tasa "
+    "rate rates per per100k 100k 100000 percent percentage pct prop proportion positivity inzidenz taux tasa "
     "average avg smoothed rolling moving"
 )
-_FILLER = (
-    CUMULATIVE
-    | TOTAL
-    | _set("new daily weekly reported number of no num nb nr covid neue nouveaux nuevos novos nuovi de name code id")
-)
+NEW = _set("new daily neue nouveaux nuevos novos nuovi")
+_FILLER = CUMULATIVE | TOTAL | NEW | _set("weekly reported number of and no num nb nr covid de name code id")
 _CASES = _set(
     "cases case confirm confirmed positive positives incidence infections infected onsets notifications local "
     "falle faelle fallzahl fallzahlen fall casos confirmados cas confirmes casi positivi gevallen newcases"
@@ -42,13 +39,25 @@ _IMPORTED = _set("imported imports import importations")
 _LOCATION = _set(
     "location locations region county state country province district area city municipality borough place site "
     "jurisdiction territory nation prefecture canton fips geo geography land bundesland landkreis kreis ort "
-    "departement pays pais provincia regione estado municipio gemeente replicate"
+    "departement pays pais provincia regione estado municipio gemeente replicate countries territories "
+    "countryname geoid"
 )
 _OTHER_MEASURES = RATE | _set(
     "deaths death dead died fatalities recovered recoveries active hospitalised hospitalized hospitalisations "
     "hospitalizations hospital hosp admissions icu population pop vaccinated doses negative negatives age "
     "mean rt lat long latitude longitude todesfalle tote deces muertes obitos"
 )
+_CLASSES = _set(
+    "probable probables suspected suspect suspects possible presumptive symptomatic asymptomatic severe mild pending "
+    "discarded sospechosos suspeitos provaveis verdacht"
+)
+_BOUNDS = _set("lower upper low high lo hi lb ub lwr upr lcl ucl min max ug og ci cri pi bound limit interval")
+_STRATA = _set(
+    "age ages agegroup ageband altersgruppe edad idade eta sex gender geschlecht sexo sexe race ethnicity target "
+    "pathogen virus disease variant serotype subtype indicator measure metric variable outcome classification stratum"
+)
+_ENDS = _set("end ending ended weekending weekendingdate ende fin")
+_STARTS = _set("start starting beginning commencing begin of inicio ini debut")
 _SNAPSHOT = _set("asof version vintage issue issued snapshot release released datenstand stand pull")
 _REPORT = _set(
     "report reported reporting rep notification notified publication published publish confirmation received entry "
@@ -85,8 +94,10 @@ def role(name: str) -> str | None:
     core = {word for word in every - _FILLER if not word.isdigit()}
     if name.startswith("column ") or not core:
         return None
-    if every & _OTHER_MEASURES:
+    if every & _OTHER_MEASURES or _is_derived(every):
         return "other"
+    if core & _CLASSES:
+        return "class"
     if core & _IMPORTED and core <= _IMPORTED | _CASES | _COUNT:
         return "imported"
     if core & _CASES and core <= _CASES | _COUNT | _TESTS and (not core & _TESTS or core & {"positive"}):
@@ -112,3 +123,40 @@ def vintage_kind(name: str) -> str | None:
     if every & {"delay", "lag"}:
         return "delay"
     return "report" if every & _REPORT else None
+
+
+def _is_derived(every: frozenset[str]) -> bool:
+    """A bound, a moving average or an R value. `Upper Austria`, `HI` and `UG` are places."""
+    rest = {word for word in every - _BOUNDS if not word.isdigit()}
+    if every & _BOUNDS and (rest & (_CASES | _COUNT) or (not rest and (len(every) > 1 or every & {"lower", "upper"}))):
+        return True
+    if every & {"r", "reff", "r0"} and rest <= {
+        "r",
+        "reff",
+        "r0",
+        "e",
+        "t",
+        "eff",
+        "value",
+        "wert",
+        "ps",
+        "tage",
+        "day",
+    }:
+        return True
+    return any(re.fullmatch(r"ma\d+|\d+d?ma|q\d+|sd|median|quantile|reproduction", word) for word in every) and (
+        len(every) > 1 or every != {"sd"}
+    )
+
+
+def end_of_week(name: str) -> str | None:
+    """Whether a column of this name holds the `first` or the `last` day of each week, if it says."""
+    return "last" if words(name) & _ENDS else "first" if words(name) & _STARTS else None
+
+
+def counts_cases(name: str) -> bool:
+    return bool(words(name) & _CASES)
+
+
+def is_stratum(name: str) -> bool:
+    return bool(words(name) & _STRATA)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rtbench.reading.notes import some
+from rtbench.reading.notes import quoted, some
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -23,6 +23,8 @@ class Table:
     separator: str | None = None
     """Between the cells, if it was a text file."""
     has_header: bool = True
+    sheets: str = ""
+    """The column that names each row's sheet, where several were joined."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -38,8 +40,20 @@ class Table:
         """How many different rows these columns make."""
         return pl.DataFrame([self.columns[name].alias(str(i)) for i, name in enumerate(names)]).n_unique()
 
+    def stands_for(self, code: str, name: str) -> bool:
+        """Whether one column's values pair off with another's, as codes do with names. A few may lack a code."""
+        pairs = pl.DataFrame({"code": self.columns[code], "name": self.columns[name]}).unique()
+        coded = pairs.drop_nulls("code")
+        return len(pairs) == pairs["name"].n_unique() and len(pairs) / 2 < len(coded) == coded["code"].n_unique()
+
     def at(self, index: int | np.integer) -> str:
-        return f"{self.source}, row {self.rows[index]}"
+        sheet = f", sheet {quoted(self.columns[self.sheets][int(index)])}" if self.sheets in self.columns else ""
+        return f"{self.source}{sheet}, row {self.rows[index]}"
+
+
+def as_labels(values: pl.Series) -> pl.Series:
+    text = values.cast(pl.String)
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
 
 
 def name_rows(rows: Integers) -> str:

@@ -1,0 +1,177 @@
+"""Reports that come less often than the rows do: each covers the steps since the one before."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtbench.core.arrays import Series
+from rtbench.reading.notes import some
+from rtbench.reading.series.records import Records, Say
+from rtbench.reading.series.spacing import Grid, unit_name
+from rtbench.reading.series.weeks import weekday
+from rtbench.reading.tables.table import Flags, Integers
+
+# Below this, six empty days before a report can be chance.
+_TELLING_REPORT = 7
+_BUSY = 5
+"""Cases a step, above which a run of zeros is not chance."""
+_NEAR = 8
+"""The reports on each side that show what is usual."""
+_HABIT = 3
+_LONGEST_DAYS = 42
+
+
+def unpadded(grid: Grid, records: Records, say: Say) -> Grid:
+    """Daily rows that hold weekly totals throughout, with zeros or nothing between them, as weeks."""
+    cases = grid.counts["cases"]
+    reports = np.flatnonzero(np.abs(cases) > 0)
+    gaps = np.diff(reports)
+    if (gaps == 7).sum() < 2 or (gaps % 7).any():
+        return grid
+    blank_between = np.isnan(cases[reports[0] : reports[-1]]).sum() >= (gaps - 1).sum() * 0.8
+    if not blank_between and np.median(cases[reports]) < _TELLING_REPORT:
+        return grid
+    offset = int(reports[0] % 7)
+    day = f"on {weekday(grid.first + offset)}s" if records.dated else "on every seventh day"
+    say(f"Cases appear only {day}, so they look like weekly totals and are read as such. {_advice(1)}")
+    counts = {role: values[offset::7] for role, values in grid.counts.items()}
+    for role, values in grid.counts.items():  # Tests may still be given by the day.
+        if (np.delete(values, np.s_[offset::7]) > 0).any():
+            counts[role] = np.convolve(values, np.ones(7))[: len(values)][offset::7]
+    return Grid(grid.first + offset, 7, 7, counts, grid.pooled[offset::7], grid.explained[offset::7])
+
+
+def _advice(step_days: int) -> str:
+    return f"If they are single {unit_name(step_days)}s' counts, give --step-days {step_days}."
+
+
+def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
+    """Join the steps on which no one reported to the next report. `missing`, if given, has settled the empty ones."""
+    cases = grid.counts["cases"].copy()
+    reports = np.flatnonzero(np.abs(cases) > 0)
+    gaps = np.diff(reports)
+    if not (gaps > 1).any():
+        return grid
+    sizes = np.abs(cases[reports])
+
+    def between(steps: Flags) -> Flags:
+        return np.diff(np.cumsum(steps)[reports]) > 0
+
+    zeros, open_ = between(cases == 0), (gaps * grid.step_days <= _LONGEST_DAYS) & ~between(grid.explained)
+    joins = open_ & zeros & _zeros_are_silence(sizes, gaps, zeros, grid.step_days)
+    blank = open_ & ~zeros & between(np.isnan(cases) & ~grid.pooled) & (missing is None)
+    joins |= blank & (_is_a_cadence(gaps, grid.step_days) | _holds_the_gap(sizes, gaps, blank))
+    if not joins.any():
+        return grid
+    covered = np.where(blank, _steps_covered(sizes[1:], gaps), gaps)
+    joined, explained = grid.pooled.copy(), grid.explained.copy()
+    for report, steps in zip(reports[1:][joins], covered[joins], strict=True):
+        joined[report - steps + 1 : report] = True
+    if joins[:2].all():  # The first report covers as many steps as the next does, if the series began in time.
+        if (start := reports[0] + 1 - covered[0]) >= 0:
+            joined[start : reports[0]] = True
+        else:
+            cases[: reports[0] + 1], explained[: reports[0] + 1] = np.nan, True
+    since, awaited = len(cases) - 1 - reports[-1], ""
+    lately = gaps[-_NEAR:][joins[-_NEAR:]]
+    if since and len(lately) and (since <= lately.max() or sizes[-1] / gaps[-1] >= _BUSY):
+        cases[-since:], explained[-since:], joined[-since:] = np.nan, True, False
+        awaited = (
+            f" No report has come since {records.when(grid.time(reports[-1]))}, so the counts after it are unknown."
+        )
+    say(f"{_described(grid, records, reports, joins)}{awaited} {_advice(grid.step_days)}")
+    return replace(grid, counts={**grid.counts, "cases": cases}, pooled=joined, explained=explained)
+
+
+def _near(values: Series | Flags, reach: int = _NEAR) -> Series:
+    """A row for each value, with those on either side. The ends are mirrored."""
+    return sliding_window_view(np.pad(values.astype(float), reach, "symmetric"), 2 * reach + 1)
+
+
+def _count_near(flags: Flags) -> Integers:
+    """Over twice the usual reach, so that three weekends are in sight even from the last report."""
+    return np.convolve(flags.astype(np.int64), np.ones(4 * _NEAR + 1, np.int64))[2 * _NEAR : -2 * _NEAR]
+
+
+def _zeros_are_silence(sizes: Series, gaps: Integers, zeros: Flags, step_days: int) -> Flags:
+    """Whether each gap's zeros mean no report, rather than no cases.
+
+    Where zeros come by chance, ones and twos come as often. A habit of zeros among large counts is silence, and so is
+    one long run of them.
+    """
+    rates = sizes[1:] / gaps
+    habit = _count_near(zeros)
+    large = (np.median(_near(sizes[1:]), axis=1) >= _TELLING_REPORT) & (np.median(_near(rates), axis=1) >= 1)
+    usual = (habit >= _HABIT) & (4 * _count_near(sizes[1:] < _BUSY) < habit) & large
+    before = np.append(sizes[0] / gaps[0], rates[:-1])
+    return usual | ((gaps > 4) & (np.minimum(rates, before) >= _BUSY * step_days))
+
+
+def _run_lengths(flags: Flags) -> Integers:
+    """For each flag that is set, the length of its run."""
+    runs = np.cumsum(~flags)
+    return np.bincount(runs, flags).astype(np.int64)[runs] * flags
+
+
+def _is_a_cadence(gaps: Integers, step_days: int) -> Flags:
+    """Whether each gap is one of so many in a row that they cannot be rows lost by chance."""
+    apart, far = _run_lengths(gaps > 1), _run_lengths((gaps >= 4) & (step_days == 1))
+    at_the_end = np.arange(len(gaps)) >= len(gaps) - far[-1]
+    return (apart >= min(_NEAR, max(len(gaps), _HABIT + 1))) | (far >= _HABIT - (at_the_end & (gaps % 7 == 0)))
+
+
+def _holds_the_gap(sizes: Series, gaps: Integers, blank: Flags) -> Flags:
+    """Whether the reports after empty steps are, as a habit, larger by about the steps that they would cover."""
+    single, after = np.flatnonzero(gaps == 1), np.flatnonzero(blank)
+    holds = np.zeros(len(gaps), bool)
+    if len(single) and len(after) > _HABIT:
+        usual = np.interp(after, single, np.median(_near(sizes[1:][single], 2), axis=1))
+        larger = (sizes[1:][after] >= usual * gaps[after] ** 0.6) & (usual >= _BUSY)
+        holds[after] = _near(larger, 4).mean(axis=1) > 0.7
+    return holds
+
+
+def _steps_covered(sizes: Series, gaps: Integers) -> Integers:
+    """After a report that has no row, the next is of the usual size, and covers only the usual steps."""
+    usual = np.median(_near(gaps.astype(float), 2), axis=1).astype(np.int64)
+    skipped = (usual > 3) & (gaps >= 2 * usual - 1) & (sizes < 1.4 * np.median(_near(sizes, 2), axis=1))
+    return np.where(skipped, usual, gaps)
+
+
+def _described(grid: Grid, records: Records, reports: Integers, joins: Flags) -> str:
+    ends, gaps = reports[1:][joins], np.diff(reports)[joins]
+    breaks = np.flatnonzero((ends - gaps)[1:] - ends[:-1] > 3 * _NEAR)
+    firsts, lasts = (ends - gaps + 1)[np.append(0, breaks + 1)], ends[np.append(breaks, -1)]
+    spans = [
+        f"{records.when(grid.time(a))} to {records.when(grid.time(b))}" for a, b in zip(firsts, lasts, strict=True)
+    ]
+    if grid.step_days == 1 and np.mean(gaps == 7) > 0.7:
+        how = "Reporting changes from daily to weekly"
+    else:
+        lengths = " to ".join(map(str, dict.fromkeys([gaps.min(), gaps.max()])))
+        how = f"Some reports come {lengths} {unit_name(grid.step_days)}s apart, with nothing between"
+    return f"{how} ({some(spans)}). Each report there is read as the total since the one before."
+
+
+def notice_weekly_batches(grid: Grid, records: Records, say: Say) -> None:
+    """Where only some sources go weekly, the daily counts go on, with a spike on one weekday."""
+    cases = grid.counts["cases"]
+    if len(cases) < 7 * 16 or grid.step_days > 1 or grid.pooled.any() or not records.dated:
+        return
+    skipped = len(cases) % 7
+    weeks = np.nan_to_num(cases[skipped:]).reshape(-1, 7)
+    ordered = np.sort(weeks, axis=1)
+    stands_out = (
+        (ordered[:, -1] > 1.15 * ordered[:, -2]) & (ordered[:, -1] > 1.3 * ordered[:, 3]) & (ordered[:, 3] >= 20)
+    )
+    spikes = stands_out[:, None] & (weeks == ordered[:, -1:])
+    # The start that best parts weeks without the spike from weeks with it.
+    evidence = np.cumsum(spikes[::-1] - 0.5, axis=0)[::-1]
+    week, place = np.unravel_index(np.argmax(evidence), evidence.shape)
+    if evidence[week, place] >= 4 and week >= 8 and spikes[:week, place].mean() < 0.25:
+        day = grid.first + skipped + 7 * int(week) + int(place)
+        say(
+            f"From about {records.when(day)}, counts spike on {weekday(day)}s, as when some sources change from daily "
+            "to weekly reporting. They are kept as they are: use an estimator that models weekdays, or a 7-day window."
+        )

@@ -1,0 +1,36 @@
+"""Last counts that fall away, as those do that are not yet complete."""
+
+import numpy as np
+
+from rtbench.core.arrays import Series
+
+_LOW = 0.65
+_SURE = 3.5
+_ENOUGH_CASES = 10
+
+
+def share_at_the_end(cases: Series, step_days: int) -> float | None:
+    """The last count as a share of what the trend gives, if it is too low for chance or for a change in Rt.
+
+    Each count is set against that of a week before, which takes out the weekdays. The trend and its noise come from
+    the weeks before the last.
+    """
+    known = np.flatnonzero(~np.isnan(cases))
+    week = 7 if step_days == 1 else 1
+    cases = cases[: known.max(initial=-1) + 1][-(6 if week == 7 else 14) * week :]
+    growth = np.log((cases[week:] + 0.5) / (cases[:-week] + 0.5))
+    past = growth[: -4 if week == 7 else -2]
+    past = past[~np.isnan(past)]
+    if len(past) < 5:
+        return None
+    trend = np.median(past[-3:])
+    noise = 1.48 * np.median(np.abs(np.diff(past))) / np.sqrt(2)
+    expected = cases[:-week] * np.exp(min(trend, 0 if week == 1 else 0.4))
+    for steps in (1, 2, 3):
+        seen, due = cases[-steps:].sum(), expected[-steps:].sum()
+        if due >= _ENOUGH_CASES and cases[-1] < _LOW * expected[-1]:
+            # On the scale of square roots, a count's own noise is the same at any size.
+            spread = np.sqrt(due * noise**2 / steps + 1) / 2
+            if np.sqrt(due) - np.sqrt(seen) > _SURE * spread:
+                return float(cases[-1] / expected[-1])
+    return None
