@@ -97,7 +97,7 @@ def _with_entries_of(earlier: Results, plan: Plan, questions: set[tuple[str, str
 
 
 def unpaired(results: Results, earlier: Results) -> list[str]:
-    """The scenarios on which the baseline scores otherwise than it did, as it does where the series are not the same."""
+    """The scenarios on which the baseline scores otherwise than it did, as it does on other series."""
     now, then = (
         run.scores.filter(estimator=run.manifest["baseline"], period="all", metric="wis") for run in (results, earlier)
     )

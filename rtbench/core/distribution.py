@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rtbench.core.families import CDFS
 from rtbench.core.specs import parse_spec, split_outside_brackets
 
 MAX_DAYS = 3650
+_DOUBTS = ("mean_sd", "sd_sd")
 _TAIL = 1e-6
 # R's EpiEstim never cuts its serial interval, so matching it takes the whole tail.
 _SHIFTED_GAMMA_TAIL = 1e-13
@@ -30,6 +32,10 @@ class Distribution:
     _family: str
     _table: tuple[float, ...] = ()
     _terms: tuple["Distribution", ...] = ()
+    mean_sd: float = 0.0
+    """Doubt about the mean, as a standard deviation in days."""
+    sd_sd: float = 0.0
+    """Doubt about the sd. `cdf` and `weights` leave both doubts aside: see `plausible`."""
 
     @classmethod
     def parse(cls, text: str) -> "Distribution":
@@ -52,7 +58,25 @@ class Distribution:
 
     def __add__(self, other: "Distribution") -> "Distribution":
         terms = (self._terms or (self,)) + (other._terms or (other,))
-        return Distribution(self.mean + other.mean, math.hypot(self.sd, other.sd), "sum", (), terms)
+        sd, mean_sd = math.hypot(self.sd, other.sd), math.hypot(self.mean_sd, other.mean_sd)
+        sd_sd = math.hypot(self.sd * self.sd_sd, other.sd * other.sd_sd) / (sd or 1)
+        return Distribution(self.mean + other.mean, sd, "sum", (), terms, mean_sd, sd_sd)
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.mean_sd or self.sd_sd)
+
+    def plausible(self, count: int, rng: np.random.Generator) -> list["Distribution"]:
+        """Equally likely distributions with no doubt left. Their means and sds are lognormal, and evenly stratified."""
+        if not self.in_doubt:
+            return [self] * count
+        if self._terms:
+            each = [term.plausible(count, rng) for term in self._terms]
+            return [sum(rest, first) for first, *rest in zip(*each, strict=True)]
+        least = float(self._family == "shifted-gamma")
+        means = least + _lognormals(self.mean - least, self.mean_sd, count, rng)
+        sds = np.clip(_lognormals(self.sd, self.sd_sd, count, rng), means / 1000, means * 20)
+        return [Distribution(mean, sd, self._family) for mean, sd in zip(means.tolist(), sds.tolist(), strict=True)]
 
     def cdf(self, days: ArrayLike) -> Series:
         """The probability that the duration is at most each number of days."""
@@ -75,7 +99,8 @@ class Distribution:
     def __str__(self) -> str:
         if self._family == "sum":
             return "+".join(map(str, self._terms))
-        return f"{self._family}:mean={self.mean:.6g},sd={self.sd:.6g}"
+        doubts = "".join(f",{name}={value:.6g}" for name in _DOUBTS if (value := getattr(self, name)))
+        return f"{self._family}:mean={self.mean:.6g},sd={self.sd:.6g}{doubts}"
 
     def __repr__(self) -> str:
         return f"<Distribution {self}>"
@@ -105,10 +130,14 @@ def _parse_term(text: str) -> Distribution:
     family, values = parse_spec(text)
     if family not in CDFS:
         raise InputError(unknown("distribution", family, CDFS) + " Write, say, gamma:mean=4.8,sd=2.3, in days.")
-    if set(values) != {"mean", "sd"}:
-        raise InputError(f"{text!r} must give mean and sd, in days, and nothing else: {family}:mean=4.8,sd=2.3.")
+    if set(values) - set(_DOUBTS) != {"mean", "sd"}:
+        raise InputError(
+            f"{text!r} must give mean and sd, in days, and nothing else but any doubt about them, as mean_sd and "
+            f"sd_sd: {family}:mean=4.8,sd=2.3."
+        )
     try:
         mean, sd = float(values["mean"]), float(values["sd"])
+        mean_sd, sd_sd = (float(values.get(name, 0)) for name in _DOUBTS)
     except ValueError:
         raise InputError(f"In {text!r}, mean and sd must be numbers of days, with a decimal point.") from None
     if not (0.001 <= mean < math.inf and 0.001 <= sd < math.inf):
@@ -117,10 +146,20 @@ def _parse_term(text: str) -> Distribution:
         raise InputError(f"{text!r} is one day plus a gamma, so its mean must exceed 1. Use gamma: for shorter ones.")
     if not 0.001 <= sd / mean <= 20:
         raise InputError(f"In {text!r}, sd must lie between a thousandth of the mean and 20 times the mean.")
-    distribution = Distribution(mean, sd, family)
+    if not (0 <= mean_sd < mean - (family == "shifted-gamma") and 0 <= sd_sd < sd):
+        raise InputError(f"In {text!r}, mean_sd and sd_sd must be at least 0, and less than the mean and the sd.")
+    distribution = Distribution(mean, sd, family, mean_sd=mean_sd, sd_sd=sd_sd)
     if distribution.cdf(MAX_DAYS) < 0.999:
         raise InputError(f"{text!r} reaches past {MAX_DAYS} days. Are its mean and sd in days?")
     return distribution
+
+
+def _lognormals(mean: float, sd: float, count: int, rng: np.random.Generator) -> Series:
+    """One from the middle of each of `count` equally likely strata, in random order."""
+    scores = np.array([NormalDist().inv_cdf((place + 0.5) / count) for place in rng.permutation(count)])
+    spread = math.sqrt(math.log1p((sd / mean) ** 2))
+    # The middles spread less than the strata do.
+    return mean * np.exp(spread * scores / (scores.std() or 1) - spread**2 / 2)
 
 
 @lru_cache(maxsize=256)

@@ -94,7 +94,7 @@ class Estimate:
             step = np.flatnonzero(crossed.any(axis=1))[0]
             raise EstimationError(f"Quantiles must rise with their level, but step {step} has {given[step].tolist()}.")
         given = np.maximum.accumulate(given, axis=1)
-        standard = given if tuple(levels) == QUANTILE_LEVELS else _at_standard_levels(given, levels)
+        standard = given if tuple(levels) == QUANTILE_LEVELS else at_levels(given, levels, QUANTILE_LEVELS)
         centre = standard[:, _MEDIAN] if mean is None else _per_step(mean, "mean", len(given))
         above = _share_above_1(given, levels) if p_above_1 is None else _per_step(p_above_1, "p_above_1", len(given))
         if ((above < -1e-6) | (above > 1 + 1e-6)).any():
@@ -193,8 +193,9 @@ def _normal_scores(levels: Sequence[float]) -> Series:
     return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 
-def _at_standard_levels(given: Series, levels: Sequence[float]) -> Series:
-    known, wanted = _normal_scores(levels), _normal_scores(QUANTILE_LEVELS)
+def at_levels(given: Series, levels: Sequence[float], others: Sequence[float]) -> Series:
+    """Quantiles of shape (steps, levels), at other levels."""
+    known, wanted = _normal_scores(levels), _normal_scores(others)
     upper = np.clip(np.searchsorted(known, wanted), 1, len(known) - 1)
     share = (wanted - known[upper - 1]) / (known[upper] - known[upper - 1])
     values = given[:, upper - 1] + share * (given[:, upper] - given[:, upper - 1])

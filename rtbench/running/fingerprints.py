@@ -24,9 +24,19 @@ from rtbench.storing.outcomes import short_hash
 
 _HARNESS = Path(__file__).parents[1]
 # The modules of the core that compute something on the way from a series to an estimate.
-_NUMERIC_CORE = ("arrays", "distribution", "estimate", "families", "observations", "seeding", "vintages")
+_NUMERIC_CORE = ("arrays", "distribution", "estimate", "families", "observations", "pooling", "seeding", "vintages")
 # What the runner itself uses of them.
-_ALWAYS_USED = ("", "stream", "Observations", "Estimate", "Distribution", ".parse", ".from_table", ".replace")
+_ALWAYS_USED = (
+    "",
+    "stream",
+    "pooled_fit",
+    "Observations",
+    "Estimate",
+    "Distribution",
+    ".parse",
+    ".from_table",
+    ".replace",
+)
 _NOT_CODE = (".pyc", ".pyo", ".nbi", ".nbc", ".md", ".rst", ".swp", ".tmp", ".log", "~")
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 

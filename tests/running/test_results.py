@@ -132,7 +132,7 @@ def test_what_is_given_replaces_the_suites_and_a_plugin_files_estimators_join_it
     plugin.write_text(PLUGIN.read_text().replace("return [Noisy, ", "return [Noisy]  # "))
     joined, replaced = plan_run(suite=suite, plugins=plugin), plan_run(suite=suite, estimators="epiestim:window=3")
     assert (list(joined.estimators), len(joined.replicates["small"])) == (["epiestim", "noisy", "baseline"], 7)
-    assert (list(replaced.estimators), list(replaced.scenarios)) == (["epiestim:window=3", "baseline"], ["small"])
+    assert (list(replaced.estimators), list(replaced.sources)) == (["epiestim:window=3", "baseline"], ["small"])
 
 
 def test_a_script_needs_no_main_guard_and_without_out_nothing_is_written(tmp_path):

@@ -6,6 +6,7 @@ Libraries keep all of it, since they tell the system by other means.
 import builtins
 import subprocess
 import types
+import warnings
 
 MODULES = {"fcntl", "grp", "pty", "pwd", "resource", "termios", "tty"}
 # On Windows these two take only sockets.
@@ -45,3 +46,6 @@ def windows_import(name, globals=None, locals=None, fromlist=(), level=0):
 
 
 builtins.__import__ = windows_import
+# A file that is opened without an encoding would be read in the user's code page.
+warnings.filterwarnings("ignore", category=EncodingWarning)
+warnings.filterwarnings("error", category=EncodingWarning, module="rtbench(?!_plugin_file)")

@@ -1,0 +1,56 @@
+"""Doubt about the generation interval and the delay, for a method that takes them as known: fit many, and pool."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, at_levels
+from rtbench.core.observations import Observations
+
+FITS = 20
+_DRAWS_OF_EACH = 50
+_FINE_LEVELS = [(place + 0.5) / 200 for place in range(200)]
+_PARTS = ("expected_cases", "infections", "forecast", "nowcast")
+
+
+def in_doubt(data: Observations) -> bool:
+    return data.generation_interval.in_doubt or bool(data.delay and data.delay.in_doubt)
+
+
+def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng: np.random.Generator) -> Estimate:
+    """Every fit has the same weight, so the counts do not narrow the doubt. The first fit's diagnostics are kept."""
+    intervals = data.generation_interval.plausible(FITS, rng)
+    delays = data.delay.plausible(FITS, rng) if data.delay else [None] * FITS
+    fits = [
+        fit(data.replace(generation_interval=one, delay=delay)) for one, delay in zip(intervals, delays, strict=True)
+    ]
+    priors = [one.mostly_prior for one in fits if one.mostly_prior is not None]
+    extras: dict[str, Any] = {name: _mixture([getattr(one, name) for one in fits]) for name in _PARTS}
+    series = {name: _mixture([one.series.get(name) for one in fits]) for name in fits[0].series}
+    extras |= {
+        "series": {name: one for name, one in series.items() if one is not None},
+        "mostly_prior": np.mean(priors, axis=0) > 0.5 if priors else None,
+        "diagnostics": fits[0].diagnostics,
+        "notes": max((one.notes for one in fits), key=len),
+    }
+    mixed = _mixture(fits, **extras)
+    assert mixed is not None
+    return mixed
+
+
+def _mixture(given: Sequence[Estimate | None], **extras: Any) -> Estimate | None:
+    """On the steps that all of them have."""
+    parts = [one for one in given if one is not None]
+    if len(parts) < len(given):
+        return None
+    values = np.hstack([at_levels(one.quantiles, QUANTILE_LEVELS, _FINE_LEVELS) for one in parts])
+    above = [one.p_above_1 if one.has_intervals else one.mean > 1 for one in parts]
+    draws = [one.draws[:: -(-len(one.draws) // _DRAWS_OF_EACH)] for one in parts if one.draws is not None]
+    return Estimate.from_quantiles(
+        np.quantile(values, QUANTILE_LEVELS, axis=1).T,
+        mean=np.mean([one.mean for one in parts], axis=0),
+        p_above_1=np.mean(above, axis=0),
+        draws=np.vstack(draws) if len(draws) == len(parts) else None,
+        **extras,
+    )
