@@ -1,9 +1,11 @@
 """What tests and benchmarks share: outside data, outside programs and the installed command."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+RELEASE = "5b464b1"
 
 
 def lacking(reason):
@@ -26,6 +29,15 @@ def shared(relative):
     if not path.exists():
         lacking(f"../shared/{relative} is absent")
     return path
+
+
+def release_source(folder):
+    """The files of the release, from the repository's history."""
+    archive = subprocess.run(["git", "archive", "--format=zip", "-0", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        lacking(f"The commit {RELEASE} is not in this copy's history")
+    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+    return folder
 
 
 @cache

@@ -1,13 +1,11 @@
 """What was written with a release, or against it, still works. The release comes from the repository's history."""
 
-import io
 import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-import zipfile
 
 import polars as pl
 import pytest
@@ -16,9 +14,8 @@ import rtbench
 from rtbench.simulation import load_scenario, load_suite
 from tests.project.test_tutorials import BLOCK, follow
 from tests.running.kit import scenario_file
-from tests.support import ROOT, lacking, need_r
+from tests.support import ROOT, need_r, release_source
 
-RELEASE = "5b464b1"
 SURFACE = """
 import dataclasses, inspect, json
 import rtbench, typer.main
@@ -31,7 +28,7 @@ def parameters(function):
     except ValueError:
         return
     for place, one in enumerate(found):
-        yield one.name + ("" if one.kind is one.KEYWORD_ONLY else f" at {place}"), one.default is one.empty and (
+        yield one.name + ("" if one.kind >= one.KEYWORD_ONLY else f" at {place}"), one.default is one.empty and (
             one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL))
 
 facts = {}
@@ -60,12 +57,7 @@ print(json.dumps(facts))
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", "--format=zip", "-0", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        lacking(f"The commit {RELEASE} is not in this copy's history")
-    folder = tmp_path_factory.mktemp("release")
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
-    return folder
+    return release_source(tmp_path_factory.mktemp("release"))
 
 
 def python(*words, source):
