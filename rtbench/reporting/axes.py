@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-# Of each power of 10, from the finest ticks to the coarsest.
-_ROUND_MULTIPLES = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.ticker import Locator
 
 
 @dataclass(frozen=True)
@@ -18,27 +21,33 @@ class Axis:
     def at(self, value: float) -> float:
         """Where a value lies, from 0 to 100. One beyond an end is put at that end."""
         scale = math.log if self.logarithmic else float
-        low, high = scale(self.low), scale(self.high)
-        return round(100 * (scale(min(max(value, self.low), self.high)) - low) / (high - low), 1)
+        ends = scale(self.low), scale(self.high)
+        return round(float(np.interp(scale(max(value, self.low)), ends, (0, 100))), 1)
 
 
 def linear_axis(high: float, intervals: int = 4, least_step: float = 0) -> Axis:
-    """From 0 to `high`."""
+    """From 0 to `high`. With a `least_step`, the ticks are whole numbers."""
+    # Imported here, since only a new site needs it.
+    from matplotlib.ticker import MaxNLocator
+
     high = high if high > 0 else 1
-    power = 10.0 ** math.floor(math.log10(high / intervals))
-    step = max(least_step, next(power * times for times in (1, 2, 5, 10, 20) if power * times * intervals >= high))
-    return Axis(0, high, tuple(step * i for i in range(int(high / step + 1e-9) + 1)))
+    locator = MaxNLocator(intervals, steps=(1, 2, 5, 10), integer=bool(least_step), min_n_ticks=1)
+    return Axis(0, high, _ticks(locator, 0, high))
 
 
 def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05) -> Axis:
     """Around some positive values, with a share of their range to spare on each side."""
-    logs = [math.log10(value) for value in values]
-    spare = max(margin * (max(logs) - min(logs)), 0.07)
-    low, high = min(logs) - spare, max(logs) + spare
-    powers = range(math.floor(low), math.ceil(high) + 1)
-    for multiples in _ROUND_MULTIPLES:
-        ticks = [times * 10.0**power for power in powers for times in multiples]
-        ticks = [tick for tick in ticks if low <= math.log10(tick) <= high]
-        if len(ticks) <= most_ticks:
-            break
-    return Axis(10**low, 10**high, tuple(ticks[:: max(1, math.ceil(len(ticks) / most_ticks))]), logarithmic=True)
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    least, most = min(values := list(values)), max(values)
+    spare = max((most / least) ** margin, 1.17)
+    low, high = least / spare, most * spare
+    locators: list[Locator] = [LogLocator(subs=subs, numticks=99) for subs in ((1, 2, 5), (1, 3))]
+    if high < 6 * low:
+        locators = [MaxNLocator(most_ticks - 1, steps=(1, 2, 5, 10))]
+    fitting = (ticks for one in locators if 0 < len(ticks := _ticks(one, low, high)) <= most_ticks)
+    return Axis(low, high, next(fitting, None) or _ticks(LogLocator(numticks=most_ticks), low, high), logarithmic=True)
+
+
+def _ticks(locator: "Locator", low: float, high: float) -> tuple[float, ...]:
+    return tuple(float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high * (1 + 1e-9))

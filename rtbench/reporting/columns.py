@@ -20,6 +20,7 @@ _HEADLINE: dict[str, tuple[str, _Format]] = {
     "detection_days": ("Days to detect", lambda value: formats.ABSENT if value is None else f"{value:.1f}"),
     "false_alarms": ("False alarms", formats.percent),
     "revision": ("Later revision", lambda value: formats.number(value, 2)),
+    "carried_share": ("Carried forward", formats.percent),
     "baseline_share": ("Baseline stood in", formats.percent),
 }
 
@@ -55,13 +56,26 @@ def _with_values(columns: Iterable[Column], standing: Standing) -> list[Column]:
     return [column for column in columns if any(column.value(row) is not None for row in standing.rows)]
 
 
+def _over_scenarios() -> list[Column]:
+    median = (
+        "The median over scenarios of its WIS over the baseline’s. A few scenarios can move the mean, but not this."
+    )
+    ratio = "The median over scenarios of its WIS over the leader’s. For the leader, over the runner-up’s."
+    won = "The share of scenarios on which its WIS was lower than the leader’s. For the leader, than the runner-up’s."
+    return [
+        Column("Median rel. WIS", median, itemgetter("median_relative_wis"), formats.number),
+        Column("Median ratio to leader", ratio, itemgetter("median_ratio"), formats.number),
+        Column("Won against leader", won, itemgetter("won"), formats.percent),
+    ]
+
+
 def headline_columns(run: RunRecord, standing: Standing) -> list[Column]:
     """What a ranking shows beside relative WIS."""
     metrics = [_metric(run, name, *look) for name, look in _HEADLINE.items() if name in run.metrics]
     failed = "Tasks that failed or timed out. A task is one replicate of one scenario, on one track."
     seconds = "Mean CPU time of a task on one thread, without compilation. A real-time task is one fit per cut."
     return [
-        *_with_values(metrics, standing),
+        *_with_values([*(_over_scenarios() if standing.scenarios[1:] else ()), *metrics], standing),
         Column("Failed tasks", failed, itemgetter("failed"), lambda count: f"{count:,}"),
         Column("CPU time", seconds, itemgetter("seconds"), formats.duration),
     ]

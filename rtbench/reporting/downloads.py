@@ -24,7 +24,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         for track in board.run.tracks
         for kind in board.kinds
         if (standing := board.standing(track, *kind.scenarios))
-        for row in standing.rows
+        for row in (*standing.rows, *standing.unranked)
     ]
     keys = ["scenario", "estimator", "track", "period"]
     # The prefix keeps a plugin's metric from taking the name of a key.
@@ -32,7 +32,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     return [
         Download(
             "rankings.csv",
-            "The ranking on each track and kind of data. The kind is empty for all scenarios together.",
+            "The ranking on each track and kind of data. The kind is empty for the headline.",
             _csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
         Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _csv(means)),

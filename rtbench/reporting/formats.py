@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 ABSENT = "–"
+_FEW = 5
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -40,6 +41,15 @@ def tick(value: float) -> str:
         if size <= value < 1000 * size:
             return f"{value / size:g}{suffix}"
     return f"{value:g}"
+
+
+def interval_caveat(scenarios: int, replicates: int) -> str:
+    """What a reader must know of the intervals of a small ranking."""
+    if scenarios > 1:
+        return "With so few scenarios the intervals are wide, and ranks often shared." if scenarios < _FEW else ""
+    if replicates > 1:
+        return "With one scenario only the replicates are resampled, so the intervals say nothing of other scenarios."
+    return "With one replicate there are no intervals, and the order may be chance."
 
 
 def setting(value: Any) -> str:

@@ -1,21 +1,21 @@
 """Every pair of methods compared, for the page's script to look up."""
 
-import dataclasses
+import math
 from collections.abc import Collection
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import Leaderboard
-from rtbench.scoring import Comparison, compare, interval
+from rtbench.scoring import Comparison
 
 
 def head_to_head(board: Leaderboard) -> dict[str, Any]:
     """By track: the estimators, and the pairs' figures on each kind of data and on each scenario."""
     tracks: dict[str, Any] = {}
-    for track in board.run.tracks:
-        comparison = compare(board.ranked_scores, track)
+    for track, comparison in board.comparisons.items():
         tracks[track] = {
             "estimators": comparison.estimators,
             "kinds": [
@@ -35,15 +35,21 @@ def pairs(comparison: Comparison, scenarios: Collection[str]) -> list[list[int] 
 
     It is None for two that share no scenario.
     """
-    chosen = [place for place, name in enumerate(comparison.scenarios) if name in scenarios]
-    names = tuple(comparison.scenarios[place] for place in chosen)
-    part = dataclasses.replace(comparison, scenarios=names, log_scores=comparison.log_scores[:, chosen])
-    later, earlier = np.tril_indices(len(comparison.estimators), -1)
-    ratios = part.log_ratios()[:, later, earlier]
-    # Quantiles are quicker to find in order, and the order of the resamples means nothing.
-    ratios[1:].sort(axis=0)
-    figures = np.column_stack([ratios[0], *(interval(ratios) if part.has_spread and len(later) else ())])
-    # Away from zero, so that rounding never moves the end of an interval onto a ratio of 1.
-    rounded = np.where(np.abs(figures) > 1e-9, np.sign(figures) * np.maximum(np.round(1000 * np.abs(figures)), 1), 0)
-    shared = ~np.isnan(ratios[0])
-    return [row if known else None for row, known in zip(rounded.astype(int).tolist(), shared, strict=True)]
+    labels = comparison.estimators
+    found: dict[tuple[str, str], list[int]] = {}
+    answered = {label: frozenset(comparison.answered(label)).intersection(scenarios) for label in labels}
+    for shared in {a & b for a, b in combinations_with_replacement(set(answered.values()), 2)} - {frozenset()}:
+        part = comparison.on(shared)
+        names, skill = part.estimators, part.mean_log_scores()
+        both = [
+            (i, j) for i, a in enumerate(names) for j, b in enumerate(names[:i]) if answered[a] & answered[b] == shared
+        ]
+        ratios = skill[:, [i for i, _ in both]] - skill[:, [j for _, j in both]]
+        for (i, j), figures in zip(both, np.column_stack([ratios[0], *part.interval(ratios)]).tolist(), strict=True):
+            found[names[i], names[j]] = [_thousandths(figure) for figure in figures if not math.isnan(figure)]
+    return [found.get((a, b)) for i, a in enumerate(labels) for b in labels[:i]]
+
+
+def _thousandths(log_ratio: float) -> int:
+    """Away from zero, so that rounding never moves the end of an interval onto a ratio of 1."""
+    return 0 if abs(log_ratio) <= 1e-9 else int(math.copysign(max(round(1000 * abs(log_ratio)), 1), log_ratio))

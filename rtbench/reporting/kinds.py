@@ -1,12 +1,15 @@
 """Kinds of data: the scenarios' tags, in a reader's words."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from rtbench.reporting.record import ScenarioRecord, slug
+from rtbench.reporting.record import slug
+from rtbench.scoring.ranking import INDEPENDENT, PAPER, headline
 
 # In the order shown: first what a reader can tell from their own data.
 _KNOWN = {
+    INDEPENDENT: ("Independent simulators", "Outbreaks from models that others wrote, on which nothing was tuned."),
+    "": ("All scenarios", "Each scenario has equal weight."),
     "clean": ("Clean daily counts", "Poisson counts, reported at once and in full."),
     "delay": ("Delayed reports", "Cases are reported some days after infection."),
     "overdispersion": ("Noisy counts", "Counts vary more than a Poisson distribution allows."),
@@ -15,6 +18,10 @@ _KNOWN = {
     "weekday": ("Weekday effects", "Reports dip at weekends and on holidays."),
     "missing": ("Missing days", "Some counts are absent."),
     "truncation": ("Incomplete last days", "The latest counts are still filling in."),
+    "revisions": ("Revised counts", "Counts change after they are first published."),
+    "holidays": ("Holidays", "Reports pause on holidays."),
+    "cadence": ("Irregular reports", "Reports come less often as time goes on."),
+    "reporting-fault": ("Faults in reporting", "The faults that real surveillance files show."),
     "tests": ("Test counts known", "The number of tests is given beside the cases."),
     "ascertainment": ("Changing detection", "The share of infections that is found changes."),
     "imports": ("Imported cases", "Some cases were infected elsewhere."),
@@ -22,26 +29,34 @@ _KNOWN = {
     "abrupt-change": ("Abrupt changes in Rt", "Rt jumps or bends sharply."),
     "misspecified": ("Wrong assumptions", "What the methods are told, or assume, is wrong on purpose."),
     "combined": ("Many faults at once", "Routine surveillance, with several faults together."),
+    "depletion": ("Susceptibles run out", "Rt falls as immunity builds up."),
+    "variant": ("A new variant", "A more transmissible variant takes over."),
+    "unusual-curve": ("Unusual Rt curves", "Rt spikes, cycles or moves in a sawtooth."),
     "random-curve": ("Random Rt curves", "Each replicate has its own true Rt."),
+    PAPER: ("The papers’ own scenarios", "Each was designed by the authors of one of the methods, and may favour it."),
 }
 
 
 @dataclass(frozen=True)
 class Kind:
     key: str
-    """Its name in an address. That of all scenarios is empty, which no tag's is."""
+    """Its name in an address. That of the headline is empty, which no tag's is."""
     tag: str
     label: str
     description: str
     scenarios: tuple[str, ...]
 
 
-def kinds_of(scenarios: Mapping[str, ScenarioRecord]) -> list[Kind]:
-    """All scenarios together, then a kind for each tag."""
-    tags = {tag for scenario in scenarios.values() for tag in scenario.tags if tag.strip()}
-    kinds = [Kind("", "", "All scenarios", "Every scenario, with equal weight.", tuple(sorted(scenarios)))]
-    for tag in [*(tag for tag in _KNOWN if tag in tags), *sorted(tags - set(_KNOWN))]:
-        label, description = _KNOWN.get(tag, (tag[0].upper() + tag[1:].replace("-", " "), ""))
-        tagged = tuple(sorted(name for name, scenario in scenarios.items() if tag in scenario.tags))
-        kinds.append(Kind(slug(tag), tag, label, description, tagged))
+def kinds_of(tags: Mapping[str, Collection[str]]) -> list[Kind]:
+    """From each scenario's tags: the headline, and a kind for each tag. Each leaves out the papers' own if it can."""
+    used = {"", *(tag for some in tags.values() for tag in some if tag.strip())}
+    kinds = []
+    for tag in [*(tag for tag in _KNOWN if tag in used), *sorted(used - set(_KNOWN))]:
+        label, description = _KNOWN.get(tag, (tag[:1].upper() + tag[1:].replace("-", " "), ""))
+        tagged = {name: some for name, some in tags.items() if not tag or tag in some}
+        scenarios = headline(tagged)
+        if len(scenarios) < len(tagged):
+            label = label if tag else "All but the papers’ own"
+            description += f" This leaves out {len(tagged) - len(scenarios)} from the methods’ own papers."
+        kinds.append(Kind(tag and slug(tag), tag, label, description.strip(), scenarios))
     return kinds

@@ -17,9 +17,10 @@ from rtbench.reporting import columns, formats, profiles, series, tradeoff
 from rtbench.reporting.axes import Axis, log_axis
 from rtbench.reporting.downloads import downloads
 from rtbench.reporting.head_to_head import head_to_head
-from rtbench.reporting.record import slug
+from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import Leaderboard, Standing
-from rtbench.scoring.ranking import RESAMPLES
+from rtbench.scoring.comparison import RESAMPLES
+from rtbench.scoring.ranking import NEGLIGIBLE
 from rtbench.storing.results import Results
 
 INDEX = "index.html"
@@ -71,6 +72,9 @@ def _environment() -> Environment:
         TRACKS=TRACKS,
         SHADES=_SHADES,
         RESAMPLES=RESAMPLES,
+        NEGLIGIBLE=NEGLIGIBLE,
+        WHOSE=WHOSE,
+        interval_caveat=formats.interval_caveat,
         columns=columns,
         profiles=profiles,
         series=series,
@@ -93,7 +97,7 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
     for asset in files(__package__).joinpath("static").iterdir():
         yield f"assets/{asset.name}", asset.read_bytes()
     figures = json.dumps(head_to_head(board), separators=(",", ":"))
-    yield "assets/pairs.js", f"const PAIRS = {figures};\n".encode()
+    yield "assets/pairs.js", f"const NEGLIGIBLE = {NEGLIGIBLE};\nconst PAIRS = {figures};\n".encode()
     tables = downloads(board, results.manifest)
     yield from ((f"data/{table.name}", table.content) for table in tables)
 

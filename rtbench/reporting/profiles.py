@@ -19,6 +19,8 @@ FEATURES = {
     "imports": "imported cases",
     "weekday": "weekday effects",
     "truncation": "incomplete last days",
+    "revisions": "revisions",
+    "nowcast": "a nowcast of cases",
     "intervals": "intervals",
     "expected_cases": "expected cases",
     "infections": "infections",
@@ -63,7 +65,8 @@ def extremes(board: Leaderboard, label: str, track: str) -> tuple[list[tuple[Sta
 def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
     """The criteria of the practitioners' guide: (criterion, what is declared, what was measured)."""
     method = board.run.estimators[label]
-    rows = {track: row for track in board.run.tracks if (all_ := board.overall(track)) and (row := all_.row(label))}
+    mains = filter(None, (board.main_standing(track, label) for track in board.run.tracks))
+    rows = {one.track: row for one in mains if (row := one.row(label))}
     delayed = next((kind.scenarios for kind in board.kinds if kind.tag == "delay"), ())
 
     def declared(word: str, words: list[str]) -> str:
@@ -73,11 +76,15 @@ def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
         return f"{what}: {'; '.join(f'{text} ({track})' for track, text in figures.items())}." if figures else ""
 
     def places(scenarios: tuple[str, ...], tracks: list[str]) -> dict[str, str]:
-        standings = filter(None, (board.standing(track, *scenarios) for track in tracks))
-        return {one.track: f"{row['rank']} of {len(one.rows)}" for one in standings if (row := one.row(label))}
+        standings = filter(None, (board.own_standing(track, label, scenarios) for track in tracks))
+        return {
+            one.track: f"{row['rank']} of {len(one.rows)} on {plural(len(one.scenarios), 'scenario')}"
+            for one in standings
+            if (row := one.row(label))
+        }
 
     forecast = rows["real-time"]["means"].get(("all", "forecast_coverage_95")) if "real-time" in rows else None
-    nowcast = by_track("Rank", places(board.kinds[0].scenarios, ["real-time"]))
+    nowcast = by_track("Rank", places(board.headline.scenarios, [track for track in rows if track == "real-time"]))
     if forecast is not None and "intervals" in method.provides:
         nowcast += f" Its 95% forecast interval held {formats.percent(forecast)} of the next week’s counts."
     needs = " and ".join(FEATURES.get(word, word) for word in method.needs) or "only cases and a generation interval"
@@ -112,7 +119,7 @@ def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
         (
             "Validation",
             "Cites a source." if method.citation else "Cites no source.",
-            by_track("Scored on", {track: plural(row["scenarios"], "scenario") for track, row in rows.items()}),
+            by_track("Ranked on", {track: plural(row["scenarios"], "scenario") for track, row in rows.items()}),
         ),
         (
             "Documentation",

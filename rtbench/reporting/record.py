@@ -3,13 +3,16 @@
 import hashlib
 import re
 from collections.abc import Collection
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from rtbench.core.errors import InputError
+from rtbench.core.estimator import PROVENANCES
 from rtbench.storing.folder import MANIFEST
 from rtbench.storing.results import Results
+
+WHOSE = {**PROVENANCES, "reimplemented": "a reimplementation, which may depart from its paper"}
 
 
 class SettingRecord(BaseModel):
@@ -31,19 +34,27 @@ class EstimatorRecord(BaseModel):
     uses: list[str]
     settings: dict[str, SettingRecord]
     plugin: str
+    title: str = ""
+    provenance: str = ""
+    """A key of `WHOSE`, or empty for a method that is not rtbench's."""
+    versions: dict[str, str] = {}
+    borrowed: str = ""
+    """The run that its scores were taken from, if they were."""
+
+    @model_validator(mode="after")
+    def _infer_provenance(self) -> Self:
+        """Earlier manifests and plugins say whose a method is only in words."""
+        if self.provenance not in WHOSE:
+            beginnings = {"rtbench's own": "own", "Reimplemented": "reimplemented", "The authors'": "package"}
+            self.provenance = next(
+                (key for text, key in beginnings.items() if self.implementation.startswith(text)), ""
+            )
+        return self
 
     @property
     def advice(self) -> list[str]:
         """The paragraphs after the summary, which say when the method suits and when it fails."""
         return self.description.split("\n\n")[1:]
-
-    @property
-    def is_ours(self) -> bool:
-        return self.implementation.startswith("rtbench's own")
-
-    @property
-    def is_reimplemented(self) -> bool:
-        return self.implementation.startswith("Reimplemented")
 
 
 class ScenarioRecord(BaseModel):

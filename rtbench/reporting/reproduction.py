@@ -14,7 +14,7 @@ from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.reading.notes import plural
 from rtbench.reporting import formats
 from rtbench.reporting.papers import Figure, Paper
-from rtbench.scoring.ranking import RESAMPLES
+from rtbench.scoring.comparison import RESAMPLES
 from rtbench.storing.outcomes import FAILED, NOT_APPLICABLE, TIMED_OUT
 from rtbench.storing.results import Results
 

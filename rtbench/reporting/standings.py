@@ -1,7 +1,7 @@
 """The rankings that the site shows: one for each track and kind of data, and one for each track and scenario."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,25 +9,22 @@ import polars as pl
 
 from rtbench.reporting.kinds import kinds_of
 from rtbench.reporting.record import read_record
-from rtbench.scoring import rank
+from rtbench.scoring import RANKED_BY, compare, rank
 from rtbench.storing.results import Results
 
 Row = dict[str, Any]
-_RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share")
 
 
 @dataclass(frozen=True)
 class Pick:
-    """The method to recommend: the best of those that were scored on the most scenarios."""
+    """The method to recommend: the best of those that answered every scenario."""
 
     best: Row
     level: list[Row]
     """Those that share its rank."""
     following: Row | None
     outsider: Row | None
-    """The best that is not rtbench's own."""
-    narrower: list[Row]
-    """Those that rank above it, but on fewer scenarios."""
+    """The best that rtbench neither designed nor adapted, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,8 @@ class Standing:
     scenarios: tuple[str, ...]
     rows: list[Row]
     """The rows of `rank`, best first. `means` in each holds every metric's mean, by period and name."""
+    unranked: Sequence[Row] = ()
+    """Those of the entries that did not answer every scenario, which `rows` leaves out."""
 
     def row(self, estimator: str) -> Row | None:
         return next((row for row in self.rows if row["estimator"] == estimator), None)
@@ -52,8 +51,10 @@ class Leaderboard:
 
     def __init__(self, results: Results) -> None:
         self.run, self.tasks = read_record(results), results.tasks
-        self.kinds = kinds_of(self.run.scenarios)
-        self.ranked_scores = results.scores.filter(pl.col("period") == "all", pl.col("metric").is_in(_RANKED_BY))
+        self.kinds = kinds_of({name: scenario.tags for name, scenario in self.run.scenarios.items()})
+        self.headline = next(kind for kind in self.kinds if not kind.tag)
+        self.ranked_scores = results.scores.filter(pl.col("period") == "all", pl.col("metric").is_in(RANKED_BY))
+        self.comparisons = {track: compare(self.ranked_scores, track) for track in self.run.tracks}
         keys = ["scenario", "estimator", "track", "period", "metric"]
         # Grouping millions of rows by five columns of text would take twice the memory.
         groups = results.scores.with_columns(pl.col(keys).cast(pl.Categorical)).group_by(keys, maintain_order=True)
@@ -63,31 +64,49 @@ class Leaderboard:
             self._means[scenario, estimator, track][period, metric] = value
         self._scores = self.ranked_scores.partition_by("track", "scenario", as_dict=True)
         self._tasks = self.tasks.partition_by("track", "scenario", as_dict=True)
-        self._standings: dict[tuple[str, tuple[str, ...]], Standing] = {}
+        self._standings: dict[tuple[str, tuple[str, ...]], Standing | None] = {}
 
     def standing(self, track: str, *scenarios: str) -> Standing | None:
         """The ranking on those of the scenarios that were run on this track, if any were."""
         ran = tuple(name for name in scenarios if (track, name) in self._scores)
         if ran and (track, ran) not in self._standings:
             scores, tasks = (pl.concat(parts[track, name] for name in ran) for parts in (self._scores, self._tasks))
-            rows = rank(scores, tasks, track, baseline=self.run.baseline).to_dicts()
+            table = rank(scores, tasks, track, baseline=self.run.baseline)
+            rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
             for row in rows:
                 row["means"] = _averaged([self._means[name, row["estimator"], track] for name in ran])
-            self._standings[track, ran] = Standing(track, ran, rows)
+            self._standings[track, ran] = Standing(track, ran, rows, unranked) if rows else None
         return self._standings.get((track, ran))
 
     def overall(self, track: str) -> Standing | None:
-        return self.standing(track, *self.kinds[0].scenarios)
+        return self.standing(track, *self.headline.scenarios)
+
+    def own_standing(self, track: str, label: str, scenarios: Collection[str]) -> Standing | None:
+        """The ranking on those of the scenarios that an entry answered, if it answered any."""
+        return self.standing(track, *(name for name in self.comparisons[track].answered(label) if name in scenarios))
+
+    def main_standing(self, track: str, label: str) -> Standing | None:
+        """The headline ranking, or else the one on the entry's own scenarios."""
+        return self.standing(track, *self.comparisons[track].own_scenarios(label, self.headline.scenarios))
+
+    def partial(self, standing: Standing) -> list[tuple[list[str], Standing]]:
+        """The entries that answered only some of its scenarios, each group with the ranking on those."""
+        groups: dict[tuple[str, ...], tuple[list[str], Standing]] = {}
+        for label in (row["estimator"] for row in standing.unranked):
+            if own := self.own_standing(standing.track, label, standing.scenarios):
+                groups.setdefault(own.scenarios, ([], own))[0].append(label)
+        return list(groups.values())
 
     def pick(self, standing: Standing) -> Pick:
-        most = max(row["scenarios"] for row in standing.rows)
-        best, *others = (row for row in standing.rows if row["scenarios"] == most)
+        best, *others = standing.rows
+        whose = {row["estimator"]: self.run.estimators[row["estimator"]].provenance for row in standing.rows}
+        outsider = next((row for row in standing.rows if whose[row["estimator"]] not in ("own", "adapted")), None)
         return Pick(
             best,
             level=[row for row in others if row["rank"] == best["rank"]],
             following=next((row for row in others if row["rank"] > best["rank"]), None),
-            outsider=next((row for row in (best, *others) if not self.run.estimators[row["estimator"]].is_ours), None),
-            narrower=[row for row in standing.rows if row["rank"] < best["rank"]],
+            # A reimplementation may be either, so nothing can be said of those below it.
+            outsider=outsider if outsider and whose[outsider["estimator"]] != "reimplemented" else None,
         )
 
 

@@ -23,7 +23,7 @@ class Point:
     x: float
     y: float
     unbeaten: bool
-    """Whether it ran on every scenario, and no other that did is both faster and more accurate."""
+    """Whether no other is both faster and more accurate."""
     label: str
     label_x: float
     label_y: float
@@ -44,15 +44,13 @@ def tradeoff(standing: Standing) -> Tradeoff:
     xs = np.array([time.at(value) for value in seconds]) * WIDTH / 100
     ys = (100 - np.array([skill.at(row["relative_wis"]) for row in rows])) * HEIGHT / 100
     taken = [(x - 5, x + 5, y - 5, y + 5) for x, y in zip(xs, ys, strict=True)]
-    complete = [row["scenarios"] == len(standing.scenarios) for row in rows]
     points = []
     for place, (row, x, y) in enumerate(zip(rows, xs, ys, strict=True)):
         name = row["estimator"]
         label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
-        label += "" if complete[place] else "*"
         label_x, label_y = _place(x, y, _LETTER * len(label), taken)
         # The rows are in order of accuracy.
-        unbeaten = complete[place] and not any(complete[i] and seconds[i] < seconds[place] for i in range(place))
+        unbeaten = not any(seconds[i] < seconds[place] for i in range(place))
         points.append(Point(row, round(x, 1), round(y, 1), unbeaten, label, round(label_x, 1), round(label_y, 1)))
     return Tradeoff(time, skill, points)
 

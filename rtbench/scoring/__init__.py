@@ -1,6 +1,17 @@
 """Estimates against the truth: metrics, scores and the ranking."""
 
-from rtbench.scoring.ranking import Comparison, compare, interval, rank
+from rtbench.scoring.comparison import Comparison, compare
+from rtbench.scoring.ranking import RANKED_BY, headline, interval, rank, shared_ranks
 from rtbench.scoring.scores import FORECAST_METRICS, score
 
-__all__ = ["FORECAST_METRICS", "Comparison", "compare", "interval", "rank", "score"]
+__all__ = [
+    "FORECAST_METRICS",
+    "RANKED_BY",
+    "Comparison",
+    "compare",
+    "headline",
+    "interval",
+    "rank",
+    "score",
+    "shared_ranks",
+]

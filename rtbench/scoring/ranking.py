@@ -1,83 +1,35 @@
-"""Relative skill, its uncertainty, and shared ranks."""
+"""Relative skill and shared ranks, among the entries that answered the same scenarios."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtbench.core.arrays import Series
-from rtbench.core.seeding import stream
+from rtbench.scoring.comparison import Comparison, compare
 
 if TYPE_CHECKING:
     import polars as pl
 
-RESAMPLES = 1000
-# A perfect score would have no logarithm, and an overflowed one no finite ratio.
-_SCORE_BOUNDS = (1e-12, 1e100)
+RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share", "carried_share")
+"""The metrics that `rank` reads."""
+NEGLIGIBLE = 0.02
+"""A method whose score is within this share of the next better one's has the same rank, however sure the difference."""
+PAPER, INDEPENDENT = "paper", "independent"
+"""The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
+FEWEST_FOR_HEADLINE = 5
+_AGAINST_RIVAL = ("rival", "median_ratio", "won")
+_COLUMNS = (
+    *("rank", "estimator", "relative_wis", "low", "high", "scenarios", "wis", "coverage_95", "mciw", "baseline_share"),
+    *("failed", "seconds", "carried_share", "median_relative_wis", *_AGAINST_RIVAL),
+)
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Mean scores of estimators on scenarios, with paired bootstrap resamples of the replicates."""
-
-    estimators: tuple[str, ...]
-    scenarios: tuple[str, ...]
-    log_scores: Series
-    """Shape (1 + resamples, scenarios, estimators), the data first. NaN where an estimator was not scored."""
-    has_spread: bool
-    """Whether there were replicates to resample."""
-
-    def log_ratios(self) -> Series:
-        """Shape (1 + resamples, i, j): log of i's score over j's, averaged over the scenarios that both have."""
-        present = (~np.isnan(self.log_scores[0])).astype(float)
-        sums = np.nan_to_num(self.log_scores).transpose(0, 2, 1) @ present
-        with np.errstate(invalid="ignore"):
-            return (sums - sums.transpose(0, 2, 1)) / (present.T @ present)
-
-    def log_skill(self, baseline: str) -> Series:
-        """Shape (1 + resamples, estimators): each one's mean log ratio against all, less the baseline's."""
-        skill = np.nanmean(self.log_ratios(), axis=2)
-        return skill - skill[:, [self.estimators.index(baseline)]] if baseline in self.estimators else skill
-
-
-def compare(
-    scores: "pl.DataFrame", track: str, *, scenarios: Collection[str] | None = None, metric: str = "wis"
-) -> Comparison:
-    """Resample each scenario's replicates, the same ones for all estimators. Only replicates that all have count."""
-    import polars as pl
-
-    rows = scores.filter(pl.col("track") == track, pl.col("period") == "all", pl.col("metric") == metric)
-    rows = rows.cast({"scenario": pl.String, "estimator": pl.String})
-    if scenarios is not None:
-        rows = rows.filter(pl.col("scenario").is_in(list(scenarios)))
-    estimators, names = sorted(set(rows["estimator"])), sorted(set(rows["scenario"]))
-    rows = rows.with_columns(column=pl.col("estimator").cast(pl.Enum(estimators)).to_physical())
-    log_scores = np.full((1 + RESAMPLES, len(names), len(estimators)), np.nan)
-    has_spread = False
-    for position, name in enumerate(names):
-        part = rows.filter(pl.col("scenario") == name)
-        columns, column = np.unique(part["column"].to_numpy(), return_inverse=True)
-        replicates, row = np.unique(part["replicate"].to_numpy(), return_inverse=True)
-        values = np.full((len(replicates), len(columns)), np.nan)
-        values[row, column] = np.clip(part["value"].to_numpy(), *_SCORE_BOUNDS)
-        values = values[~np.isnan(values).any(axis=1)]
-        if len(values):
-            log_scores[:, position, columns] = np.log(_resampled_means(values, stream(0, "bootstrap", name)))
-            has_spread |= len(values) > 1
-    return Comparison(tuple(estimators), tuple(names), log_scores, has_spread)
-
-
-def _resampled_means(values: Series, rng: np.random.Generator) -> Series:
-    count = len(values)
-    means = [values.mean(axis=0, keepdims=True)]
-    # In blocks, so that memory does not grow as resamples times replicates.
-    block = max(1, 1_000_000 // count)
-    for done in range(0, RESAMPLES, block):
-        size = min(block, RESAMPLES - done)
-        picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
-        means.append(np.bincount(picks.ravel(), minlength=size * count).reshape(size, count) @ values / count)
-    return np.concatenate(means)
+def headline(tags: Mapping[str, Collection[str]]) -> tuple[str, ...]:
+    """Of some scenarios with their tags, those to rank on: all but the papers' own, if that leaves enough."""
+    others = [name for name in tags if PAPER not in tags[name]]
+    return tuple(sorted(others if len(others) >= FEWEST_FOR_HEADLINE else tags))
 
 
 def interval(resampled: Series, has_spread: bool = True) -> tuple[Series, Series]:
@@ -86,16 +38,49 @@ def interval(resampled: Series, has_spread: bool = True) -> tuple[Series, Series
     return (low, high) if has_spread else (low * np.nan, high * np.nan)
 
 
-def _shared_ranks(log_skill: Series, order: Sequence[int]) -> list[int]:
-    """Going down the list, a method shares the rank of its group's leader unless the leader is surely better."""
+def shared_ranks(
+    log_skill: Series, order: Sequence[int], interval: Callable[[Series], tuple[Series, Series]] = interval
+) -> list[int]:
+    """The rank of each column in `order`, which is best first. The rows are the data and then paired resamples.
+
+    A new rank begins with a method that is surely worse than one of the rank above, unless it is only negligibly worse
+    than the last of them. Where the interval is NaN, the order alone decides.
+    """
     ranks: list[int] = []
-    leader = 0
+    first = 0
     for place, method in enumerate(order):
-        behind = log_skill[:, method] - log_skill[:, order[leader]]
-        if interval(behind)[0] > 1e-9:
-            leader = place
-        ranks.append(leader + 1)
+        behind = log_skill[:, [method]] - log_skill[:, list(order[first:place])]
+        if place and behind[0, -1] > math.log1p(NEGLIGIBLE) and not (interval(behind)[0] <= 0).all():
+            first = place
+        ranks.append(first + 1)
     return ranks
+
+
+def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
+    """Best first, of estimators that all answered every scenario. Without the baseline, their mean is the scale."""
+    names, by_scenario = comparison.estimators, comparison.log_scores[0]
+    if not names or not comparison.scenarios:
+        return []
+    scale = [names.index(baseline)] if baseline in names else slice(None)
+    skill, by_scenario = (x - x[:, scale].mean(1, keepdims=True) for x in (comparison.mean_log_scores(), by_scenario))
+    order = sorted(range(len(names)), key=lambda i: (round(skill[0, i], 9), names[i]))
+    with np.errstate(over="ignore"):
+        mean, low, high, median = np.exp([skill[0], *comparison.interval(skill), np.median(by_scenario, axis=0)])
+    rows = []
+    for i, place in zip(order, shared_ranks(skill, order, comparison.interval), strict=True):
+        row = {"rank": place, "estimator": names[i], "relative_wis": mean[i], "low": low[i], "high": high[i]}
+        row |= {"scenarios": len(by_scenario), "median_relative_wis": median[i]}
+        if (rival := next((other for other in order if other != i), None)) is not None:
+            gaps = by_scenario[:, i] - by_scenario[:, rival]
+            row |= {"rival": names[rival], "median_ratio": np.exp(np.median(gaps)), "won": np.mean(gaps < -1e-9)}
+        rows.append(row)
+    return rows
+
+
+def _partial_row(comparison: Comparison, label: str, baseline: str) -> dict[str, Any]:
+    """Its figures on its own scenarios, and nothing that sets it against another entry."""
+    own = {row["estimator"]: row for row in _rows(comparison.on(comparison.answered(label)), baseline)}
+    return own.get(label, {"estimator": label, "scenarios": 0}) | dict.fromkeys(("rank", *_AGAINST_RIVAL))
 
 
 def rank(
@@ -105,44 +90,42 @@ def rank(
     *,
     baseline: str = "baseline",
     scenarios: Collection[str] | None = None,
+    resample_scenarios: bool = True,
 ) -> "pl.DataFrame":
     """The ranking on one track, best first. Lower relative WIS is better, and the baseline's is 1.
 
-    `wis`, `coverage_95`, `mciw` and `baseline_share` are means over scenarios of means over replicates; `seconds` is
-    the mean of the tasks that ran.
+    An entry that did not answer all the scenarios comes last, with no rank, and with figures on those that it did.
+    `rival` is the leader, and for the leader the runner-up. `median_ratio` is the median over scenarios of the entry's
+    WIS over its rival's, and `won` the share of scenarios on which it is the lower. The metrics of `RANKED_BY` are
+    means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran.
     """
     import polars as pl
 
-    comparison = compare(scores, track, scenarios=scenarios)
-    estimators = comparison.estimators
-    skill = comparison.log_skill(baseline) if estimators else np.zeros((1 + RESAMPLES, 0))
-    order = sorted(range(len(estimators)), key=lambda i: (round(skill[0, i], 9), estimators[i]))
-    low, high = interval(skill, comparison.has_spread) if estimators else (skill[0], skill[0])
-    table = pl.DataFrame(
-        {
-            "rank": pl.Series(_shared_ranks(skill, order), dtype=pl.Int64),
-            "estimator": pl.Series([estimators[i] for i in order], dtype=pl.String),
-            "relative_wis": np.exp(skill[0, order]),
-            "low": np.exp(low[order]),
-            "high": np.exp(high[order]),
-            "scenarios": (~np.isnan(comparison.log_scores[0])).sum(axis=0)[order],
-        }
-    ).fill_nan(None)
+    comparison = compare(scores, track, scenarios=scenarios, resample_scenarios=resample_scenarios)
+    labels, complete = comparison.estimators, comparison.on(comparison.scenarios)
+    rows = _rows(complete, baseline)
+    rows += [_partial_row(comparison, label, baseline) for label in labels if label not in complete.estimators]
+    figures = ("relative_wis", "low", "high", "median_relative_wis", "median_ratio", "won")
+    schema: dict[str, Any] = {"rank": pl.Int64, "scenarios": pl.Int64, "estimator": pl.String, "rival": pl.String}
+    table = pl.DataFrame(rows, schema | dict.fromkeys(figures, pl.Float64)).fill_nan(None)
 
-    chosen = (pl.col("track") == track) & pl.col("scenario").cast(pl.String).is_in(list(comparison.scenarios))
-    estimator, shown = pl.col("estimator").cast(pl.String), ("wis", "coverage_95", "mciw", "baseline_share")
+    keys: dict[Any, Any] = {"estimator": pl.String, "scenario": pl.String}
+    pairs = pl.DataFrame([(one, name) for one in labels for name in comparison.answered(one)], keys, orient="row")
+    scores, tasks = (
+        frame.filter(track=track).cast(keys).join(pairs, on=list(keys), how="semi") for frame in (scores, tasks)
+    )
     means = (
-        scores.filter(chosen, pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(shown))
-        .group_by(estimator, "scenario", "metric")
+        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(RANKED_BY))
+        .group_by(*keys, "metric", maintain_order=True)
         .agg(pl.col("value").mean())
         .group_by("estimator")
-        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(name) for name in shown)
+        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(name) for name in RANKED_BY)
     )
     effort = (
-        tasks.filter(chosen, pl.col("status") != "not-applicable")
-        .group_by(estimator)
+        tasks.filter(pl.col("status") != "not-applicable")
+        .group_by("estimator")
         .agg(failed=(pl.col("status") != "ok").sum().cast(pl.Int64), seconds=pl.col("seconds").mean())
     )
     for extra in (means, effort):
         table = table.join(extra, on="estimator", how="left", maintain_order="left")
-    return table
+    return table.select(_COLUMNS)

@@ -32,6 +32,8 @@ class Smooth(rtbench.Estimator):
 
 class House(Smooth):
     name = "house"
+    title = "The house method"
+    provenance = "own"
     implementation = "rtbench's own model"
     window: int = rtbench.setting(3, "Steps to pool.", ge=1)
 
@@ -57,7 +59,7 @@ class NeedsTests(Smooth):
 class Hostile(Smooth):
     __doc__ = f"{HOSTILE}\n\n{HOSTILE}"
     name = "hostile"
-    family = citation = implementation = HOSTILE
+    title = family = citation = implementation = HOSTILE
     text: str = rtbench.setting(HOSTILE, HOSTILE)
 
     def estimate(self, data, rng):

@@ -15,7 +15,7 @@ from tests.reporting.subjects import HOSTILE
 from tests.support import chromium
 
 RANKING = "table.ranking:visible"
-HEADINGS = ("Scenarios", "Baseline stood in", "Failed tasks")
+HEADINGS = ("Carried forward", "Baseline stood in", "Failed tasks")
 HOSTILE_PAGES = [f"estimators/{slug(HOSTILE_LABEL)}.html", f"scenarios/{slug(HOSTILE_SCENARIO)}.html"]
 
 
@@ -66,12 +66,12 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
         page.get_by_role("radio", name=label).check()
         for kind, scenarios in kinds.items():
             page.get_by_label("Kind of data", exact=True).select_option(value=kind)
-            expected = rank(varied.scores, varied.tasks, track, scenarios=scenarios)
+            expected = rank(varied.scores, varied.tasks, track, scenarios=scenarios).drop_nulls("rank")
             assert names(page) == expected["estimator"].to_list()
             assert [int(text.rstrip("=")) for text in column(page, "Rank")] == expected["rank"].to_list()
             for text, row in zip(column(page, "Relative WIS"), expected.iter_rows(named=True), strict=True):
                 figures = [row["relative_wis"], *([] if row["estimator"] == "baseline" else [row["low"], row["high"]])]
-                assert list(map(float, re.split("[ –]", text))) == pytest.approx(figures, rel=0.005)
+                assert list(map(float, re.split("[ –]", text.replace("−", "-")))) == pytest.approx(figures, rel=0.005)
     page.reload()
     assert names(page) == expected["estimator"].to_list()
     expect(page.locator(".note:visible").first).to_have_text("Not applicable here: daily-only and needs-tests.")
@@ -79,7 +79,7 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
 
 def test_columns_sort_both_ways_by_value_and_from_the_keyboard(page, site, varied):
     page.goto(f"{site}/index.html")
-    ranking = varied.ranking()
+    ranking = varied.ranking().drop_nulls("rank")
     heading = page.locator(RANKING).get_by_role("button", name="95% coverage")
     heading.click()
     rising = [float(text.strip("<>%")) for text in column(page, "95% coverage")]
@@ -98,15 +98,19 @@ def test_columns_sort_both_ways_by_value_and_from_the_keyboard(page, site, varie
     assert names(page) == ranking["estimator"].to_list()
 
 
-def test_the_ranking_tells_of_stand_ins_fewer_scenarios_and_what_each_column_means(page, site):
+def test_the_ranking_tells_of_stand_ins_fewer_scenarios_and_what_each_column_means(page, site, varied):
     page.goto(f"{site}/index.html")
     shown = {heading: dict(zip(names(page), column(page, heading), strict=True)) for heading in HEADINGS}
-    assert [shown[heading][HOSTILE_LABEL] for heading in HEADINGS] == ["3", "100%", "15"]
-    assert [shown[heading]["daily-only"] for heading in HEADINGS] == ["2 of 3", "0%", "0"]
+    assert [shown[heading][HOSTILE_LABEL] for heading in HEADINGS] == ["0%", "100%", "15"]
+    assert "daily-only" not in names(page)
     headings = set(page.locator(f"{RANKING} thead button").all_text_contents())
     assert headings - set(page.locator("dt:visible").all_text_contents()) == {"Estimator"}
+    expect(page.locator(RANKING).get_by_role("rowheader", name="house")).to_have_text("house oursThe house method")
+    page.locator("summary:visible", has_text="No rank above for daily-only, which answered 2 of these 3").click()
+    own = rank(varied.scores, varied.tasks, "retrospective", scenarios=["sparse", HOSTILE_SCENARIO])
+    assert page.locator("details[open] tbody th a").all_text_contents() == own["estimator"].to_list()
     caveats = " ".join(page.locator("aside").inner_text().split())
-    for words in ("truth is simulated", "For 5 of the 8", "house ours is rtbench’s own", "forward case R estimates"):
+    for words in ("truth is simulated", "For 5 of the 8", "house is rtbench’s own", "forward case R estimates"):
         assert words in caveats
 
 
@@ -171,7 +175,7 @@ def test_no_page_overflows_a_phone_or_runs_hostile_text(browser, varied, least):
 
 
 def test_hostile_text_is_shown_as_written(page, site):
-    for path, title in zip(HOSTILE_PAGES, (HOSTILE_LABEL, HOSTILE_SCENARIO), strict=True):
+    for path, title in zip(HOSTILE_PAGES, (HOSTILE, HOSTILE_SCENARIO), strict=True):
         page.goto(f"{site}/{path}?track=nonsense")
         expect(page.get_by_role("heading", level=1)).to_have_text(title)
         expect(page.locator(".lede")).to_have_text(HOSTILE)

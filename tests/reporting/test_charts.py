@@ -57,12 +57,11 @@ def test_an_axis_holds_its_values_and_has_a_few_ticks(values):
 
 
 def test_only_methods_that_nothing_beats_are_on_the_frontier_and_labels_keep_apart():
-    figures = [(0.1, 0.001, 1), (0.2, 5.0, 2), (0.3, 9.0, 2), (0.5, 0.1, 2), *[(0.5001, 0.1001, 2)] * 8, (1, 0.0, 2)]
-    keys = ("relative_wis", "seconds", "scenarios")
+    figures = [(0.1, 7.0), (0.2, 5.0), (0.3, 9.0), (0.5, 0.1), *[(0.5001, 0.1001)] * 8, (1, 0.0)]
+    keys = ("relative_wis", "seconds")
     rows = [{"estimator": f"m{i}", **dict(zip(keys, row, strict=True))} for i, row in enumerate(figures)]
     points = tradeoff(Standing("real-time", ("a", "b"), rows)).points
-    assert [point.label for point in points if point.unbeaten] == ["m1", "m3", "m12"]
-    assert points[0].label == "m0*"
+    assert [point.label for point in points if point.unbeaten] == ["m0", "m1", "m3", "m12"]
     for a, b in combinations(points[3:12], 2):
         assert (
             (a.label_x < a.x) != (b.label_x < b.x)

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 import rtbench
 from rtbench.reporting import write_site
 from rtbench.reporting.standings import Leaderboard, Standing
-from rtbench.scoring import rank
+from rtbench.scoring import RANKED_BY, rank
 from tests.reporting.kit import HOSTILE_SCENARIO, copy_of_tables, site_contents
 
 
@@ -48,7 +48,7 @@ def test_the_downloads_rebuild_the_rankings(varied):
     for track in ("retrospective", "real-time"):
         for kind, scenarios in ((None, None), ("low-counts", ["sparse", HOSTILE_SCENARIO])):
             rows = published.filter(pl.col("kind").eq_missing(kind), track=track).drop("track", "kind")
-            rebuilt = rank(scores, tasks, track, scenarios=scenarios).drop("coverage_95", "mciw", "baseline_share")
+            rebuilt = rank(scores, tasks, track, scenarios=scenarios).drop(RANKED_BY[1:])
             assert_frame_equal(rows.select(rebuilt.columns), rebuilt, check_dtypes=False)
     assert json.loads((data / "manifest.json").read_text()) == varied.manifest
 
@@ -82,9 +82,40 @@ def test_a_method_that_never_ran_has_a_page_that_says_why(varied):
     assert re.search(r"not applicable<td[^>]*>30<td[^>]*>needs a count of tests", page)
 
 
-def test_the_recommended_method_is_the_best_that_ran_on_every_scenario(varied):
-    places = [("daily-only", 1, 2), ("house", 2, 3), ("baseline", 2, 3), ("smooth", 4, 3), ("forward", 5, 3)]
-    rows = [dict(zip(("estimator", "rank", "scenarios"), place, strict=True)) for place in places]
-    pick = Leaderboard(varied).pick(Standing("real-time", ("a", "b", "c"), rows))
-    assert (pick.narrower, pick.best, pick.level) == ([rows[0]], rows[1], [rows[2]])
-    assert pick.following == pick.outsider == rows[3]
+def test_the_recommended_method_is_the_best_that_answered_every_scenario(varied):
+    board = Leaderboard(varied)
+    overall = board.overall("real-time")
+    assert "daily-only" not in [row["estimator"] for row in overall.rows]
+    ((labels, own),) = board.partial(overall)
+    assert (labels, set(own.scenarios)) == (["daily-only"], {"sparse", HOSTILE_SCENARIO})
+    assert own.row("daily-only")["rank"] >= 1
+    assert board.pick(overall).best == overall.rows[0]
+
+
+@pytest.mark.parametrize(
+    ("whose", "outsider"), [("adapted", 4), ("published", 3), ("package", 3), ("", 3), ("reimplemented", None)]
+)
+def test_an_adaptation_is_never_named_as_the_best_of_the_others(varied, whose, outsider):
+    board = Leaderboard(varied)
+    board.run.estimators["smooth"].provenance, board.run.estimators["forward"].provenance = whose, "package"
+    places = {"house": 1, "baseline": 1, "smooth": 3, "forward": 4}
+    rows = [{"estimator": label, "rank": place} for label, place in places.items()]
+    pick = board.pick(Standing("real-time", ("a", "b", "c"), rows))
+    assert (pick.best, pick.level, pick.following) == (rows[0], [rows[1]], rows[2])
+    assert (pick.outsider and pick.outsider["rank"]) == outsider
+
+
+def test_results_from_before_titles_provenance_and_carrying_still_make_a_site(varied, tmp_path):
+    folder = copy_of_tables(varied, tmp_path / "out")
+    varied.scores.filter(pl.col("metric") != "carried_share").write_parquet(folder / "scores.parquet")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    del manifest["metrics"]["carried_share"]
+    for entry in manifest["estimators"].values():
+        del entry["title"], entry["provenance"], entry["versions"]
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    old = rtbench.Results(folder)
+    index = write_site(old).read_text(encoding="utf-8")
+    assert 'house</a> <span class="mark">ours' in index
+    assert 'smooth</a> <span class="mark quiet">reimplemented' in index
+    assert "latest estimate" not in index
+    assert_frame_equal(old.ranking().drop("carried_share"), varied.ranking().drop("carried_share"))

@@ -1,24 +1,46 @@
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
 
 import rtbench
-from rtbench.scoring import rank
+from rtbench.scoring import compare, headline, rank, shared_ranks
+
+SEEDS = st.integers(0, 2**32)
+few_examples = settings(max_examples=20, deadline=None, derandomize=True)
+
+
+def table(**by_estimator):
+    """Each estimator's WIS, as {scenario: replicates} or as an array of scenarios by replicates."""
+    rows = [
+        (str(scenario), estimator, "retrospective", "all", replicate, "wis", float(value))
+        for estimator, scenarios in by_estimator.items()
+        for scenario, values in (scenarios.items() if isinstance(scenarios, dict) else enumerate(scenarios))
+        for replicate, value in enumerate(values)
+    ]
+    return pl.DataFrame(
+        rows, ["scenario", "estimator", "track", "period", "replicate", "metric", "value"], orient="row"
+    )
+
+
+def ranked(scores, tasks=None, track="retrospective", **options):
+    tasks = scores.with_columns(status=pl.lit("ok"), seconds=1.0) if tasks is None else tasks
+    return {row["estimator"]: row for row in rank(scores, tasks, track, **options).to_dicts()}
 
 
 def ranking(**by_estimator):
-    """Each estimator's WIS, as {scenario: replicates}."""
-    rows = [
-        (scenario, estimator, "retrospective", "all", replicate, "wis", float(value))
-        for estimator, scenarios in by_estimator.items()
-        for scenario, values in scenarios.items()
-        for replicate, value in enumerate(values)
-    ]
-    scores = pl.DataFrame(
-        rows, ["scenario", "estimator", "track", "period", "replicate", "metric", "value"], orient="row"
-    )
-    tasks = scores.with_columns(status=pl.lit("ok"), seconds=1.0)
-    return {row["estimator"]: row for row in rank(scores, tasks, "retrospective").to_dicts()}
+    return ranked(table(**by_estimator))
+
+
+def field(rng, scenarios=8, replicates=3, methods=4):
+    """Scores of the baseline and some methods, whose ratios differ between scenarios."""
+    series = rng.lognormal(0, 1, (scenarios, 1)) * rng.lognormal(0, 0.3, (scenarios, replicates))
+    return {
+        name: series * rng.lognormal(rng.normal(0, 0.3), 0.4, (scenarios, 1)) * rng.lognormal(0, 0.1, series.shape)
+        for name in ("baseline", *(f"m{number}" for number in range(methods)))
+    }
 
 
 def test_relative_skill_is_the_geometric_mean_of_ratios_of_means():
@@ -26,10 +48,55 @@ def test_relative_skill_is_the_geometric_mean_of_ratios_of_means():
     assert (found["mine"]["relative_wis"], found["baseline"]["relative_wis"]) == pytest.approx((0.25, 1))
 
 
-def test_running_only_on_the_easy_scenario_gains_nothing():
-    found = ranking(baseline={"easy": [1], "hard": [9]}, both={"easy": [0.5], "hard": [4.5]}, picky={"easy": [0.5]})
-    assert found["picky"]["relative_wis"] == pytest.approx(found["both"]["relative_wis"])
-    assert (found["picky"]["scenarios"], found["picky"]["low"]) == (1, None)
+def test_the_median_and_the_share_won_are_against_the_leader_and_the_leaders_against_the_runner_up():
+    found = ranking(baseline=[[8], [8], [8]], lucky=[[0.01], [4], [3]], steady=[[2], [2], [2]])
+    shown = {
+        name: (row["rival"], row["median_ratio"], row["won"], row["median_relative_wis"]) for name, row in found.items()
+    }
+    assert list(shown) == ["lucky", "steady", "baseline"]
+    assert shown["lucky"] == pytest.approx(("steady", 1.5, 1 / 3, 3 / 8))
+    assert shown["steady"] == pytest.approx(("lucky", 2 / 3, 2 / 3, 1 / 4))
+    assert shown["baseline"] == pytest.approx(("lucky", 8 / 3, 0, 1))
+
+
+@few_examples
+@given(SEEDS, st.integers(1, 7))
+def test_declining_scenarios_cannot_raise_a_rank_or_move_anyone_else(seed, kept):
+    scores = field(np.random.default_rng(seed))
+    whole = scores.pop("m0")
+    advantage = whole.mean(axis=1) / np.min([others.mean(axis=1) for others in scores.values()], axis=0)
+    best = [str(scenario) for scenario in np.argsort(advantage)[:kept]]
+    picky = table(**scores, m0={name: whole[int(name)] for name in best})
+    found = ranked(picky)
+    assert list(found)[-1] == "m0"
+    assert (found["m0"]["rank"], found.pop("m0")["scenarios"]) == (None, kept)
+    for label, row in ranking(**scores).items():
+        assert found[label] == pytest.approx(row)
+    # On its own scenarios it stands just where it would have stood had it answered them all.
+    assert ranked(picky, scenarios=best) == ranked(table(**scores, m0=whole), scenarios=best)
+
+
+def test_an_entry_that_lacks_a_replicate_has_not_answered_that_scenario():
+    scores = field(np.random.default_rng(0), scenarios=3)
+    found = ranking(**scores, holed={0: [1e-6, 1e-6], 1: [1, 2, 3], 2: [4, 5, 6]}, never={0: [1]})
+    assert [found["holed"][key] for key in ("rank", "scenarios", "wis")] == [None, 2, 3.5]
+    assert [found["never"][key] for key in ("rank", "scenarios", "relative_wis")] == [None, 0, None]
+    for label, row in ranking(**scores).items():
+        assert found[label] == pytest.approx(row)
+
+
+@few_examples
+@given(SEEDS, st.integers(1, 12), st.integers(1, 3), st.floats(0.99, 1.01))
+def test_two_copies_tie_even_if_one_is_always_a_little_worse(seed, scenarios, replicates, factor):
+    scores = field(np.random.default_rng(seed), scenarios, replicates)
+    found = ranking(**scores, copy=scores["m0"], rounded=factor * scores["m0"])
+    assert found["m0"]["rank"] == found["copy"]["rank"] == found["rounded"]["rank"]
+
+
+def test_the_edge_of_a_rank_does_not_part_near_copies_and_an_erratic_leader_hides_no_difference():
+    noise = np.concatenate([[0], np.linspace(-1, 1, 1001)])
+    assert shared_ranks(np.column_stack([0.1 * noise, 0.09 + 0 * noise, 0.1 + 0 * noise]), range(3)) == [1, 1, 1]
+    assert shared_ranks(np.column_stack([noise, 0.1 + 0 * noise, 0.2 + 0 * noise]), range(3)) == [1, 1, 3]
 
 
 def test_pairing_tells_apart_what_the_spread_of_series_would_hide():
@@ -45,10 +112,37 @@ def test_pairing_tells_apart_what_the_spread_of_series_would_hide():
     assert [found[name]["rank"] for name in ("best", "near", "behind", "baseline")] == [1, 1, 3, 4]
 
 
-def test_the_interval_covers_the_true_ratio_about_95_percent_of_the_time():
-    rng = np.random.default_rng(0)
-    trials = [ranking(baseline={"a": rng.gamma(9, 2, 40)}, mine={"a": rng.gamma(9, 1, 40)})["mine"] for _ in range(100)]
-    assert 0.88 <= np.mean([trial["low"] <= 0.5 <= trial["high"] for trial in trials]) <= 0.99
+@pytest.mark.parametrize(
+    ("scenarios", "replicates", "between"),
+    [(45, 2, 0.5), (20, 3, 0.05), (8, 1, 0.5), (3, 3, 0.5), (1, 3, 0), (1, 40, 0)],
+)
+def test_the_interval_covers_the_true_ratio_about_95_percent_of_the_time(scenarios, replicates, between):
+    """Each of 1,000 methods draws its own ratio on each scenario, around a half, and is a trial of its own."""
+    rng, trials, shape = np.random.default_rng(0), 1000, (scenarios, replicates)
+    scores = [(rng.lognormal(0, between, (scenarios, 1)) * rng.lognormal(0, 0.3, shape)) for _ in range(2 * trials)]
+    comparison = compare(table(**{f"{n:04}": (1 + n % 2) * one for n, one in enumerate(scores)}), "retrospective")
+    means = comparison.mean_log_scores()
+    low, high = np.exp(comparison.interval(means[:, ::2] - means[:, 1::2]))
+    assert 0.93 <= np.mean((low <= 0.5) & (high >= 0.5)) <= 0.975
+
+
+def test_over_scenarios_the_interval_is_students_and_replicates_add_no_noise_of_their_own():
+    scores = field(np.random.default_rng(1))
+    logs = np.log(scores["m0"].mean(axis=1) / scores["baseline"].mean(axis=1))
+    found = ranking(**scores)["m0"]
+    expected = stats.ttest_1samp(logs, 0).confidence_interval()
+    assert np.log(found["high"] / found["low"]) == pytest.approx(expected.high - expected.low, rel=0.06)
+
+
+def test_one_scenario_and_one_replicate_give_an_order_and_no_interval():
+    found = ranking(baseline=[[2]], mine=[[1]])
+    assert [(row["rank"], row["low"]) for row in found.values()] == [(1, None), (2, None)]
+
+
+def test_the_headline_leaves_out_the_papers_scenarios_if_five_others_remain():
+    tags = {"p": ["paper"], **{name: ["delay"] for name in "abcd"}}
+    assert headline(tags) == tuple("abcdp")
+    assert headline({**tags, "e": []}) == tuple("abcde")
 
 
 PLAYERS = """
@@ -100,8 +194,9 @@ def contest(tmp_path_factory):
         jobs=1,
         progress=False,
     )
+    # Three scenarios say little of others, so these ranks are of the three alone.
     return [
-        {row["estimator"]: row for row in results.ranking(track).to_dicts()} for track in results.manifest["tracks"]
+        ranked(results.scores, results.tasks, track, resample_scenarios=False) for track in results.manifest["tracks"]
     ]
 
 
@@ -114,7 +209,7 @@ def test_two_copies_of_one_method_tie(contest):
 @pytest.mark.parametrize("name", ["quitter", "picky"])
 def test_giving_up_on_hard_series_or_steps_does_not_raise_a_rank(contest, name):
     for found in contest:
-        assert found[name]["baseline_share"] > 0.1
+        assert found[name]["baseline_share"] + found[name]["carried_share"] > 0.1
         assert found[name]["rank"] > found["epiestim"]["rank"]
 
 

@@ -1,0 +1,135 @@
+"""The paired bootstrap over scenarios and replicates.
+
+A scenario's mean score already holds its replicates' noise, so resampling replicates within resampled scenarios would
+count that noise twice. The two are resampled apart, and an interval is the wider of the two that they give. Each is
+the bootstrap's standard error times Student's t, since the percentiles of a few things' resamples lie too close.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbench.core.arrays import Series
+from rtbench.core.seeding import stream
+
+if TYPE_CHECKING:
+    import polars as pl
+
+RESAMPLES = 1000
+# A perfect score would have no logarithm, and an overflowed one no finite ratio.
+_SCORE_BOUNDS = (1e-12, 1e100)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Mean scores of estimators on scenarios, with paired resamples of each scenario's replicates."""
+
+    estimators: tuple[str, ...]
+    scenarios: tuple[str, ...]
+    log_scores: Series
+    """Shape (1 + resamples, scenarios, estimators), the data first. NaN where an estimator did not answer."""
+    replicates: NDArray[np.int64]
+    """Of each scenario."""
+    resample_scenarios: bool = True
+    """Whether the scenarios stand for others like them. If not, intervals are of these scenarios alone."""
+
+    def answered(self, estimator: str) -> tuple[str, ...]:
+        """The scenarios on which it has a score for every replicate."""
+        if estimator not in self.estimators:
+            return ()
+        scores = self.log_scores[0, :, self.estimators.index(estimator)]
+        return tuple(name for name, score in zip(self.scenarios, scores, strict=True) if not math.isnan(score))
+
+    def own_scenarios(self, estimator: str, preferred: Collection[str]) -> tuple[str, ...]:
+        """Those to rank it on: the preferred ones that it answered, or else all that it did."""
+        answered = self.answered(estimator)
+        return tuple(name for name in answered if name in preferred) or answered
+
+    def on(self, scenarios: Collection[str]) -> Self:
+        """The comparison on some scenarios, among the estimators that answered them all."""
+        rows = [row for row, name in enumerate(self.scenarios) if name in scenarios]
+        columns = np.flatnonzero(~np.isnan(self.log_scores[0, rows]).any(axis=0))
+        return type(self)(
+            tuple(self.estimators[column] for column in columns),
+            tuple(self.scenarios[row] for row in rows),
+            self.log_scores[:, rows][:, :, columns],
+            self.replicates[rows],
+            self.resample_scenarios,
+        )
+
+    def mean_log_scores(self) -> Series:
+        """Over the scenarios. Shape (1 + 2 resamples, estimators): the data, then with the replicates resampled, then
+        with the scenarios resampled."""
+        return np.concatenate([self.log_scores.mean(axis=1), _weights(len(self.scenarios)) @ self.log_scores[0]])
+
+    def interval(self, resampled: Series) -> tuple[Series, Series]:
+        """The 95% interval of differences between columns of `mean_log_scores`, or NaN with nothing to resample."""
+        count, reach = len(self.scenarios), np.full(resampled.shape[1:], np.nan)
+        if (replicates := int(self.replicates.sum())) > count:
+            reach = _reach(resampled[1 : 1 + RESAMPLES], replicates, replicates - count)
+        if count > 1 and self.resample_scenarios:
+            reach = np.fmax(reach, _reach(resampled[1 + RESAMPLES :], count, count - 1))
+        return resampled[0] - reach, resampled[0] + reach
+
+
+def _reach(resamples: Series, count: int, freedom: int) -> Series:
+    """Half the width of a 95% interval. A bootstrap's variance is too small by a factor of freedom / count."""
+    from scipy.special import stdtrit
+
+    reach: Series = stdtrit(freedom, 0.975) * math.sqrt(count / freedom) * resamples.std(axis=0)
+    return reach
+
+
+def compare(
+    scores: "pl.DataFrame",
+    track: str,
+    *,
+    scenarios: Collection[str] | None = None,
+    metric: str = "wis",
+    resample_scenarios: bool = True,
+) -> Comparison:
+    """Resample each scenario's replicates, the same ones for all estimators."""
+    import polars as pl
+
+    rows = scores.filter(pl.col("track") == track, pl.col("period") == "all", pl.col("metric") == metric)
+    rows = rows.cast({"scenario": pl.String, "estimator": pl.String})
+    if scenarios is not None:
+        rows = rows.filter(pl.col("scenario").is_in(list(scenarios)))
+    estimators, names = rows["estimator"].unique().sort().to_list(), rows["scenario"].unique().sort().to_list()
+    rows = rows.with_columns(column=pl.col("estimator").cast(pl.Enum(estimators)).to_physical())
+    parts = rows.partition_by("scenario", as_dict=True)
+    log_scores = np.empty((1 + RESAMPLES, len(names), len(estimators)))
+    counts = np.empty(len(names), np.int64)
+    for position, name in enumerate(names):
+        part = parts[name,]
+        replicates, row = np.unique(part["replicate"].to_numpy(), return_inverse=True)
+        # One missing replicate makes all of an estimator's means NaN.
+        values = np.full((len(replicates), len(estimators)), np.nan)
+        values[row, part["column"].to_numpy()] = np.clip(part["value"].to_numpy(), *_SCORE_BOUNDS)
+        log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", name)))
+        counts[position] = len(replicates)
+    return Comparison(tuple(estimators), tuple(names), log_scores, counts, resample_scenarios)
+
+
+def _resampled_means(values: Series, rng: np.random.Generator) -> Series:
+    count = len(values)
+    # In blocks, so that memory does not grow as resamples times replicates.
+    block = max(1, 1_000_000 // count)
+    sizes = [min(block, RESAMPLES - done) for done in range(0, RESAMPLES, block)]
+    return np.concatenate([values.mean(axis=0, keepdims=True), *(_shares(count, size, rng) @ values for size in sizes)])
+
+
+def _shares(count: int, resamples: int, rng: np.random.Generator) -> Series:
+    """Shape (resamples, count): the share of each resample that each thing makes up."""
+    picks = rng.integers(count, size=(resamples, count)) + count * np.arange(resamples)[:, None]
+    return np.bincount(picks.ravel(), minlength=resamples * count).reshape(resamples, count) / count
+
+
+@cache
+def _weights(scenarios: int) -> Series:
+    return _shares(scenarios, RESAMPLES, stream(0, "bootstrap of scenarios"))
