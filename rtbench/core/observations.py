@@ -61,6 +61,10 @@ class Observations:
     """1 on each step whose count is in doubt, as after a correction that could not be placed."""
     holidays: tuple[int, ...] = ()
     """Public holidays, in days from the first day of the first step. They may lie past the end."""
+    population: float | None = None
+    """How many people could be infected, which bounds a forecast."""
+    reported_share: float = 1.0
+    """The share of infections that become cases. It matters only with a `population`."""
 
     def __post_init__(self) -> None:
         for name in ("generation_interval", "delay", "truncation"):
@@ -74,6 +78,10 @@ class Observations:
                 object.__setattr__(self, name, self._checked(name))
         if self.step_days < 1 or self.horizon < 0 or self.age < 0:
             raise InputError("step_days must be at least 1, and horizon and age at least 0.")
+        if self.population is not None and not 0 < self.population < np.inf:
+            raise InputError(f"population must be a number above 0, not {self.population}.")
+        if not 0 < self.reported_share <= 1:
+            raise InputError(f"reported_share must be above 0 and at most 1, not {self.reported_share}.")
         object.__setattr__(self, "holidays", tuple(map(int, self.holidays)))
         if self.revisions is not None:
             object.__setattr__(self, "revisions", revisions := frozen(self.revisions))

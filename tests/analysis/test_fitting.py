@@ -1,6 +1,8 @@
+import pickle
+
 import numpy as np
 
-from rtbench import EstimationError, Observations
+from rtbench import Estimate, EstimationError, Estimator, Observations
 from rtbench.analysis import fitting
 from rtbench.analysis.request import make_request
 from tests.analysis import probes
@@ -30,3 +32,25 @@ def test_slow_work_moves_to_workers_unless_one_job_is_asked_for(monkeypatch):
     for jobs in (1, 2):
         assert list(map(len, fitting.fit_all(fitter(), tasks, jobs, None))) == list(range(2, 8))
     assert sent == [5]
+
+
+class Sampler(Estimator):
+    """Draws of everything."""
+
+    name = "sampler"
+
+    def estimate(self, data, rng):
+        def part(steps=None):
+            return Estimate.from_draws(rng.random((1000, steps or len(data))))
+
+        parts = {"expected_cases": part(), "infections": part(), "nowcast": part(), "series": {"noise": part()}}
+        return Estimate.from_draws(rng.random((1000, len(data))), forecast=part(data.horizon), **parts)
+
+
+def test_no_draws_are_kept_once_a_location_is_fitted():
+    request = make_request(Sampler, generation_interval=probes.INTERVAL, notes=[])
+    kept = fitting.Fitter(request, keep_series=True).fit(
+        Observations([5] * 100, probes.INTERVAL, horizon=50), "sampler"
+    )
+    assert kept.forecast.has_intervals
+    assert len(pickle.dumps(kept)) < 1000 * 50 * 8 / 4

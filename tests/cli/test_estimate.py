@@ -1,11 +1,15 @@
+import inspect
 import io
 import os
+import re
 import sys
 
 import polars as pl
 import pytest
 
-from rtbench.cli import main
+import rtbench
+from rtbench.cli import main, reading_options
+from rtbench.reading import ReadOptions
 from tests.analysis import probes
 from tests.reading.samples import CASES, DATES, rows, write
 from tests.support import rtbench_command, shared
@@ -155,3 +159,70 @@ def test_every_real_series_runs_with_a_row_for_each_of_its_own(estimate):
     for path in paths:
         status, out, _ = estimate(path)
         assert (status, len(table(out))) == (0, len(pl.read_csv(path))), path.name
+
+
+DELAY = ("--delay", "gamma:mean=6,sd=3.5")
+EBOLA = ("--generation-interval", "gamma:mean=15.3,sd=9.3", "--delay", "gamma:mean=14,sd=8")
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "truth", "said"),
+    [
+        ("total-with-revisions.csv", EBOLA, {"2023-08-15": 0.6}, "differenced"),
+        ("cumulative-tests.csv", DELAY, {"2023-01-12": 2.2}, '"tests" is a running total'),
+        ("vintages.csv", DELAY, {"2023-02-01": 1.15, "2023-02-10": 1.15}, "used as the truncation"),
+        ("triangle.csv", DELAY, {"2023-02-10": 1.15}, "used as the truncation"),
+        ("week-ending-saturdays.csv", (*DELAY, "--daily", "--week-ending"), {"2023-03-07": 1.3, "2023-03-16": 0.8}, ""),
+        ("fortnightly-one-late.csv", DELAY, {"2023-11-16": 0.91}, "3 to 21 days apart"),
+        ("negative-correction.csv", DELAY, {"2023-03-10": 0.95, "2023-03-22": 0.95}, "2023-03-15 to 2023-03-17"),
+        ("incomplete-tail.csv", (*DELAY, "--truncation", "gamma:mean=3,sd=2"), {"2023-03-12": 1.15}, ""),
+        ("holiday-at-end.csv", (*DELAY, "--holidays", "days.txt"), {"2023-03-12": 1.1}, ""),
+    ],
+)
+def test_a_publishers_file_gives_the_true_rt(estimate, monkeypatch, tmp_path, file, options, truth, said):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, *(f"2023-03-{day:02}" for day in range(9, 13)), name="days.txt")
+    status, out, err = estimate(shared(f"awkward/{file}"), *options, estimator="latent-renewal")
+    assert status == 0
+    assert said in err
+    assert "look incomplete" not in err
+    for time, rt in truth.items():
+        row = table(out).filter(time=time).row(0, named=True)
+        assert row["q0.025"] <= rt <= row["q0.975"]
+        assert row["median"] == pytest.approx(rt, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "status", "said"),
+    [
+        ("strata-with-total.csv", (), 2, "--where age_group=all"),
+        ("strata-with-total.csv", ("--where", "age_group=all", "--where", "region=North"), 0, ""),
+        ("measures-as-locations.csv", (), 0, ""),
+        ("name-and-code.csv", ("--location", "NL"), 0, ""),
+        ("sheet-per-month.xlsx", ("--sheet", "2023-01", "--sheet", "2023-02", "--sheet", "2023-03"), 0, ""),
+        ("incomplete-tail.csv", (), 0, "look incomplete.*--truncation.*vintages"),
+        ("vintages.csv", ("--as-of", "2023-02-08"), 0, "takes the last counts as complete"),
+        ("revision.csv", (), 0, "no use of which counts are in doubt"),
+        ("holiday-at-end.csv", ("--holidays", "US"), 0, "does not model holidays"),
+    ],
+)
+def test_a_publishers_file_is_one_series_or_says_why_not(estimate, file, options, status, said):
+    result = estimate(shared(f"awkward/{file}"), *options)
+    assert result[0] == status
+    assert re.search(said, result[2])
+    if not status:
+        times = table(result[1])["time"]
+        assert times.is_unique().all()
+        assert len(times) >= 31
+
+
+@pytest.mark.parametrize("estimator", ["baseline", "epiestim", "epifilter", "growth-rate", "white-pagano"])
+def test_reports_a_fortnight_apart_suit_an_estimator_that_does_not_model_them(estimate, estimator):
+    out = estimate(shared("awkward/fortnightly-one-late.csv"), estimator=estimator)[1]
+    assert table(out).filter(time="2023-11-16")["median"].item() == pytest.approx(0.91, abs=0.06)
+
+
+def test_each_reading_option_is_a_flag_and_a_keyword():
+    options = set(vars(ReadOptions()))
+    assert options == set(reading_options._OPTIONS)
+    assert options <= set(inspect.signature(rtbench.estimate).parameters)

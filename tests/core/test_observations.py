@@ -55,3 +55,18 @@ def test_completeness_is_the_share_that_has_arrived():
 def test_bad_input_is_named(cases, known, cause):
     with pytest.raises(InputError, match=cause):
         Observations(cases, HALVES, **known)
+
+
+@pytest.mark.parametrize(
+    "given", [{"population": 0}, {"population": np.inf}, {"population": np.nan}, {"reported_share": 1.5}]
+)
+def test_a_population_and_a_reported_share_must_be_possible(given):
+    with pytest.raises(InputError, match=next(iter(given))):
+        Observations([4, 5], "gamma:mean=4,sd=2", **given)
+
+
+def test_a_method_that_does_not_model_holidays_gets_them_and_the_day_after_as_missing():
+    steps = [1, 1, 1, 1, 0, 0, 3, 1, 1]
+    data = Observations([9] * 9, "gamma:mean=4,sd=2", report_steps=steps, holidays=(1, 5, 8, 20))
+    assert data.suited_to(["holidays", "aggregated"]) is data
+    np.testing.assert_array_equal(data.suited_to(["aggregated"]).cases, [9, np.nan, np.nan, 9, 9, 9, 9, 9, np.nan])

@@ -57,3 +57,7 @@ def assert_series(dataset, cases=CASES, start=START, step_days=1):
     (series,) = dataset.series
     assert (series.start, series.step_days) == (start, step_days)
     np.testing.assert_allclose(series.cases, cases)
+
+
+def day(number):
+    return START + dt.timedelta(int(number))

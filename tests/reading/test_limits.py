@@ -2,7 +2,13 @@
 
 import datetime as dt
 import gzip
+import io
+import re
+import subprocess
+import sys
+import textwrap
 import tracemalloc
+import zipfile
 
 import polars as pl
 import pytest
@@ -71,3 +77,48 @@ def test_input_past_a_limit_is_refused_in_little_memory(tmp_path, make):
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
+
+
+FAR_CELLS = {
+    "placed": '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>',
+    "oddly written": "<row r='1048576'><c s='0' r='xfd1048576' ><v>1</v></c></row>",
+    "unplaced": '<row r="1048576">' + "<c/>" * 16_000 + "<c><v>1</v></c></row>",
+}
+
+
+def with_far_row(path, row, dimension=""):
+    """A workbook of three counts and this row, which declares no size, or a wrong one."""
+    with Workbook(whole := io.BytesIO()) as book:
+        book.add_worksheet().write_column("A1", ["cases", 4, 5, 3])
+    with zipfile.ZipFile(whole) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in source.namelist():
+            text = re.sub("<dimension[^>]*>", dimension, source.read(name).decode())
+            archive.writestr(name, text.replace("</sheetData>", f"{row}</sheetData>"))
+    return path
+
+
+def test_a_far_cell_is_refused_whatever_size_the_sheet_declares(tmp_path):
+    paths = [with_far_row(tmp_path / f"{name}.xlsx", row) for name, row in FAR_CELLS.items()]
+    paths.append(with_far_row(tmp_path / "wrong.xlsx", FAR_CELLS["placed"], '<dimension ref="A1:A4"/>'))
+    # Unchecked, such a file aborts the process, so it is read in another.
+    script = """
+        import sys
+        from rtbench import InputError
+        from rtbench.reading.loader import load
+        if sys.platform == "linux":
+            import resource
+            resource.setrlimit(resource.RLIMIT_AS, (8 << 30, 8 << 30))
+        for path in sys.argv[1:]:
+            try:
+                load(path)
+            except InputError as error:
+                print(error)
+    """
+    command = [sys.executable, "-c", textwrap.dedent(script), *paths]
+    said = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert said.count("which reaches row 1,048,576 and column 16,") == len(paths)
+
+
+def test_a_far_cell_with_only_a_format_does_no_harm(tmp_path):
+    path = with_far_row(tmp_path / "a.xlsx", '<row r="1048576"><c r="XFD1048576" s="0"/></row>')
+    assert list(load(path).series[0].cases) == [4, 5, 3]

@@ -10,15 +10,11 @@ import pytest
 from rtbench import InputError
 from rtbench.reading import ReadOptions
 from rtbench.reading.loader import cut, load, read
-from tests.reading.samples import START, assert_series, notes
+from tests.reading.samples import assert_series, day, notes
 from tests.support import shared
 
 DAYS = 60
 SHARES = np.array([0.1, 0.3, 0.25, 0.2, 0.1, 0.05])
-
-
-def day(number):
-    return START + dt.timedelta(int(number))
 
 
 def arrivals(level=300, seed=0, shares=SHARES, days=DAYS):

@@ -30,7 +30,7 @@ def check_span(records: Records, days_per_unit: int, options: ReadOptions) -> No
         raise InputError(
             f"{records.source}, row {records.rows[first]}: {records.when(records.times[first])} lies "
             f"{plural(gap, 'day')} from the other rows. Correct it if it is mistyped."
-            + (" If it is right, say what lies between with --missing." if span <= MAX_SPAN_DAYS else "")
+            + (" If it is right, give --missing unknown, or --missing zero." if span <= MAX_SPAN_DAYS else "")
         )
     if span > MAX_SPAN_DAYS:
         first, last = np.argmin(records.times), np.argmax(records.times)

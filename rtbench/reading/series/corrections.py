@@ -87,7 +87,8 @@ class _Reports:
         spikes = spikes[: np.searchsorted(np.cumsum(excess[spikes]), owed) + 1][::-1]
         found = excess[spikes].sum()
         if _EXPLAINED * owed <= found <= 2 * (owed + own) and totals[near[spikes]].sum() >= owed:
-            own = min(np.round(own), totals[near[spikes]].sum() - owed) if found - owed >= own / 2 else np.nan
+            net = found >= 0.8 * (owed + own)  # Or else the correction stands in place of its own count.
+            own = min(np.round(own), totals[near[spikes]].sum() - owed) if net else np.nan
             totals[index] = own
             taken = self._take(near[spikes], owed + np.nan_to_num(own), excess[spikes])
             return "Took negative counts of {} back from earlier ones that stand out, keeping the total", taken

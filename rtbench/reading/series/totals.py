@@ -58,14 +58,15 @@ class _Course(NamedTuple):
 
 
 def _tally(courses: list[_Course]) -> tuple[int, int, bool]:
-    """The rises, the falls, and whether the falls are few and slight. Small early counts may fall as they like."""
+    """The rises, the falls, and whether the falls are few, and slight or made up. Small early counts may fall."""
     changes = np.concatenate([course.changes for course in courses])
     early = np.concatenate([np.maximum.accumulate(course.values)[1:] < _SMALL_COUNT for course in courses])
     early &= (changes[~early] > 0).sum() >= _ENOUGH_RISES
     rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
     few = (changes[~early] < 0).sum() <= _FEW_FALLS * (changes[~early] > 0).sum()
     slight = -changes[changes < 0].sum() <= _FEW_FALLS * changes[changes > 0].sum()
-    return rises, falls, bool(falls <= _RARE_FALLS * rises or (few and slight))
+    made_up = all(course.values[-1] == course.values.max() for course in courses if len(course.values))
+    return rises, falls, bool(falls <= _RARE_FALLS * rises or (few and (slight or made_up)))
 
 
 def _cases_are_totals(column: str, courses: list[_Course], asked: bool, source: str, say: Say) -> bool:
