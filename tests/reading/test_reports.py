@@ -59,7 +59,9 @@ def test_a_correction_is_taken_from_the_days_that_stand_out(seed):
     (series,) = dataset.series
     assert series.cases.sum() == truth.sum()
     assert set(np.flatnonzero(series.cases != cases)) == {70, 71, 73, 76}
-    np.testing.assert_allclose(series.cases, truth, atol=45)
+    # What those days really had cannot be known, but their mean can.
+    changed = np.array([70, 71, 73, 76])
+    np.testing.assert_allclose(series.cases[changed], 200 * np.exp(-0.01 * changed), rtol=0.25)
     assert series.doubtful is None
     assert f"from {day(70)} to {day(73)}" in notes(dataset)
 
