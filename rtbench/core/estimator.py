@@ -15,18 +15,8 @@ from rtbench.core.pooling import in_doubt, pooled_fit
 
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
 MODELS = (
-    "tests",
-    "delay",
-    "overdispersion",
-    "missing",
-    "aggregated",
-    "imports",
-    "weekday",
-    "truncation",
-    "revisions",
-    "holidays",
-    "doubt",
-    "population",
+    *("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation", "revisions"),
+    *("holidays", "doubtful", "uncertain-inputs", "population"),
 )
 PROVIDES = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 TARGETS = ("instantaneous", "case")
@@ -45,7 +35,7 @@ class Estimator(Component):
     """What it cannot run without: `tests`, `delay`, `daily`."""
     models: ClassVar[Collection[str]] = ()
     """What it accounts for: `tests`, `delay`, `overdispersion`, `missing`, `aggregated`, `imports`, `weekday`,
-    `truncation`, `revisions`, `holidays`, `population`, and `doubt` about the generation interval and the delay."""
+    `truncation`, `revisions`, `holidays`, `doubtful`, `uncertain-inputs`, `population`."""
     provides: ClassVar[Collection[str]] = ()
     """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`, `nowcast`."""
     target: ClassVar[str] = "instantaneous"
@@ -117,7 +107,7 @@ class Estimator(Component):
             raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.")
         # A value that is not finite is a legal answer, so NumPy need not warn of one.
         with np.errstate(all="ignore"):
-            if in_doubt(data) and "doubt" not in self.models:
+            if in_doubt(data) and "uncertain-inputs" not in self.models:
                 return pooled_fit(lambda certain: self.fit(certain, rng), data, rng)
             result = self.estimate(data, rng)
         self._check_result(result, data)

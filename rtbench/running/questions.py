@@ -31,8 +31,9 @@ class Question(ABC):
         return None
 
     def seen_by(self, estimator: Estimator) -> list[Observations]:
-        """Each fit gets its own copy, so that none can change, or save time on, what another sees."""
-        return [view.replace(horizon=view.horizon * ("forecast" in estimator.provides)) for view in self.views]
+        """The data as `estimate` would hand them to it. Each is a copy, so that no fit can change what another sees."""
+        forecasts = "forecast" in estimator.provides
+        return [view.suited_to(estimator.models).replace(horizon=view.horizon * forecasts) for view in self.views]
 
     def place(self, view: Observations) -> str:
         """Words that say which fit failed, to go before the reason."""

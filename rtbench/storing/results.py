@@ -2,20 +2,18 @@
 
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import polars as pl
 
-from rtbench.core.errors import InputError
-from rtbench.scoring import rank
+from rtbench.core.errors import InputError, unknown
+from rtbench.scoring import RANKED_BY, compare, headline, rank
 from rtbench.storing import tables
 from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, SCORES, TASKS, checksums, read_manifest
 from rtbench.storing.outcomes import Combination, Outcome, storage_key
-
-_RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share")
 
 
 class Results:
@@ -86,13 +84,32 @@ class Results:
         """Replicate 0, for drawing: `scenario, estimator, track, time, cases, true_rt, median, q0.025, q0.975`."""
         return self._read(EXAMPLES)
 
-    def ranking(self, track: str | None = None) -> pl.DataFrame:
-        """The estimators by relative WIS, best first. The track is by default the first that was run."""
-        tracks = self.manifest["tracks"]
+    def ranking(
+        self, track: str | None = None, *, scenarios: str | Iterable[str] | None = None, like: str | None = None
+    ) -> pl.DataFrame:
+        """The estimators by relative WIS, best first. The track is by default the first that was run.
+
+        The scenarios are by default all but the papers' own, if that leaves enough. `scenarios` gives others, by name
+        or by tag. An entry that did not answer them all has no rank: `like` names one, and ranks on those that it did.
+        """
+        tracks, baseline = self.manifest["tracks"], self.manifest["baseline"]
         if (track := track or tracks[0]) not in tracks:
             raise InputError(f"These results have no track {track!r}. They have: {', '.join(tracks)}.")
-        needed = (pl.col("track") == track) & (pl.col("period") == "all") & pl.col("metric").is_in(_RANKED_BY)
-        return rank(self._read(SCORES, needed), self.tasks, track, baseline=self.manifest["baseline"])
+        needed = (pl.col("track") == track) & (pl.col("period") == "all") & pl.col("metric").is_in(RANKED_BY)
+        scores = self._read(SCORES, needed)
+        tags = {name: self.manifest["scenarios"][name]["tags"] for name in scores["scenario"].unique()}
+        chosen = headline(tags) if scenarios is None else _named(scenarios, tags)
+        if like is not None:
+            comparison = compare(scores, track)
+            if like not in comparison.estimators:
+                raise InputError(unknown("scored estimator", like, comparison.estimators))
+            chosen = comparison.own_scenarios(like, chosen)
+        table = rank(scores, self.tasks, track, baseline=baseline, scenarios=chosen)
+        if scenarios is None and like is None and (absent := set(scores["estimator"].unique()) - {*table["estimator"]}):
+            # These answered only scenarios that the headline leaves out.
+            on_all = rank(scores, self.tasks, track, baseline=baseline)
+            table = table.vstack(on_all.filter(pl.col("estimator").is_in(absent)))
+        return table
 
     def _read(self, name: str, where: pl.Expr | bool = True) -> pl.DataFrame:
         try:
@@ -106,3 +123,12 @@ class Results:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""
         sizes = f"{len(manifest['estimators'])} estimators, {len(manifest['scenarios'])} scenarios"
         return f"<Results{where}: {sizes}, {manifest['replicates']} replicates, seed {manifest['seed']}>"
+
+
+def _named(words: str | Iterable[str], tags: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
+    """The scenarios that have one of these words as their name or as a tag."""
+    asked = {words} if isinstance(words, str) else set(words)
+    known = {word for name in tags for word in (name, *tags[name])}
+    if strange := sorted(asked - known):
+        raise InputError(unknown("scenario or tag", strange[0], known))
+    return tuple(name for name in tags if asked & {name, *tags[name]})

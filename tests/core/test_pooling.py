@@ -46,7 +46,7 @@ class Seen(rtbench.Estimator):
 
 
 class Own(Seen):
-    models = ("doubt",)
+    models = ("uncertain-inputs",)
 
 
 def test_the_mixture_adds_the_variances_and_keeps_paths_together():
