@@ -62,6 +62,8 @@ def _assumptions(analysis: Analysis) -> str:
         "Truncation": request.truncation,
     }
     sentences = [f"{name}: mean {one.mean:.3g} days, sd {one.sd:.3g}." for name, one in stated.items() if one]
+    if not request.truncation and any(location.data.truncation for location in analysis.locations):
+        sentences.append("The last counts are incomplete, by their revisions.")
     forecast = ["Right of the upright line: forecast cases."] * bool(request.horizon_days)
     return " ".join([*sentences, "Lines are medians.", *forecast])
 

@@ -10,6 +10,8 @@ MAX_LOCATIONS = 100_000
 MAX_SPAN_DAYS = 36_525
 MAX_TOTAL_DAYS = 20_000_000
 """Over all locations, gaps included."""
+MAX_REVISED_STEPS = 250_000
+"""Over all locations. The revisions of a step take a kilobyte."""
 MAX_STEP_DAYS = 14
 MAX_COUNT = 1e12
 

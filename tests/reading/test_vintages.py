@@ -10,6 +10,7 @@ import pytest
 from rtbench import InputError
 from rtbench.reading import ReadOptions
 from rtbench.reading.loader import cut, load, read
+from rtbench.reading.series import rules
 from tests.reading.samples import assert_series, day, notes
 from tests.support import shared
 
@@ -158,6 +159,20 @@ def test_a_rewrite_of_history_does_not_change_a_real_truncation():
     np.testing.assert_allclose(data.completeness[::-1][:7], [*np.cumsum(SHARES), 1], atol=0.03)
 
 
+@pytest.mark.parametrize("today", range(77, 84))
+def test_the_shares_follow_the_weekday_where_no_one_revises_at_weekends(today):
+    table = arrivals(5000, days=100)
+    rows = [(t, t + d + [0, 0, 0, 0, 0, 2, 1][(t + d) % 7], n) for (t, d), n in np.ndenumerate(table)]
+    rows = [(day(t), day(known), n) for t, known, n in [*rows, *((t, t, 0) for t in range(100))]]
+    totals = frame(rows, "date", "report_date", "cases").group_by("date", "report_date").sum()
+    data = (
+        load(totals, ReadOptions(as_of=day(today), vintage_counts="increments"))
+        .series[0]
+        .observations("gamma:mean=4,sd=2")
+    )
+    np.testing.assert_allclose(data.completeness, data.cases / table[: today + 1].sum(axis=1), atol=0.03)
+
+
 def test_weekly_counts_get_the_share_that_their_age_has_had():
     rows = [(day(7 * w), day(7 * (w + k) + 4), n) for w in range(20) for k, n in enumerate([60, 90, 100]) if w + k < 20]
     series = load(frame(rows, "week_ending", "as_of", "cases")).series[0]
@@ -173,6 +188,15 @@ def test_the_revisions_of_running_totals_are_those_of_their_rises():
     dataset = load(totals.rename({"cases": "cumulative_cases"}))
     assert_series(dataset, known(table, DAYS - 1))
     np.testing.assert_array_equal(dataset.series[0].revisions[20, :6], np.cumsum(table[20]))
+
+
+def test_revisions_too_many_to_keep_still_give_their_truncation(monkeypatch):
+    table = changes(arrivals(days=400))
+    kept = load(table).series[0]
+    monkeypatch.setattr(rules, "MAX_REVISED_STEPS", 399)
+    dataset = load(table)
+    assert (dataset.series[0].revisions, dataset.series[0].truncation) == (None, kept.truncation)
+    assert "but not the revisions" in notes(dataset)
 
 
 def same(one, other):

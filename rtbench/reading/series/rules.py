@@ -1,12 +1,12 @@
-"""From the rows that stood on a day to even steps. `make_series` and `_series` give the order of the rules."""
+"""From the rows that stood on a day to even steps. `make_series` and `_counts` give the order of the rules."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rtbench.core.errors import InputError
-from rtbench.reading.limits import MAX_TOTAL_DAYS
-from rtbench.reading.notes import plural, quoted
+from rtbench.reading.limits import MAX_REVISED_STEPS, MAX_TOTAL_DAYS
+from rtbench.reading.notes import quoted
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series import cadence, calendars, cleaning, corrections, revisions, spacing, totals, weeks
 from rtbench.reading.series.case_series import CaseSeries
@@ -34,20 +34,35 @@ class _Steps:
     def location(self) -> str | None:
         return self.records.location
 
+    def __len__(self) -> int:
+        return (self.span[1] - self.span[0]) // self.stride + 1
+
 
 def make_series(snapshots: list[Snapshot], sparing: Sparing) -> list[CaseSeries]:
     """What is decided for a whole column is decided from these snapshots alone."""
     form = snapshots[0].history.form
     snapshots = sparing.each(_one_row_per_time, snapshots)
     shared = _steps(_all_in_one(snapshots), sparing.say) if form.options.line_list else None
-    places = sparing.each(lambda snapshot, say: _on(shared, snapshot) if shared else _steps(snapshot, say), snapshots)
+    places = sparing.each(
+        lambda snapshot, say: _on(shared, snapshot) if shared is not None else _steps(snapshot, say), snapshots
+    )
     _check_size(places)
     running = totals.running_totals([place.records for place in places], form, sparing.say)
     _remark_on_names(form, sparing.say)
-    return sparing.each(lambda place, say: _series(place, running, say), places)
+    keep = _revisions_fit(places, sparing.say)
+
+    def series(place: _Steps, say: Say) -> CaseSeries:
+        grid, dated_by = _counts(place, running, say)
+        made = _with_holidays(_as_series(grid, place.records, dated_by), form.holidays)
+        if place.snapshot.vintage is None:
+            return made
+        return revisions.with_revisions(made, place.snapshot, grid, place.reach, "cases" in running, keep, say)
+
+    return sparing.each(series, places)
 
 
-def _series(place: _Steps, running: set[str], say: Say) -> CaseSeries:
+def _counts(place: _Steps, running: set[str], say: Say) -> tuple[spacing.Grid, str]:
+    """The counts on even steps, and whether a step bears the date of its first day or its last."""
     records, options, dated_by = place.records, place.options, place.dated_by
     cleaning.check_values(records, say)
     written = ~np.isnan(records.counts["cases"].values)
@@ -66,19 +81,13 @@ def _series(place: _Steps, running: set[str], say: Say) -> CaseSeries:
         cadence.notice_weekly_batches(grid, records, say)
     grid = corrections.corrected(grid, records, say)
     spacing.report_missing(grid, records, options, say)
+    return grid, dated_by
+
+
+def _as_series(grid: spacing.Grid, records: Records, dated_by: str) -> CaseSeries:
     values, report_steps = spacing.spread(grid)
-    series = CaseSeries(
-        records.location,
-        records.when(grid.first),
-        grid.step_days,
-        grid.stride,
-        **values,
-        report_steps=report_steps,
-        dated_by=dated_by,
-        doubtful=grid.doubtful,
-    )
-    series = _with_holidays(series, place.snapshot.history.form.holidays)
-    return _with_revisions(series, place.snapshot, grid, place.reach, "cases" in running, say)
+    values |= {"report_steps": report_steps, "dated_by": dated_by, "doubtful": grid.doubtful}
+    return CaseSeries(records.location, records.when(grid.first), grid.step_days, grid.stride, **values)
 
 
 def _one_row_per_time(snapshot: Snapshot, say: Say) -> Snapshot:
@@ -125,9 +134,19 @@ def _steps(snapshot: Snapshot, say: Say) -> _Steps:
 
 
 def _check_size(places: list[_Steps]) -> None:
-    if sum(((one.span[1] - one.span[0]) // one.stride + 1) * one.step_days for one in places) > MAX_TOTAL_DAYS:
+    if sum(len(one) * one.step_days for one in places) > MAX_TOTAL_DAYS:
         source = places[0].records.source
         raise InputError(f"{source} spans more than the limit of {MAX_TOTAL_DAYS:,} days over all locations.")
+
+
+def _revisions_fit(places: list[_Steps], say: Say) -> bool:
+    if places[0].snapshot.vintage is None or sum(map(len, places)) <= MAX_REVISED_STEPS:
+        return True
+    say(
+        f"With over {MAX_REVISED_STEPS:,} steps in all, the estimators get the truncation that the revisions show, but "
+        "not the revisions. For those, choose fewer locations with --location."
+    )
+    return False
 
 
 def _remark_on_names(form: Form, say: Say) -> None:
@@ -148,25 +167,3 @@ def _with_holidays(series: CaseSeries, holidays: tuple[int, ...]) -> CaseSeries:
     days = np.array(holidays)
     days = days[(days >= first[0]) & (days <= last[-1] + calendars.AHEAD_DAYS)]
     return replace(series, holidays=tuple((days - first[0]).tolist()))
-
-
-def _with_revisions(
-    series: CaseSeries, snapshot: Snapshot, grid: spacing.Grid, reach: int, running_total: bool, say: Say
-) -> CaseSeries:
-    if snapshot.vintage is None:
-        return series
-    times = grid.first + np.arange(len(series.cases)) * grid.stride
-    reported = times[~grid.pooled][np.searchsorted(times[~grid.pooled], times)]
-    past = revisions.revisions_of(snapshot, reported, times + reach, series.cases, running_total)
-    age, days = snapshot.vintage - int(times[-1] + reach), snapshot.history.vintage_days
-    since = snapshot.vintage - days[1 : np.searchsorted(days, snapshot.vintage, "right")][-400:]
-    series = replace(series, revisions=past, age=age)
-    if not (learnt := revisions.learnt_truncation(past, age, series.step_days, since)):
-        return series
-    truncation, share = learnt
-    wait = plural(int(np.searchsorted(share, 0.95)), "day")
-    say(
-        f"By the revisions up to {snapshot.records.when(snapshot.vintage)}, the last count is about {share[age]:.0%} "
-        f"complete, and a count takes {wait} to reach 95%. That is used as the truncation, unless you give one."
-    )
-    return replace(series, truncation=truncation)
