@@ -10,8 +10,8 @@ from packaging.utils import canonicalize_name
 
 import rtbench
 from rtbench.auditing.against import PUBLISHED
+from rtbench.scoring import RANKED_BY
 from rtbench.storing.folder import EXAMPLES, MANIFEST, SCORES, TASKS, checksums
-from rtbench.storing.results import RANKED_BY
 from rtbench.storing.tables import SCHEMAS, parquet
 
 FOLDER = Path(__file__).parent

@@ -64,7 +64,7 @@ def run(
     """Score estimators on simulated outbreaks, and rank them."""
     from rtbench import api
     from rtbench.auditing.replaying import replay_command
-    from rtbench.reporting.terminal import ranking_text
+    from rtbench.reporting.terminal import ranking_text, standing_text
     from rtbench.reporting.trouble import failed_tasks, trouble_text
 
     open_registry(plugins)
@@ -87,6 +87,10 @@ def run(
             against=against,
         )
     typer.echo(plain(ranking_text(results)))
+    if against:
+        for label, entry in results.manifest["estimators"].items():
+            if "borrowed" not in entry and label != results.manifest["baseline"]:
+                typer.echo(plain(f"\n{standing_text(results, label)}"))
     failed, files = failed_tasks(results), {Path(scenario).stem: scenario for scenario in scenarios or ()}
     replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
     conclude(out, trouble_text(results), failed=len(failed), site=site, strict=strict, replay=replay)

@@ -27,15 +27,8 @@ _HARNESS = Path(__file__).parents[1]
 _NUMERIC_CORE = ("arrays", "distribution", "estimate", "families", "observations", "pooling", "seeding", "vintages")
 # What the runner itself uses of them.
 _ALWAYS_USED = (
-    "",
-    "stream",
-    "pooled_fit",
-    "Observations",
-    "Estimate",
-    "Distribution",
-    ".parse",
-    ".from_table",
-    ".replace",
+    *("", "stream", "pooled_fit", "Observations", "Estimate", "Distribution"),
+    *(".parse", ".from_table", ".replace", ".suited_to"),
 )
 _NOT_CODE = (".pyc", ".pyo", ".nbi", ".nbc", ".md", ".rst", ".swp", ".tmp", ".log", "~")
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})

@@ -101,3 +101,16 @@ def test_only_the_listed_combinations_run_and_those_not_applicable_get_no_score(
         ("small", "needs-tests", "real-time", "not-applicable", "needs a count of tests"),
     ]
     assert set(results.scores["estimator"]) == {"baseline", "noisy"}
+
+
+def test_a_method_that_does_not_model_holidays_gets_them_as_missing_days(tmp_path):
+    stage = '[[reporting]]\nkind = "weekday"\nheld = [0, 0, 0, 0, 0, 0, 0]\nholidays = [25]\n'
+    registry = load_registry([PLUGIN])
+    question = Simulated(load_scenario(scenario_file(tmp_path, text=SCENARIO + stage)), []).pose(0, 0, "retrospective")
+
+    class Aware(registry.estimators["noisy"]):
+        models = ("holidays",)
+
+    (unaware,), (aware,) = (question.seen_by(one) for one in (registry.estimator("noisy"), Aware()))
+    assert np.flatnonzero(np.isnan(unaware.cases)).tolist() == [25, 26]
+    assert (aware.holidays, np.isnan(aware.cases).any()) == ((25,), False)
