@@ -64,8 +64,8 @@ def _over_scenarios() -> list[Column]:
     won = "The share of scenarios on which its WIS was lower than the leader’s. For the leader, than the runner-up’s."
     return [
         Column("Median rel. WIS", median, itemgetter("median_relative_wis"), formats.number),
-        Column("Median ratio to leader", ratio, itemgetter("median_ratio"), formats.number),
-        Column("Won against leader", won, itemgetter("won"), formats.percent),
+        Column("Median ratio", ratio, itemgetter("median_ratio"), formats.number),
+        Column("Won", won, itemgetter("won"), formats.percent),
     ]
 
 

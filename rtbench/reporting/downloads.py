@@ -33,9 +33,9 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "rankings.csv",
             "The ranking on each track and kind of data. The kind is empty for the headline.",
-            _csv(pl.DataFrame(rankings, infer_schema_length=None)),
+            as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
-        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _csv(means)),
+        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)),
         Download(
             "wis.parquet",
             "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
@@ -50,7 +50,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     ]
 
 
-def _csv(table: pl.DataFrame) -> bytes:
+def as_csv(table: pl.DataFrame) -> bytes:
     # A spreadsheet would run a name that starts like a formula.
     as_text = cs.string().str.replace(r"^([=+\-@\t\r])", "'$1")
     return table.with_columns(as_text, cs.float().round_sig_figs(6)).write_csv().encode()

@@ -45,8 +45,8 @@ def _breakable(label: str) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
@@ -56,7 +56,7 @@ def _environment() -> Environment:
         # Folding constants takes longer than it saves.
         optimized=False,
     )
-    environment.filters.update(
+    templates.filters.update(
         number=formats.number,
         percent=formats.percent,
         duration=formats.duration,
@@ -68,7 +68,7 @@ def _environment() -> Environment:
         shell=shlex.quote,
         shade=lambda ratio: bisect.bisect_left(_SHADES, ratio),
     )
-    environment.globals.update(
+    templates.globals.update(
         TRACKS=TRACKS,
         SHADES=_SHADES,
         RESAMPLES=RESAMPLES,
@@ -81,7 +81,13 @@ def _environment() -> Environment:
         tradeoff=tradeoff,
         skill_axis=_skill_axis,
     )
-    return environment
+    return templates
+
+
+def assets() -> Iterator[tuple[str, bytes]]:
+    """The style sheet and the scripts, by their paths within the site."""
+    for asset in files(__package__).joinpath("static").iterdir():
+        yield f"assets/{asset.name}", asset.read_bytes()
 
 
 def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
@@ -91,11 +97,10 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
 
     def page(path: str, template: str = "", **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": run, "path": path, "root": "../" * path.count("/")}
-        text = _environment().get_template(template or path).render(**shared, **context)
+        text = environment().get_template(template or path).render(**shared, **context)
         return path, text.encode(errors="replace")
 
-    for asset in files(__package__).joinpath("static").iterdir():
-        yield f"assets/{asset.name}", asset.read_bytes()
+    yield from assets()
     figures = json.dumps(head_to_head(board), separators=(",", ":"))
     yield "assets/pairs.js", f"const NEGLIGIBLE = {NEGLIGIBLE};\nconst PAIRS = {figures};\n".encode()
     tables = downloads(board, results.manifest)

@@ -22,6 +22,7 @@ LEGEND = (
     "s.e.: the Monte Carlo standard error of our figure, by bootstrap for a median. failed: tasks that failed or "
     "timed out. As on the leaderboard, the baseline's estimate is scored in their place."
 )
+_STAND_INS = {"carried_share": "The latest estimate was carried forward", "baseline_share": "The baseline stood in"}
 _NARROWEST_LABEL = 16
 
 
@@ -50,7 +51,7 @@ def measure(figure: Figure, scenario: str, results: Results) -> Measured:
     tasks = results.tasks.filter(scenario=scenario, estimator=figure.estimator, track=figure.track)
     scores = results.scores.filter(scenario=scenario, estimator=figure.estimator, track=figure.track)
     scores = scores.filter(period=figure.period).sort("replicate")
-    values, gaps = (scores.filter(metric=name)["value"].to_numpy() for name in (figure.metric, "baseline_share"))
+    values = scores.filter(metric=figure.metric)["value"].to_numpy()
     failed = tasks.filter(pl.col("status").is_in([FAILED, TIMED_OUT]))
     remarks = [figure.note] if figure.note else []
     if len(skipped := tasks.filter(status=NOT_APPLICABLE)):
@@ -59,8 +60,9 @@ def measure(figure: Figure, scenario: str, results: Results) -> Measured:
         remarks.append(f"The metric is defined on {len(values)} of {plural(len(tasks), 'replicate')}.")
     if len(failed):
         remarks.append(f"The first failure: {textwrap.shorten(failed['reason'][0] or 'no reason given', 200)}")
-    if gaps.any():
-        remarks.append(f"The baseline stood in on {formats.percent(gaps.mean())} of the steps.")
+    for metric, what in _STAND_INS.items():
+        if (shares := scores.filter(metric=metric)["value"].to_numpy()).any():
+            remarks.append(f"{what} on {formats.percent(shares.mean())} of the steps.")
     return Measured(*with_error(values, figure.statistic), len(failed), remarks)
 
 

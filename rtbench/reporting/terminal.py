@@ -98,7 +98,7 @@ def _lead(rows: list[Row]) -> str:
     mean = first["relative_wis"] / rows[1]["relative_wis"]
     return (
         f"{first['estimator']} beat {first['rival']} on {round(first['won'] * count)} of {count} scenarios: mean ratio "
-        f"{_number(mean, 2)}, median {_number(first['median_ratio'], 2)}."
+        f"{figure(mean, 2)}, median {figure(first['median_ratio'], 2)}."
     )
 
 
@@ -109,29 +109,28 @@ def _ranking_lines(rows: list[Row], kept: Collection[str] | None, new: Collectio
         shown = [row for place, row in enumerate(rows) if place < _LEADERS or row["estimator"] in kept]
     cells = [_cells(row, row["estimator"] in new) for row in shown]
     rest = [f"... and {len(rows) - len(shown)} more, of {len(rows)}."] if len(shown) < len(rows) else []
-    return [*_table(cells), *rest] if cells else []
+    return [*table_lines(tuple(cells[0]), [tuple(one.values()) for one in cells]), *rest] if cells else []
 
 
 def _cells(row: Row, marked: bool) -> dict[str, str]:
     spread = row["low"] is not None and row["high"] > row["low"]
-    over_scenarios = {"median": _number(row["median_relative_wis"], 3), "won": _percent(row["won"])}
+    over_scenarios = {"median": figure(row["median_relative_wis"], 3), "won": _percent(row["won"])}
     gaps = f"{_percent(row['carried_share'] or 0).rstrip('%')}/{_percent(row['baseline_share'])}"
     return {
         "#": str(row["rank"]),
         "estimator": row["estimator"] + (" *" if marked else ""),
-        "rel. WIS": _number(row["relative_wis"], 3),
-        "interval": f"{_number(row['low'], 2)}-{_number(row['high'], 2)}" if spread else "",
-        **(over_scenarios if row["scenarios"] > 1 else {"WIS": _number(row["wis"], 3)}),
+        "rel. WIS": figure(row["relative_wis"], 3),
+        "interval": f"{figure(row['low'], 2)}-{figure(row['high'], 2)}" if spread else "",
+        **(over_scenarios if row["scenarios"] > 1 else {"WIS": figure(row["wis"], 3)}),
         "cover": _percent(row["coverage_95"]),
-        "width": _number(row["mciw"], 2),
+        "width": figure(row["mciw"], 2),
         "gaps": gaps if row["carried_share"] or row["baseline_share"] else "",
-        "time": _duration(row["seconds"]),
+        "time": duration(row["seconds"]),
     }
 
 
-def _table(records: Sequence[Mapping[str, str]]) -> Iterator[str]:
-    """A label too long for its column gets a line of its own, so that it is never cut."""
-    headings, rows = tuple(records[0]), [tuple(record.values()) for record in records]
+def table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Iterator[str]:
+    """The second column is the label. One too long for it gets a line of its own, so that it is never cut."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     others = sum(widths) - widths[1]
     gaps = len(widths) - 1
@@ -161,13 +160,11 @@ def standing_text(results: Results, label: str) -> str:
         if not by_scenario:
             lines += wrapped(f"{track.capitalize()}: it shares no scenario with another entry.")
             continue
-        kinds = {
-            kind.label.lower(): set(kind.scenarios) & set(answered) for kind in _kinds(results, comparison) if kind.tag
-        }
+        kinds = {kind.label: set(kind.scenarios) & set(answered) for kind in _kinds(results, comparison) if kind.tag}
         wins = sum(ratio < 1 for ratio in by_scenario.values())
         lines.append(f"{track.capitalize()}: it is the best on {wins} of {plural(len(by_scenario), 'scenario')}.")
         for what, ratios in (("scenarios", by_scenario), ("data", _over_the_best_other(comparison, label, kinds))):
-            texts = [f"{name} {_number(ratios[name], 2)}" for name in sorted(ratios, key=ratios.__getitem__)]
+            texts = [f"{name} {figure(ratios[name], 2)}" for name in sorted(ratios, key=ratios.__getitem__)]
             best = min(_EXTREMES, (len(texts) + 1) // 2)
             lines += wrapped(", ".join(texts[:best]), f"  best {what}: ", "    ")
             lines += wrapped(", ".join(texts[best:][::-1][:_EXTREMES]), f"  worst {what}: ", "    ")
@@ -184,7 +181,7 @@ def _over_the_best_other(comparison: Comparison, label: str, groups: Mapping[str
     return ratios
 
 
-def _number(value: float | None, decimals: int) -> str:
+def figure(value: float | None, decimals: int) -> str:
     if value is None:
         return ""
     if value >= 1e4 or 0 < value < 0.5 * 10**-decimals:
@@ -196,7 +193,7 @@ def _percent(share: float | None) -> str:
     return "" if share is None else "<1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
-def _duration(seconds: float | None) -> str:
+def duration(seconds: float | None) -> str:
     if seconds is None:
         return ""
     if seconds < 0.9995:
