@@ -36,6 +36,7 @@ class EpiLps(_RPackage):
     method: Literal["map", "mcmc"] = setting("map", "`estimR`'s Laplace approximation, or `estimRmcmc`'s sampler.")
     iterations: int = setting(5000, "The sampler's iterations.", ge=100, le=10**6)
     burn_in: int = setting(2000, "How many of them are discarded.", ge=1)
+    cpu_seconds: float = setting(30.0, "When to give up, since the package can loop for ever.", ge=0.1, le=1e6)
 
     @model_validator(mode="after")
     def _draws_are_left(self) -> Self:

@@ -101,6 +101,13 @@ def test_epilps_s_sampler_agrees_with_its_approximation():
     assert not np.array_equal(sampled, approximate, equal_nan=True)
 
 
+def test_epilps_is_stopped_at_its_time_limit_and_the_next_fit_is_not():
+    data = rtbench.Observations(growing(), INTERVAL)
+    with pytest.raises(rtbench.EstimationError, match=r"did not finish in 0\.1 s"):
+        available("r-epilps:method=mcmc,iterations=20000,cpu_seconds=0.1").fit(data, SEED_1)
+    assert fit("r-epilps", growing()).median[40] == pytest.approx(1.2, abs=0.05)
+
+
 def test_epyestim_leaves_numpy_s_global_stream_alone_and_passes_on_warnings():
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     estimator = available("epyestim:bootstraps=2,smoothing_days=10")
