@@ -7,6 +7,8 @@ from typing import Any
 from rtbench.core.component import Component
 from rtbench.core.estimator import MODELS, NEEDS, PROVIDES, Estimator
 
+_TEXTS = ("title", "provenance", "target", "family", "citation", "implementation")
+
 
 def describe(kind: type[Component]) -> dict[str, Any]:
     """Its name, its docstring and its settings."""
@@ -29,7 +31,7 @@ def describe_estimator(kind: type[Estimator]) -> dict[str, Any]:
         "needs": [word for word in NEEDS if word in kind.needs],
         "models": [word for word in MODELS if word in kind.models],
         "provides": [word for word in PROVIDES if word in kind.provides],
-        **{name: str(getattr(kind, name)) for name in ("target", "family", "citation", "implementation")},
+        **{name: str(getattr(kind, name)) for name in _TEXTS},
     }
 
 
