@@ -19,6 +19,7 @@ from rtbench.registry import hookimpl, load_estimator
 if TYPE_CHECKING:
     from rtbench.analysis import estimate
     from rtbench.api import run, simulate
+    from rtbench.backtesting.function import backtest
     from rtbench.bridge import ExternalEstimator, REstimator
     from rtbench.developing import check
     from rtbench.storing.results import Results
@@ -28,6 +29,7 @@ _LAZY = {
     "ExternalEstimator": "rtbench.bridge",
     "REstimator": "rtbench.bridge",
     "Results": "rtbench.storing.results",
+    "backtest": "rtbench.backtesting.function",
     "check": "rtbench.developing",
     "estimate": "rtbench.analysis",
     "run": "rtbench.api",
@@ -53,6 +55,7 @@ __all__ = [
     "RtCurve",
     "Scored",
     "Transmission",
+    "backtest",
     "check",
     "estimate",
     "hookimpl",

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from rtbench import __version__
+from rtbench.cli.backtest import backtest
 from rtbench.cli.check import check
 from rtbench.cli.common import say
 from rtbench.cli.estimate import estimate
@@ -32,7 +33,21 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _command in (estimate, recommend, run, report, reproduce, simulate, list_, new, check, replay, verify, import_hub):
+for _command in (
+    estimate,
+    recommend,
+    run,
+    backtest,
+    report,
+    reproduce,
+    simulate,
+    list_,
+    new,
+    check,
+    replay,
+    verify,
+    import_hub,
+):
     app.command(_command.__name__.rstrip("_").replace("_", "-"))(_command)
 
 

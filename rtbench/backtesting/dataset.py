@@ -1,0 +1,48 @@
+"""Counts with the questions that are asked of them, and what others answered."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from rtbench.core.distribution import Distribution
+from rtbench.core.estimate import QUANTILE_LEVELS
+from rtbench.reading.loader import History
+
+UNNAMED = "all"
+"""The location of a file that has no column of them."""
+TARGETS = {
+    "location": pl.String,
+    **dict.fromkeys(("origin", "horizon", "first_date", "last_date"), pl.Int64),
+    "observed": pl.Float64,
+    "split": pl.String,
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Days are whole numbers: from 1970, or the file's own, each of which is `unit_days` long."""
+
+    name: str
+    histories: Mapping[str, History]
+    targets: pl.DataFrame
+    """With the columns of `TARGETS`. `observed` is null where it is not known."""
+    unit_days: int = 1
+    own_targets: bool = False
+    """Whether rtbench set the targets."""
+    forecasts: pl.DataFrame | None = None
+    """`estimator, location, origin, horizon`, and an array of `quantiles`."""
+    levels: tuple[float, ...] = QUANTILE_LEVELS
+    baseline: str | None = None
+    generation_interval: Distribution | None = None
+    delay: Distribution | None = None
+    about: Mapping[str, str] = field(default_factory=dict)
+    """Its `description` and `credit`."""
+
+    @property
+    def dated(self) -> bool:
+        return next(iter(self.histories.values())).records.dated
+
+    @property
+    def has_vintages(self) -> bool:
+        return any(history.vintages for history in self.histories.values())

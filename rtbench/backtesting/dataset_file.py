@@ -1,0 +1,103 @@
+"""Reading a dataset.toml, or a plain file of counts. docs/datasets.md gives the format."""
+
+import os
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rtbench.backtesting.dataset import UNNAMED, Dataset
+from rtbench.backtesting.dataset_tables import read_forecasts, read_targets
+from rtbench.backtesting.weekly_targets import with_weekly_targets
+from rtbench.core.errors import InputError, unknown
+from rtbench.reading import ReadOptions, read_distribution
+from rtbench.reading.loader import read
+from rtbench.reading.notes import Note, some
+
+_INDEX = "dataset.toml"
+_TABLES = ("counts", "targets", "forecasts")
+_DISTRIBUTIONS = {"generation_interval": "a generation interval", "delay": "a delay"}
+_ABOUT = ("description", "credit")
+_KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline")
+
+
+def read_dataset(data: Any, options: ReadOptions, notes: list[Note]) -> Dataset:
+    """`data` is a dataset.toml, its folder, or anything that the reader of counts takes."""
+    path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
+    if path and (path / _INDEX).is_file():
+        path /= _INDEX
+    if path and path.suffix.lower() == ".toml":
+        return _from_index(path, options, notes)
+    file = read(data, options)
+    notes += file.notes
+    name = Path(file.source.removesuffix(".gz")).stem if path else "data"
+    return with_weekly_targets(name, file.histories, notes, options.as_of)
+
+
+def _from_index(path: Path, options: ReadOptions, notes: list[Note]) -> Dataset:
+    index = _read_index(path)
+    tables = {key: path.parent / index[key] for key in _TABLES if key in index}
+    for key, table in tables.items():
+        if not os.path.isfile(table):  # noqa: PTH113  (Path.is_file raises on text too long for a name)
+            raise InputError(f"{path} names {index[key]} as its table of {key}, but there is no file {table}.")
+    file = read(tables["counts"], replace(options, vintage_counts=options.vintage_counts or "totals"))
+    notes += file.notes
+    name = path.resolve().parent.name if path.name == _INDEX else path.stem
+    if "targets" not in tables:
+        dataset = with_weekly_targets(name, file.histories, notes, options.as_of)
+    elif options.as_of is not None:
+        raise InputError(f"--as-of cannot change the outcomes in {index['targets']}. Choose origins with --until.")
+    elif not file.histories[0].records.dated:
+        raise InputError(f"{file.source} must have dates, since the targets do.")
+    else:
+        histories = {history.name or UNNAMED: history for history in file.histories}
+        dataset = Dataset(name, histories, read_targets(tables["targets"], notes))
+    if "forecasts" in tables:
+        forecasts, levels = read_forecasts(tables["forecasts"], dataset.targets, notes)
+        models = forecasts["estimator"].unique().sort().to_list()
+        if "baseline" in index and index["baseline"] not in models:
+            raise InputError(f"{path}, baseline: {unknown('model', index['baseline'], models)}")
+        dataset = replace(dataset, forecasts=forecasts, levels=levels, baseline=index.get("baseline"))
+    distributions: dict[str, Any] = {
+        key: read_distribution(index[key], relative_to=path.parent, notes=notes, what=what)
+        for key, what in _DISTRIBUTIONS.items()
+        if key in index
+    }
+    dataset = replace(dataset, **distributions, about={key: index[key] for key in _ABOUT if key in index})
+    return _where_counted(dataset, file.source, notes if options.location is None else [])
+
+
+def _read_index(path: Path) -> dict[str, str]:
+    try:
+        index = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+    if (version := index.pop("format", 1)) != 1:
+        raise InputError(f"{path} has format {version!r}, and this rtbench reads format 1.")
+    for key, value in index.items():
+        if key not in _KEYS:
+            raise InputError(f"{path}: {unknown('key', key, _KEYS)}")
+        if not isinstance(value, str):
+            raise InputError(f"{path}: {key} must be text in quotes, not {value!r}.")
+    if "counts" not in index:
+        raise InputError(f'{path} must name its table of counts, as in counts = "counts.csv".')
+    for key, needed in (("forecasts", "targets"), ("baseline", "forecasts")):
+        if key in index and needed not in index:
+            raise InputError(f"{path} names its {key}, so it must name a table of {needed} too.")
+    return index
+
+
+def _where_counted(dataset: Dataset, source: str, notes: list[Note]) -> Dataset:
+    """Without the targets of locations that have no counts."""
+    asked, histories = dataset.targets["location"].unique().sort().to_list(), dataset.histories
+    if len(asked) == 1 and [history.name for history in histories.values()] == [None]:
+        histories = {asked[0]: histories[UNNAMED]}
+    lacking = [name for name in asked if name not in histories]
+    if asked and lacking == asked:
+        raise InputError(f"The targets are for {some(asked)}, but the counts of {source} for {some(list(histories))}.")
+    if lacking:
+        notes.append(Note(f"{source} has no counts for {some(lacking)}, so the targets there are left out."))
+    targets = dataset.targets.filter(dataset.targets["location"].is_in(list(histories)))
+    return replace(dataset, histories=histories, targets=targets)

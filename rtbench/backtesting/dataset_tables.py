@@ -1,0 +1,111 @@
+"""A dataset's tables of targets and of forecasts, checked."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from rtbench.backtesting.dataset import TARGETS, UNNAMED
+from rtbench.core.errors import InputError
+from rtbench.reading import ReadOptions
+from rtbench.reading.notes import Note, plural, quoted, some
+from rtbench.reading.tables.files import read_file
+from rtbench.scoring.forecasts import TARGET
+
+_FURTHEST_DAYS = 365
+_TEXT, _DATE, _WHOLE, _NUMBER = "text", "a date such as 2023-02-01", "a whole number", "a number"
+_OF_TARGET = {"location": _TEXT, "origin": _DATE, "horizon": _WHOLE}
+_DEFAULTS = {"location": UNNAMED, "split": None}
+
+
+def read_targets(path: Path, notes: list[Note]) -> pl.DataFrame:
+    kinds = {**_OF_TARGET, "first_date": _DATE, "last_date": _DATE, "observed": _NUMBER, "split": _TEXT}
+    table = _read(path, kinds, ("observed", "split"), notes)
+    first, last, origin = map(pl.col, ("first_date", "last_date", "origin"))
+    _refuse(table, last < first, path, "the target ends before it begins: its last_date is before its first_date.")
+    far = pl.max_horizontal(last - origin, origin - first) > _FURTHEST_DAYS
+    _refuse(table, far, path, f"the target reaches more than {_FURTHEST_DAYS} days from its origin.")
+    _refuse(
+        table, ~pl.struct(TARGET).is_first_distinct(), path, "an earlier row has this location, origin and horizon."
+    )
+    if unknown := table["observed"].null_count():
+        notes.append(
+            Note(f"{path.name} has no observed count for {plural(unknown, 'target')}, which cannot be scored.")
+        )
+    return table.select(list(TARGETS))
+
+
+def read_forecasts(path: Path, targets: pl.DataFrame, notes: list[Note]) -> tuple[pl.DataFrame, tuple[float, ...]]:
+    """The forecasts that have all the usual quantile levels, and those levels."""
+    table = _read(path, {"model": _TEXT, **_OF_TARGET, "quantile": _NUMBER, "value": _NUMBER}, ("value",), notes)
+    key, level = ("model", *TARGET), pl.col("quantile")
+    table = table.with_columns(level.round(9))
+    _refuse(table, ~level.is_between(0, 1, closed="none"), path, "a quantile level must lie between 0 and 1.")
+    _refuse(table, ~pl.struct(*key, level).is_first_distinct(), path, "an earlier row has this forecast's quantile.")
+    groups = table.drop_nulls("value").sort(*key, level).group_by(key, maintain_order=True)
+    forecasts = groups.agg("quantile", "value", pl.col("row").min())
+    matched = forecasts.join(targets, on=TARGET, how="semi", maintain_order="left")
+    if matched.is_empty():
+        raise InputError(f"No forecast in {path.name} has the location, origin and horizon of a target.")
+    uses = matched["quantile"].explode().value_counts()
+    levels = tuple(uses.filter(pl.col("count") > len(matched) / 2)["quantile"].sort())
+    values = pl.col("value").list.gather(level.list.eval(pl.element().is_in(levels).arg_true()))
+    whole = matched.with_columns(values).filter(pl.col("value").list.len() == len(levels))
+    if not levels or whole.is_empty():
+        raise InputError(f"The forecasts in {path.name} have no quantile levels in common.")
+    quantiles = whole["value"].list.to_array(len(levels)).to_numpy()
+    crossed = whole.filter((np.diff(quantiles, axis=1) < 0).any(axis=1))
+    for rows, what in (
+        (forecasts.join(matched, on=key, how="anti"), "no target in the dataset, and are left out"),
+        (matched.join(whole, on=key, how="anti"), "only some of the others' quantile levels, and are left out"),
+        (crossed, "crossed quantiles, which fall as their level rises. They are put in order"),
+    ):
+        if len(rows):
+            whose = (
+                f"{len(rows):,}, by {some(rows['model'].unique().sort().to_list())}, first on row {rows['row'].min()!s}"
+            )
+            notes.append(Note(f"Some forecasts in {path.name} ({whose}) have {what}."))
+    in_order = pl.Series("quantiles", np.sort(quantiles, axis=1), pl.Array(pl.Float64, len(levels)))
+    return whole.select(pl.col("model").alias("estimator"), *TARGET, in_order), levels
+
+
+def _read(path: Path, kinds: Mapping[str, str], can_be_empty: Collection[str], notes: list[Note]) -> pl.DataFrame:
+    """The named columns, and each `row` as its owner sees it."""
+    file = read_file(path, ReadOptions(), notes)
+    given = {name.lower(): values for name, values in file.columns.items()}
+    if absent := [name for name in kinds if name not in given and name not in _DEFAULTS]:
+        raise InputError(f"{path.name} lacks the column {absent[0]}. It must have {some(list(kinds), shown=9)}.")
+    table = pl.DataFrame({"row": file.rows})
+    for name, kind in kinds.items():
+        text = (
+            given[name].cast(pl.String) if name in given else pl.Series([_DEFAULTS[name]] * len(file), dtype=pl.String)
+        )
+        values = _parsed(text, kind)
+        bad = values.is_null()
+        if name in can_be_empty:
+            bad &= ~text.fill_null("NA").is_in(["NA", "NaN"])
+        if bad.any():
+            row = bad.arg_true()[0]
+            cell = "is empty" if text[row] is None else f"is {quoted(text[row])}, which is not {kind}"
+            raise InputError(f"{file.at(row)}: {name} {cell}.")
+        table = table.with_columns(values.alias(name))
+    return table
+
+
+def _parsed(text: pl.Series, kind: str) -> pl.Series:
+    """Null where the text is not of that kind."""
+    if kind == _TEXT:
+        return text
+    if kind == _DATE:
+        dates = text.str.extract(r"^(\d{4}-\d\d?-\d\d?)(?:$|[ T])").str.to_date("%Y-%m-%d", strict=False)
+        return dates.cast(pl.Int64)
+    numbers = text.cast(pl.Float64, strict=False)
+    if kind == _WHOLE:
+        return numbers.set(numbers % 1 != 0, None).cast(pl.Int64, strict=False)
+    return numbers.set(~numbers.is_finite(), None)
+
+
+def _refuse(table: pl.DataFrame, bad: pl.Expr, path: Path, why: str) -> None:
+    if len(rows := table.filter(bad)):
+        raise InputError(f"{path.name}, row {rows['row'][0]}: {why}")

@@ -1,0 +1,123 @@
+"""`rtbench.backtest`."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS
+from rtbench.backtesting.dataset_file import read_dataset
+from rtbench.backtesting.plan import plan_backtest
+from rtbench.backtesting.selection import Selection
+from rtbench.reading import ReadOptions, read_distribution
+from rtbench.reading.notes import Note, gathered
+from rtbench.reading.options import as_names
+from rtbench.registry import load_registry
+from rtbench.reporting import write_site
+from rtbench.running.plan import command_line, portable, texts
+from rtbench.running.runner import execute
+from rtbench.running.suites import estimators_of_files
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
+from rtbench.storing.results import Results
+
+
+def backtest(
+    data: Any,
+    estimators: str | Iterable[str] | None = None,
+    *,
+    generation_interval: Any = None,
+    delay: Any = None,
+    split: str | None = None,
+    since: str | int | dt.date | None = None,
+    until: str | int | dt.date | None = None,
+    origins: int | None = None,
+    history: int = DEFAULT_HISTORY,
+    project_all: bool = False,
+    seed: int = 0,
+    plugins: str | Path | Iterable[str | Path] = (),
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    memory_limit: str | int = DEFAULT_MEMORY_LIMIT,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    site: bool = True,
+    progress: bool = True,
+    on_note: Callable[[str], None] | None = None,
+    **reading: Any,
+) -> BacktestResults:
+    """Score estimators on real counts as they stood at each origin. The keywords are `rtbench backtest`'s options.
+
+    `data` is the path of a dataset.toml, or anything that `rtbench.estimate` takes, whose keywords for reading it
+    are taken too, such as `location`. The results have `ranking()`, `scores`, `predictions`, `rt` and `tasks`.
+    Notes come as warnings, or go to `on_note`. A task that fails raises nothing.
+    """
+    notes: list[Note] = []
+    files, options, selection = (
+        texts("plugins", plugins),
+        ReadOptions(**reading),
+        Selection(split, since, until, origins),
+    )
+    registry = load_registry(files)
+    labels = texts("estimators", estimators) or [*MAIN_ESTIMATORS, *estimators_of_files(registry)]
+    given = {"generation_interval": generation_interval, "delay": delay}
+    distributions: dict[str, Any] = {
+        name: read_distribution(spec, notes=notes, what=f"a {name.replace('_', ' ')}")
+        for name, spec in given.items()
+        if spec is not None
+    }
+    dataset = replace(read_dataset(data, options, notes), **distributions)
+    asked = {"estimator": labels, **given, **asdict(selection), **asdict(options), "project_all": project_all}
+    plan = plan_backtest(
+        registry,
+        dataset,
+        selection.targets(dataset, notes),
+        labels,
+        notes,
+        history_days=history,
+        project_all=project_all,
+        seed=seed,
+        command=_command(data, {**asked, "history": history, "plugin": files, "seed": seed}),
+    )
+    for line in gathered(notes):
+        if on_note:
+            on_note(line)
+        else:
+            warnings.warn(line, stacklevel=2)
+    results = execute(
+        plan,
+        out=out,
+        jobs=jobs,
+        timeout=timeout,
+        memory_limit=memory_limit,
+        scheduler=scheduler,
+        retry_failed=retry_failed,
+        progress=progress,
+        once_stored=_write_site if site else None,
+    )
+    assert isinstance(results, BacktestResults)
+    return results
+
+
+def _write_site(results: Results, folder: Path) -> None:
+    write_site(results)
+
+
+def _command(data: Any, options: dict[str, Any]) -> str:
+    """The command that repeats a backtest. A frame that was given in Python becomes FILE."""
+
+    def words(value: Any) -> list[str]:
+        plain = isinstance(value, str | os.PathLike | int | dt.date) or (
+            isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+        )
+        return portable(as_names(value)) if plain else ["FILE"]
+
+    given = {name.replace("_", "-"): value for name, value in options.items() if value is not None}
+    switches = [f"--{name}" for name, value in given.items() if value is True]
+    switches += ["--no-cumulative"] * (options["cumulative"] is False)
+    valued = {name: words(value) for name, value in given.items() if not isinstance(value, bool)}
+    return command_line(["backtest", *words(data), *switches], valued)

@@ -1,0 +1,67 @@
+"""Scores of forecasts of real counts, whoever made them, and of how a real-time Rt is later revised."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from rtbench.core.arrays import Series
+
+TARGET = ("location", "origin", "horizon")
+COVERAGES = (50, 80, 90, 95)
+REVISED_AFTER_DAYS = 28
+
+
+def forecast_scores(quantiles: Series, levels: Sequence[float], observed: Series) -> dict[str, Series]:
+    """Each metric on each row. WIS is the mean of twice the pinball loss, and a coverage needs both its ends."""
+    at = np.asarray(levels)
+
+    def wis(predicted: Series, truth: Series) -> Series:
+        error = truth[:, None] - predicted
+        return 2 * (error * (at - (error < 0))).mean(axis=1)
+
+    scores = {
+        "wis": wis(quantiles, observed),
+        "log_wis": wis(np.log1p(np.maximum(quantiles, 0)), np.log1p(np.maximum(observed, 0))),
+    }
+    for percent in COVERAGES:
+        low, high = (quantiles[:, np.isclose(at, (100 + sign * percent) / 200)] for sign in (-1, 1))
+        if low.shape[1] and high.shape[1]:
+            scores[f"coverage_{percent}"] = ((low[:, 0] <= observed) & (observed <= high[:, 0])).astype(float)
+    return scores
+
+
+def score_targets(forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.DataFrame) -> pl.DataFrame:
+    """A column for each metric, from forecasts with `estimator`, `TARGET` and an array of `quantiles`.
+
+    A forecast of NaN is a failure. It takes the worst score that any entry has on its target, and covers nothing.
+    """
+    rows = forecasts.join(targets.select(*TARGET, "observed"), on=TARGET, maintain_order="left")
+    quantiles = rows["quantiles"].to_numpy().reshape(len(rows), len(levels))
+    scores = forecast_scores(quantiles, levels, rows["observed"].to_numpy())
+    table = rows.drop("quantiles", "observed").with_columns(
+        **scores, failed=np.isnan(quantiles).any(axis=1).astype(float)
+    )
+    losses = pl.col("wis", "log_wis").fill_nan(None)
+    return table.with_columns(losses.fill_null(losses.max().over(TARGET))).drop_nulls("log_wis")
+
+
+def rt_revisions(rt: pl.DataFrame, unit_days: int) -> pl.DataFrame:
+    """Each origin's latest Rt against the same step's at the first origin that is four weeks later or more.
+
+    Origins and dates are whole numbers, each of `unit_days` days.
+    """
+    latest = rt.filter(pl.col("date") == pl.col("date").max().over("estimator", "location", "origin"))
+    later = rt.select("estimator", "location", "date", due="origin", later="median").sort("due")
+    pairs = (
+        latest.with_columns(due=pl.col("origin") + REVISED_AFTER_DAYS // unit_days)
+        .sort("due")
+        .join_asof(later, on="due", by=["estimator", "location", "date"], strategy="forward", check_sortedness=False)
+    )
+    return pairs.drop_nulls("later").select(
+        "estimator",
+        "location",
+        "origin",
+        rt_revision=(pl.col("later") - pl.col("median")).abs(),
+        rt_coverage_95=pl.col("later").is_between(pl.col("q0.025"), pl.col("q0.975")).cast(pl.Float64),
+    )
