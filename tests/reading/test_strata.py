@@ -45,6 +45,12 @@ def test_a_sum_is_advised_only_of_strata_that_cannot_overlap(tmp_path, column, p
     assert ("--duplicates sum" in str(refusal.value)) == summable
 
 
+def test_a_label_typed_a_little_differently_loses_no_row(tmp_path):
+    lines = rows("{date},all,S\u00fcd,{cases}")
+    lines[3:5] = lines[3].replace("all", "ALL."), lines[4].replace("\u00fc", "u\u0308")
+    assert_series(read(tmp_path, "date,age,region,cases", *lines, where="age=all"))
+
+
 def test_no_sum_is_advised_of_unlabelled_rows_that_hold_their_total(tmp_path):
     with pytest.raises(InputError, match="total of the others") as refusal:
         read(tmp_path, "date,cases", *rows(cases=YOUNG), *rows(cases=OLD), *rows())

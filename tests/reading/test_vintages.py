@@ -80,7 +80,10 @@ FORMS = {
     "triangle": triangle,
     "triangle of totals": lambda table: triangle(table, so_far=True),
     "triangle padded with zeros": lambda table: triangle(table, padding=0),
+    "triangle in another order": lambda table: dict(reversed(triangle(table).items())),
     "a column for each vintage": by_vintage,
+    "a column for each vintage, from R": lambda table: by_vintage(table).cast(pl.String).fill_null("NA"),
+    "vintages as Excel's numbers": lambda table: whole(table).with_columns(pl.col("as_of").cast(int) + 25_569),
     "line list": line_list,
 }
 
@@ -97,6 +100,12 @@ def test_each_form_gives_the_counts_and_their_revisions_as_they_stood(form, toda
     np.testing.assert_array_equal(data.revisions[-2, :3], [*np.cumsum(table[today - 1, :2]), np.nan])
     np.testing.assert_allclose(data.completeness[::-1][:7], [*np.cumsum(SHARES), 1], atol=0.03)
     assert "used as the truncation" in notes(dataset)
+
+
+def test_numbered_days_have_numbered_vintages():
+    table = arrivals()
+    numbered = changes(table).with_columns((pl.col("date", "issue") - day(0)).dt.total_days()).rename({"date": "time"})
+    assert_series(load(numbered, ReadOptions(as_of=30)), known(table, 30), start=0)
 
 
 def test_a_truncation_that_is_given_stands():

@@ -61,7 +61,8 @@ def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
     zeros, open_ = between(cases == 0), (gaps * grid.step_days <= _LONGEST_DAYS) & ~between(grid.explained)
     joins = open_ & zeros & _zeros_are_silence(sizes, gaps, zeros, grid.step_days)
     blank = open_ & ~zeros & between(np.isnan(cases) & ~grid.pooled) & (missing is None)
-    joins |= blank & (_is_a_cadence(gaps, grid.step_days) | _holds_the_gap(sizes, gaps, blank))
+    if blank.any():
+        joins |= blank & (_is_a_cadence(gaps, grid.step_days) | _holds_the_gap(sizes, gaps, blank))
     if not joins.any():
         return grid
     covered = np.where(blank, _steps_covered(sizes[1:], gaps), gaps)
@@ -102,7 +103,7 @@ def _zeros_are_silence(sizes: Series, gaps: Integers, zeros: Flags, step_days: i
     """
     rates = sizes[1:] / gaps
     habit = _count_near(zeros)
-    large = (np.median(_near(sizes[1:]), axis=1) >= _TELLING_REPORT) & (np.median(_near(rates), axis=1) >= 1)
+    large = 2 * _count_near((sizes[1:] >= _TELLING_REPORT) & (rates >= 1)) > _count_near(gaps > 0)
     usual = (habit >= _HABIT) & (4 * _count_near(sizes[1:] < _BUSY) < habit) & large
     before = np.append(sizes[0] / gaps[0], rates[:-1])
     return usual | ((gaps > 4) & (np.minimum(rates, before) >= _BUSY * step_days))

@@ -11,6 +11,7 @@ from rtbench.reading.notes import Note, quoted, some
 from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import looks_like_date
+from rtbench.reading.tables.dates import EXCEL_SERIALS
 from rtbench.reading.tables.numbers import is_missing, looks_like_number
 from rtbench.reading.tables.table import Table
 
@@ -145,8 +146,13 @@ def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOp
     own = own or [name for name in free if names.role(name) == "time" and not kinds[name]][-1:]
     if len(own) != 1:
         return None
-    for kind, holding in (("snapshot", "date"), ("report", "date"), ("delay", "number")):
-        found = [name for name in free if kinds[name] == kind and free[name] == holding and name not in own]
+    # A number can be a day's, or Excel's for a date, but a version's own number says nothing of when it came.
+    numbered = content(table.columns[own[0]]) == "number"
+    numbers = [name for name in free if free[name] == "number" and kinds[name]]
+    days = [name for name in numbers if names.role(name) in (None, "time")]
+    days = dates + [name for name in days if numbered or _spans(table.columns[name], EXCEL_SERIALS)]
+    for kind, fitting in (("snapshot", days), ("report", days), ("delay", numbers)):
+        found = [name for name in fitting if kinds[name] == kind and name not in own]
         # One vintage throughout is the day of the export, and one report for each date is no revision.
         found = [name for name in found if table.columns[name].drop_nulls().n_unique() > 1]
         if kind != "snapshot" and not options.line_list:

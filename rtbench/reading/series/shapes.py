@@ -11,7 +11,7 @@ from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series.columns import content
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import take_apart
-from rtbench.reading.tables.table import Table
+from rtbench.reading.tables.table import Flags, Table
 
 _DELAY = re.compile(
     r"(?:(?:delay|lag|d|x|value|reported|cases|days?|weeks?|w)[ _.]?){0,2}"
@@ -54,11 +54,12 @@ def _others(table: Table, across: dict[str, str]) -> dict[str, pl.Series]:
 def _delays(table: Table) -> dict[str, str]:
     """The columns of a reporting triangle, such as `delay_0` to `delay_7`, and the delay of each."""
     found = {name: match for name in table.columns if (match := _DELAY.fullmatch(name.lower()))}
+    found = dict(sorted(found.items(), key=lambda item: int(item[1][2]) + bool(item[1][1])))
     delays = [int(match[2]) + bool(match[1]) for match in found.values()]
-    if len(delays) < 3 or delays != list(range(delays[0], delays[0] + len(delays))) or delays[0] > 1:
+    if len(delays) < 3 or len(set(delays)) < len(delays) or delays[0] > 1:
         return {}
     # Columns headed 1, 2, 3 could be districts, and "day 1" a date, unless the last rows are cut as a triangle's are.
-    gaps = [table.columns[name].null_count() for name in found]
+    gaps = [int((~_filled(table.columns[name])).sum()) for name in found]
     named = bool(re.match("delay|lag", first := next(iter(found)).lower()))
     if "delay" not in first and "cases" in map(names.role, set(table.columns) - set(found)):
         return {}  # Such as the cases beside copies of them that lag by a day or two.
@@ -66,7 +67,11 @@ def _delays(table: Table) -> dict[str, str]:
     dated = any(
         _is_time(name) or content(values) == "date" for name, values in _others(table, dict.fromkeys(found, "")).items()
     )
-    return dict(zip(found, map(str, delays), strict=True)) if dated and (named or stepped or delays[0] <= 0) else {}
+    return (
+        dict(zip(found, map(str, delays), strict=True))
+        if dated and (named or stepped or delays[:3] == [0, 1, 2])
+        else {}
+    )
 
 
 def _melted(table: Table, across: dict[str, str], heading: str, kept: dict[str, pl.Series]) -> Table:
@@ -78,8 +83,15 @@ def _melted(table: Table, across: dict[str, str], heading: str, kept: dict[str, 
     columns[heading] = pl.Series(list(across.values())).gather(np.arange(len(repeat)) // len(table))
     columns["cases"] = stacked([table.columns[name] for name in across])
     whole = replace(table, columns=columns, rows=table.rows[repeat])
-    filled = columns["cases"].is_not_null().to_numpy()
-    return whole.keep((filled.reshape(len(across), -1).sum(axis=0) > 0)[repeat] if heading == "date" else filled)
+    if heading != "date":
+        return whole.keep(_filled(columns["cases"]))
+    has_counts = columns["cases"].is_not_null().to_numpy().reshape(len(across), -1).sum(axis=0) > 0
+    return whole.keep(has_counts[repeat])
+
+
+def _filled(cells: pl.Series) -> Flags:
+    missing = cells.cast(pl.String).str.to_lowercase().is_in(list(names.MISSING))
+    return ~missing.fill_null(True).to_numpy()
 
 
 def stacked(columns: list[pl.Series]) -> pl.Series:

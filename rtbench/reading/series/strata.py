@@ -33,8 +33,12 @@ def selected(table: Table, options: ReadOptions) -> Table:
     return table
 
 
+def _spelling(text: str) -> str:
+    return names.plain(text).strip().removesuffix(".")
+
+
 def _matching(value: str, there: list[str], subject: str) -> list[str]:
-    for same in (str.strip, lambda text: names.plain(text).strip().lstrip("0") or text[:1]):
+    for same in (_spelling, lambda text: _spelling(text).lstrip("0") or text[:1]):
         if found := [label for label in there if same(label) == same(value)]:
             return found
     raise InputError(f"{subject} is never {quoted(value)} in the rows kept. It is {_listed(there, 'or')}.")

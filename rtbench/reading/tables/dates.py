@@ -19,7 +19,7 @@ from rtbench.reading.tables.table import Flags, Table
 
 _WEEK_SYSTEMS = {"iso-week": "iso", "mmwr-week": "cdc"}
 _EXCEL_1970 = 25_569
-_EXCEL_SERIALS = (_EXCEL_1970, 73_051)  # 1970 to 2099
+EXCEL_SERIALS = (_EXCEL_1970, 73_051)  # 1970 to 2099
 _ORDERS = {"%d/%m/%Y": (2, 1, 0), "%m/%d/%Y": (2, 0, 1), "%y/%m/%d": (0, 1, 2)}
 _DAYS = (day_number(1, 1, 1), day_number(9999, 12, 31))
 
@@ -101,7 +101,7 @@ class _Column:
         if usual in ("week", "pair"):
             return self._weeks(written, date_format), True, not any(p and p.numbers[2:] > (0,) for p in written)
         days = np.array([day_number(*p.numbers) if p and p.form == "date" else np.nan for p in written])
-        serial = (numbers >= _EXCEL_SERIALS[0]) & (numbers < _EXCEL_SERIALS[1])
+        serial = (numbers >= EXCEL_SERIALS[0]) & (numbers < EXCEL_SERIALS[1])
         days[serial] = np.floor(numbers[serial]) - _EXCEL_1970
         return (self._ordered(written, days) if "unordered" in forms else days), True, False
 
@@ -144,7 +144,7 @@ class _Column:
             )
         middle, first = np.nanmedian(numbers), int(np.argmax(np.isfinite(numbers)))
         scales = {
-            "Excel's day numbers": (_EXCEL_SERIALS, 1, _EXCEL_1970),
+            "Excel's day numbers": (EXCEL_SERIALS, 1, _EXCEL_1970),
             "seconds since 1970, in UTC": ((3e8, 5e9), 86_400, 0),
             "milliseconds since 1970, in UTC": ((3e11, 5e12), 86_400_000, 0),
         }

@@ -54,7 +54,8 @@ _CLASSES = _set(
 _BOUNDS = _set("lower upper low high lo hi lb ub lwr upr lcl ucl min max ug og ci cri pi bound limit interval")
 _STRATA = _set(
     "age ages agegroup ageband altersgruppe edad idade eta sex gender geschlecht sexo sexe race ethnicity target "
-    "pathogen virus disease variant serotype subtype indicator measure metric variable outcome classification stratum"
+    "pathogen virus disease variant serotype subtype indicator measure metric variable outcome classification stratum "
+    "version vintage"
 )
 _ENDS = _set("end ending ended weekending weekendingdate ende fin")
 _STARTS = _set("start starting beginning commencing begin of inicio ini debut")

@@ -52,8 +52,11 @@ class Table:
 
 
 def as_labels(values: pl.Series) -> pl.Series:
+    """As text. An accent can be stored with its letter or after it, and looks the same."""
     text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+    if values.dtype.is_float():
+        return text.str.strip_suffix(".0")
+    return text if text.str.len_bytes().equals(text.str.len_chars()) else text.str.normalize("NFC")
 
 
 def name_rows(rows: Integers) -> str:
