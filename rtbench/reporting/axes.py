@@ -46,7 +46,7 @@ def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05)
     if high < 6 * low:
         locators = [MaxNLocator(most_ticks - 1, steps=(1, 2, 5, 10))]
     fitting = (ticks for one in locators if 0 < len(ticks := _ticks(one, low, high)) <= most_ticks)
-    return Axis(low, high, next(fitting, None) or _ticks(LogLocator(numticks=most_ticks), low, high), logarithmic=True)
+    return Axis(low, high, next(fitting, ()) or _ticks(LogLocator(numticks=most_ticks), low, high), logarithmic=True)
 
 
 def _ticks(locator: "Locator", low: float, high: float) -> tuple[float, ...]:

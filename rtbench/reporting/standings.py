@@ -9,7 +9,7 @@ import polars as pl
 
 from rtbench.reporting.kinds import kinds_of
 from rtbench.reporting.record import read_record
-from rtbench.scoring import RANKED_BY, compare, rank
+from rtbench.scoring import RANKED_BY, Comparison, compare, rank
 from rtbench.storing.results import Results
 
 Row = dict[str, Any]
@@ -51,10 +51,13 @@ class Leaderboard:
 
     def __init__(self, results: Results) -> None:
         self.run, self.tasks = read_record(results), results.tasks
-        self.kinds = kinds_of({name: scenario.tags for name, scenario in self.run.scenarios.items()})
-        self.headline = next(kind for kind in self.kinds if not kind.tag)
         self.ranked_scores = results.scores.filter(pl.col("period") == "all", pl.col("metric").is_in(RANKED_BY))
-        self.comparisons = {track: compare(self.ranked_scores, track) for track in self.run.tracks}
+        self.comparisons: dict[str, Comparison] = {
+            track: compare(self.ranked_scores, track) for track in self.run.tracks
+        }
+        scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
+        self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored})
+        self.headline = next(kind for kind in self.kinds if not kind.tag)
         keys = ["scenario", "estimator", "track", "period", "metric"]
         # Grouping millions of rows by five columns of text would take twice the memory.
         groups = results.scores.with_columns(pl.col(keys).cast(pl.Categorical)).group_by(keys, maintain_order=True)

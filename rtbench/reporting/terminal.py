@@ -64,7 +64,7 @@ def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[
     if papers_apart:
         lines += wrapped(f"This leaves out the {plural(len(papers), 'scenario')} from the methods' own papers.")
     elif papers:
-        which = "The scenario is" if len(main) == 1 else f"Of the scenarios, {len(papers)} of {len(main)} are"
+        which = "The scenario came" if len(main) == 1 else f"{len(papers)} of the {len(main)} scenarios came"
         lines += wrapped(f"{which} from the methods' own papers, and may favour them.")
     yield lines
     for scenarios, labels in _partial_entries(comparison, main).items():

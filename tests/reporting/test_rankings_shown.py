@@ -1,0 +1,125 @@
+"""Which rankings the terminal, the site and Python give, on a run with every sort of scenario and entry."""
+
+import json
+import re
+
+import polars as pl
+import pytest
+
+import rtbench
+from rtbench.reporting import write_site
+from rtbench.reporting.terminal import ranking_text, standing_text
+from rtbench.scoring import RANKED_BY
+from tests.reporting import kit
+
+TRACK = "retrospective"
+OTHERS = ["free-1", "free-2", "plain-1", "plain-2", "plain-3"]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tagged")
+    scenarios = [
+        *(kit.scenario_file(folder, name, ["independent"]) for name in OTHERS[:2]),
+        *(kit.scenario_file(folder, name, ["low-counts"], initial=15) for name in OTHERS[2:4]),
+        kit.scenario_file(folder, OTHERS[4], step_days=7),
+        kit.scenario_file(folder, "theirs", ["paper"]),
+    ]
+    return kit.run(folder, scenarios, ["smooth", "house", "daily-only"], replicates=2, tracks=[TRACK], site=False)
+
+
+def altered(results, folder, scores, **entries):
+    folder = kit.copy_of_tables(results, folder / "altered")
+    scores.write_parquet(folder / "scores.parquet")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    for label, more in entries.items():
+        manifest["estimators"][label] |= more
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return rtbench.Results(folder)
+
+
+def mean_wis(results):
+    wis = results.scores.filter(period="all", metric="wis")
+    return wis.pivot("estimator", index="scenario", values="value", aggregate_function="mean")
+
+
+@pytest.mark.parametrize(
+    ("options", "scenarios", "partial_is_ranked"),
+    [
+        ({}, OTHERS, False),
+        ({"scenarios": "independent"}, OTHERS[:2], True),
+        ({"scenarios": ["paper", "plain-3"]}, ["theirs", "plain-3"], False),
+        ({"like": "daily-only"}, OTHERS[:4], True),
+    ],
+)
+def test_python_ranks_on_the_headline_a_tag_some_names_or_an_entrys_own(results, options, scenarios, partial_is_ranked):
+    ranking = results.ranking(**options)
+    means = mean_wis(results).filter(pl.col("scenario").is_in(scenarios))
+    expected = (means["house"] / means["baseline"]).log().mean()
+    assert ranking.filter(estimator="house")["relative_wis"].log().item() == pytest.approx(expected)
+    assert (ranking.filter(estimator="daily-only")["rank"].item() is not None) == partial_is_ranked
+
+
+@pytest.mark.parametrize(("options", "hint"), [({"scenarios": "papers"}, "'paper'"), ({"like": "hous"}, "'house'")])
+def test_a_misspelt_tag_or_entry_is_named(results, options, hint):
+    with pytest.raises(rtbench.InputError, match=f"Did you mean {hint}"):
+        results.ranking(**options)
+
+
+def test_the_terminal_gives_the_independent_ranking_first_and_a_partial_entry_its_own(results):
+    text = ranking_text(results)
+    assert max(map(len, text.splitlines())) <= 80
+    _, independent, headline, own, papers = re.split("Retrospective|No rank above", text)
+    assert "2 scenarios that nothing was tuned on" in independent
+    assert "leaves out the 1 scenario from the methods' own papers" in headline
+    assert "only the replicates are resampled" in papers
+    assert "daily-only" not in headline
+    for block, options in ((independent, {"scenarios": "independent"}), (headline, {}), (own, {"like": "daily-only"})):
+        rows = results.ranking(**options).drop_nulls("rank").select("rank", "estimator", "relative_wis").rows()
+        printed = re.findall(r"^(\d) +(\S+) +(\d\.\d+)", block, re.MULTILINE)
+        assert printed == [(str(place), label, f"{figure:.3f}") for place, label, figure in rows]
+
+
+def test_an_entry_that_answered_only_a_papers_scenario_keeps_its_row_and_its_page(results, tmp_path):
+    kept = (pl.col("estimator") != "house") | (pl.col("scenario") == "theirs")
+    narrow = altered(results, tmp_path, results.scores.filter(kept))
+    assert narrow.ranking().filter(estimator="house").select("rank", "scenarios").rows() == [(None, 1)]
+    assert "On the 1 scenario answered (theirs)" in " ".join(ranking_text(narrow).split())
+    assert "no headline rank" in write_site(narrow).with_name("estimators").joinpath("house.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("unscored", [["plain-3"], [*OTHERS, "theirs"]])
+def test_scenarios_that_could_not_be_simulated_count_nowhere(results, tmp_path, unscored):
+    fewer = altered(results, tmp_path, results.scores.filter(~pl.col("scenario").is_in(unscored)))
+    left = 6 - len(unscored)
+    assert set(fewer.ranking()["scenarios"]) == ({left} if left else set())
+    assert f"</a> <small>({left})</small>" in write_site(fewer).read_text("utf-8")
+    assert ("1 of the 5 scenarios came from the" if left else "no scenario was scored") in ranking_text(fewer)
+
+
+def test_both_kinds_of_gap_are_shown(results, tmp_path):
+    value = pl.col("metric").replace_strict({"carried_share": 0.4, "baseline_share": 0.07}, default=pl.col("value"))
+    gappy = altered(results, tmp_path, results.scores.with_columns(value=value))
+    assert " 40/7% " in ranking_text(gappy)
+    assert "<td>40%<td>7%" in write_site(gappy).read_text("utf-8")
+
+
+def test_borrowed_entries_are_marked_and_need_only_the_rankings_metrics(results, tmp_path):
+    kept = (pl.col("estimator") != "house") | (pl.col("metric").is_in(RANKED_BY) & (pl.col("period") == "all"))
+    lent = altered(results, tmp_path, results.scores.filter(kept), house={"borrowed": "published"})
+    results.examples.filter(pl.col("estimator") != "house").write_parquet(lent.folder / "examples.parquet")
+    index = write_site(rtbench.Results(lent.folder))
+    assert "The house method · borrowed" in index.read_text("utf-8")
+    assert "No estimate" not in (index.parent / "scenarios" / "theirs.html").read_text("utf-8")
+    assert set(re.findall(r"^\d +(\S+) \*", ranking_text(lent), re.MULTILINE)) == {"smooth", "daily-only"}
+
+
+def test_an_entrys_standing_is_against_the_best_of_the_others(results):
+    text = " ".join(standing_text(results, "house").split())
+    means = mean_wis(results)
+    ratios = means.select("scenario", ratio=pl.col("house") / pl.min_horizontal("baseline", "smooth", "daily-only"))
+    ordered = [f"{name} {ratio:.2f}" for name, ratio in ratios.sort("ratio").rows()]
+    assert f"best on {(ratios['ratio'] < 1).sum()} of 6 scenarios" in text
+    assert f"best scenarios: {', '.join(ordered[:3])} worst scenarios: {', '.join(ordered[:2:-1])}" in text
+    few = means.filter(pl.col("scenario").is_in(OTHERS[2:4])).select(pl.exclude("scenario").log().mean().exp())
+    assert f"Few cases {few['house'].item() / min(few.drop('house').row(0)):.2f}" in text
