@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from rtbench.core.estimator import PROVENANCES
 from rtbench.registry import load_registry
 from rtbench.registry.declarations import describe_estimator
 
@@ -24,7 +25,17 @@ def _row(*cells: str) -> str:
 
 def _section(one: dict[str, Any]) -> list[str]:
     credit = [f"{text.rstrip('.')}." for text in (one["citation"], one["implementation"]) if text]
-    lines = [f"## {one['name']}", "", one["summary"], "", one["details"], "", " ".join(credit), ""]
+    lines = [
+        f"## {one['name']}",
+        "",
+        f"**{one['title']}** ({PROVENANCES[one['provenance']]}).",
+        one["summary"],
+        "",
+        one["details"],
+        "",
+        " ".join(credit),
+        "",
+    ]
     if one["settings"]:
         rows = (_row(f"`{item['name']}`", f"`{item['default']}`", item["description"]) for item in one["settings"])
         lines += [_row("setting", "default", "meaning"), "|---|---|---|", *rows, ""]
@@ -35,10 +46,13 @@ def page() -> str:
     registry = load_registry()
     bundled = [kind for kind in registry.estimators.values() if registry.plugin_of[kind].version.startswith("rtbench ")]
     entries = sorted(map(describe_estimator, bundled), key=lambda one: one["name"])
-    lines = [_INTRODUCTION, _row("estimator", "family", "models", "provides"), "|---|---|---|---|"]
+    lines = [_INTRODUCTION, _row("estimator", "title", "provenance", "family", "models", "provides"), "|---" * 6 + "|"]
     for one in entries:
         link = f"[`{one['name']}`](#{one['name']})"
-        lines.append(_row(link, one["family"], ", ".join(one["models"]), ", ".join(one["provides"])))
+        words = (", ".join(one[key]) for key in ("models", "provides"))
+        lines.append(_row(link, one["title"], one["provenance"], one["family"], *words))
+    lines += ["", "Provenance says whose an estimator is:", ""]
+    lines += [f"- `{key}`: {text}." for key, text in PROVENANCES.items()]
     return "\n".join([*lines, "", *(line for one in entries for line in _section(one))])
 
 

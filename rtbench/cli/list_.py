@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import textwrap
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -11,6 +10,8 @@ import typer
 from rtbench.cli.common import Plugins, open_registry, plain, say
 from rtbench.core.component import Component
 from rtbench.core.errors import InputError, unknown
+from rtbench.core.estimator import PROVENANCES
+from rtbench.core.terminal import wrapped
 from rtbench.registry import Registry
 from rtbench.registry.declarations import describe, describe_estimator
 
@@ -83,8 +84,13 @@ def catalogue(registry: Registry) -> Catalogue:
 
 def _wrap(label: str, text: str, indent: int) -> str:
     width = min(max(shutil.get_terminal_size().columns, 60), 120)
-    first = f"{label} ".ljust(indent)
-    return textwrap.fill(text, width, initial_indent=first, subsequent_indent=" " * indent) or label
+    return "\n".join(wrapped(text, f"{label} ".ljust(indent), " " * indent, width)) or label
+
+
+def _credit(entry: dict[str, Any]) -> str:
+    """An estimator's title, and whose it is."""
+    whose = f"({PROVENANCES[entry['provenance']]})" if entry.get("provenance") else ""
+    return f"{entry.get('title', '')} {whose}".strip()
 
 
 def _overview(shown: Catalogue) -> str:
@@ -94,6 +100,8 @@ def _overview(shown: Catalogue) -> str:
         lines.append(section.capitalize())
         for one in entries:
             text = f"[{one['section']}] {one['summary']}" if "section" in one else one["summary"]
+            if credit := _credit(one):
+                text = f"{credit}. {text}"
             if one.get("unavailable"):
                 text += f" Unavailable: {one['unavailable']}"
             lines.append(_wrap(f"  {one['name']}", text, indent))
@@ -102,10 +110,10 @@ def _overview(shown: Catalogue) -> str:
 
 
 def _details(entry: dict[str, Any]) -> str:
-    paragraphs = [entry["summary"], *entry.get("details", "").split("\n\n")]
-    lines = [entry["name"], *(_wrap("", " ".join(text.split()), 2) + "\n" for text in paragraphs if text)]
+    paragraphs = [_credit(entry), entry["summary"], *entry.get("details", "").split("\n\n")]
+    lines = [entry["name"], *(_wrap("", text, 2) + "\n" for text in paragraphs if text)]
     for key, value in entry.items():
-        if value and key not in ("name", "summary", "details", "settings"):
+        if value and key not in ("name", "title", "provenance", "summary", "details", "settings"):
             lines.append(_wrap(f"  {key}", ", ".join(value) if isinstance(value, list | tuple) else str(value), 18))
     if entry.get("settings"):
         lines.append("\nSettings")

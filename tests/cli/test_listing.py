@@ -26,6 +26,13 @@ def test_every_estimator_and_setting_is_documented():
         assert all(setting["description"] for setting in entry["settings"]), entry["name"]
 
 
+def test_an_estimator_is_listed_with_its_title_and_whose_it_is():
+    kind = type(rtbench.load_estimator("sepiar"))
+    for name in ("estimators", "sepiar"):
+        listed = " ".join(rtbench_command("list", name).stdout.split())
+        assert f"sepiar {kind.title} (our adaptation of a published method)" in listed
+
+
 def test_simulate_prints_the_table_of_the_python_function():
     printed = rtbench_command("simulate", "missing-days", "--replicates", 2, "--seed", 4).stdout
     assert printed.startswith("replicate,time,cases,true_rt")
