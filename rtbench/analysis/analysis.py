@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbench.analysis.fitting import Fitter, Progress, fit_all
+from rtbench.analysis.population import populations
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
@@ -63,7 +64,8 @@ def analyse(
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     labels = list(request.estimators)
-    locations = [_location(series, request, notes) for series in dataset.series]
+    people = populations(request.population, request.reported_share or 1, dataset.series, notes)
+    locations = [_location(*each, request, notes) for each in zip(dataset.series, people, strict=True)]
     usable = [location for location, series in zip(locations, dataset.series, strict=True) if not series.lacks]
     for label in labels:
         _check_suits(label, request, [location.data for location in usable], notes)
@@ -90,8 +92,14 @@ def analyse(
     return Analysis(dataset.source, request, locations, notes, failure)
 
 
-def _location(series: CaseSeries, request: Request, notes: list[Note]) -> Location:
-    data = series.observations(request.generation_interval, delay=request.delay, truncation=request.truncation)
+def _location(series: CaseSeries, population: float | None, request: Request, notes: list[Note]) -> Location:
+    data = series.observations(
+        request.generation_interval,
+        delay=request.delay,
+        truncation=request.truncation,
+        population=population,
+        reported_share=request.reported_share or 1.0,
+    )
     stride, days = series.stride, series.step_days
     if data.truncation is None and (share := share_at_the_end(data.without_holidays().cases, days)) is not None:
         text = (
@@ -132,6 +140,10 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
         "revisions": (
             not request.truncation and "truncation" not in estimator.models and any(data.truncation for data in series),
             "It takes the last counts as complete, so its last estimates will be too low.",
+        ),
+        "population": (
+            request.population is not None and request.horizon_days and "forecast" in estimator.provides,
+            "It ignores --population, so its forecast goes on as if no one became immune.",
         ),
         "tests": ("tests" in features, "It ignores the column of tests, so a change in testing looks like one in Rt."),
         "imports": (

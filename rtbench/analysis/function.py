@@ -25,6 +25,8 @@ def estimate(
     delay: Any = None,
     truncation: Any = None,
     horizon: int = 0,
+    population: Any = None,
+    reported_share: float | None = None,
     daily: bool = False,
     seed: int = 0,
     plugins: str | Path | Sequence[str | Path] = (),
@@ -62,6 +64,7 @@ def estimate(
     `data` is a pandas or polars frame or series, a dict of columns, an array of daily counts, or a file's path.
     `estimator` is text such as `"epiestim:window=7"`, an `Estimator`, or a list of them. A distribution is text such
     as `"gamma:mean=4.8,sd=2.3"`, a `lag,probability` table or its path, or the probabilities of lags 0, 1, 2 and on.
+    `population` is a number, or for several locations a dict by location, a `location,population` table or its path.
 
     Returns the Rt table, in pandas if given pandas and otherwise in polars. `table` chooses another: `"forecast"`,
     `"series"`, `"diagnostics"`, `"cases"` or `"notes"`. A list of names gives a dict of tables, from one fit:
@@ -81,6 +84,8 @@ def estimate(
         delay=delay,
         truncation=truncation,
         horizon=horizon,
+        population=population,
+        reported_share=reported_share,
         daily=daily,
         seed=seed,
         plugins=as_names(plugins),

@@ -41,7 +41,7 @@ def answer(
 ) -> Answer:
     check_table_names(tables, request.horizon_days)
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
-    destinations = plan(out, plot, names, [data, options.holidays, *other_inputs])
+    destinations = plan(out, plot, names, [data, options.holidays, request.population, *other_inputs])
     dataset = load(data, options)
     notes += dataset.notes
     analysis = analyse(dataset, request, notes, jobs=jobs, keep_series="series" in names, progress=progress)

@@ -6,6 +6,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from rtbench.analysis.population import check_population
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import Estimator
@@ -28,6 +29,9 @@ class Request:
     horizon_days: int
     daily: bool
     seed: int
+    population: Any
+    """As given: a number, or a table by location."""
+    reported_share: float | None
 
     def estimator(self, label: str) -> Estimator:
         given = self.estimators[label]
@@ -43,6 +47,8 @@ def make_request(
     horizon: int = 0,
     daily: bool = False,
     seed: int = 0,
+    population: Any = None,
+    reported_share: float | None = None,
     plugins: Iterable[str | Path] = (),
     notes: list[Note],
 ) -> Request:
@@ -50,6 +56,7 @@ def make_request(
         raise InputError(f"--horizon must be a whole number of days from 0 to {MAX_HORIZON_DAYS}, not {horizon!r}.")
     if not isinstance(seed, Integral):
         raise InputError(f"--seed must be a whole number, not {seed!r}.")
+    check_population(population, reported_share)
 
     def optional(spec: Any, what: str) -> Distribution | None:
         return None if spec is None else read_distribution(spec, notes=notes, what=what)
@@ -63,6 +70,8 @@ def make_request(
         int(horizon),
         daily,
         int(seed),
+        population,
+        reported_share,
     )
     _check_interval(request.generation_interval, notes)
     for label in request.estimators:

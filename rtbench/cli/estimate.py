@@ -41,6 +41,16 @@ def estimate(
     delay: Delay = None,
     truncation: Truncation = None,
     horizon: Annotated[int, typer.Option(metavar="DAYS", help="Forecast the cases this far ahead.")] = 0,
+    population: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|FILE", help="People who could be infected, to bound a forecast. Or a location,population table."
+        ),
+    ] = None,
+    reported_share: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="With --population: the share of infections reported. The default is 1."),
+    ] = None,
     daily: Annotated[bool, typer.Option("--daily", help="Estimate on daily steps from weekly counts.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write .csv, .tsv, .parquet, .json or .xlsx.")
@@ -74,6 +84,8 @@ def estimate(
             delay=delay,
             truncation=truncation,
             horizon=horizon,
+            population=population,
+            reported_share=reported_share,
             daily=daily,
             seed=seed,
             plugins=plugin or (),
