@@ -14,14 +14,14 @@ from rtbench.registry import load_registry
 from rtbench.running.plan import Plan, command_line, portable, texts, whole_number
 from rtbench.running.suites import OneOrMore, estimators_of_files, plan_combinations
 from rtbench.storing.outcomes import Combination
-from rtbench.storing.results import Results
+from rtbench.storing.results import Results, results_of_a_run
 
 PUBLISHED = Path(__file__).with_name("published")
 """The leaderboard's tables, cut down to the scores that a ranking needs."""
 
 
 def open_earlier(against: str | Path) -> Results:
-    return Results(PUBLISHED if against == "published" else Path(against).expanduser())
+    return results_of_a_run(PUBLISHED if against == "published" else Path(against).expanduser(), "--against")
 
 
 def plan_against(

@@ -20,9 +20,8 @@ from rtbench.reporting import write_site
 from rtbench.running.plan import command_line, portable, texts
 from rtbench.running.runner import execute
 from rtbench.running.suites import estimators_of_files
-from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
-from rtbench.storing.results import Results
+from rtbench.storing.results import BacktestResults, Results
 
 
 def backtest(

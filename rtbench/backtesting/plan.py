@@ -14,9 +14,9 @@ from rtbench.registry import Registry
 from rtbench.running.plan import Plan, make_plan, whole_number
 from rtbench.scoring.forecasts import TARGET
 from rtbench.storing.answers import TRACK, replicate_of
-from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.backtest_tables import export
 from rtbench.storing.outcomes import Combination, short_hash
+from rtbench.storing.results import BacktestResults
 from rtbench.storing.store import Publication
 
 _LEAST_HISTORY = 14

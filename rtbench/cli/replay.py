@@ -29,9 +29,9 @@ def replay(
 
     from rtbench.auditing.replaying import choose_replay
     from rtbench.storing.outcomes import OK
-    from rtbench.storing.results import Results
+    from rtbench.storing.results import results_of_a_run
 
-    results = Results(folder) if folder else None
+    results = results_of_a_run(folder, "replay") if folder else None
     chosen = choose_replay(open_registry(plugins), results, scenario, estimator, track, replicate, seed)
     say(f"Replaying {chosen.task}, seed {chosen.seed}.")
     if sys.__stderr__:

@@ -34,9 +34,9 @@ def verify(
     from rtbench.reading.notes import plural
     from rtbench.running.manifest import installed_versions
     from rtbench.running.runner import checked_jobs, checked_limits
-    from rtbench.storing.results import Results
+    from rtbench.storing.results import results_of_a_run
 
-    results = Results(folder)
+    results = results_of_a_run(folder, "verify")
     sample_seed = secrets.randbelow(10**9) if sample_seed is None else sample_seed
     verdict = verify_results(
         results,

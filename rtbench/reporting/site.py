@@ -3,24 +3,28 @@
 from pathlib import Path
 
 from rtbench.core.errors import InputError
+from rtbench.reporting.backtest import pages as backtest_pages
 from rtbench.reporting.pages import INDEX, site_files
-from rtbench.storing.results import Results
+from rtbench.storing.results import BacktestResults, Results
+
+_PAGED = ("estimators", "scenarios", "locations")
 
 
 def write_site(results: Results) -> Path:
     """Write `site/` in the results' folder, and return the path of its first page.
 
-    Pages of estimators and scenarios that the results no longer have are removed. Other files, such as a CNAME, stay.
+    Pages of estimators and sources that the results no longer have are removed. Other files, such as a CNAME, stay.
     """
     if results.folder is None:
         raise InputError("These results were not stored, so there is nowhere to put a site. Run with `out`.")
     site = results.folder / "site"
     # All is rendered first, so that damaged results leave the old site whole.
-    contents = {site / name: content for name, content in site_files(results)}
+    files = backtest_pages.site_files(results) if isinstance(results, BacktestResults) else site_files(results)
+    contents = {site / name: content for name, content in files}
     try:
         # The index is written last, so a site without one is known to be unfinished.
         (site / INDEX).unlink(missing_ok=True)
-        for stale in {*site.glob("estimators/*.html"), *site.glob("scenarios/*.html")} - set(contents):
+        for stale in {page for kind in _PAGED for page in site.glob(f"{kind}/*.html")} - set(contents):
             stale.unlink()
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -23,7 +23,8 @@ def trouble_text(results: Results, in_their_place: str = "The baseline's estimat
     lines, absent = [], _REASON.str.starts_with(UNAVAILABLE)
     idle = results.tasks.filter((pl.col("status") == NOT_APPLICABLE).all().over("estimator"), ~absent)
     for label, reason in idle.unique("estimator", maintain_order=True).select("estimator", "reason").iter_rows():
-        lines += wrapped(f"{label} did not run: it {reason.rstrip('.')}, which no scenario here has.", rest="  ")
+        source = results._SOURCES.removesuffix("s")
+        lines += wrapped(f"{label} did not run: it {reason.rstrip('.')}, which no {source} here has.", rest="  ")
     groups = results.tasks.filter(absent).group_by("reason", maintain_order=True)
     for reason, labels, count in (
         groups.agg(pl.col("estimator").unique().sort(), pl.len()).head(_MOST_KINDS_SHOWN).rows()

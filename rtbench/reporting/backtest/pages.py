@@ -12,7 +12,7 @@ from rtbench.reporting.downloads import as_csv
 from rtbench.reporting.pages import INDEX, assets, environment
 from rtbench.reporting.record import slug
 from rtbench.scoring.forecasts import TARGET
-from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import BacktestResults
 
 
 def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:

@@ -8,7 +8,7 @@ import polars as pl
 from rtbench.reading.notes import plural, some
 from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
-from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import BacktestResults
 
 Row = dict[str, Any]
 _MOST_PERIODS = 24

@@ -11,7 +11,7 @@ from rtbench.reporting.backtest.standings import Row, Standings
 from rtbench.reporting.terminal import duration, figure, table_lines
 from rtbench.reporting.trouble import trouble_text
 from rtbench.storing.answers import UNREADABLE
-from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import BacktestResults
 
 _MOST_HORIZONS = 4
 _HEADINGS = ("#", "estimator", "log WIS", "interval", "WIS", "cover", "revised", "held", "time")
