@@ -10,6 +10,7 @@ from rtbench_toolkit.reporting import by_step, incomplete_steps
 
 # Standard deviations of log Rt. At the second, as long after the last case, the 95% interval spans a factor of 2,500.
 _VAGUE_SD, _UNKNOWN_SD = 0.5, 2.0
+_MOST_DAYS = 10_000
 
 
 class GaussianProcess(rtbench.Estimator):
@@ -25,7 +26,7 @@ class GaussianProcess(rtbench.Estimator):
     provenance = "adapted"
     family = "Gaussian process"
     models = ("delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
-    provides = ("intervals", "expected_cases", "infections", "forecast")
+    provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     citation = (
         "Abbott, Hellewell, Thompson et al. (2020), Estimating the time-varying reproduction number of SARS-CoV-2 "
         "using national and subnational case counts, Wellcome Open Research 5, 112"
@@ -51,6 +52,11 @@ class GaussianProcess(rtbench.Estimator):
         from rtbench_gaussian_process.model import Model
         from rtbench_gaussian_process.simulating import forecast, nowcast, past
 
+        if (days := len(data) * data.step_days) > _MOST_DAYS:
+            raise rtbench.EstimationError(
+                f"gaussian-process fits {_MOST_DAYS:,} days at most, but the series has {days:,}. "
+                "Split it, or use latent-renewal."
+            )
         model = Model(data.daily(), self.knot_days, self.weekday and data.step_days == 1)
         if np.count_nonzero(model.counts) < 2:
             raise rtbench.EstimationError("gaussian-process needs cases in at least two reports.")

@@ -73,3 +73,9 @@ def test_long_after_the_last_case_there_is_no_estimate():
 def test_a_series_without_cases_is_refused(cases):
     with pytest.raises(rtbench.EstimationError, match="at least two reports"):
         fit("gaussian-process", cases)
+
+
+@pytest.mark.parametrize(("steps", "step_days"), [(30_000, 1), (4_300, 7)])
+def test_a_series_of_many_decades_is_refused(steps, step_days):
+    with pytest.raises(rtbench.EstimationError, match="10,000 days at most"):
+        fit("gaussian-process", np.full(steps, 50.0), step_days=step_days)
