@@ -4,13 +4,14 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import NORMAL_SCORES, Series, centred, steps_in
+from rtbench_classical.windows import centred, steps_in
+from rtbench_toolkit import NORMAL_SCORES, Array
 
 _FASTEST = 3.0
 _POOLED_WINDOWS = 3
 
 
-def log_linear_fits(counts: Series) -> tuple[Series, Series, Series]:
+def log_linear_fits(counts: Array) -> tuple[Array, Array, Array]:
     """Poisson regression on time along each row, which may hold NaN: the slope, its information and Pearson's χ².
 
     With the intercept profiled out, the slope is that at which the fitted counts have the observed mean time.
@@ -37,7 +38,7 @@ def log_linear_fits(counts: Series) -> tuple[Series, Series, Series]:
     return slope, total * spread, np.nansum((counts - fitted) ** 2 / fitted, axis=1)
 
 
-def reproduction_number(daily_growth: Series, daily_weights: Series) -> Series:
+def reproduction_number(daily_growth: Array, daily_weights: Array) -> Array:
     """R = 1 / Σ w_s e^(−rs) (Wallinga and Lipsitch)."""
     return 1 / np.polynomial.polynomial.polyval(np.exp(-daily_growth), daily_weights)
 
@@ -56,7 +57,7 @@ class GrowthRate(rtbench.Estimator):
     models = ("overdispersion", "missing")
     provides = ("intervals",)
     citation = "Wallinga and Lipsitch (2007), Proceedings of the Royal Society B"
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
 
     window: int | None = setting(None, "Steps in the centred window. By default 15 days, and 3 steps at least.", ge=3)
 

@@ -4,12 +4,14 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import Series, steps_in
+from rtbench_classical.windows import steps_in
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import imports, past_sum, share_arrived
 
 
 def offspring_moments(
-    infectors: Series, infected: Series, pressure: Series, weights: Series, window: int
-) -> tuple[Series, Series]:
+    infectors: Array, infected: Array, pressure: Array, weights: Array, window: int
+) -> tuple[Array, Array]:
     """Mean and variance of the cases caused by those in each trailing window, over all transmission trees.
 
     Each case picks its infector independently, in proportion to the generation interval. So the number of one step's
@@ -59,11 +61,11 @@ class WallingaTeunis(rtbench.Estimator):
         from scipy.special import gammaincc, gammaincinv
 
         window, weights, steps = self.min_steps(data.step_days) - 1, data.generation_weights, len(data)
-        infectors = data.filled_cases + (0 if data.imported is None else np.nan_to_num(data.imported))
+        infectors = data.filled_cases + imports(data)
         mean, variance = offspring_moments(infectors, data.filled_cases, data.infection_pressure, weights, window)
         if self.correct_censoring:
-            infectors = infectors * np.cumsum(weights)[np.minimum(np.arange(steps), len(weights) - 1)][::-1]
-        pooled = np.convolve(infectors, np.ones(window))[:steps]
+            infectors = infectors * share_arrived(weights, steps)
+        pooled = past_sum(infectors, np.ones(window))
         pooled[:window] = np.nan
         # A gamma with the exact mean and variance stands in for the paper's simulation of trees.
         shape = np.where(variance > 0, mean**2 / variance, 1e12).clip(1e-6, 1e12)

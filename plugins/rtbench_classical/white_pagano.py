@@ -6,10 +6,11 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import NORMAL_SCORES, Series, centred, steps_in
+from rtbench_classical.windows import centred, steps_in
+from rtbench_toolkit import NORMAL_SCORES, Array
 
 
-def profile_quantiles(cases: Series, pressure: Series) -> Series:
+def profile_quantiles(cases: Array, pressure: Array) -> Array:
     """Shape (steps, levels): the values of R at which the signed root of the deviance is each normal score.
 
     With x = R·Λ/N, the deviance is 2N(x − 1 − log x), whose two roots are the real branches of Lambert's W.
@@ -41,7 +42,7 @@ class WhitePagano(rtbench.Estimator):
     models = ("missing", "imports")
     provides = ("intervals",)
     citation = "White and Pagano (2008), Statistics in Medicine"
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
 
     window: int | None = setting(None, "Steps over which R is constant. By default a week.", ge=1)
     cumulative: bool = setting(False, "Take R as constant from the first step up to each step, as the paper does.")
@@ -73,11 +74,11 @@ class WhitePagano(rtbench.Estimator):
         counted = np.isfinite(data.cases) & (data.infection_pressure > 0)
         cases = np.where(counted, data.cases, 0)
 
-        def given(point: Series) -> rtbench.Observations:
+        def given(point: Array) -> rtbench.Observations:
             mean, spread = np.exp(point)
             return data.replace(generation_interval=f"gamma:mean={mean:.9f},sd={mean * spread:.9f}")
 
-        def deviance(point: Series) -> float:
+        def deviance(point: Array) -> float:
             pressure = np.where(counted, given(point).infection_pressure + 1e-9, 0)
             reproduction = np.nan_to_num(np.bincount(block, cases) / np.bincount(block, pressure))
             return -xlogy(cases, reproduction[block] * pressure).sum()
@@ -88,7 +89,7 @@ class WhitePagano(rtbench.Estimator):
         return given(minimize(deviance, point, method="Nelder-Mead", bounds=bounds).x)
 
 
-def _informative(data: rtbench.Observations) -> tuple[Series, Series]:
+def _informative(data: rtbench.Observations) -> tuple[Array, Array]:
     """Cases and pressure, 0 where the step has no likelihood."""
     counted = np.isfinite(data.cases) & (data.infection_pressure > 0)
     return np.where(counted, data.cases, 0), np.where(counted, data.infection_pressure, 0)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtbench_epifilter.model import Array, Posterior
+from rtbench_epifilter.model import Posterior
+from rtbench_toolkit import Array
 
 # Spaced by ratio, as the posterior's width is. Each point stands for a stretch of the prior in proportion to itself.
 ETAS = np.geomspace(0.01, 1, 21)

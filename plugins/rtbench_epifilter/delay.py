@@ -12,15 +12,13 @@ import math
 
 import numpy as np
 
-from rtbench_epifilter.model import Array, Counts, Posterior, RandomWalk
+from rtbench_epifilter.model import Counts, Posterior, RandomWalk
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit.renewal import mean_lag, quantile_lag
 
 _TAIL = 1e-3
 _SETTLING_STEPS = 30  # After the delay and this many steps more, the Kalman filters stop revising a value.
-
-
-def mean_lag(delay: Array) -> int:
-    return round(float(delay @ np.arange(len(delay))))
 
 
 def moved_back(probabilities: Array, walk: RandomWalk, steps: int, smoothed: bool) -> Array:
@@ -49,7 +47,7 @@ def spread_correction(
         noise += level**2 * (posterior.final_dispersion @ (1 / sizes))
     ratio = np.where(counts.pressure > 0, counts.cases / counts.pressure, np.nan)
 
-    lags = np.arange(max(int(np.searchsorted(np.cumsum(delay), 1 - _TAIL)), mean_lag(delay)) + 1)
+    lags = np.arange(max(quantile_lag(delay, 1 - _TAIL), mean_lag(delay)) + 1)
     # While an epidemic grows, more of a day's reports come from its latest infections.
     growth = np.log(np.clip(level, 0.25, 4)) / generation_steps
     log_shares = np.log(delay[lags]) - np.outer(growth, lags)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtbench_epifilter.model import Array, Counts, RandomWalk
+from rtbench_epifilter.model import Counts, RandomWalk
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 
 _USUAL_DEPTH = 40.0
@@ -26,11 +27,13 @@ def run_forward(counts: Counts, walk: RandomWalk, update: Update) -> Array:
     # Cases with no one to infect them have no likelihood, and a missing count has none either.
     slopes, t = np.where(np.isnan(cases), 0, delay[0] * pressure), 0
     log_evidence, surprise, memory, infections = np.zeros((4, len(cases)))
-    depths = np.full(len(cases), _USUAL_DEPTH)
+    depths, powers = np.full(len(cases), _USUAL_DEPTH), np.array([walk.grid, walk.grid**2])
     while t < len(cases):
         offset = delay[1 : t + 1] @ infections[:t][: -len(delay) : -1] if len(delay) > 1 else 0.0
         log_evidence[t], best, posterior = update(t, cases.item(t), slopes.item(t), float(offset), depths.item(t))
-        mean, memory[t] = _mean_and_memory(posterior, walk.grid, walk.eta)
+        mean, square = powers.dot(posterior).tolist()
+        # The share of the next step's predicted variance that is inherited from this one.
+        memory[t] = (variance := abs(square - mean**2)) / (variance + walk.eta**2 * mean)
         surprise[t], infections[t] = best - log_evidence[t], mean * pressure[t]
         t = _next_step(t, surprise, memory, depths)
     return log_evidence
@@ -57,14 +60,3 @@ def _next_step(t: int, surprise: Array, memory: Array, depths: Array) -> int:
     for step in range(resume, min(t + 2, len(depths))):
         depths[step] = max(depths[step], guess)
     return resume
-
-
-@kernel
-def _mean_and_memory(probabilities: Array, grid: Array, eta: float) -> tuple[float, float]:
-    """The mean of R, and the share of the next step's predicted variance that is inherited from this one."""
-    mean = square = 0.0
-    for j in range(len(grid)):
-        mean += probabilities[j] * grid[j]
-        square += probabilities[j] * grid[j] * grid[j]
-    variance = abs(square - mean * mean)
-    return mean, variance / (variance + eta * eta * mean)

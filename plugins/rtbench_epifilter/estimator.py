@@ -19,7 +19,8 @@ class EpiFilter(GridFilter):
 
     name = "epifilter"
     title = "EpiFilter"
-    provenance = "adapted"
+    provenance = "published"
+    implementation = "Reimplemented from the paper"
     models = ("missing", "imports")
     citation = (
         "Parag (2021), Improved estimation of time-varying reproduction numbers at low case incidence and between "

@@ -4,13 +4,15 @@ import numpy as np
 
 import rtbench
 from rtbench_epifilter.averaging import ETAS, average_over_eta
-from rtbench_epifilter.delay import mean_lag, moved_back, spread_correction
-from rtbench_epifilter.model import Array, Counts, DispersionWalk, Posterior, cached_random_walk, random_walk
+from rtbench_epifilter.delay import moved_back, spread_correction
+from rtbench_epifilter.model import Counts, DispersionWalk, Posterior, cached_random_walk, random_walk
 from rtbench_epifilter.negative_binomial import negative_binomial_posterior
 from rtbench_epifilter.poisson import poisson_posterior
 from rtbench_epifilter.predictions import forecast_paths, one_step_moments
 from rtbench_epifilter.settings import GridFilter
 from rtbench_epifilter.summaries import count_quantiles, grid_quantiles, share_above_1
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import mean_lag, moments
 
 _LEVELS = np.array(rtbench.QUANTILE_LEVELS)
 
@@ -52,10 +54,7 @@ def fit(
         series["dispersion"] = rtbench.Estimate.from_quantiles(quantiles, mean=sizes @ dispersion.grid)
     forecast = None
     if data.horizon:
-        infectors = data.filled_cases + (0 if data.imported is None else np.nan_to_num(data.imported))
-        paths = forecast_paths(
-            counts, infectors, data.generation_weights, posterior, walk.grid, etas, dispersion, data.horizon, rng
-        )
+        paths = forecast_paths(data, counts, posterior, walk.grid, etas, dispersion, rng)
         forecast = rtbench.Estimate.from_draws(paths)
 
     probabilities = posterior.final
@@ -65,10 +64,9 @@ def fit(
     mean, quantiles = probabilities @ walk.grid, grid_quantiles(probabilities, walk.grid, _LEVELS, paper_kernel)
     above_1: Array | None = share_above_1(probabilities, walk.grid, interpolate=paper_kernel)
     if delay_method == "deconvolve":
-        generation_steps = float(data.generation_weights @ np.arange(len(data.generation_weights)))
         sizes = None if dispersion is None else dispersion.grid
         offset, scale = spread_correction(
-            counts, data.delay_weights, generation_steps, posterior, walk, sizes, settings.smooth
+            counts, data.delay_weights, moments(data.generation_weights)[0], posterior, walk, sizes, settings.smooth
         )
         quantiles = np.clip((mean + offset)[:, None] + scale[:, None] * (quantiles - mean[:, None]), *grid_shape[:2])
         mean, above_1 = np.clip(mean + offset, *grid_shape[:2]), None

@@ -5,10 +5,8 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from rtbench_toolkit import Array
 
 BLOCK = 16
 _LOG_TINY = -690.0

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from rtbench_epifilter.depth import run_forward
-from rtbench_epifilter.model import BLOCK, Array, Counts, DispersionWalk, Posterior, RandomWalk
+from rtbench_epifilter.model import BLOCK, Counts, DispersionWalk, Posterior, RandomWalk
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp, log
 
@@ -30,7 +31,7 @@ def negative_binomial_posterior(
         """Fill `joint` with the filtered probabilities, and `gain` with their ratio to the predicted ones."""
         predicted, likelihood = joint[t], gain[t]
         _log_likelihood(count, slope, offset, walk.grid, dispersion.grid, likelihood)
-        _scaled_exp(likelihood, best := likelihood.max())
+        best = _scaled_exp(likelihood.ravel())
         if t == 0:
             predicted.fill(1 / predicted.size)
         else:
@@ -38,14 +39,13 @@ def negative_binomial_posterior(
             # The part of the evidence that comes from the likeliest R is a lower bound on it.
             floor = math.exp(-depth) * likelihood.dot(walk.transition[mode]).dot(mixed[:, mode])
             _spread(mixed, walk.arrivals, reach, likelihood, floor, predicted)
-        if (evidence := np.vdot(predicted, likelihood)) < _TINY:
+        if (evidence := _reweigh(predicted, likelihood, filtered[t], filtered_sizes[t])) < _TINY:
             # The count calls for a step too unlikely for a float, so R goes as far as one allows.
             predicted[:] = mixed @ walk.transition
             _log_likelihood(count, slope, offset, walk.grid, dispersion.grid, likelihood)
             likelihood[predicted < _TINY] = -np.inf
-            _scaled_exp(likelihood, best := likelihood.max())
-            evidence = np.vdot(predicted, likelihood)
-        _reweigh(predicted, likelihood, 1 / evidence, filtered[t], filtered_sizes[t])
+            best = _scaled_exp(likelihood.ravel())
+            evidence = _reweigh(predicted, likelihood, filtered[t], filtered_sizes[t])
         return best + math.log(evidence), best, filtered[t]
 
     log_evidence = run_forward(counts, walk, update)
@@ -55,9 +55,8 @@ def negative_binomial_posterior(
         # `ratio` is that of the next step's smoothed probabilities to its predicted ones.
         _spread(ratio, transition, walk.reach, size_arrivals.dot(joint[t]), _NEGLIGIBLE, sent)
         ratio = dispersion.transition.dot(sent)
-        # The scale is 1 but for rounding, unless a count was beyond a float's range.
-        _reweigh(joint[t], ratio, 1 / np.vdot(joint[t], ratio), final[t], final_sizes[t])
-        _carry_back(ratio, gain[t])
+        _reweigh(joint[t], ratio, final[t], final_sizes[t])
+        np.minimum(np.multiply(ratio, gain[t], out=ratio), 1e300, out=ratio)
     return Posterior(filtered, final, log_evidence, filtered_sizes, final_sizes)
 
 
@@ -76,32 +75,40 @@ def _log_likelihood(count: float, slope: float, offset: float, grid: Array, size
 
 
 @kernel
-def _scaled_exp(values: Array, peak: float) -> None:
-    for k in range(len(values)):
-        for j in range(values.shape[1]):
-            values[k, j] = exp(values[k, j] - peak)
+def _scaled_exp(values: Array) -> float:
+    """Replace logarithms by their values over the largest. Return the largest's logarithm."""
+    peak = -np.inf
+    for i in range(len(values)):
+        if values[i] > peak:
+            peak = values[i]
+    for i in range(len(values)):
+        values[i] = exp(values[i] - peak)
+    return peak
 
 
 @kernel
-def _reweigh(joint: Array, factor: Array, scale: float, by_r: Array, by_size: Array) -> None:
-    """Equations 22 and 23: scale `factor`, multiply `joint` by it, and fill in the two marginals."""
+def _reweigh(joint: Array, factor: Array, by_r: Array, by_size: Array) -> float:
+    """Equations 22 and 23: multiply `joint` by `factor`, scaled so that it sums to 1, and fill in its two marginals.
+
+    Returns the sum before scaling. If that is too small to use, nothing changes.
+    """
+    evidence = 0.0
+    for k in range(len(by_size)):
+        for j in range(len(by_r)):
+            evidence += joint[k, j] * factor[k, j]
+    if evidence < _TINY:
+        return evidence
     for j in range(len(by_r)):
         by_r[j] = 0.0
     for k in range(len(by_size)):
         total = 0.0
         for j in range(len(by_r)):
-            factor[k, j] *= scale
+            factor[k, j] /= evidence
             joint[k, j] *= factor[k, j]
             by_r[j] += joint[k, j]
             total += joint[k, j]
         by_size[k] = total
-
-
-@kernel
-def _carry_back(ratio: Array, gain: Array) -> None:
-    for k in range(len(ratio)):
-        for j in range(ratio.shape[1]):
-            ratio[k, j] = min(ratio[k, j] * gain[k, j], 1e300)
+    return evidence
 
 
 @kernel
@@ -115,8 +122,8 @@ def _spread(source: Array, matrix: Array, reach: Array, weight: Array, floor: fl
     supply, demand = reach[0].copy(), reach[0].copy()
     for k0 in range(0, rows, 4):
         k1, k2, k3 = min(k0 + 1, rows - 1), min(k0 + 2, rows - 1), min(k0 + 3, rows - 1)
-        _block_sums(source, k0, k3, supply)
-        _block_sums(weight, k0, k3, demand)
+        _block_sums(source, (k0, k1, k2, k3), supply)
+        _block_sums(weight, (k0, k1, k2, k3), demand)
         for block in range(len(reach)):
             first, last = 0, len(reach)
             while first < last and supply[first] * reach[block, first] * demand[block] <= floor:
@@ -138,11 +145,11 @@ def _spread(source: Array, matrix: Array, reach: Array, weight: Array, floor: fl
 
 
 @kernel.inner
-def _block_sums(values: Array, first: int, last: int, sums: Array) -> None:
-    """Over the rows from `first` to `last`, and each block of columns."""
+def _block_sums(values: Array, rows: tuple[int, int, int, int], sums: Array) -> None:
+    """Over each block of columns, and four rows."""
+    k0, k1, k2, k3 = rows
     for block in range(len(sums)):
         total = 0.0
-        for k in range(first, last + 1):
-            for j in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, values.shape[1]))):
-                total += values[k, j]
+        for j in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, values.shape[1]))):
+            total += values[k0, j] + values[k1, j] + values[k2, j] + values[k3, j]
         sums[block] = total

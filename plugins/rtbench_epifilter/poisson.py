@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from rtbench_epifilter.depth import run_forward
-from rtbench_epifilter.model import Array, Counts, Indices, Posterior, RandomWalk
+from rtbench_epifilter.model import Counts, Posterior, RandomWalk
+from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp, log
 
@@ -31,7 +32,7 @@ def poisson_posterior(counts: Counts, walk: RandomWalk, smooth: bool) -> Posteri
 
     def update(t: int, count: float, slope: float, offset: float, depth: float) -> tuple[float, float, Array]:
         _log_likelihood(count, slope, offset, walk.grid, log_likelihood)
-        best = log_likelihood.argmax()
+        best = int(log_likelihood.argmax())
         if t > 0:
             _step(log_filtered[t - 1], spans[t - 1], forwards, log_likelihood, best, depth, log_predicted[t], spans[t])
         log_evidence = _update(log_predicted[t], log_likelihood, spans[t], log_filtered[t], filtered[t])
@@ -109,13 +110,15 @@ def _step(
         start = mode
     best, low, high = -np.inf, start, start + 1
     for direction in (-1, 1):
-        j, left, right = start + max(direction, 0), 0, len(source)
+        j = start + max(direction, 0)
         while 0 <= j < len(log_out) and log_weight[j] > -np.inf:
-            total, left, right = _sliding_dot(matrix[j, first:last], source, left, right)
+            total, weights = 0.0, matrix[j, first:last]
+            for i in range(len(source)):
+                total += weights[i] * source[i]
             if total > _UNDERFLOW:
                 log_out[j] = peak + math.log(total)
             else:
-                log_out[j], left, right = _log_dot(log_source, first, last, bells, j), 0, len(source)
+                log_out[j] = _log_dot(log_source, first, last, bells, j)
             best, low, high = max(best, log_out[j] + log_weight[j]), min(low, j), max(high, j + 1)
             if log_out[j] + log_weight[j] < best - depth:
                 break
@@ -125,25 +128,6 @@ def _step(
     while log_out[high - 1] + log_weight[high - 1] < best - depth:
         high -= 1
     out_span[0], out_span[1] = low, high
-
-
-@kernel.inner
-def _sliding_dot(weights: Array, source: Array, left: int, right: int) -> tuple[float, int, int]:
-    """A dot product and the range of its terms that count, found from the range for the neighbouring destination."""
-    total = 0.0
-    for i in range(np.uint64(left), np.uint64(right)):  # Unsigned, so that the loop has no test for a negative index.
-        total += weights[i] * source[i]
-    while left > 0 and weights[left - 1] * source[left - 1] > _NEGLIGIBLE * total:
-        left -= 1
-        total += weights[left] * source[left]
-    while right < len(source) and weights[right] * source[right] > _NEGLIGIBLE * total:
-        total += weights[right] * source[right]
-        right += 1
-    while left < right - 1 and weights[left] * source[left] < _NEGLIGIBLE * total:
-        left += 1
-    while left < right - 1 and weights[right - 1] * source[right - 1] < _NEGLIGIBLE * total:
-        right -= 1
-    return total, left, right
 
 
 @kernel.inner

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from rtbench_epifilter.model import Array, Counts, DispersionWalk, Posterior, RandomWalk
+from rtbench import Observations
+from rtbench_epifilter.model import Counts, DispersionWalk, Posterior, RandomWalk
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import imports, past_sum
+from rtbench_toolkit.reporting import draw_counts
 
 _PATHS = 2000
-_LARGEST_MEAN = 1e15  # NumPy's Poisson sampler refuses means near 2⁶³.
 
 
 def one_step_moments(
@@ -22,7 +25,7 @@ def one_step_moments(
         variance_r += (_lagged(eta_squared) - walk.eta**2) * mean_r
     slope = counts.delay[0] * counts.pressure
     infections = counts.pressure * (posterior.filtered @ walk.grid)
-    mean = slope * mean_r + np.convolve(infections, np.append(0, counts.delay[1:]))[: len(slope)]
+    mean = slope * mean_r + past_sum(infections, np.append(0, counts.delay[1:]))
     excess = slope**2 * np.maximum(variance_r, 0)
     if dispersion is not None and posterior.filtered_dispersion is not None:
         excess += (excess + mean**2) * _lagged(
@@ -36,39 +39,37 @@ def _lagged(values: Array) -> Array:
 
 
 def forecast_paths(
+    data: Observations,
     counts: Counts,
-    infectors: Array,
-    generation_weights: Array,
     posterior: Posterior,
     grid: Array,
     etas: tuple[Array, Array],
     dispersion: DispersionWalk | None,
-    horizon: int,
     rng: np.random.Generator,
 ) -> Array:
     """Draws of the next counts, of shape (paths, horizon). `etas` holds values of η and their probabilities."""
+    horizon, generation_weights = data.horizon, data.generation_weights
 
     def draw(values: Array, probabilities: Array) -> Array:
         return rng.choice(values, _PATHS, p=probabilities / probabilities.sum())
 
     def from_the_past(series: Array, weights: Array) -> Array:
-        return np.tile(np.convolve(np.pad(series, (0, horizon)), weights)[len(series) :][:horizon], (_PATHS, 1))
+        return np.tile(past_sum(np.pad(series, (0, horizon)), weights)[-horizon:], (_PATHS, 1))
 
     def add_to_the_future(future: Array, step: int, values: Array, weights: Array) -> None:
         reached = weights[: horizon - step]
         future[:, step : step + len(reached)] += np.outer(values, reached)
 
     r, eta = draw(grid, posterior.filtered[-1]), draw(*etas)
-    pressure = from_the_past(infectors, generation_weights)
+    pressure = from_the_past(data.filled_cases + imports(data), generation_weights)
     expected = from_the_past(counts.pressure * (posterior.filtered @ grid), counts.delay)
-    size = None
+    size: Array | float = np.inf
     if dispersion is not None and posterior.filtered_dispersion is not None:
         size = draw(dispersion.grid, posterior.filtered_dispersion[-1] @ dispersion.transition)
     paths = np.empty((_PATHS, horizon))
     for step in range(horizon):
         r = np.clip(r + eta * np.sqrt(r) * rng.standard_normal(_PATHS), grid[0], grid[-1])
         add_to_the_future(expected, step, r * pressure[:, step], counts.delay)
-        noise = 1 if size is None else rng.gamma(size, 1 / size)
-        paths[:, step] = rng.poisson(np.minimum(noise * expected[:, step], _LARGEST_MEAN))
+        paths[:, step] = draw_counts(expected[:, step], 1 / size, rng)
         add_to_the_future(pressure, step, paths[:, step], generation_weights)
     return paths

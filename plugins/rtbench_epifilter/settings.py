@@ -12,7 +12,7 @@ class GridFilter(rtbench.Estimator):
     """What both filters have in common."""
 
     family = "filtering"
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
     provides = ("intervals", "forecast")
 
     grid_size: int = setting(1000, "Points on the grid of R.", ge=10, le=5000)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaincinv
 
-from rtbench_epifilter.model import Array
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 
 _LARGE_COUNT = 200.0
@@ -13,26 +13,15 @@ _LARGE_COUNT = 200.0
 
 def grid_quantiles(probabilities: Array, grid: Array, levels: Array, interpolate: bool) -> Array:
     """Quantiles of each row: spread over the cell around each point, or else the points themselves."""
-    position = np.full((len(probabilities), len(levels)), np.nan)
-    _positions(probabilities, levels, position)
-    return np.interp(position - 0.5, np.arange(len(grid)), grid) if interpolate else grid[position.astype(np.int64)]
+    cumulative = probabilities.cumsum(axis=1)
+    cell = np.array([row.searchsorted(levels) for row in cumulative]).clip(max=len(grid) - 1)
+    beyond = (np.take_along_axis(cumulative, cell, axis=1) - levels) / np.take_along_axis(probabilities, cell, axis=1)
+    return np.interp(cell + 0.5 - beyond, np.arange(len(grid)), grid) if interpolate else grid[cell]
 
 
 def share_above_1(probabilities: Array, grid: Array, interpolate: bool) -> Array:
     above = np.clip((grid - 1) / (grid[1] - grid[0]) + 0.5, 0, 1) if interpolate else (grid > 1).astype(float)
     return probabilities @ above
-
-
-@kernel
-def _positions(probabilities: Array, levels: Array, positions: Array) -> None:
-    """Fill in the index of the cell in which each level is reached, plus the share of the cell that it takes."""
-    for t in range(len(probabilities)):
-        below, level = 0.0, 0
-        for j in range(probabilities.shape[1]):
-            while level < len(levels) and below + probabilities[t, j] >= levels[level]:
-                positions[t, level] = j + min((levels[level] - below) / probabilities[t, j], 1 - 1e-9)
-                level += 1
-            below += probabilities[t, j]
 
 
 def count_quantiles(mean: Array, excess_variance: Array, levels: Array) -> Array:

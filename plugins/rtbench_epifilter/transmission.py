@@ -6,6 +6,7 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
+from rtbench_toolkit import Array
 
 if TYPE_CHECKING:
     from rtbench_epifilter.model import Array

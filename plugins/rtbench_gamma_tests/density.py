@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_gamma_tests.model import DETECTION, DISPERSION, NU, SCALARS, WALK, Array, Model
+from rtbench_gamma_tests.model import DETECTION, DISPERSION, NU, SCALARS, WALK, Model
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from rtbench_gamma_tests.model import Array
+from rtbench_toolkit import Array
 
 
 class Convergence(NamedTuple):

@@ -5,7 +5,8 @@ from scipy.interpolate import BSpline, CubicSpline
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, ndtr, ndtri
 
-from rtbench_gamma_tests.model import Array, Prior
+from rtbench_gamma_tests.model import Prior
+from rtbench_toolkit import Array
 
 DISPERSIONS = np.geomspace(0.05, 2000, 24)
 # The sd of the second differences of the spline's coefficients.

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from rtbench import Distribution, Estimate, EstimationError, Estimator, InputError, Observations, setting
-from rtbench_gamma_tests.model import DETECTION, Array, Model, Prior, Priors, lag_matrix
+from rtbench_gamma_tests.model import DETECTION, Model, Prior, Priors, lag_matrix
 from rtbench_gamma_tests.steps import FEWEST_STEPS, Steps, is_stretched, rt_with_same_growth
 from rtbench_gamma_tests.variants import intervals_on, parse_changes
+from rtbench_toolkit import Array
 
 CITATION = "Goldstein, Wakefield and Minin, Incorporating testing volume into estimation of effective reproduction number dynamics"  # noqa: E501
 OUTSIDE_INFECTORS_A_WEEK = 1.0
@@ -23,7 +24,7 @@ class LatentIncidence(Estimator):
     provides = ("intervals", "expected_cases", "infections")
     family = "latent renewal"
     citation = CITATION
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
 
     weekly: bool = setting(True, "Sum daily counts to weeks, the paper's step. If false, fit each day: far slower.")
     match_growth: bool = setting(

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, field_validator, model_validator
 
 from rtbench import Distribution, InputError, Outbreak, Reporting, Transmission, setting
-from rtbench_gamma_tests.model import Array
+from rtbench_toolkit import Array
 
 Points = tuple[tuple[float, NonNegativeFloat], ...]
 

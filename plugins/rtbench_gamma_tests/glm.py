@@ -1,14 +1,13 @@
 """EpiEstim's model as a regression of cases on infection pressure (the paper's section 2.8)."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtbench import QUANTILE_LEVELS, Estimate, Estimator, Observations, setting
+from rtbench import Estimate, Estimator, Observations, setting
 from rtbench_gamma_tests.estimators import CITATION
-from rtbench_gamma_tests.model import Array
+from rtbench_toolkit import NORMAL_SCORES, Array
 
 
 class Regressions(NamedTuple):
@@ -42,8 +41,7 @@ def window_regressions(cases: Array, pressure: Array, window: int) -> Regression
 
 def wald_estimate(fits: Regressions, variance: Array, pressure: Array) -> Estimate:
     """Wald intervals, cut off at 0."""
-    scores = [NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS]
-    quantiles = np.maximum(fits.slope[:, None] + np.outer(np.sqrt(variance), scores), 0)
+    quantiles = np.maximum(fits.slope[:, None] + np.outer(np.sqrt(variance), NORMAL_SCORES), 0)
     return Estimate.from_quantiles(
         quantiles, expected_cases=fits.slope * pressure, series={"dispersion": fits.dispersion}
     )

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from rtbench_toolkit import Array
 
 SCALARS = 4
 WALK, NU, DETECTION, DISPERSION = range(SCALARS)

@@ -1,5 +1,6 @@
 """NUTS from nutpie, run on the compiled density, and run again with more effort if it has not converged."""
 
+import inspect
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
@@ -9,11 +10,15 @@ from rtbench import EstimationError
 from rtbench_gamma_tests.density import Terms, Whitening, whitened_log_posterior
 from rtbench_gamma_tests.diagnostics import convergence
 from rtbench_gamma_tests.libraries import import_with_arviz
-from rtbench_gamma_tests.model import DETECTION, SCALARS, Array, Model
+from rtbench_gamma_tests.model import DETECTION, SCALARS, Model
 from rtbench_gamma_tests.whitening import whitened
+from rtbench_toolkit import Array
 
 nutpie = import_with_arviz("nutpie")
 from_pyfunc = import_with_arviz("nutpie.compiled_pyfunc").from_pyfunc
+# The gradient by ν is noisy, and a scale taken from it would slow ν down. nutpie has renamed the option.
+_RENAMED = "adaptation" in inspect.signature(nutpie.sample).parameters
+_SCALE_BY_DRAWS = {"adaptation": "draw_diag"} if _RENAMED else {"use_grad_based_mass_matrix": False}
 
 # The paper's thresholds.
 MAX_R_HAT = 1.05
@@ -62,8 +67,7 @@ def sample(terms: Terms, whitening: Whitening, effort: Effort, rng: np.random.Ge
             draws=effort.draws,
             target_accept=effort.target_accept,
             maxdepth=effort.max_depth,
-            # The gradient by ν is noisy, and a scale taken from it would slow ν down.
-            use_grad_based_mass_matrix=False,
+            **_SCALE_BY_DRAWS,
             seed=int(rng.integers(2**63)),
             cores=1,
             progress_bar=False,

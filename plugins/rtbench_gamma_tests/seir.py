@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbench_gamma_tests.model import Array
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
 
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtbench import Distribution, Estimate, EstimationError, Observations
-from rtbench_gamma_tests.model import Array
+from rtbench_toolkit import Array, Indices
+from rtbench_toolkit.renewal import moments
+from rtbench_toolkit.smoothing import fill_gaps
 
 # Weekly lags lengthen the paper's own generation intervals by less than this.
 TOLERATED_STRETCH = 1.15
@@ -34,7 +35,7 @@ class Steps:
     @classmethod
     def of(cls, data: Observations, tests: Array, size: int) -> "Steps":
         """Blocks before the first case are left out: they say nothing of Rt."""
-        length, lead = len(data), -len(data) % size
+        lead = -len(data) % size
         known = ~np.isnan(data.cases + tests)
         cases, done = (
             np.pad(np.where(known, values, 0), (lead, 0)).reshape(-1, size).sum(axis=1)
@@ -49,15 +50,13 @@ class Steps:
             raise EstimationError(f"The model needs {FEWEST_STEPS} {unit} from the first case on, but has {count}.")
         if len(cases) - start > MOST_STEPS:
             raise EstimationError(f"The model fits {MOST_STEPS} steps at most. Shorten the series, or fit it in weeks.")
-        counted = np.flatnonzero(~np.isnan(tests))
-        own_tests = np.interp(np.arange(length), counted, tests[counted])
-        return cls(cases[start:], done[start:], own_tests, size, size * data.step_days, start * size - lead)
+        return cls(cases[start:], done[start:], fill_gaps(tests), size, size * data.step_days, start * size - lead)
 
     def __len__(self) -> int:
         return len(self.cases)
 
     @property
-    def middles(self) -> NDArray[np.int64]:
+    def middles(self) -> Indices:
         """The user's step in the middle of each block."""
         return self.first + self.size // 2 + self.size * np.arange(len(self))
 
@@ -92,7 +91,7 @@ class Steps:
 def is_stretched(interval: Distribution, days: int) -> bool:
     """Whether lags of whole steps, of at least one, make the generation interval much longer than daily lags do."""
     coarse, fine = interval.weights(days, first_lag=1), interval.weights(first_lag=1)
-    return bool(days * coarse @ np.arange(len(coarse)) > TOLERATED_STRETCH * fine @ np.arange(len(fine)))
+    return days * moments(coarse)[0] > TOLERATED_STRETCH * moments(fine)[0]
 
 
 def rt_with_same_growth(rt: Array, interval: Distribution, days: int) -> Array:

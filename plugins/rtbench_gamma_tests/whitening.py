@@ -6,7 +6,9 @@ A poor one slows the sampler down and cannot bias it.
 import numpy as np
 
 from rtbench_gamma_tests.density import Terms, Whitening, log_posterior, whitened_log_posterior
-from rtbench_gamma_tests.model import NU, SCALARS, WALK, Array, Model
+from rtbench_gamma_tests.model import NU, SCALARS, WALK, Model
+from rtbench_toolkit import Array
+from rtbench_toolkit.smoothing import fill_gaps
 
 # Cases times the walk's variance, at which a step is half centred.
 HALF_CENTRED = 0.3
@@ -35,9 +37,7 @@ def whitened(model: Model) -> tuple[Terms, Whitening]:
 
 
 def _smoothed(values: Array) -> Array:
-    steps, known = np.arange(len(values)), ~np.isnan(values)
-    filled = np.interp(steps, steps[known], values[known])
-    return np.convolve(np.pad(filled, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
+    return np.convolve(np.pad(fill_gaps(values), 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
 
 
 def _starting_point(model: Model, centring: Array, walk_sd: float) -> Array:
@@ -79,13 +79,8 @@ def _conditional_mode(point: Array, terms: Terms, model: Model) -> tuple[Array, 
 
 
 def _positive_definite(matrix: Array) -> Array:
-    matrix = (matrix + matrix.T) / 2
-    try:
-        np.linalg.cholesky(matrix - LEAST_CURVATURE * np.eye(len(matrix)))
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
-    return matrix
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return (vectors * np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
 
 
 def _whitening(mode: Array, curvature: Array, rt_slopes: Array, log_rt: Array) -> Whitening:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from rtbench_gaussian_process.kernels import MAGNITUDES, Array, Shape, root
+from rtbench_gaussian_process.kernels import MAGNITUDES, Shape, root
 from rtbench_gaussian_process.laplace import (
     Conditional,
     Mode,
@@ -18,6 +18,7 @@ from rtbench_gaussian_process.laplace import (
     negative_binomial,
 )
 from rtbench_gaussian_process.model import Model
+from rtbench_toolkit import Array
 
 _FIRST_SHAPE = Shape("matern32", "level", 14)
 _ROUNDS, _UPDATES = 4, 8

@@ -4,10 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import toeplitz
 
-Array = NDArray[np.float64]
+from rtbench_toolkit import Array
 
 # Every process is scaled so that its magnitude is the standard deviation of log Rt's change over a fortnight.
 _FORTNIGHT = 14

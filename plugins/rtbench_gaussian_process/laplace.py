@@ -9,8 +9,9 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from rtbench_gaussian_process.kernels import LOG_MAGNITUDE_PRIOR, MAGNITUDES, Array
+from rtbench_gaussian_process.kernels import LOG_MAGNITUDE_PRIOR, MAGNITUDES
 from rtbench_gaussian_process.model import Model, Path
+from rtbench_toolkit import Array, reporting
 
 # From expected counts to the log likelihood, and its slope and curvature in the log of each.
 Likelihood = Callable[[Array], tuple[float, Array, Array]]
@@ -19,12 +20,7 @@ _LOG_DISPERSIONS = (np.log(0.02), np.log(1e5))
 
 
 def negative_binomial(counts: Array, dispersion: float) -> Likelihood:
-    def evaluate(mean: Array) -> tuple[float, Array, Array]:
-        height = -counts @ np.log1p(dispersion / mean) - dispersion * np.log1p(mean / dispersion).sum()
-        share = dispersion / (mean + dispersion)
-        return height, (counts - mean) * share, (counts + dispersion) * share * (mean / (mean + dispersion))
-
-    return evaluate
+    return lambda mean: reporting.negative_binomial(counts, mean, dispersion)
 
 
 def log_normal(counts: Array, dispersion: float) -> Likelihood:

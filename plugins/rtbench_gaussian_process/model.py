@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 import rtbench
-from rtbench_gaussian_process.kernels import Array
 from rtbench_gaussian_process.renewal import delay_derivatives, renew, renew_derivatives
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import imports, mean_lag, moments, past_sum, quantile_lag
 
 _TAIL = 1e-4
 _MOST_KNOTS = 450  # The fit's time grows with the cube of their number.
@@ -38,12 +39,10 @@ class Model:
         self.generation, self.delay = _without_tail(data.generation_weights), _without_tail(data.delay_weights)
         self.days, self.completeness = len(data), data.completeness
         self.history = max(len(self.generation), len(self.delay))
-        self.first = self.history + int(np.searchsorted(np.cumsum(self.delay), 0.9))
-        self.imported = np.zeros(self.first + self.days)
-        if data.imported is not None:
-            # Imports are reported late too. The latest are not in yet, and are taken to go on as in the last week.
-            lag, imported = round(float(self.delay @ np.arange(len(self.delay)))), np.nan_to_num(data.imported)
-            self.imported[self.first - lag :] = np.append(imported, np.full(lag, imported[-7:].mean()))
+        self.first = self.history + quantile_lag(self.delay, 0.9)
+        # Imports are reported late too. The latest are not in yet, and are taken to go on as in the last week.
+        lag, imported = mean_lag(self.delay), imports(data)
+        self.imported = np.concatenate([np.zeros(self.first - lag), imported, np.full(lag, imported[-7:].mean())])
         self.counts, self.to_reports = _reports(data)
 
         process_days = self.first - self.history + self.days
@@ -65,7 +64,7 @@ class Model:
         design = np.zeros((self.history + process_days, self.size))
         design[self.history :, : self.knots] = self.log_rt_design(np.arange(process_days, dtype=float), self.knots)
         design[self.history :, level] = 1
-        growth_rate = design[self.history] / (self.generation @ np.arange(len(self.generation)))
+        growth_rate = design[self.history] / moments(self.generation)[0]
         growth_rate[growth] = 1
         design[: self.history] = np.outer(np.arange(1 - self.history, 1), growth_rate)
         design[: self.history, seed] = 1
@@ -85,7 +84,7 @@ class Model:
     def path(self, parameters: Array) -> Path:
         factors = np.exp(self.offset + self.design @ parameters)
         infections = renew(factors, self.history, self.generation, self.imported)
-        daily = np.convolve(infections, self.delay)[self.first : len(infections)]
+        daily = past_sum(infections, self.delay)[self.first :]
         if self.weekdays is not None:
             daily *= self.weekday_effects(parameters)[self.weekdays]
         return Path(factors, infections, daily, self.to_reports @ daily)
@@ -105,7 +104,7 @@ class Model:
 
 
 def _without_tail(weights: Array) -> Array:
-    kept = weights[: np.searchsorted(np.cumsum(weights), 1 - _TAIL) + 1]
+    kept = weights[: quantile_lag(weights, 1 - _TAIL) + 1]
     return kept / kept.sum()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbench_gaussian_process.kernels import Array
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 
 _FEWEST = 1e-250

@@ -4,10 +4,11 @@ import numpy as np
 
 from rtbench import Estimate, Observations
 from rtbench_gaussian_process.fitting import Posterior
-from rtbench_gaussian_process.kernels import Array, root
+from rtbench_gaussian_process.kernels import root
 from rtbench_gaussian_process.laplace import Mode
 from rtbench_gaussian_process.model import Model
-from rtbench_toolkit import reporting
+from rtbench_toolkit import Array, reporting
+from rtbench_toolkit.renewal import past_sum, run_on
 
 _LARGEST_LOG_RT = np.log(100)
 
@@ -33,15 +34,9 @@ def forecast(model: Model, posterior: Posterior, steps: int, step_days: int, rng
     days, recent = steps * step_days, slice(-model.history, None)
     derivatives = model.derivatives(posterior.mode.parameters, posterior.mode.path)[0]
     infections = _around(posterior.mode, posterior.draws, posterior.mode.path.infections[recent], derivatives[recent])
-    infections = np.pad(infections, ((0, 0), (0, days)))
-    imported = np.concatenate([model.imported[recent], np.full(days, model.imported[-7:].mean())])
+    imported = past_sum(np.append(model.imported, np.full(days, model.imported[-7:].mean())), model.generation)[-days:]
     rt = np.exp(np.minimum(_future_log_rt(model, posterior, days, rng), _LARGEST_LOG_RT))
-    expected = np.empty_like(rt)
-    for ahead, day in enumerate(range(model.history, model.history + days)):
-        infectors = day - np.arange(1, len(model.generation))
-        pressure = (infections[:, infectors] + imported[infectors]) @ model.generation[1:]
-        infections[:, day] = np.minimum(rt[:, ahead] * pressure, reporting.MOST_CASES)
-        expected[:, ahead] = infections[:, day - np.arange(len(model.delay))] @ model.delay
+    expected = run_on(infections, imported, model.generation, model.delay, lambda day, pressure: rt[:, day] * pressure)
     expected *= model.weekday_effects(posterior.draws)[:, (model.days + np.arange(days)) % 7]
     return reporting.draw_counts(reporting.by_step(expected, step_days), 1 / posterior.dispersion, rng)
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CLUSTER, DRIVE, INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY, Array
+from rtbench_latent_renewal.kalman import CLUSTER, DRIVE, INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY
 from rtbench_latent_renewal.priors import Hyperparameters, Prior
+from rtbench_toolkit import Array
 
 _VELOCITY, _FORCE, _LATE_RAMP = 7, 8, 9
 SURPLUS = 10

@@ -1,10 +1,10 @@
 """Settings and declaration of `latent-renewal`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
+from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import by_step, incomplete_steps
 
 
@@ -21,7 +21,7 @@ class LatentRenewal(rtbench.Estimator):
     provenance = "own"
     family = "random walk"
     models = ("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
-    provides = ("intervals", "expected_cases", "infections", "forecast")
+    provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     implementation = "rtbench's own model"
 
     draws: int = setting(480, "Posterior draws. More give steadier quantiles, and take longer.", ge=100, le=20_000)
@@ -50,7 +50,7 @@ class LatentRenewal(rtbench.Estimator):
         if incomplete_steps(data) and result.is_current:
             nowcast = prediction.nowcast(data, result.model, result.posterior, rng)
 
-        def counts(summary: NDArray[np.float64]) -> Estimate:
+        def counts(summary: Array) -> Estimate:
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
 
         notes = (

@@ -10,10 +10,11 @@ import numpy as np
 
 from rtbench import QUANTILE_LEVELS, EstimationError
 from rtbench_latent_renewal import prediction, priors
-from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, REPORT, SLOPE, Array
+from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, REPORT, SLOPE
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.sampling import BATCH, Batch, sample
+from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import by_step
 
 LONGEST_STRETCH, OVERLAP = 400, 70

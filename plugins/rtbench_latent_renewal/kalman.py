@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
-
-Array = NDArray[np.float64]
 
 LEVEL, SLOPE, RAMP, DRIVE, CLUSTER, WEEKDAY, INFECTION, REPORT = range(8)
 CHANNELS = 8

@@ -13,10 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench_latent_renewal import dynamics, priors
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE, WAVE, Array, Sparse, System
+from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE, WAVE, Sparse, System
 from rtbench_latent_renewal.priors import Hyperparameters, Link, Prior
-from rtbench_latent_renewal.record import Record, moving_average
+from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.shocks import ShockPrior
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import moments, past_sum, quantile_lag
+from rtbench_toolkit.smoothing import centred_mean
 
 _TAIL = 0.005
 """The share of each distribution that is left out of the state. It acts through the path, so no mass is lost."""
@@ -48,15 +51,15 @@ class Model:
     def __init__(self, record: Record, *, weekday: bool, shocks: bool) -> None:
         self.record, self.weekday, self.shocks = record, weekday, shocks
         self.block = dynamics.block_size(weekday)
-        self.generation_head, self.delay_head = _head(record.generation), _head(record.delay)
+        self.generation_head = record.generation[: quantile_lag(record.generation, 1 - _TAIL) + 1]
+        self.delay_head = record.delay[: quantile_lag(record.delay, 1 - _TAIL) + 1]
         self.delayed = len(self.delay_head) > 1
         span = int((record.last - record.first).max())
         self.ring = max(len(self.generation_head) - 1, len(self.delay_head) + span)
         self.generation_rows, self.delay_rows = self._rows(self.generation_head), self._rows(self.delay_head)
         self.observed = np.isin(np.arange(len(record)), record.last)
-        lags = np.arange(len(record.generation))
-        generation_days = float(record.generation @ lags)
-        self.generation_variance = float(record.generation @ (lags - generation_days) ** 2)
+        generation_days, self.generation_variance = moments(record.generation)
+        self.imported_pressure = past_sum(record.imported, record.generation)
         self.guess = self._guess()
         # The series may begin with its first case or in mid-outbreak, and may be seeded over several days. So the
         # days before it are anything from none to the guess, and the first generation need not obey the equation.
@@ -72,9 +75,6 @@ class Model:
         """The weighted sum of each day's past."""
         return np.convolve(infections, weights)[self.ring : len(infections)]
 
-    def imported_pressure(self) -> Array:
-        return np.convolve(self.record.imported, self.record.generation)[: len(self.record)]
-
     def _rows(self, weights: Array) -> Array:
         """The weights by lag, laid out for each day in the order of the ring."""
         days, lags = np.arange(len(self.record))[:, None], np.flatnonzero(weights)
@@ -85,20 +85,19 @@ class Model:
     def _guess(self) -> Path:
         """Smoothed cases, moved back by the mean delay."""
         record, days = self.record, np.arange(len(self.record))
-        cases = moving_average(record.rough_cases(), 7) + 0.1
-        lag = record.delay @ np.arange(len(record.delay))
-        infections = np.interp(days + lag, days, cases)
+        cases = centred_mean(record.rough_cases(), 7) + 0.1
+        infections = np.interp(days + moments(record.delay)[0], days, cases)
         week = min(10, len(days) - 1)
         growth = np.clip(np.log(infections[week] / infections[0]) / max(week, 1), 0, 0.3)
         infections = np.concatenate([infections[0] * np.exp(growth * np.arange(-self.ring, 0)), infections])
-        pressure = self.lagged(infections, record.generation) + self.imported_pressure()
-        rt = np.clip(moving_average(infections[self.ring :] / (pressure + 0.01), 7), 0.3, 5)
+        pressure = self.lagged(infections, record.generation) + self.imported_pressure
+        rt = np.clip(centred_mean(infections[self.ring :] / (pressure + 0.01), 7), 0.3, 5)
         return Path(rt, np.zeros(len(days)), infections)
 
     def around(self, path: Path, link: Link) -> "Linearised":
         record, days = self.record, len(self.record)
         rt = np.maximum(path.rt, LEAST_RT)
-        pressure = self.lagged(path.infections, record.generation) + self.imported_pressure()
+        pressure = self.lagged(path.infections, record.generation) + self.imported_pressure
         outside_state = pressure - self.lagged(path.infections, self.generation_head)
         pressure = np.maximum(pressure, 0)
         sensitivity = link.slope(rt) * pressure
@@ -122,7 +121,7 @@ class Model:
         # A variance that followed its own day's count would give low counts too much weight.
         expected = np.where(self.seeding > 0, np.maximum(path.infections[self.ring :], 0), rt * pressure)
         history = np.concatenate([np.maximum(path.infections[: self.ring], 0), expected])
-        sizes = Sizes(moving_average(rt, 7), expected, record.by_report(share * self.lagged(history, record.delay)))
+        sizes = Sizes(centred_mean(rt, 7), expected, record.by_report(share * self.lagged(history, record.delay)))
         return Linearised(self, link, renewal, report, inputs, sizes)
 
     def _weekday_rows(self, visible: Array) -> Array:
@@ -190,7 +189,3 @@ class Linearised:
         cv_squared = linear / mean + quadratic / (record.last - record.first + 1)
         excess = np.maximum(record.totals / mean - 1, 0)
         return np.exp(-np.minimum((excess**2 / 2 - excess + np.log1p(excess)) / cv_squared, 15))
-
-
-def _head(weights: Array) -> Array:
-    return weights[: np.searchsorted(np.cumsum(weights), 1 - _TAIL) + 1]

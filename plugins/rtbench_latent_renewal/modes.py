@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import Array, Filtered, System, mean_path, run_filter
+from rtbench_latent_renewal.kalman import Filtered, System, mean_path, run_filter
 from rtbench_latent_renewal.model import LEAST_RT, Linearised, Model, Path, Sizes
 from rtbench_latent_renewal.priors import IS_SD, PIECES, ROUGH, SMOOTH, TREND, Hyperparameters, Prior, Regime
 from rtbench_latent_renewal.shocks import Quadratic, ShockPrior, Shocks, search
+from rtbench_toolkit import Array
 
 # Loose, since a variance falls to its mode more surely than it rises to it.
 _START = Hyperparameters(0.05, 0.3, 12.0, 0.5, 0.7, 1.2, 1.0, 0.12, 0.7, 0.2, 0.01)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Days = NDArray[np.int64]
+from rtbench_toolkit import Array, Indices
+
 Pause = tuple[int, int | None]
 """Its first report and its last, or None if the series ends first."""
 
@@ -23,7 +23,7 @@ _DIP, _REBOUND, _RUSH = 0.35, 0.8, 1.3
 """Shares of the expected count."""
 
 
-def join_pauses(first: Days, last: Days, totals: Array, seen: Array) -> tuple[Days, Days, Array]:
+def join_pauses(first: Indices, last: Indices, totals: Array, seen: Array) -> tuple[Indices, Indices, Array]:
     """The reports after pooling. `seen` is what each would show of one case a day."""
     pauses = list(_silences(first, last, totals))
     single = first == last
@@ -46,7 +46,7 @@ def join_pauses(first: Days, last: Days, totals: Array, seen: Array) -> tuple[Da
     return first[starts][kept], last[ends][kept], np.add.reduceat(totals, starts)[kept]
 
 
-def _silences(first: Days, last: Days, totals: Array) -> Iterator[Pause]:
+def _silences(first: Indices, last: Indices, totals: Array) -> Iterator[Pause]:
     """Runs of zeros amid many cases."""
     for start, stop in np.flatnonzero(np.diff(totals == 0, prepend=False, append=False)).reshape(-1, 2):
         before = totals[max(start - 14, 0) : start].mean() if start else 0.0
@@ -59,7 +59,7 @@ def _silences(first: Days, last: Days, totals: Array) -> Iterator[Pause]:
             yield start, stop
 
 
-def _dips(days: Days, rates: Array, single: NDArray[np.bool_]) -> Iterator[Pause]:
+def _dips(days: Indices, rates: Array, single: NDArray[np.bool_]) -> Iterator[Pause]:
     """Days far below what the days before and the weekday suggest, and not followed by a lasting fall."""
     reports = np.flatnonzero(single)
     days, logs = days[reports], np.log(rates[reports] + 0.5)

@@ -4,11 +4,12 @@ import numpy as np
 
 from rtbench import Estimate, Observations
 from rtbench_latent_renewal import dynamics, priors
-from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY, Array
+from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.sampling import Batch
-from rtbench_toolkit import reporting
+from rtbench_toolkit import Array, reporting
+from rtbench_toolkit.renewal import past_sum, run_on
 
 
 def eventual_cases(record: Record, paths: Array) -> Array:
@@ -33,21 +34,15 @@ def forecast(model: Model, batches: list[Batch], days: int, rng: np.random.Gener
     record = model.record
     rt, surplus, weekday = np.concatenate([_future(model, batch, days, rng) for batch in batches], axis=2)
     hyper = _hyperparameters(batches)
-    past = max(len(record.generation), len(record.delay))
-    recent = np.maximum(np.concatenate([batch.paths[:, 2, -past:] for batch in batches]), 0)
-    infections = np.pad(recent, ((0, 0), (past - recent.shape[1], days)))
     imported = np.concatenate([record.imported, np.full(days, record.imported[-14:].mean())])
-    imported_pressure = np.convolve(imported, record.generation)[len(record) :]
-    testing = np.resize(record.testing[-7:], days)
-    cases = np.zeros((len(infections), days))
-    for day in range(days):
-        latest_first = infections[:, past + day :: -1]
-        pressure = latest_first[:, : len(record.generation)] @ record.generation + imported_pressure[day]
+
+    def infect(day: int, pressure: Array) -> Array:
         pressure = np.maximum(pressure + priors.surplus_unit(pressure) * surplus[day], 0)
-        mean = np.minimum(rt[day] * pressure + priors.BACKGROUND, reporting.MOST_CASES)
-        infections[:, past + day] = _count(mean, hyper.transmission, rng)
-        mean = latest_first[:, : len(record.delay)] @ record.delay * weekday[day] * testing[day]
-        cases[:, day] = _count(mean, hyper.reporting, rng)
+        return _count(np.minimum(rt[day] * pressure + priors.BACKGROUND, reporting.MOST_CASES), hyper.transmission, rng)
+
+    past = np.maximum(np.concatenate([batch.paths[:, 2] for batch in batches]), 0)
+    cases = run_on(past, past_sum(imported, record.generation)[-days:], record.generation, record.delay, infect)
+    cases = _count((cases * np.resize(record.testing[-7:], days)).T * weekday, hyper.reporting, rng).T
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE, Array
+from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE
+from rtbench_toolkit import Array
 
 
 class Noise(NamedTuple):

@@ -5,21 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtbench import Observations
 from rtbench_latent_renewal.pauses import join_pauses
-
-Array = NDArray[np.float64]
-Days = NDArray[np.int64]
+from rtbench_toolkit import Array, Indices
+from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
+from rtbench_toolkit.smoothing import centred_mean, fill_gaps
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     """Report i has `totals[i]` cases on days `first[i]` to `last[i]` inclusive. Other arrays have a value per day."""
 
-    first: Days
-    last: Days
+    first: Indices
+    last: Indices
     totals: Array
     testing: Array
     """Tests relative to their usual number."""
@@ -61,14 +60,14 @@ class Record:
         """The earliest day on which the first case may well have been infected. None if there is no local case."""
         if not self.totals.any():
             return None
-        day = self.first[self.totals > 0][0] - np.searchsorted(np.cumsum(self.delay), 0.75)
+        day = self.first[self.totals > 0][0] - quantile_lag(self.delay, 0.75)
         return int(max(0, np.flatnonzero(self.imported).min(initial=day)))
 
     def share_reported(self) -> Array:
         """The share of each day's infections whose reports are in the data."""
         edges = np.bincount(self.first, minlength=len(self) + 1) - np.bincount(self.last + 1, minlength=len(self) + 1)
         covered = np.cumsum(edges)[:-1] * self.completeness
-        return np.convolve(covered[::-1], self.delay)[: len(self)][::-1]
+        return past_sum(covered[::-1], self.delay)[::-1]
 
     def rough_cases(self) -> Array:
         """Daily cases as if fully visible, with aggregated and missing days interpolated."""
@@ -83,17 +82,11 @@ class Record:
         if len(days) < 14:
             return False
         cases = self.rough_cases()
-        residuals = (np.log1p(cases) - moving_average(np.log1p(cases), 7))[days]
+        residuals = (np.log1p(cases) - centred_mean(np.log1p(cases), 7))[days]
         residuals -= residuals.mean()
         counts = np.bincount(days % 7, minlength=7)
         between = np.sum(np.bincount(days % 7, residuals, 7) ** 2 / np.maximum(counts, 1))
         return bool(between / 6 > 2.5 * (residuals @ residuals - between) / (len(days) - 7) + 1e-6)
-
-
-def moving_average(values: Array, width: int) -> Array:
-    """Centred, over an odd width, and over fewer values at the ends."""
-    middle = slice(width // 2, width // 2 + len(values))
-    return np.convolve(values, np.ones(width))[middle] / np.convolve(np.ones(len(values)), np.ones(width))[middle]
 
 
 def read(data: Observations) -> tuple[Record, int]:
@@ -101,12 +94,9 @@ def read(data: Observations) -> tuple[Record, int]:
     daily = data.daily()
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
-    imported = np.zeros(len(daily))
-    if daily.imported is not None:
-        # Imported cases are counted as late as local ones, so they were infectious before their day in the data.
-        lag = round(float(delay @ np.arange(len(delay))))
-        known = np.nan_to_num(daily.imported) / np.maximum(daily.completeness, 0.2)
-        imported = np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
+    # Imported cases are counted as late as local ones, so they were infectious before their day in the data.
+    lag, known = mean_lag(delay), imports(daily) / np.maximum(daily.completeness, 0.2)
+    imported = np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
     generation = np.array(daily.generation_weights)
     record = Record(first, last, totals, testing, np.array(daily.completeness), imported, generation, delay)
     if not len(totals):
@@ -120,5 +110,4 @@ def read(data: Observations) -> tuple[Record, int]:
 def _relative_tests(daily: Observations) -> Array:
     if daily.tests is None or not (daily.tests > 0).any():
         return np.ones(len(daily))
-    known = np.flatnonzero(~np.isnan(daily.tests))
-    return np.interp(np.arange(len(daily)), known, daily.tests[known]) / np.median(daily.tests[daily.tests > 0])
+    return fill_gaps(daily.tests) / np.median(daily.tests[daily.tests > 0])

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import Array, System, smooth
+from rtbench_latent_renewal.kalman import System, smooth
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.modes import Mode, find_modes
 from rtbench_latent_renewal.priors import Hyperparameters, Prior
 from rtbench_latent_renewal.shocks import MOST_SHOCKS, Quadratic, ShockPrior, Shocks, count_by_channel, sweep
+from rtbench_toolkit import Array
 
 BATCH = 30
 """Draws that share their hyperparameters."""

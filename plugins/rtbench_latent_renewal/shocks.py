@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
 from scipy.special import gammaln
 
 from rtbench_latent_renewal.kalman import CHANNELS, System, information, run_filter, scores
@@ -57,30 +58,30 @@ class Quadratic:
         self.score = scores(system, self.filtered, system.inputs, system.start)[0].ravel()
         self._diagonal = information(system, self.filtered).ravel()
         self._columns: dict[int, Array] = {}
-        self._factors: dict[Shocks, tuple[Array, ...]] = {}
+        self._factors: dict[Shocks, tuple[Indices, Array, Array, Array, Array]] = {}
 
     def log_odds(self, shocks: Shocks, first: int, stop: int) -> Array:
         """The log posterior odds of adding each shock from `first` up to `stop` to the set."""
-        window, prior = slice(first, stop), self.prior
-        own = self.score[window], self._diagonal[window], prior.variance[window], prior.exposure[window]
-        odds = _log_odds(*self._factor(shocks), first, *own)
-        odds[[one - first for one in shocks if first <= one < stop] if len(shocks) < MOST_SHOCKS else ...] = _NEVER
+        odds = np.empty(min(stop, len(self.score)) - first)
+        _log_odds(
+            *self._factor(shocks), self.score, self._diagonal, self.prior.variance, self.prior.exposure, first, odds
+        )
         return odds
 
-    def draw_sizes(self, shocks: Shocks, normals: Array) -> Array:
+    def draw_sizes(self, shocks: Shocks, normals: Array) -> tuple[Array, Array]:
         """The posterior mean of the shocks' sizes, and a deviation from it, given standard normal draws."""
-        _, lower, whitened, _ = self._factor(shocks)
-        return np.linalg.solve(lower.T, np.array([whitened, normals[: len(shocks)]]).T).T
+        _, _, lower, whitened, _ = self._factor(shocks)
+        return dtrsv(lower, whitened, lower=True, trans=1), dtrsv(lower, normals[: len(shocks)], lower=True, trans=1)
 
-    def _factor(self, shocks: Shocks) -> tuple[Array, ...]:
-        """A set's columns, the Cholesky factor L of its precision, L⁻¹ times its score, and each channel's rate."""
+    def _factor(self, shocks: Shocks) -> tuple[Indices, Array, Array, Array, Array]:
+        """The set, its columns, its precision's Cholesky factor L, L⁻¹ times its score, and the channels' rates."""
         if shocks not in self._factors:
             chosen, prior = np.array(shocks, np.int64), self.prior
             columns = np.array([self._column(shock) for shock in shocks]).reshape(-1, len(self.score))
             lower, whitened = columns.take(chosen, axis=1), self.score[chosen]
             _cholesky(lower, prior.variance[chosen], whitened)
             rates = (prior.shape + count_by_channel(shocks)) / prior.rate
-            self._factors[shocks] = columns, np.tril(lower), whitened, rates
+            self._factors[shocks] = chosen, columns, lower, whitened, rates
         return self._factors[shocks]
 
     def _column(self, shock: int) -> Array:
@@ -112,31 +113,35 @@ def _cholesky(lower: Array, variance: Array, score: Array) -> None:
 
 @kernel
 def _log_odds(
+    shocks: Indices,
     columns: Array,
     lower: Array,
     whitened: Array,
     rates: Array,
-    first: int,
     score: Array,
     diagonal: Array,
     variance: Array,
     exposure: Array,
-) -> Array:
-    """The arrays after `first` begin at that shock. What the set explains is taken from each score and curvature."""
-    odds, explained = score.copy(), whitened.copy()
-    for k in range(len(odds)):
-        slope, curvature, odds[k] = score[k], diagonal[k], _NEVER
-        if exposure[k] > 0:
+    first: int,
+    odds: Array,
+) -> None:
+    """What the set explains is taken from each other shock's score and curvature."""
+    explained = whitened.copy()
+    for k in range(first, first + len(odds)):
+        slope, curvature, odds[k - first] = score[k], diagonal[k], _NEVER
+        if exposure[k] > 0 and len(shocks) < MOST_SHOCKS:
             for i in range(len(whitened)):
-                remainder = columns[i, first + k]
+                remainder = columns[i, k]
                 for j in range(i):
                     remainder -= lower[i, j] * explained[j]
                 explained[i] = remainder / lower[i, i]
                 slope -= explained[i] * whitened[i]
                 curvature -= explained[i] * explained[i]
-            widening, chance = 1 + variance[k] * max(curvature, 0.0), exposure[k] * rates[(first + k) % CHANNELS]
-            odds[k] = 0.5 * (slope * slope * variance[k] / widening + math.log(chance * chance / widening))
-    return odds
+            widening, chance = 1 + variance[k] * max(curvature, 0.0), exposure[k] * rates[k % CHANNELS]
+            odds[k - first] = 0.5 * (slope * slope * variance[k] / widening + math.log(chance * chance / widening))
+    for i in range(len(shocks)):
+        if 0 <= shocks[i] - first < len(odds):
+            odds[shocks[i] - first] = _NEVER
 
 
 def count_by_channel(shocks: Shocks) -> Indices:
@@ -156,8 +161,8 @@ def sweep(quadratic: Quadratic, shocks: Shocks, uniforms: Array) -> Shocks:
         if (dropped := int(drop * (len(near) + 1))) < len(near):
             shocks = _without(shocks, near.pop(dropped))
         # The smaller set had one way fewer to choose what to drop, and detailed balance must allow for that.
-        added = _choose(quadratic.log_odds(shocks, first, stop), math.log((len(near) + 2) / (len(near) + 1)), add)
-        if added < stop - first:
+        odds, none = quadratic.log_odds(shocks, first, stop), math.log((len(near) + 2) / (len(near) + 1))
+        if (added := _choose(odds, none, add)) < len(odds):
             shocks = (*shocks, first + added)
     return shocks
 
@@ -165,14 +170,12 @@ def sweep(quadratic: Quadratic, shocks: Shocks, uniforms: Array) -> Shocks:
 @kernel
 def _choose(log_odds: Array, log_none: float, uniform: float) -> int:
     """An index drawn by its odds, or the length for none. It overwrites `log_odds`."""
-    top, total = log_none, 0.0
+    top, total, chosen = log_none, 0.0, 0
     for k in range(len(log_odds)):
         top = max(top, log_odds[k])
     for k in range(len(log_odds)):
-        if log_odds[k] > top - 30:
-            total += math.exp(log_odds[k] - top)
-        log_odds[k] = total
-    threshold, chosen = uniform * (total + math.exp(log_none - top)), 0
+        log_odds[k] = total = total + (math.exp(log_odds[k] - top) if log_odds[k] > top - 30 else 0.0)
+    threshold = uniform * (total + math.exp(log_none - top))
     while chosen < len(log_odds) and not log_odds[chosen] > threshold:
         chosen += 1
     return chosen

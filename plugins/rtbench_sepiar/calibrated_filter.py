@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
 from rtbench_sepiar.guide import Guide
 from rtbench_sepiar.history import CASES, INFECTIONS, RT, History, Smoother, record
 from rtbench_sepiar.resampling import inherit, observe, systematic, weigh
-from rtbench_toolkit import Indices
+from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp, log
 
@@ -43,11 +42,11 @@ class Walk(NamedTuple):
 class Model(NamedTuple):
     """How a particle moves."""
 
-    transmission: Floats
+    transmission: Array
     """The share that leaves each stage of E, then P, then I, in a day."""
-    reporting: Floats
+    reporting: Array
     """The same for the stages from infection to report."""
-    imported: Floats
+    imported: Array
     """People infected elsewhere on each day."""
     walk: Walk
 
@@ -57,11 +56,11 @@ def run_filter(
     model: Model,
     guide: Guide,
     smoother: Smoother,
-    particles: Floats,
-    pool: Floats,
+    particles: Array,
+    pool: Array,
     paths: int,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
+) -> tuple[Array, Array]:
     """One forward pass from `particles`, which it overwrites. `pool` holds standard normal numbers.
 
     Returns Rt, infections and expected cases, shape (3, days, paths), and the effective sample size on each day.
@@ -77,13 +76,13 @@ def _filter(
     counts: Counts,
     model: Model,
     guide: Guide,
-    particles: Floats,
+    particles: Array,
     history: History,
-    sample_size: Floats,
-    pool: Floats,
+    sample_size: Array,
+    pool: Array,
     rng: np.random.Generator,
 ) -> None:
-    n = particles.shape[1]
+    n, spare = particles.shape[1], particles.copy()
     today, log_weights, weights, parents = np.empty((4, n)), np.empty(n), np.empty(n), history.parents[0].copy()
     for day in range(len(sample_size)):
         _step_rt(particles, model.walk, pool, rng)
@@ -95,12 +94,12 @@ def _filter(
         sample_size[day] = weigh(log_weights, MIN_SAMPLE_SHARE, weights)
 
         systematic(weights, rng.random(), parents)
-        inherit(particles, parents)
+        particles, spare = inherit(particles, parents, spare)
         record(history, day, today, parents)
 
 
 @kernel.inner
-def _step_rt(particles: Floats, walk: Walk, pool: Floats, rng: np.random.Generator) -> None:
+def _step_rt(particles: Array, walk: Walk, pool: Array, rng: np.random.Generator) -> None:
     log_rt, walk_sd, step, n = particles[LOG_RT], particles[WALK_SD], particles[LAST_STEP], particles.shape[1]
     for i in _some(n, walk.new_spell_chance, rng.random()):
         walk_sd[i] = walk.calm_sd * exp(log(walk.restless_sd / walk.calm_sd) * rng.random())
@@ -114,7 +113,7 @@ def _step_rt(particles: Floats, walk: Walk, pool: Floats, rng: np.random.Generat
 
 
 @kernel.inner
-def _infect(particles: Floats, model: Model, today: Floats, pool: Floats, rng: np.random.Generator) -> None:
+def _infect(particles: Array, model: Model, today: Array, pool: Array, rng: np.random.Generator) -> None:
     """Draw the day's infections, which are lognormal with a variance in proportion to their mean."""
     last, n = COMPARTMENTS + len(model.transmission) - 1, particles.shape[1]
     per_day, noise = model.transmission[-1] / 2, _normals(pool, n, rng.random())
@@ -130,7 +129,7 @@ def _infect(particles: Floats, model: Model, today: Floats, pool: Floats, rng: n
 
 
 @kernel.inner
-def _progress(particles: Floats, model: Model, day: int, today: Floats) -> None:
+def _progress(particles: Array, model: Model, day: int, today: Array) -> None:
     """Pass the day's infections down both chains. What leaves the second is the day's cases."""
     infections, flow, stages = today[INFECTIONS], today[CASES], len(model.transmission)
     for i in range(len(flow)):
@@ -149,7 +148,7 @@ def _progress(particles: Floats, model: Model, day: int, today: Floats) -> None:
 
 
 @kernel.inner
-def _look_ahead(particles: Floats, guide: Guide, day: int, expected: Floats, log_weights: Floats) -> None:
+def _look_ahead(particles: Array, guide: Guide, day: int, expected: Array, log_weights: Array) -> None:
     """Start the day's weights with each particle's promise, less the promise for which it was credited yesterday."""
     promise, centre, precision = particles[PROMISE], log(guide.infections[day] + 1), guide.precision[day]
     for i in range(len(expected)):
@@ -169,12 +168,12 @@ def _some(particles: int, chance: float, uniform: float) -> Indices:
 
 
 @kernel.inner
-def _normals(pool: Floats, particles: int, uniform: float) -> Floats:
+def _normals(pool: Array, particles: int, uniform: float) -> Array:
     """A random stretch of the `normal_pool`."""
     return pool[int(uniform * (len(pool) - particles)) :]
 
 
-def first_state(rt: Floats, compartments: Floats, walk: Walk, rng: np.random.Generator) -> Floats:
+def first_state(rt: Array, compartments: Array, walk: Walk, rng: np.random.Generator) -> Array:
     """The particles that start with these values of Rt and these compartments."""
     walk_sd = walk.calm_sd * (walk.restless_sd / walk.calm_sd) ** rng.random(len(rt))
     return np.ascontiguousarray(np.vstack([np.log(rt), walk_sd, np.zeros((3, len(rt))), compartments]))

@@ -10,9 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from rtbench_toolkit import Array
+
+Floats = Array
 
 EVENTS = ("infection", "becomes infectious", "onset", "stays asymptomatic", "leaves I", "leaves A")
 CHANGES = np.array(
@@ -36,11 +37,11 @@ class Stages(NamedTuple):
     infectious: float = 2.5
     asymptomatic_share: float = 0.3
 
-    def transmission_rate(self, rt: Floats) -> Floats:
+    def transmission_rate(self, rt: Array) -> Array:
         """β, from equation 1 of the paper with P, I and A equally infectious."""
         return rt / (self.presymptomatic + self.infectious)
 
-    def hazards(self, rt: Floats) -> Floats:
+    def hazards(self, rt: Array) -> Array:
         """The rate of each of `EVENTS` per person in E, P, I and A. Shape (days, 6, 4)."""
         rates = np.zeros((len(rt), *CHANGES.shape))
         rates[:, 0, 1:] = self.transmission_rate(rt)[:, None]
@@ -57,7 +58,7 @@ class Stages(NamedTuple):
         return mean, math.sqrt(self.latent**2 + self.presymptomatic**2 + late * (2 - late) * self.infectious**2)
 
 
-def solve(hazards: Floats, start: Floats) -> Floats:
+def solve(hazards: Array, start: Array) -> Array:
     """The ODE's flow through each event on each day, shape (days, 6). It is exact, as rates are constant in a day."""
     from scipy.linalg import expm
 

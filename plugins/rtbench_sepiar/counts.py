@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.deconvolution import richardson_lucy
+from rtbench_toolkit import Array
 
 # Counts are never taken as more exact than this share of their size, or no particle would fit a large one.
 MIN_NOISE = 0.02
@@ -22,23 +22,23 @@ ROUGH_ITERATIONS = 10
 class Counts(NamedTuple):
     """A value per day."""
 
-    total: Floats
+    total: Array
     """The count of the report that closes on this day, or NaN if none does."""
-    exposure: Floats
+    exposure: Array
     """What the day's cases are multiplied by on their way into a report. It is 0 if they reach none."""
-    overdispersion: Floats
+    overdispersion: Array
     """φ: a report with mean μ has variance μ + φμ²."""
 
     def closing_days(self) -> NDArray[np.intp]:
         return np.flatnonzero(~np.isnan(self.total))
 
-    def as_reported(self, cases: Floats) -> Floats:
+    def as_reported(self, cases: Array) -> Array:
         """What daily cases, along the last axis, add to each report. They must end on a day that closes one."""
         days = cases.shape[-1]
         opening = np.concatenate([[0], self.closing_days() + 1])
         return np.add.reduceat(cases * self.exposure[:days], opening[opening < days], axis=-1)
 
-    def smooth_cases(self, sd_days: float) -> Floats:
+    def smooth_cases(self, sd_days: float) -> Array:
         """Daily cases up to the last report, freed of their exposure and smoothed, with any gaps bridged."""
         closing = self.closing_days()
         exposure = self.exposure[: closing[-1] + 1]
@@ -49,7 +49,7 @@ class Counts(NamedTuple):
         return np.interp(np.arange(len(cases)), seen, cases[seen] / exposure[seen])
 
 
-def weekday_factors(cases: Floats) -> Floats:
+def weekday_factors(cases: Array) -> Array:
     """Each day's ratio to its week, pooled over nearby weeks, and drawn to 1 where chance could explain the pattern.
 
     `cases` is NaN on days that have no count of their own.
@@ -75,7 +75,7 @@ def weekday_factors(cases: Floats) -> Floats:
     return (factors / factors.mean(axis=1, keepdims=True)).ravel()[:days]
 
 
-def measure_overdispersion(total: Floats, exposure: Floats) -> Floats:
+def measure_overdispersion(total: Array, exposure: Array) -> Array:
     """φ around each report, from fourth differences, which a smooth epidemic curve all but cancels."""
     if len(total) < 5:
         return np.full(len(total), _TYPICAL_OVERDISPERSION)
@@ -88,7 +88,7 @@ def measure_overdispersion(total: Floats, exposure: Floats) -> Floats:
     weight = (1 + poisson / _TYPICAL_OVERDISPERSION) ** -2
     prior_weight = 0.5 / (2.5 * _NEIGHBOURING_REPORTS) * np.clip(weight.mean(), 0.01, 1)
 
-    def nearby(values: Floats) -> Floats:
+    def nearby(values: Array) -> Array:
         return gaussian_filter1d(np.pad(values, 2), _NEIGHBOURING_REPORTS, mode="constant")
 
     pooled = (nearby(weight * excess) + prior_weight * _TYPICAL_OVERDISPERSION) / (nearby(weight) + prior_weight)
@@ -98,7 +98,7 @@ def measure_overdispersion(total: Floats, exposure: Floats) -> Floats:
     return np.minimum(np.maximum(usual, here), 5) + MIN_NOISE**2
 
 
-def unexplained_overdispersion(counts: Counts, delay: Floats) -> Floats:
+def unexplained_overdispersion(counts: Counts, delay: Array) -> Array:
     """φ at each report, from turns in the counts that are too sharp to have come through the delay.
 
     A dip that lasts all through a holiday is smooth enough to escape `measure_overdispersion`, yet no Rt explains it.

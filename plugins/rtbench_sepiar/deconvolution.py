@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
+from rtbench_toolkit import Array
 
 
-def trailing_mean(counts: Floats, window: int) -> Floats:
+def trailing_mean(counts: Array, window: int) -> Array:
     """The mean of each step and those before it, over fewer steps at the start."""
     return np.convolve(counts, np.ones(window))[: len(counts)] / np.minimum(np.arange(len(counts)) + 1, window)
 
 
-def richardson_lucy(counts: Floats, delay: Floats, max_iterations: int) -> tuple[Floats, int]:
+def richardson_lucy(counts: Array, delay: Array, max_iterations: int) -> tuple[Array, int]:
     """Infections on the steps of `counts`, and the number of iterations taken.
 
     It starts from the counts moved back by the commonest delay. Each iteration raises the Poisson likelihood, and in

@@ -9,9 +9,10 @@ from pydantic import PrivateAttr, model_validator
 
 import rtbench
 from rtbench import setting
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.deconvolution import richardson_lucy, trailing_mean
-from rtbench_sepiar.estimator import CITATION, MIN_SHARE_REPORTED, share_reported
+from rtbench_sepiar.estimator import CITATION, MIN_SHARE_REPORTED
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import share_arrived
 
 
 class _Deconvolving(rtbench.Estimator):
@@ -48,7 +49,7 @@ class _Deconvolving(rtbench.Estimator):
     def estimate(self, data: rtbench.Observations, rng: np.random.Generator) -> rtbench.Estimate:
         infections, iterations = self._deconvolve(data.filled_cases, data)
         # Too few of the latest infections have been reported for the deconvolution to be more than its first guess.
-        known = min(len(infections), int((share_reported(data) >= MIN_SHARE_REPORTED).sum()))
+        known = min(len(infections), int((share_arrived(data.delay_weights, len(data)) >= MIN_SHARE_REPORTED).sum()))
         if known < (needed := self.min_steps(data.step_days)):
             raise rtbench.EstimationError(
                 f"{self.name} needs {needed} steps of known infections, but smoothing and the delay "
@@ -60,7 +61,7 @@ class _Deconvolving(rtbench.Estimator):
         )
         inner = self._inner.fit(undelayed, rng)
 
-        def padded(values: Floats, fill: float = np.nan) -> Floats:
+        def padded(values: Array, fill: float = np.nan) -> Array:
             return np.concatenate([values, np.full((len(data) - known, *values.shape[1:]), fill)])
 
         extras: dict[str, Any] = {
@@ -79,7 +80,7 @@ class _Deconvolving(rtbench.Estimator):
             **extras,
         )
 
-    def _deconvolve(self, counts: Floats, data: rtbench.Observations) -> tuple[Floats, int]:
+    def _deconvolve(self, counts: Array, data: rtbench.Observations) -> tuple[Array, int]:
         window = max(round(self.smoothing_days / data.step_days), 1)
         smooth = trailing_mean(counts, window)
         infections, iterations = (
@@ -111,12 +112,13 @@ class DeconvolvedEpiEstim(_Deconvolving):
     """EpiEstim on infections recovered from the smoothed counts by Richardson–Lucy deconvolution.
 
     It suits delayed counts when Rt changes slowly. It flattens quick changes and gives nothing for the last
-    few days, and its intervals leave out the uncertainty of the deconvolution.
+    few days, and its intervals leave out the uncertainty of the deconvolution. It is Won et al.'s comparator.
+    `r-estimater` and `epyestim` smooth and deconvolve differently.
     """
 
     name = "deconvolved-epiestim"
-    title = "EpiEstim after deconvolution"
-    provenance = "adapted"
+    title = "EpiEstim after deconvolution, as in Won et al."
+    provenance = "published"
     family = "sliding window"
 
     window: int = setting(1, "Steps that EpiEstim pools.", ge=1)

@@ -10,7 +10,9 @@ from pydantic import model_validator
 import rtbench
 from rtbench import setting
 from rtbench_sepiar import rates
-from rtbench_sepiar.compartments import Floats, Stages
+from rtbench_sepiar.compartments import Stages
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import moments, share_arrived
 from rtbench_toolkit.reporting import by_step, draw_counts, incomplete_steps, nowcast
 
 if TYPE_CHECKING:
@@ -39,9 +41,9 @@ class Sepiar(rtbench.Estimator):
     provenance = "adapted"
     family = "particle filter"
     citation = CITATION
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
     models = ("delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
-    provides = ("intervals", "expected_cases", "infections", "forecast")
+    provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 
     variant: Literal["calibrated", "paper"] = setting(
         "calibrated",
@@ -114,7 +116,7 @@ class Sepiar(rtbench.Estimator):
             forecast=forecast,
             nowcast=eventual,
             series={"effective_sample_size": sample_size},
-            mostly_prior=share_reported(data) < MIN_SHARE_REPORTED,
+            mostly_prior=share_arrived(data.delay_weights, steps) < MIN_SHARE_REPORTED,
             diagnostics={
                 "min_effective_sample_size": float(np.nanmin(sample_size)),
                 "median_effective_sample_size": float(np.nanmedian(sample_size)),
@@ -124,7 +126,7 @@ class Sepiar(rtbench.Estimator):
             notes=[*self._collapse_notes(data, ran_out), *self._rate_notes(data)],
         )
 
-    def _collapse_notes(self, data: rtbench.Observations, ran_out: Floats) -> list[str]:
+    def _collapse_notes(self, data: rtbench.Observations, ran_out: Array) -> list[str]:
         steps = np.flatnonzero(ran_out).tolist()
         if not steps:
             return []
@@ -141,7 +143,7 @@ class Sepiar(rtbench.Estimator):
     def _rate_notes(self, data: rtbench.Observations) -> list[str]:
         """Say so where the compartments are far from the generation interval that was given."""
         weights = data.generation_interval.weights(first_lag=1)
-        mean, variance = rates.moments(weights)
+        mean, variance = moments(weights)
         if self.variant == "paper":
             used_mean, used_sd = Stages().generation_moments()
         else:
@@ -153,9 +155,3 @@ class Sepiar(rtbench.Estimator):
             f"The compartments give a generation interval of mean {used_mean:.3g} and sd {used_sd:.3g} days, "
             f"not the {mean:.3g} and {math.sqrt(variance):.3g} asked for. This biases Rt where it is far from 1."
         ]
-
-
-def share_reported(data: rtbench.Observations) -> Floats:
-    """The share of each step's infections that has been reported by the end."""
-    arrived = np.cumsum(data.delay_weights)
-    return arrived[np.minimum(np.arange(len(data))[::-1], len(arrived) - 1)]

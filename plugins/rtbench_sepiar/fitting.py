@@ -11,12 +11,13 @@ import numpy as np
 import rtbench
 from rtbench_sepiar import calibrated_filter, paper_filter, rates
 from rtbench_sepiar.calibrated_filter import Model, Walk
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts, measure_overdispersion, unexplained_overdispersion, weekday_factors
 from rtbench_sepiar.guide import make_guide
 from rtbench_sepiar.history import Smoother
 from rtbench_sepiar.resampling import normal_pool
 from rtbench_sepiar.start import draw_start
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import imports, mean_lag, moments
 
 
 class Effort(NamedTuple):
@@ -30,13 +31,13 @@ class Effort(NamedTuple):
 class Draws(NamedTuple):
     """A row per day, up to the end of the forecast, and a column per path. NaN before the filter starts."""
 
-    rt: Floats
-    infections: Floats
-    cases: Floats
+    rt: Array
+    infections: Array
+    cases: Array
     """Expected cases, with the weekday pattern and as they will stand once all are in."""
-    sample_size: Floats
+    sample_size: Array
     """The mean effective sample size of a filter on each day, before any report is given less weight."""
-    overdispersion: Floats
+    overdispersion: Array
 
 
 def fit_paper(
@@ -46,7 +47,7 @@ def fit_paper(
     counts, _ = _lay_out(data, overdispersion, weekdays=False)
     delayed = data.delay is not None
 
-    def run(paths: int, stream: np.random.Generator) -> tuple[Floats, Floats]:
+    def run(paths: int, stream: np.random.Generator) -> tuple[Array, Array]:
         return paper_filter.run_filter(counts, delayed, walk_sd, effort.particles, paths, stream)
 
     (rt, infections, cases), sample_size = _run_filters(run, effort, rng)
@@ -82,7 +83,7 @@ def fit_calibrated(
     guide, smoother = make_guide(seen, delay), _smoother(data, shift)
     pool = normal_pool(effort.particles, rng)
 
-    def run(paths: int, stream: np.random.Generator) -> tuple[Floats, Floats]:
+    def run(paths: int, stream: np.random.Generator) -> tuple[Array, Array]:
         rt, compartments = draw_start(seen, model.transmission, reporting, effort.particles, stream)
         state = calibrated_filter.first_state(rt, compartments, walk, stream)
         return calibrated_filter.run_filter(seen, model, guide, smoother, state, pool, paths, stream)
@@ -97,25 +98,23 @@ def fit_calibrated(
     )
 
 
-def _imports(daily: rtbench.Observations, first_day: int, days: int) -> Floats:
+def _imports(daily: rtbench.Observations, first_day: int, days: int) -> Array:
     """Imported infections from `first_day` on. They are taken to be counted after the mean delay of other cases."""
-    if daily.imported is None:
-        return np.zeros(days)
-    counted = first_day + round(rates.moments(daily.delay_weights)[0]) + np.arange(days)
-    return np.interp(counted, np.arange(len(daily)), np.nan_to_num(daily.imported), left=0, right=0)
+    counted = first_day + mean_lag(daily.delay_weights) + np.arange(days)
+    return np.interp(counted, np.arange(len(daily)), imports(daily), left=0, right=0)
 
 
 def _smoother(data: rtbench.Observations, shift: int) -> Smoother:
     """A lag long enough for most of a day's infections, and of those that they cause, to be reported."""
     daily = data.daily()
-    delay_mean, delay_variance = rates.moments(daily.delay_weights)
+    delay_mean, delay_variance = moments(daily.delay_weights)
     long_report = np.quantile(daily.reports.last - daily.reports.first, 0.9)
     lag = delay_mean - shift + math.sqrt(delay_variance) + data.generation_interval.mean + long_report + 3
     block = data.step_days if data.step_days > 1 else 4
     return Smoother(min(math.ceil(lag), len(daily)), block, shift % data.step_days)
 
 
-def _lay_out(data: rtbench.Observations, overdispersion: float | None, weekdays: bool) -> tuple[Counts, Floats]:
+def _lay_out(data: rtbench.Observations, overdispersion: float | None, weekdays: bool) -> tuple[Counts, Array]:
     """The counts and the weekday factor on each day, up to the end of the forecast."""
     daily = data.daily()
     first, last, total = daily.reports
@@ -145,8 +144,8 @@ def _lay_out(data: rtbench.Observations, overdispersion: float | None, weekdays:
 
 
 def _run_filters(
-    run: Callable[[int, np.random.Generator], tuple[Floats, Floats]], effort: Effort, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+    run: Callable[[int, np.random.Generator], tuple[Array, Array]], effort: Effort, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Pool the paths of independent filters. Each has a stream of its own, so threads change nothing."""
     shares = [len(share) for share in np.array_split(np.arange(effort.paths), effort.filters)]
     streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=effort.filters)]
@@ -157,7 +156,7 @@ def _run_filters(
     return np.concatenate(draws, axis=2), np.mean(sample_sizes, axis=0)
 
 
-def _placed(rows: Floats, first_day: int, days: int) -> Floats:
+def _placed(rows: Array, first_day: int, days: int) -> Array:
     """Rows that begin on `first_day`, which may be negative, on days 0 to `days` − 1."""
     placed = np.full((days, *rows.shape[1:]), np.nan)
     placed[max(first_day, 0) :] = rows[max(-first_day, 0) : days - first_day]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
 
 
 @ordered_kernel
-def count_events(hazards: Floats, changes: Floats, start: Floats, limit: int, rng: np.random.Generator) -> Floats:
+def count_events(hazards: Array, changes: Array, start: Array, limit: int, rng: np.random.Generator) -> Array:
     """How often each event happens on each day, shape (days, events). Stops once event 0 has passed `limit`."""
     days, events, compartments = hazards.shape
     state, counts, cumulative = start.copy(), np.zeros((days, events)), np.empty(events)

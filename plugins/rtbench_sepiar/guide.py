@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import ROUGH_ITERATIONS, Counts
 from rtbench_sepiar.deconvolution import richardson_lucy
+from rtbench_toolkit import Array
 
 _MIN_LOG_SD = 0.15
 
@@ -19,12 +19,12 @@ _MIN_LOG_SD = 0.15
 class Guide(NamedTuple):
     """A value per day."""
 
-    infections: Floats
-    precision: Floats
+    infections: Array
+    precision: Array
     """Of the logarithm of the guess. It is 0 from the last report on."""
 
 
-def make_guide(counts: Counts, delay: Floats) -> Guide:
+def make_guide(counts: Counts, delay: Array) -> Guide:
     infections, _ = richardson_lucy(counts.smooth_cases(2), delay, ROUGH_ITERATIONS)
     days = len(infections)
 

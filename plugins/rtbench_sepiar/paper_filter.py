@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
 from rtbench_sepiar.resampling import inherit, multinomial, normal_pool, observe, weigh
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp
 
@@ -17,14 +17,14 @@ START_INFECTIOUS = 100.0
 LOG_RT, EXPOSED, PRESYMPTOMATIC, INFECTIOUS, UNREPORTED = range(5)
 
 
-def _start(particles: int) -> Floats:
+def _start(particles: int) -> Array:
     state = np.zeros((5, particles))
     state[LOG_RT], state[INFECTIOUS] = np.log(START_RT), START_INFECTIOUS
     return state
 
 
 @kernel
-def _advance(state: Floats, walk_sd: float, normals: Floats, flows: Floats) -> None:
+def _advance(state: Array, walk_sd: float, normals: Array, flows: Array) -> None:
     """Move each particle on by a day, and put its Rt, infections and confirmations in the rows of `flows`."""
     leaving = 1 / (STAGE_DAYS * EULER_STEPS)
     log_rt, rt = state[LOG_RT], flows[0]
@@ -48,13 +48,13 @@ def _advance(state: Floats, walk_sd: float, normals: Floats, flows: Floats) -> N
 
 def run_filter(
     counts: Counts, delayed: bool, walk_sd: float, particles: int, paths: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+) -> tuple[Array, Array]:
     """One forward pass, then paths traced back through it. The counts are confirmations if `delayed`, else infections.
 
     Returns Rt, infections and expected cases, shape (3, days, paths), and the effective sample size on each day.
     """
     days, counted = len(counts.total), 2 if delayed else 1
-    state, flows, weights = _start(particles), np.empty((3, particles)), np.empty(particles)
+    state, spare, flows, weights = _start(particles), _start(particles), np.empty((3, particles)), np.empty(particles)
     parents, sample_size = np.empty((days, particles), np.int32), np.full(days, np.nan)
     pool = normal_pool(particles, rng)
     firsts = rng.integers(len(pool) - particles, size=days)
@@ -66,7 +66,7 @@ def run_filter(
         else:
             sample_size[day] = weigh(log_weights, 0.0, weights)
             multinomial(weights, rng.random(particles), parents[day])
-            inherit(state[:UNREPORTED], parents[day])
+            state, spare = inherit(state, parents[day], spare)
 
     # Resampled particles are independent draws, so the first few are as good as any.
     slots, steps = np.arange(paths) % particles, np.empty((days, paths))

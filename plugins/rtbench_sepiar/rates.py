@@ -8,19 +8,13 @@ import math
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import moments
 
 MAX_LATENT_STAGES = 6
 
 
-def moments(weights: Floats) -> tuple[float, float]:
-    """Mean and variance of a distribution over lags 0, 1, …"""
-    lags = np.arange(len(weights))
-    mean = float(weights @ lags)
-    return mean, float(weights @ (lags - mean) ** 2)
-
-
-def transmission_chain(generation_weights: Floats) -> Floats:
+def transmission_chain(generation_weights: Array) -> Array:
     """E, P and I for a generation interval's mean and sd. As in the paper, P and I are equally long and infectious.
 
     One exposed compartment cannot give a narrow interval, so E is cut into as few equal stages as will do.
@@ -39,7 +33,7 @@ def transmission_chain(generation_weights: Floats) -> Floats:
     return options[np.argmax(misses <= misses.min() + 0.05 * variance)]
 
 
-def generation_moments(chain: Floats) -> tuple[Floats, Floats]:
+def generation_moments(chain: Array) -> tuple[Array, Array]:
     """Mean and variance of the generation interval that a transmission chain gives, or each column of many."""
     stays = 1 / chain
     variances = stays * (stays - 1)
@@ -47,7 +41,7 @@ def generation_moments(chain: Floats) -> tuple[Floats, Floats]:
     return mean, variances[:-2].sum(axis=0) + 1.5 * variances[-1] + 0.25 * stays[-1] ** 2
 
 
-def reporting_chain(delay_weights: Floats) -> tuple[int, Floats]:
+def reporting_chain(delay_weights: Array) -> tuple[int, Array]:
     """A fixed number of days and up to three compartments, for a delay's mean and sd.
 
     Unlike the stages of transmission, these can be left on the day they are entered: a mean stay m has variance
@@ -64,7 +58,7 @@ def reporting_chain(delay_weights: Floats) -> tuple[int, Floats]:
     return shift, 1 / (1 + stays[stays > 1e-6])
 
 
-def steady_growth(transmission: Floats, reporting: Floats, growth: Floats) -> tuple[Floats, Floats, Floats]:
+def steady_growth(transmission: Array, reporting: Array, growth: Array) -> tuple[Array, Array, Array]:
     """An epidemic that has long been multiplying by `growth` each day, on the morning of a day with one case.
 
     Returns Rt for each growth factor, and the contents of the compartments of each chain, a row per compartment.
@@ -81,7 +75,7 @@ def steady_growth(transmission: Floats, reporting: Floats, growth: Floats) -> tu
     return 2 / (transmission[-1] * sick[-2:].sum(axis=0)), sick / flow, waiting / flow
 
 
-def reporting_weights(chain: Floats, lags: int) -> Floats:
+def reporting_weights(chain: Array, lags: int) -> Array:
     """The probability of each delay below `lags` days that a reporting chain gives, without its negligible tail."""
     weights = np.ones(1)
     for leaving in chain:

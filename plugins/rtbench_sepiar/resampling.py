@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp, log
 
@@ -15,14 +15,14 @@ Parents = NDArray[np.int32]
 _TINY = 1e-100
 
 
-def normal_pool(particles: int, rng: np.random.Generator) -> Floats:
+def normal_pool(particles: int, rng: np.random.Generator) -> Array:
     """Standard normal numbers, of which each day takes a random stretch. Fresh ones would take a third of the time."""
     pool = rng.standard_normal(8 * particles + 2**15)
     return (pool - pool.mean()) / pool.std()
 
 
 @kernel
-def observe(counts: Counts, day: int, cases: Floats, unreported: Floats, log_weights: Floats) -> None:
+def observe(counts: Counts, day: int, cases: Array, unreported: Array, log_weights: Array) -> None:
     """Add the day's cases to those that await a report. If one closes today, add its log likelihood, up to a constant.
 
     It is negative binomial with the variance μ + overdispersion × μ², and so Poisson at 0.
@@ -30,14 +30,17 @@ def observe(counts: Counts, day: int, cases: Floats, unreported: Floats, log_wei
     count, exposure, size = counts.total[day], counts.exposure[day], 1 / counts.overdispersion[day]
     for i in range(len(cases)):
         unreported[i] += exposure * cases[i]
-    if not math.isnan(count):
-        for i in range(len(cases)):
-            mean, unreported[i] = unreported[i], 0.0
-            log_weights[i] += count * log(mean + _TINY) - (mean if size > 1e9 else (count + size) * log(mean + size))
+    if math.isnan(count):
+        return
+    for i in range(len(cases)):
+        log_weights[i] += count * log(unreported[i] + _TINY)
+    for i in range(len(cases)):
+        log_weights[i] -= unreported[i] if size > 1e9 else (count + size) * log(unreported[i] + size)
+        unreported[i] = 0.0
 
 
 @kernel
-def weigh(log_weights: Floats, least_share: float, weights: Floats) -> float:
+def weigh(log_weights: Array, least_share: float, weights: Array) -> float:
     """Fill in weights that sum to 1, and return their effective sample size.
 
     If that is below `least_share` of the particles, the weights are tempered: raised to a power that leaves as many.
@@ -63,7 +66,7 @@ def weigh(log_weights: Floats, least_share: float, weights: Floats) -> float:
 
 
 @kernel.inner
-def systematic(weights: Floats, offset: float, parents: Parents) -> None:
+def systematic(weights: Array, offset: float, parents: Parents) -> None:
     """Give child j the particle whose share of the total weight covers (j + offset) / n."""
     n = len(parents)
     for j in range(n):
@@ -82,7 +85,7 @@ def systematic(weights: Floats, offset: float, parents: Parents) -> None:
 
 
 @kernel
-def multinomial(weights: Floats, draws: Floats, parents: Parents) -> None:
+def multinomial(weights: Array, draws: Array, parents: Parents) -> None:
     """Choose each parent independently, by its uniform draw."""
     # The search for a draw between j / n and (j + 1) / n starts from guide[j], and is seldom over two steps long.
     n, guide, cumulative = len(parents), parents.copy(), weights.copy()
@@ -102,9 +105,10 @@ def multinomial(weights: Floats, draws: Floats, parents: Parents) -> None:
 
 
 @kernel
-def inherit(particles: Floats, parents: Parents) -> None:
-    """Replace each column by its parent's."""
+def inherit(particles: Array, parents: Parents, children: Array) -> tuple[Array, Array]:
+    """Copy each parent's column to its child. Returns the children, and the array that is now spare."""
     for row in range(len(particles)):
-        before = particles[row].copy()
+        source, target = particles[row], children[row]
         for j in range(len(parents)):
-            particles[row, j] = before[np.uint32(parents[j])]
+            target[j] = source[np.uint32(parents[j])]
+    return children, particles

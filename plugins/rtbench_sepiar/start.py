@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtbench_sepiar.compartments import Floats
 from rtbench_sepiar.counts import Counts
 from rtbench_sepiar.rates import steady_growth
+from rtbench_toolkit import Array
 
 _FIRST_DAYS = 10
 _PRIOR_RT, _PRIOR_LOG_SD = 1.3, 0.6
@@ -13,8 +13,8 @@ _EXTRA_OVERDISPERSION = 0.2
 
 
 def draw_start(
-    counts: Counts, transmission: Floats, reporting: Floats, particles: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+    counts: Counts, transmission: Array, reporting: Array, particles: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Rt and the compartments of both chains, for epidemics in steady growth that pass near the first reports."""
     slowest = np.concatenate([transmission, reporting]).min()
     growth = np.geomspace(1 - 0.8 * slowest, 1 + 2 * transmission.min(), 200)

@@ -1,11 +1,11 @@
 """Settings and declaration, and the way from Observations to an Estimate."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 import rtbench
 from rtbench import setting
+from rtbench_toolkit import NORMAL_SCORES
+from rtbench_toolkit.renewal import imports, quantile_lag
 
 _MOST_SPLINES = 1000
 _UNKNOWN_SD = 2.0  # Of log Rt. Beyond it, as long after the last case, the 95% interval spans a factor of 2,500.
@@ -29,7 +29,7 @@ class Spline(rtbench.Estimator):
         "Gressani, Wallinga, Althaus, Hens and Faes (2022), EpiLPS: A fast and flexible Bayesian tool for estimation "
         "of the time-varying reproduction number, PLOS Computational Biology 18, e1010618"
     )
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
 
     splines: int | None = setting(
         None, "Cubic B-splines in the basis. By default one for every 5 days, and at least 30.", ge=5, le=_MOST_SPLINES
@@ -49,17 +49,15 @@ class Spline(rtbench.Estimator):
         splines = self.splines or min(max(30, len(daily) // 5), _MOST_SPLINES)
         # The curve is by day, and a report of several days sees it on their middle one.
         curve = fit_curve(counts, (first + last) / 2, last + 1.0 - first, len(daily), splines)
-        imported = np.zeros(len(daily)) if daily.imported is None else np.nan_to_num(daily.imported)
-        log_rt, loadings = log_reproduction_number(curve, daily.generation_weights, imported)
+        log_rt, loadings = log_reproduction_number(curve, daily.generation_weights, imports(daily))
         # Until half of a generation has passed, most of the infectors are from before the series.
-        log_rt[: np.searchsorted(np.cumsum(daily.generation_weights), 0.5)] = np.nan
+        log_rt[: quantile_lag(daily.generation_weights, 0.5)] = np.nan
         log_rt[np.linalg.norm(loadings, axis=1) > _UNKNOWN_SD] = np.nan
 
         def quantiles(log_values: np.ndarray, loadings: np.ndarray) -> np.ndarray:
             """Of each step's geometric mean, which is log-normal."""
-            scores = [NormalDist().inv_cdf(level) for level in rtbench.QUANTILE_LEVELS]
             sd = np.linalg.norm(loadings.reshape(len(data), step_days, -1).mean(axis=1), axis=1)
-            return np.exp(log_values.reshape(-1, step_days).mean(axis=1, keepdims=True) + np.outer(sd, scores))
+            return np.exp(log_values.reshape(-1, step_days).mean(axis=1, keepdims=True) + np.outer(sd, NORMAL_SCORES))
 
         return rtbench.Estimate.from_quantiles(
             quantiles(log_rt, loadings),

@@ -7,14 +7,14 @@ of the posterior that this approximation implies. All the matrices are banded, a
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-Array = NDArray[np.float64]
+from rtbench_toolkit import Array
+from rtbench_toolkit.reporting import negative_binomial
 
 _BANDS = 4  # Cubic B-splines overlap three neighbours.
 _RIDGE = 1e-6  # Makes the prior proper.
@@ -83,29 +83,26 @@ class _Model:
 
     def find_mode(self, dispersion: float, penalty: float) -> tuple[float, Array]:
         """Move θ to its mode by Newton's method. Give the log posterior there, and its curvature's Cholesky factor."""
-        height, mean = self._height(self.theta, dispersion, penalty)
+        height, slope, weights = self._height(self.theta, dispersion, penalty)
         for _ in range(200):
-            share = mean / (mean + dispersion)
-            slope = self.transposed @ ((self.counts - mean) * dispersion / (mean + dispersion))
-            slope -= penalty * (self.roughness @ self.theta)
-            factor = self._factor((self.counts + dispersion) * share * dispersion / (mean + dispersion), penalty)
-            step = cho_solve_banded((factor, True), slope, check_finite=False)
-            if slope @ step < 1e-5:
+            factor = self._factor(weights, penalty)
+            gradient = self.transposed @ slope - penalty * (self.roughness @ self.theta)
+            step = cho_solve_banded((factor, True), gradient, check_finite=False)
+            if gradient @ step < 1e-5:
                 break
             for _ in range(40):
-                new_height, new_mean = self._height(self.theta + step, dispersion, penalty)
-                if new_height > height:
+                if (trial := self._height(self.theta + step, dispersion, penalty))[0] > height:
                     break
                 step /= 2
             else:
                 break
-            self.theta, height, mean = self.theta + step, new_height, new_mean
+            self.theta, (height, slope, weights) = self.theta + step, trial
         return height, factor
 
-    def _height(self, theta: Array, dispersion: float, penalty: float) -> tuple[float, Array]:
+    def _height(self, theta: Array, dispersion: float, penalty: float) -> tuple[float, Array, Array]:
         mean = self.widths * np.exp(np.maximum(self.design @ theta, -600))
-        log_likelihood = -self.counts @ np.log1p(dispersion / mean) - dispersion * np.log1p(mean / dispersion).sum()
-        return log_likelihood - penalty / 2 * theta @ (self.roughness @ theta), mean
+        log_likelihood, slope, weights = negative_binomial(self.counts, mean, dispersion)
+        return log_likelihood - penalty / 2 * theta @ (self.roughness @ theta), slope, weights
 
     def _factor(self, weights: Array, penalty: float) -> Array:
         bands = (self.to_bands @ weights).reshape(_BANDS, -1) + penalty * self.roughness_bands

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from rtbench_spline.laplace import Array, Curve
+from rtbench_spline.laplace import Curve
+from rtbench_toolkit import Array
 
 
 def log_reproduction_number(curve: Curve, generation_weights: Array, imported: Array) -> tuple[Array, Array]:

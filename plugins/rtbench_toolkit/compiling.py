@@ -10,9 +10,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
 import llvmlite.binding
@@ -56,27 +57,15 @@ ordered_kernel = Compiler()
 """For arithmetic whose order guards against rounding."""
 
 
-@dataclass
-class Locator:
+class Locator(SimpleNamespace):
     """Tells numba where a function's machine code belongs: see its setting NUMBA_CACHE_LOCATOR_CLASSES."""
-
-    folder: str
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], path: str) -> Self:
-        return cls(_cache_folder(function.__module__))
-
-    def get_cache_path(self) -> str:
-        return self.folder
-
-    def ensure_cache_path(self) -> None:
-        Path(self.folder).mkdir(parents=True, exist_ok=True)
-
-    def get_source_stamp(self) -> str:
-        return Path(self.folder).name
-
-    def get_disambiguator(self) -> str:
-        return "0"
+        folder = _cache_folder(function.__module__)
+        make = partial(Path(folder).mkdir, parents=True, exist_ok=True)
+        # The folder's name says all, so the stamp and the disambiguator are empty.
+        return cls(get_cache_path=lambda: folder, ensure_cache_path=make, get_source_stamp=str, get_disambiguator=str)
 
 
 @cache
@@ -85,24 +74,16 @@ def _cache_folder(module: str) -> str:
     package = module.partition(".")[0]
     if not (key := _key(package)):
         return ""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for root in filter(None, [chosen and Path(chosen).absolute() / "rtbench", _user_cache()]):
-        try:
+    roots = [Path(chosen, "rtbench").absolute()] if (chosen := os.environ.get("NUMBA_CACHE_DIR")) else []
+    # A user with no home gets an error, or a path that begins with a literal ~.
+    with suppress(OSError, RuntimeError):
+        roots.append(platformdirs.user_cache_path("rtbench", appauthor=False))
+    for root in filter(Path.is_absolute, roots):
+        with suppress(OSError):
             (folder := root / "kernels" / f"{package}-{key}").mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
+            return str(folder)
     return ""
-
-
-def _user_cache() -> Path | None:
-    # A user with no home gets an error, or a path that begins with a literal ~.
-    try:
-        folder = platformdirs.user_cache_path("rtbench", appauthor=False)
-    except (OSError, RuntimeError):
-        return None
-    return folder if folder.is_absolute() else None
 
 
 def _key(package: str) -> str | None:

@@ -23,6 +23,12 @@ def draw_counts(mean: Array, overdispersion: Array | float, rng: np.random.Gener
     return np.where(np.isnan(mean), np.nan, rng.poisson(np.fmin(mean, MOST_CASES)))
 
 
+def negative_binomial(counts: Array, mean: Array, size: float) -> tuple[float, Array, Array]:
+    """The part of the log likelihood that depends on the means, and its slope and curvature in the log of each."""
+    height, share = -counts @ np.log1p(size / mean) - size * np.log1p(mean / size).sum(), size / (mean + size)
+    return height, (counts - mean) * share, (counts + size) * share * (mean / (mean + size))
+
+
 def incomplete_steps(data: Observations) -> int:
     """How many of the last steps still await reports."""
     return int((data.completeness < _COMPLETE).sum())

@@ -1,6 +1,6 @@
 """exp and log as plain arithmetic, for the loops of kernels.
 
-A call to the C library stops a loop from using vector instructions. tests/benchmarks/test_toolkit.py measures the gain.
+A call to the C library stops a loop from using vector instructions. tests/benchmarks/test_sepiar.py measures the gain.
 """
 
 import math
@@ -21,13 +21,13 @@ _ATANH_SERIES = tuple(2 / odd for odd in range(17, 0, -2))
 @_in_order
 def exp(x: float) -> float:
     """eˣ to 12 digits, as 2ᵏ eʳ for a small r. It is 0 below −700, and stops rising at 700."""
-    held = 700.0 if x > 700 else x
+    held = min(max(x, -700.0), 700.0)
     shifted = held * (1 / _LOG_2) + _ROUNDER
     remainder, series = held - (shifted - _ROUNDER) * _LOG_2, 0.0
     for coefficient in _EXP_SERIES:
         series = series * remainder + coefficient
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
-    return 0.0 if x < -700 else series * power
+    return series * power * (x >= -700)
 
 
 @_in_order

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
-from rtbench_trendfilter.problem import Series, Steps
 from rtbench_trendfilter.splines import Basis, fit_spline
 
 _SLACK = 1e-10
 
 
-@ordered_kernel
-def propose_knots(jumps: Series, dual: Series, weight: float) -> Series:
+@ordered_kernel.inner
+def propose_knots(jumps: Array, dual: Array, weight: float) -> Array:
     """The signs of the present knots, and of a new one at the peak of each run of multipliers beyond ±weight."""
     signs = np.zeros(len(jumps))
     peak = -1
@@ -28,16 +28,17 @@ def propose_knots(jumps: Series, dual: Series, weight: float) -> Series:
     return signs
 
 
+@ordered_kernel.inner
 def prune_knots(
-    response: Series,
-    precision: Series,
-    spacing: Series,
+    response: Array,
+    precision: Array,
+    spacing: Array,
     weight: float,
-    start: Series,
-    signs: Series,
+    start: Array,
+    signs: Array,
     reach: int,
     basis: Basis,
-) -> Series:
+) -> Array:
     """Fit, and drop knots from `signs` until each that is left jumps the way that its sign says. Returns the jumps.
 
     The jumps move from `start` towards each fit until one reaches 0, and that knot goes. Dropping only the first of
@@ -45,27 +46,25 @@ def prune_knots(
     each that is the first among the `reach` knots on either side of it.
     """
     current = start.copy()
+    knots, share = np.empty(len(signs), np.int64), np.empty(len(signs))
     while True:
         jumps = fit_spline(response, precision, spacing, weight, signs, basis)
-        if not (signs * jumps).min() < 0:
+        count, least = 0, 2.0
+        for j in range(len(signs)):
+            if signs[j]:
+                knots[count] = j
+                share[count] = current[j] / (current[j] - jumps[j]) if signs[j] * jumps[j] < 0 else 2.0
+                least = min(least, share[count])
+                count += 1
+        if least > 1:
             return jumps
-        _drop_knots(current, jumps, signs, signs.nonzero()[0], reach)
-
-
-@ordered_kernel
-def _drop_knots(current: Series, jumps: Series, signs: Series, knots: Steps, reach: int) -> None:
-    share, least = np.zeros(len(knots)), 1.0
-    for place in range(len(knots)):
-        j = knots[place]
-        share[place] = current[j] / (current[j] - jumps[j]) if signs[j] * jumps[j] < 0 else 2.0
-        least = min(least, share[place])
-    for place in range(len(knots)):
-        j, nearby = knots[place], least
-        if reach < len(knots):
-            nearby = 1.0
-            for other in range(max(place - reach, 0), min(place + reach + 1, len(knots))):
-                nearby = min(nearby, share[other])
-        if signs[j] * jumps[j] < 0 and not share[place] > nearby:
-            signs[j] = 0
-        else:
-            current[j] = signs[j] * max(signs[j] * (current[j] + nearby * (jumps[j] - current[j])), 0.0)
+        for place in range(count):
+            j, nearby = knots[place], least
+            if reach < count:
+                nearby = 2.0
+                for other in range(max(place - reach, 0), min(place + reach + 1, count)):
+                    nearby = min(nearby, share[other])
+            if share[place] <= min(nearby, 1.0):
+                signs[j] = 0
+            else:
+                current[j] = signs[j] * max(signs[j] * (current[j] + min(nearby, 1.0) * (jumps[j] - current[j])), 0.0)

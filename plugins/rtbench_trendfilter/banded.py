@@ -1,16 +1,16 @@
 """Symmetric positive definite banded systems. `bands[i, d]` is the entry in row i and column i + d.
 
-SciPy's Cholesky factor refuses a matrix that rounding has left a little short of positive. This one goes on.
+SciPy has these, but compiled code that calls LAPACK through it cannot be cached.
 """
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
-from rtbench_trendfilter.problem import Series
 
 _SMALLEST_PIVOT = 1e-15
 
 
-@ordered_kernel
-def factorise(bands: Series) -> None:
+@ordered_kernel.inner
+def factorise(bands: Array) -> None:
     """Overwrite the matrix with LDLᵀ: the inverse of D in column 0, and Lᵀ in the others."""
     rows, width = bands.shape
     for i in range(rows):
@@ -26,8 +26,8 @@ def factorise(bands: Series) -> None:
         bands[i, 0] = inverse
 
 
-@ordered_kernel
-def back_substitute(factors: Series, values: Series) -> None:
+@ordered_kernel.inner
+def back_substitute(factors: Array, values: Array) -> None:
     """Overwrite the right-hand side with the solution, given what `factorise` left."""
     rows, width = factors.shape
     for i in range(rows):

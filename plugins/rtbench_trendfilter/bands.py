@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from rtbench_trendfilter.dispersion import deviance, local_dispersion, nearby_sum
-from rtbench_trendfilter.problem import Fit, Problem, Series
+from rtbench_toolkit import Array
+from rtbench_toolkit.smoothing import centred_sum
+from rtbench_trendfilter.dispersion import WINDOW, deviance, local_dispersion
+from rtbench_trendfilter.problem import Fit, Problem
 
 # The penalty shrinks real jumps too. A prior with twice its spread brings coverage nearer the stated level.
 _WIDENING = 2.0
@@ -16,12 +18,12 @@ _VAGUE_SD = 0.5
 
 
 class Band(NamedTuple):
-    fitted: Series
-    quantiles: Series
+    fitted: Array
+    quantiles: Array
     is_vague: NDArray[np.bool_]
 
 
-def band(problem: Problem, fit: Fit, steps: int, levels: Series) -> Band:
+def band(problem: Problem, fit: Fit, steps: int, levels: Array) -> Band:
     """R and its quantiles on steps 0 to `steps` − 1, with log R interpolated where the problem has no count.
 
     The penalty amounts to a Laplace prior on each jump. A normal prior stands in for it, with the fitted jumps' mean
@@ -36,7 +38,7 @@ def band(problem: Problem, fit: Fit, steps: int, levels: Series) -> Band:
     pressure = np.zeros(steps)
     pressure[observed] = problem.pressure
     # On a run of zeros the fit falls towards 0, where the delta method fails. Linearise at half a case instead.
-    anchor = np.maximum(fitted, 0.5 / (1 + nearby_sum(pressure)))
+    anchor = np.maximum(fitted, 0.5 / (1 + centred_sum(pressure, WINDOW)))
     laplace_variance = 2 * (dispersion / (fit.penalty * len(problem))) ** 2
     jump_variance = np.minimum(_WIDENING**2 * laplace_variance + np.mean(fit.jumps**2), _LARGEST_SD**2)
     variance = smoother_variance(pressure * anchor / dispersion, jump_variance, problem.degree)
@@ -47,7 +49,7 @@ def band(problem: Problem, fit: Fit, steps: int, levels: Series) -> Band:
     return Band(fitted, fitted[:, None] + spread, sd > _VAGUE_SD)
 
 
-def smoother_variance(precision: Series, jump_variance: Series, degree: int) -> Series:
+def smoother_variance(precision: Array, jump_variance: Array, degree: int) -> Array:
     """The diagonal of (diag(precision) + Dᵀ diag(1 / jump_variance) D)⁻¹ on evenly spaced steps, in linear time.
 
     That matrix is too ill-conditioned to factorise at degree 3. This is the two-filter Kalman smoother, whose state is
@@ -57,7 +59,7 @@ def smoother_variance(precision: Series, jump_variance: Series, degree: int) -> 
     advance = np.eye(size) + np.eye(size, k=1)
     retreat = np.linalg.inv(advance)
 
-    def blurred(information: Series, variance: float) -> Series:
+    def blurred(information: Array, variance: float) -> Array:
         last = information[-1]
         return information - last[:, None] * last / (1 / variance + last[-1])
 

@@ -16,7 +16,8 @@ from cvxpy.atoms.elementwise.exp import exp
 from cvxpy.atoms.elementwise.square import square
 from cvxpy.atoms.norm1 import norm1
 
-from rtbench_trendfilter.problem import Fit, Problem, Series, relative_gap
+from rtbench_toolkit import Array
+from rtbench_trendfilter.problem import Fit, Problem, relative_gap
 
 _SOLVER_TOLERANCE = 1e-10
 _CORRECTION_TOLERANCE = 1e-12
@@ -53,7 +54,7 @@ def conic_path(problem: Problem, penalties: Iterable[float], target_gap: float =
         yield fit._replace(jumps=np.where(is_knot, fit.jumps, 0.0))
 
 
-def _certified(problem: Problem, penalty: float, weight: float, log_rt: Series, jumps: Series, dual: Series) -> Fit:
+def _certified(problem: Problem, penalty: float, weight: float, log_rt: Array, jumps: Array, dual: Array) -> Fit:
     gap = relative_gap(problem.cases, np.log(problem.pressure), problem.spacing, weight, log_rt, jumps, dual)
     return Fit(penalty, log_rt, jumps, dual, gap)
 
@@ -85,7 +86,7 @@ def _corrected(problem: Problem, weight: float, fit: Fit) -> Fit:
 class _Program:
     """Minimise loss + weight ‖offset + D curve‖₁. It is compiled once for all weights."""
 
-    def __init__(self, problem: Problem, curve: cp.Expression, loss: cp.Expression, offset: Series | float = 0.0):
+    def __init__(self, problem: Problem, curve: cp.Expression, loss: cp.Expression, offset: Array | float = 0.0):
         self._steps, self._order = len(problem), problem.degree + 1
         self._stride, self._scale, self._weight = (cp.Parameter(pos=True) for _ in range(3))
         self._links = []
@@ -100,11 +101,11 @@ class _Program:
         self.scale = 1.0
 
     @property
-    def jumps(self) -> Series:
+    def jumps(self) -> Array:
         return np.array(self._jumps.value) / self.scale
 
     @property
-    def dual(self) -> Series:
+    def dual(self) -> Array:
         return -np.array(self._links[-1].dual_value) * self.scale
 
     def solve(self, weight: float, tolerance: float, step: float) -> bool:

@@ -28,7 +28,7 @@ class TrendFilter(rtbench.Estimator):
         "Liu, Cai, Gustafson and McDonald (2023). "
         "Adaptively temporal evolution of reproduction number estimation with trend filtering."
     )
-    implementation = "Reimplemented from the paper"
+    implementation = "Adapted from the paper"
     models = ("missing", "imports", "overdispersion")
     provides = ("intervals", "expected_cases")
 

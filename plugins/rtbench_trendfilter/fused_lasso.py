@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
-from rtbench_trendfilter.problem import Series
 
 
-@ordered_kernel
-def fused_lasso(values: Series, precision: Series, weight: float) -> Series:
+@ordered_kernel.inner
+def fused_lasso(values: Array, precision: Array, weight: float) -> Array:
     """The z that minimises ½ Σ precision (z − values)² + weight Σ |z[i + 1] − z[i]|.
 
     The best cost of the first i terms, as a function of z[i], has a rising, piecewise linear derivative. Passing it to
@@ -15,8 +15,8 @@ def fused_lasso(values: Series, precision: Series, weight: float) -> Series:
     each. Every corner is added once and removed at most once, hence the linear time.
     """
     n = len(values)
-    corner, slope_change, level_change = np.zeros(2 * n), np.zeros(2 * n), np.zeros(2 * n)
-    lower, upper = np.zeros(n), np.zeros(n)
+    corner, slope_change, level_change = np.empty(2 * n), np.empty(2 * n), np.empty(2 * n)
+    lower, upper = np.empty(n), np.empty(n)
     head, tail = n, n
     for i in range(n):
         outside = weight if i else 0.0
@@ -43,7 +43,7 @@ def fused_lasso(values: Series, precision: Series, weight: float) -> Series:
         corner[tail], slope_change[tail], level_change[tail] = upper[i], -slope, clip - level
         tail += 1
 
-    fused = np.zeros(n)
+    fused = np.empty(n)
     fused[n - 1] = lower[n - 1]
     for i in range(n - 2, -1, -1):
         fused[i] = min(max(fused[i + 1], lower[i]), upper[i])

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
 from rtbench_trendfilter.active_set import propose_knots, prune_knots
 from rtbench_trendfilter.admm import admm
-from rtbench_trendfilter.problem import TOLERANCE, Series, relative_gap
-from rtbench_trendfilter.splines import empty_basis, multipliers, spline_values
+from rtbench_trendfilter.problem import TOLERANCE, relative_gap
+from rtbench_trendfilter.splines import Basis, multipliers, spline_values
 
 UNBOUNDED = 1e100
 """A weight that allows no knot."""
@@ -24,14 +25,16 @@ _ROUNDING = 1e-12
 _PATIENCE = 2
 
 
+@ordered_kernel
 def proximal_newton(
-    cases: Series,
-    log_pressure: Series,
-    spacing: Series,
+    cases: Array,
+    log_pressure: Array,
+    spacing: Array,
     weight: float,
-    log_rt: Series,
-    jumps: Series,
-    dual: Series,
+    log_rt: Array,
+    jumps: Array,
+    dual: Array,
+    basis: Basis,
     max_steps: int,
 ) -> float:
     """Improve θ, its jumps Dθ and their multipliers in place, and return the relative duality gap.
@@ -40,12 +43,13 @@ def proximal_newton(
     first step ADMM finds the knots for the new penalty. Later steps add knots where the multipliers ask for them.
     """
     degree, n = spacing.shape
-    basis = empty_basis(degree, n)
-    least_precision, best_gap, idle = _LEAST_PRECISION * (1 + cases), math.inf, 0
+    mean, precision, response, residual = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    best_gap, idle = math.inf, 0
     for step in range(max_steps):
-        mean = np.exp(log_pressure + log_rt)
-        precision, slope = np.maximum(mean, least_precision), cases - mean
-        response = log_rt + slope / precision
+        for i in range(n):
+            mean[i] = math.exp(log_pressure[i] + log_rt[i])
+            precision[i] = max(mean[i], _LEAST_PRECISION * (1 + cases[i]))
+            response[i] = log_rt[i] + (cases[i] - mean[i]) / precision[i]
 
         # Three tries, from the boldest to the one that is sure to descend.
         with_admm = (step == 0 or degree == 0) and weight < UNBOUNDED
@@ -55,19 +59,28 @@ def proximal_newton(
             reach = degree + 1 if attempt < 2 else n
             new_jumps = prune_knots(response, precision, spacing, weight, start, signs, reach, basis)
             new_log_rt = spline_values(basis)
-            move = new_log_rt - log_rt
-            descent = slope @ move + weight * (np.abs(jumps) - np.abs(new_jumps)).sum()
-            curvature = (precision * move) @ move / 2
+            descent, curvature = 0.0, 0.0
+            for i in range(n):
+                descent += (cases[i] - mean[i]) * (new_log_rt[i] - log_rt[i])
+                curvature += precision[i] * (new_log_rt[i] - log_rt[i]) ** 2 / 2
+            for j in range(len(jumps)):
+                descent += weight * (abs(jumps[j]) - abs(new_jumps[j]))
             if descent >= curvature - _ROUNDING:
                 break
 
         # Only rounding can leave the descent below the curvature, and it must not stop the last small steps.
-        size = _line_search(mean, log_pressure + log_rt, move, max(descent, curvature))
-        log_rt[:] = new_log_rt if size == 1 else (1 - size) * log_rt + size * new_log_rt
-        jumps[:] = new_jumps if size == 1 else (1 - size) * jumps + size * new_jumps
-        dual[:] = multipliers(precision * (response - new_log_rt), spacing, weight, signs, basis)
+        size = _line_search(mean, log_pressure, log_rt, new_log_rt, max(descent, curvature))
+        for i in range(n):
+            residual[i] = precision[i] * (response[i] - new_log_rt[i])
+            log_rt[i] = (1 - size) * log_rt[i] + size * new_log_rt[i]
+        new_dual = multipliers(residual, spacing, weight, signs, basis)
+        settled = True
+        for j in range(len(jumps)):
+            jumps[j] = (1 - size) * jumps[j] + size * new_jumps[j]
+            dual[j] = new_dual[j]
+            settled &= abs(dual[j]) <= weight * (1 + 1e-6)
 
-        if np.abs(dual).max() <= weight * (1 + 1e-6):
+        if settled:
             gap = relative_gap(cases, log_pressure, spacing, weight, log_rt, jumps, dual)
             # Where rounding keeps the gap above the target, more steps gain nothing.
             idle = idle + 1 if best_gap / 2 < gap < TOLERANCE else 0
@@ -77,18 +90,18 @@ def proximal_newton(
     return relative_gap(cases, log_pressure, spacing, weight, log_rt, jumps, dual)
 
 
-@ordered_kernel
-def _line_search(mean: Series, log_mean: Series, step: Series, descent: float) -> float:
+@ordered_kernel.inner
+def _line_search(mean: Array, log_pressure: Array, log_rt: Array, new_log_rt: Array, descent: float) -> float:
     """The share of the step to take: halved until the loss's excess over its tangent leaves some of the descent."""
     size = 1.0
     for _ in range(_HALVINGS):
         excess = 0.0
         for i in range(len(mean)):
-            move = size * step[i]
+            move = size * (new_log_rt[i] - log_rt[i])
             if move < 1:
                 excess += mean[i] * (math.expm1(move) - move)
             else:
-                excess += math.exp(log_mean[i] + move) - mean[i] * (1 + move)
+                excess += math.exp(log_pressure[i] + log_rt[i] + move) - mean[i] * (1 + move)
         if excess <= (1 - _SUFFICIENT_DECREASE) * size * descent + _ROUNDING:
             return size
         size /= 2

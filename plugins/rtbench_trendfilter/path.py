@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from rtbench_toolkit import Array
 from rtbench_trendfilter.newton import UNBOUNDED, proximal_newton
-from rtbench_trendfilter.problem import Fit, Problem, Series
+from rtbench_trendfilter.problem import Fit, Problem
+from rtbench_trendfilter.splines import Basis
 
 PATH_LENGTH = 50
 MAX_NEWTON_STEPS = 300
@@ -19,11 +21,13 @@ def polynomial_fit(problem: Problem) -> Fit:
     log_rt = np.full(len(problem), math.log(problem.cases.sum() / problem.pressure.sum()))
     jumps, dual = np.zeros((2, len(problem) - problem.degree - 1))
     arrays = problem.cases, np.log(problem.pressure), problem.spacing
-    gap = proximal_newton(*arrays, UNBOUNDED, log_rt, jumps, dual, MAX_NEWTON_STEPS)
+    gap = proximal_newton(
+        *arrays, UNBOUNDED, log_rt, jumps, dual, Basis.empty(problem.degree, len(problem)), MAX_NEWTON_STEPS
+    )
     return Fit(float(np.abs(dual).max()) / len(problem), log_rt, jumps, dual, gap)
 
 
-def penalty_path(problem: Problem) -> Series:
+def penalty_path(problem: Problem) -> Array:
     """Penalties that fall from the polynomial fit, evenly in their logarithm, by a factor of 10⁴ at least.
 
     With large counts or a high degree that factor still leaves only a few knots. So the path goes on until nλ is
@@ -38,6 +42,7 @@ def penalty_path(problem: Problem) -> Series:
 def native_path(problem: Problem, penalties: Iterable[float]) -> Iterator[Fit]:
     """The fit at each of some falling penalties, each started from the one before."""
     arrays = problem.cases, np.log(problem.pressure), problem.spacing
+    basis = Basis.empty(problem.degree, len(problem))
     polynomial = last = polynomial_fit(problem)
     for penalty in penalties:
         if penalty >= polynomial.penalty:
@@ -49,7 +54,7 @@ def native_path(problem: Problem, penalties: Iterable[float]) -> Iterator[Fit]:
         while True:
             previous, stage = stage, max(stage / _LONGEST_STRIDE, penalty)
             dual *= stage / previous
-            gap = proximal_newton(*arrays, stage * len(problem), log_rt, jumps, dual, MAX_NEWTON_STEPS)
+            gap = proximal_newton(*arrays, stage * len(problem), log_rt, jumps, dual, basis, MAX_NEWTON_STEPS)
             if stage == penalty:
                 break
         last = Fit(penalty, log_rt, jumps, dual, gap)

@@ -12,10 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import ordered_kernel
-
-Series = NDArray[np.float64]
-Steps = NDArray[np.int64]
 
 TOLERANCE = 1e-6
 """The largest relative duality gap that counts as solved."""
@@ -30,16 +28,16 @@ class Problem:
     A minimum exists at every penalty if more than `degree` of the counts are positive.
     """
 
-    cases: Series
-    pressure: Series
-    times: Series
+    cases: Array
+    pressure: Array
+    times: Array
     degree: int
 
     def __len__(self) -> int:
         return len(self.cases)
 
     @property
-    def spacing(self) -> Series:
+    def spacing(self) -> Array:
         """Shape (degree, n). Row k − 1 divides the differences of order k: the inverse of the paper's Xᵏ."""
         spacing = np.ones((self.degree, len(self)))
         for order in range(1, self.degree + 1):
@@ -58,10 +56,10 @@ class Fit(NamedTuple):
     """A solver's answer at one penalty, with the evidence for it."""
 
     penalty: float
-    log_rt: Series
-    jumps: Series
+    log_rt: Array
+    jumps: Array
     """Dθ. It is kept beside θ because differencing θ again leaves rounding, which a penalty of 10¹² magnifies."""
-    dual: Series
+    dual: Array
     """The multiplier of each row of D, between −nλ and nλ."""
     gap: float
     """The duality gap over the objective: a bound on how far the objective is above its minimum."""
@@ -71,8 +69,8 @@ class Fit(NamedTuple):
         return self.gap <= TOLERANCE
 
 
-@ordered_kernel
-def differences(values: Series, spacing: Series) -> Series:
+@ordered_kernel.inner
+def differences(values: Array, spacing: Array) -> Array:
     """D⁽ᵏ⁾: the divided differences of order k = `len(spacing)`, one order short of D."""
     result = values.copy()
     for order in range(len(spacing)):
@@ -81,8 +79,8 @@ def differences(values: Series, spacing: Series) -> Series:
     return result[: len(values) - len(spacing)]
 
 
-@ordered_kernel
-def transposed_differences(values: Series, spacing: Series) -> Series:
+@ordered_kernel.inner
+def transposed_differences(values: Array, spacing: Array) -> Array:
     """The transpose of `differences`, applied to n − k values."""
     result = np.zeros(spacing.shape[1])
     for i in range(len(values)):
@@ -96,48 +94,56 @@ def transposed_differences(values: Series, spacing: Series) -> Series:
     return result
 
 
-def transposed_diff(values: Series) -> Series:
-    """The transpose of `np.diff`, which is the last order of D."""
-    result = np.zeros(len(values) + 1)
-    result[1:] = values
-    result[:-1] -= values
-    return result
+@ordered_kernel.inner
+def divergence(count: float, mean: float, log_mean: float) -> float:
+    """Half the Poisson deviance of a count. The logarithm comes too, since the mean itself can underflow."""
+    if count <= 0:
+        return mean
+    if 0.5 * count < mean < 2 * count:
+        return mean - count - count * math.log1p((mean - count) / count)
+    return mean - count + count * (math.log(count) - log_mean)
 
 
-@ordered_kernel
-def divergence(counts: Series, log_means: Series) -> float:
-    """Half the Poisson deviance of the counts. It takes logarithms, since a mean itself can underflow."""
+@ordered_kernel.inner
+def objective(cases: Array, log_pressure: Array, weight: float, log_rt: Array, jumps: Array) -> float:
+    """Half the deviance, plus the penalty."""
     total = 0.0
-    for i in range(len(counts)):
-        count, mean = counts[i], math.exp(log_means[i])
-        if count <= 0:
-            total += mean
-        elif 0.5 * count < mean < 2 * count:
-            total += mean - count - count * math.log1p((mean - count) / count)
-        else:
-            total += mean - count + count * (math.log(count) - log_means[i])
+    for i in range(len(cases)):
+        log_mean = log_pressure[i] + log_rt[i]
+        total += divergence(cases[i], math.exp(log_mean), log_mean)
+    for jump in jumps:
+        total += weight * abs(jump)
     return total
 
 
-def objective(cases: Series, log_pressure: Series, weight: float, log_rt: Series, jumps: Series) -> float:
-    """Half the deviance, plus the penalty."""
-    return divergence(cases, log_pressure + log_rt) + weight * np.abs(jumps).sum()
-
-
+@ordered_kernel.inner
 def relative_gap(
-    cases: Series, log_pressure: Series, spacing: Series, weight: float, log_rt: Series, jumps: Series, dual: Series
+    cases: Array, log_pressure: Array, spacing: Array, weight: float, log_rt: Array, jumps: Array, dual: Array
 ) -> float:
     """The duality gap over the objective (or over 1, if that is larger), and infinity where `dual` proves nothing.
 
     A dual point u is feasible if |u| ≤ nλ and the means μ = y − Dᵀu are not negative. The gap is then
     Σ divergence(μ, Λe^θ) + Σ (nλ |Dθ| − u Dθ), in which no term is negative, so none cancels another.
     """
-    largest = np.abs(dual).max()
-    dual = dual * (weight / max(largest, weight))
-    dual_mean = cases - transposed_differences(transposed_diff(dual), spacing)
+    largest, largest_count = 0.0, 1.0
+    for count in cases:
+        largest_count = max(largest_count, count)
+    for multiplier in dual:
+        largest = max(largest, abs(multiplier))
+    shrink = weight / max(largest, weight)
+    gap = 0.0
+    pull = np.zeros(len(dual) + 1)
+    for j in range(len(dual)):
+        gap += weight * abs(jumps[j]) - shrink * dual[j] * jumps[j]
+        pull[j] -= dual[j]
+        pull[j + 1] += dual[j]
+    residual = transposed_differences(pull, spacing)
     # On a run of zeros μ is 0 but for rounding, in Dᵀu and in the fit. It is charged as though it were positive.
-    rounding = _DUAL_ROUNDING * largest * 2 ** (len(spacing) + 1) + _COUNT_ROUNDING * max(cases.max(), 1.0)
-    if not dual_mean.min() >= -rounding:
-        return math.inf
-    gap = (weight * np.abs(jumps) - dual * jumps).sum() + divergence(np.abs(dual_mean), log_pressure + log_rt)
-    return float(max(gap, 0.0) / max(objective(cases, log_pressure, weight, log_rt, jumps), 1.0))
+    rounding = _DUAL_ROUNDING * largest * 2 ** (len(spacing) + 1) + _COUNT_ROUNDING * largest_count
+    for i in range(len(cases)):
+        dual_mean = cases[i] - shrink * residual[i]
+        if not dual_mean >= -rounding:
+            return math.inf
+        log_mean = log_pressure[i] + log_rt[i]
+        gap += divergence(abs(dual_mean), math.exp(log_mean), log_mean)
+    return max(gap, 0.0) / max(objective(cases, log_pressure, weight, log_rt, jumps), 1.0)

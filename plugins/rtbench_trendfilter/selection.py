@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbench_toolkit import Array, Indices
 from rtbench_trendfilter.dispersion import deviance, local_dispersion
-from rtbench_trendfilter.problem import Fit, Problem, Series, Steps
+from rtbench_trendfilter.problem import Fit, Problem
 
 Solver = Callable[[Problem, Iterable[float]], Iterator[Fit]]
 
@@ -16,9 +17,9 @@ Solver = Callable[[Problem, Iterable[float]], Iterator[Fit]]
 class Validation:
     """The held-out deviance of each penalty. It is infinite where a fit did not converge."""
 
-    penalties: Series
-    score: Series
-    standard_error: Series
+    penalties: Array
+    score: Array
+    standard_error: Array
 
     @property
     def minimum(self) -> float:
@@ -31,7 +32,7 @@ class Validation:
         return float(self.penalties[self.score <= self.score[best] + self.standard_error[best]].max())
 
 
-def assign_folds(steps: int, folds: int, block: int) -> Steps:
+def assign_folds(steps: int, folds: int, block: int) -> Indices:
     """Deal runs of `block` steps to the folds in turn. Both ends get −1, so that they are never held out.
 
     A short series gets shorter runs, so that each fold has two.
@@ -42,7 +43,7 @@ def assign_folds(steps: int, folds: int, block: int) -> Steps:
 
 
 def cross_validate(
-    problem: Problem, penalties: Series, solver: Solver, fold: Steps, rescale: bool
+    problem: Problem, penalties: Array, solver: Solver, fold: Indices, rescale: bool
 ) -> Validation | None:
     """Score each penalty on each fold, with log R interpolated across it. None if no fold can be spared.
 

@@ -9,84 +9,80 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import ordered_kernel
 from rtbench_trendfilter.banded import back_substitute, factorise
-from rtbench_trendfilter.problem import Series, Steps
 
 
 class Basis(NamedTuple):
     """Room for the B-splines of any set of knots, which `fit_spline` fills."""
 
-    first: Steps
+    first: Indices
     """The first spline that is not 0 on each step: the number of knots before it."""
-    values: Series
+    values: Array
     """`values[d, i, a]` is spline `first[i] + a` of level d on step i."""
-    inverse_area: Series
+    inverse_area: Array
     """`inverse_area[d, j]` is 1 over the sum of spline j of level d, weighted by the spacing."""
-    slope: Series
+    slope: Array
     """`slope[d, j]` is the derivative of the penalty in the coefficient of that spline."""
-    coefficients: Series
+    coefficients: Array
     """Of the fit, at the top level."""
 
+    @classmethod
+    def empty(cls, degree: int, n: int) -> "Basis":
+        levels = degree + 1
+        return cls(
+            np.zeros(n, np.int64),
+            np.zeros((levels, n, levels)),
+            np.zeros((levels, n)),
+            np.zeros((levels, n)),
+            np.zeros(n),
+        )
 
-def empty_basis(degree: int, n: int) -> Basis:
-    levels = degree + 1
-    return Basis(
-        np.zeros(n, np.int64), np.ones((levels, n, levels)), np.zeros((levels, n)), np.zeros((levels, n)), np.zeros(n)
-    )
 
-
-def fit_spline(
-    response: Series, precision: Series, spacing: Series, weight: float, signs: Series, basis: Basis
-) -> Series:
+@ordered_kernel.inner
+def fit_spline(response: Array, precision: Array, spacing: Array, weight: float, signs: Array, basis: Basis) -> Array:
     """The jumps that minimise ½ Σ precision (θ − response)² + weight Σ signs Dθ, being 0 wherever `signs` is."""
     degree, n = spacing.shape
     first, values, inverse_area, slope, coefficients = basis
-    knots = signs.nonzero()[0]
-    _steps_between(weight, signs, first, slope[0])
+    knots = 0
+    slope[0, 0] = 0
+    for i in range(n):
+        first[i] = knots
+        values[0, i, 0] = 1
+        if i < len(signs) and signs[i]:
+            slope[0, knots] -= weight * signs[i]
+            knots += 1
+            slope[0, knots] = weight * signs[i]
     for level in range(1, degree + 1):
-        _integrate(basis, level, len(knots) + level, spacing[degree - level], n - degree + level - 1)
+        _integrate(basis, level, knots + level, spacing[degree - level], n - degree + level - 1)
 
-    size = len(knots) + degree + 1
-    gram, heights = np.zeros((size, degree + 1)), -slope[degree, :size]
-    _add_normal_equations(response, precision, first, values[degree], gram, heights)
+    size = knots + degree + 1
+    gram = np.zeros((size, degree + 1))
+    for j in range(size):
+        coefficients[j] = -slope[degree, j]
+    for i in range(n):
+        for a in range(degree + 1):
+            weighted = precision[i] * values[degree, i, a]
+            coefficients[first[i] + a] += weighted * response[i]
+            for b in range(a, degree + 1):
+                gram[first[i] + a, b - a] += weighted * values[degree, i, b]
     factorise(gram)
-    back_substitute(gram, heights)
-    coefficients[:size] = heights
+    back_substitute(gram, coefficients)
 
+    heights = coefficients[:size].copy()
     for level in range(degree - 1, -1, -1):
-        heights = (heights[1:] - heights[:-1]) * inverse_area[level, : len(heights) - 1]
+        for j in range(knots + level + 1):
+            heights[j] = (heights[j + 1] - heights[j]) * inverse_area[level, j]
     jumps = np.zeros(len(signs))
-    jumps[knots] = heights[1:] - heights[:-1]
+    for j in range(len(signs)):
+        if signs[j]:
+            jumps[j] = heights[first[j] + 1] - heights[first[j]]
     return jumps
 
 
-@ordered_kernel
-def _steps_between(weight: float, signs: Series, first: Steps, slope: Series) -> None:
-    """Fill level 0, whose splines are 1 from one knot to the next."""
-    knots = slope[0] = 0
-    for i in range(len(first)):
-        first[i] = knots
-        if i < len(signs) and signs[i]:
-            slope[knots] -= weight * signs[i]
-            knots += 1
-            slope[knots] = weight * signs[i]
-
-
-@ordered_kernel
-def _add_normal_equations(
-    response: Series, precision: Series, first: Steps, values: Series, gram: Series, target: Series
-) -> None:
-    for i in range(len(first)):
-        for a in range(values.shape[1]):
-            weighted = precision[i] * values[i, a]
-            target[first[i] + a] += weighted * response[i]
-            for b in range(a, values.shape[1]):
-                gram[first[i] + a, b - a] += weighted * values[i, b]
-
-
-@ordered_kernel
-def _integrate(basis: Basis, level: int, splines: int, spacing: Series, steps: int) -> None:
+@ordered_kernel.inner
+def _integrate(basis: Basis, level: int, splines: int, spacing: Array, steps: int) -> None:
     """Fill a level from the one below, which has so many splines and steps.
 
     Each new spline is the difference between the running shares of area of two neighbours below.
@@ -114,8 +110,8 @@ def _integrate(basis: Basis, level: int, splines: int, spacing: Series, steps: i
         values[level, i, level] = left
 
 
-@ordered_kernel
-def spline_values(basis: Basis) -> Series:
+@ordered_kernel.inner
+def spline_values(basis: Basis) -> Array:
     """θ of the last `fit_spline`."""
     degree = len(basis.values) - 1
     log_rt = np.zeros(len(basis.first))
@@ -125,8 +121,8 @@ def spline_values(basis: Basis) -> Series:
     return log_rt
 
 
-@ordered_kernel
-def multipliers(residual: Series, spacing: Series, weight: float, signs: Series, basis: Basis) -> Series:
+@ordered_kernel.inner
+def multipliers(residual: Array, spacing: Array, weight: float, signs: Array, basis: Basis) -> Array:
     """The u with Dᵀu = the weighted residuals of the last `fit_spline`: k + 1 running sums of them.
 
     Rounding would grow like n^(k + 1) in plain running sums. But the mean of each sum under each B-spline is known from
@@ -137,7 +133,7 @@ def multipliers(residual: Series, spacing: Series, weight: float, signs: Series,
     sums = residual.copy()
     for level in range(degree - 1, -1, -1):
         steps, widths = n - degree + level, spacing[degree - level - 1]
-        error = slope[level].copy()
+        error = slope[level, : first[n - 1] + level + 1].copy()
         total = 0.0
         for i in range(steps):
             total -= sums[i]
@@ -148,7 +144,7 @@ def multipliers(residual: Series, spacing: Series, weight: float, signs: Series,
             for a in range(level + 1):
                 sums[i] += values[level, i, a] * error[first[i] + a] * inverse_area[level, first[i] + a]
             sums[i] *= widths[i]
-    dual = np.zeros(len(signs))
+    dual = np.empty(len(signs))
     total = 0.0
     for j in range(len(signs)):
         total = weight * signs[j] if signs[j] else total - sums[j]
