@@ -1,23 +1,27 @@
 """From counts and a request to estimates, with all that the user should be told of them."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench.analysis.fitting import Fitter, Progress, fit_all
+from rtbench.analysis.fitting import Fit, Fitter, Progress, fit_all
+from rtbench.analysis.growth import interval_step
 from rtbench.analysis.population import populations
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import not_applicable
 from rtbench.core.observations import Observations
+from rtbench.core.pooling import FITS, in_doubt
 from rtbench.reading.loader import CaseSeries, Dataset
 from rtbench.reading.notes import Note, plural, some
 from rtbench.reading.series.spacing import unit_name
 from rtbench.reading.series.tail import share_at_the_end
+from rtbench.reading.tables.table import Flags
 
 _REMEDIES = {
     "tests": "Name the column of tests with --tests-column.",
@@ -31,8 +35,10 @@ class Location:
     name: str | None
     data: Observations
     stride: int
-    estimates: dict[str, Estimate | None]
-    """By the estimator's label. None where it gave nothing. `mostly_prior` is always set."""
+    warnings: tuple[str, ...]
+    """What the summary must say of the counts."""
+    fits: dict[str, Fit]
+    """By the estimator's label, for those that gave something."""
 
     def times(self, *, ahead: bool = False) -> NDArray[Any]:
         """The label of each step, or of each step of the forecast."""
@@ -57,10 +63,13 @@ def analyse(
     notes: list[Note],
     *,
     jobs: int | None = None,
-    keep_series: bool = True,
+    wanted: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Analysis:
-    """Add to `notes` as it goes, so that they can be shown even if it raises, which it does if nothing is estimated."""
+    """Add to `notes` as it goes, so that they can be shown even if it raises, which it does if nothing is estimated.
+
+    `wanted` names the tables that will be made.
+    """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     labels = list(request.estimators)
@@ -70,14 +79,15 @@ def analyse(
     for label in labels:
         _check_suits(label, request, [location.data for location in usable], notes)
     pairs = [(location, label) for location in usable for label in labels]
-    outcomes = fit_all(Fitter(request, keep_series), [(place.data, label) for place, label in pairs], jobs, progress)
+    outcomes = fit_all(Fitter(request, wanted), [(place.data, label) for place, label in pairs], jobs, progress)
     errors: dict[str, list[tuple[Location, InputError | EstimationError]]] = {label: [] for label in labels}
     for (location, label), outcome in zip(pairs, outcomes, strict=True):
-        if isinstance(outcome, Estimate):
-            notes += [Note(text, location.name, label) for text in outcome.notes]
-            if not np.isnan(outcome.mean).all():
-                location.estimates[label] = outcome
-                notes += _prior_note(location, label, outcome)
+        if isinstance(outcome, Fit):
+            notes += [Note(text, location.name, label) for text in outcome.rt.notes]
+            if not np.isnan(outcome.rt.mean).all():
+                passed = _beyond_the_population(location.data, outcome)
+                notes += [Note(text, location.name, label) for text in (*_findings(location, outcome), *passed)]
+                location.fits[label] = replace(outcome, warnings=(*passed, *outcome.rt.notes))
                 continue
             outcome = EstimationError(f"{label} gives no estimate on any step of this series.")
         errors[label].append((location, outcome))
@@ -89,7 +99,22 @@ def analyse(
         ]
     if failure and len(failed) == len(labels):
         raise failure
+    if {"growth", "summary"} & {*wanted}:
+        _find_interval_steps(locations, Fitter(request))
     return Analysis(dataset.source, request, locations, notes, failure)
+
+
+def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
+    found: dict[tuple[str, int], int] = {}
+    for location in locations:
+        for label, fit in location.fits.items():
+
+            def attempt(data: Observations, label: str = label) -> Estimate | None:
+                return outcome.rt if isinstance(outcome := fitter.fit(data, label), Fit) else None
+
+            if (key := (label, location.data.step_days)) not in found:
+                found[key] = interval_step(attempt, location.data)
+            location.fits[label] = replace(fit, interval_step=found[key])
 
 
 def _location(series: CaseSeries, population: float | None, request: Request, notes: list[Note]) -> Location:
@@ -100,7 +125,7 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         population=population,
         reported_share=request.reported_share or 1.0,
     )
-    stride, days = series.stride, series.step_days
+    stride, days, warnings = series.stride, series.step_days, []
     if data.truncation is None and (share := share_at_the_end(data.without_holidays().cases, days)) is not None:
         text = (
             f"The last counts look incomplete: the latest is {share:.0%} of what the weeks before would give. If so, "
@@ -108,6 +133,7 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         )
         vintages = ", or a file with the earlier vintages, from which it is learnt" * (series.revisions is None)
         notes.append(Note(f"{text}{vintages}. If they are low for a holiday, give --holidays.", series.location))
+        warnings.append("The last counts look incomplete, so Rt may be far too low.")
     if request.daily and days > 1:
         start = series.start
         if not isinstance(start, dt.date):
@@ -119,12 +145,13 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         notes.append(
             Note(
                 f"The generation interval (mean {request.generation_interval.mean:.3g} days) is shorter than a step of "
-                f"{days} days, which pushes Rt away from 1. Give --daily to estimate on daily steps."
+                f"{days} days, which pushes Rt away from 1 in a method that works on those steps. "
+                "Give --daily to estimate on daily steps."
             )
         )
     if request.horizon_days:
         data = data.replace(horizon=-(-request.horizon_days // data.step_days))
-    return Location(series.location, data, stride, dict.fromkeys(request.estimators))
+    return Location(series.location, data, stride, tuple(warnings), {})
 
 
 def _check_suits(label: str, request: Request, series: list[Observations], notes: list[Note]) -> None:
@@ -168,17 +195,61 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
     for what, (present, text) in given.items():
         if present and what not in (*estimator.models, *estimator.needs):
             notes.append(Note(text, estimator=label))
+    if any(map(in_doubt, series)) and "uncertain-inputs" not in estimator.models:
+        text = f"For the doubt in mean_sd and sd_sd, its bands pool {FITS} fits, each with its own plausible values."
+        if "intervals" not in estimator.provides:
+            text += " It has no bands of its own, so these show that doubt alone."
+        notes.append(Note(text, estimator=label))
     if request.horizon_days and "forecast" not in estimator.provides:
         notes.append(Note("It does not forecast, so it ignores --horizon.", estimator=label))
 
 
-def _prior_note(location: Location, label: str, estimate: Estimate) -> list[Note]:
-    marked = estimate.mostly_prior
-    if not marked.any():
+def _findings(location: Location, fit: Fit) -> list[str]:
+    found, check, cases = [], fit.check, location.data.cases
+    if check.expected is not None:
+        ratios = [
+            (
+                np.nansum(cases[run][~np.isnan(check.expected[run])]),
+                np.nansum(check.expected[run][~np.isnan(cases[run])]),
+                run,
+            )
+            for run in (slice(*ends) for ends in runs(check.misfit))
+        ]
+        seen, due, run = max(ratios, key=lambda one: abs(np.log((one[0] + 1) / (one[1] + 1))))
+        worst = f"At worst ({_span(location, run.start, run.stop)})" if len(ratios) > 1 else "There"
+        found.append(
+            f"The fit does not follow the counts on {_where(location, check.misfit)}. {worst} it expects "
+            f"{due:{',.0f' if due < 1e9 else '.2g'}} cases, against {seen:,.0f} reported. Do not rely on Rt near there."
+        )
+    if check.set_aside.any():
+        found.append(
+            f"Much of the data was set aside: {_where(location, check.set_aside)}. Rt there rests on the rest."
+        )
+    if fit.rt.mostly_prior.any():
+        where = _where(location, fit.rt.mostly_prior)
+        found.append(f"The data say little on {where}, so the estimate there is mostly the prior.")
+    return found
+
+
+def _beyond_the_population(data: Observations, fit: Fit) -> list[str]:
+    if data.population is None:
         return []
+    left = data.population * data.reported_share - np.nansum(data.cases)
+    ahead = np.fmax(fit.next_week[0], 0 if fit.rt.forecast is None else np.nansum(fit.rt.forecast.median))
+    return [f"The forecast is impossible: the population has only {left:,.0f} cases left."] * bool(ahead > left)
+
+
+def runs(marked: Flags) -> NDArray[np.int64]:
+    """A row for each run of marked steps: its first step, and the one after its last."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _where(location: Location, marked: Flags) -> str:
+    ends = runs(marked)
+    spans = some([_span(location, start, stop) for start, stop in ends[:3]], len(ends))
+    return f"{plural(int(marked.sum()), unit_name(location.data.step_days))} ({spans})"
+
+
+def _span(location: Location, start: int, stop: int) -> str:
     times = location.times()
-    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    spans = [f"{times[start]} to {times[stop - 1]}" if stop > start + 1 else times[start] for start, stop in runs[:3]]
-    count = plural(int(marked.sum()), unit_name(location.data.step_days))
-    text = f"The data say little on {count} ({some(spans, len(runs))}), so the estimate there is mostly the prior."
-    return [Note(text, location.name, label)]
+    return f"{times[start]} to {times[stop - 1]}" if stop > start + 1 else str(times[start])

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rtbench.analysis.analysis import Location
+from rtbench.analysis.analysis import Location, runs
+from rtbench.analysis.fitting import Fit
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
 from rtbench.core.terminal import plain, wrapped
@@ -40,9 +41,11 @@ STYLE: dict[Any, Any] = {
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("-", "--", "-.")
 _CASES, _IMPORTED, _GREY = "#b4bcc6", "#5f6b7a", "#555555"
+_MISFIT: dict[str, Any] = {"facecolor": "#fbdcdc", "linewidth": 0}
+_SET_ASIDE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#c9b37e", "hatch": "////", "linewidth": 0}
 
 
-def draw(locations: Sequence[Location], title: str = "", caption: str = "") -> Figure:
+def draw(locations: Sequence[Location], labels: Sequence[str], title: str = "", caption: str = "") -> Figure:
     """Call it, and save the figure, under `STYLE`."""
     columns = 1 if len(locations) == 1 else 2 if len(locations) in (2, 4) else 3 if len(locations) <= 18 else 4
     rows = -(-len(locations) // columns)
@@ -54,8 +57,10 @@ def draw(locations: Sequence[Location], title: str = "", caption: str = "") -> F
         row, column = divmod(place, columns)
         above = figure.add_subplot(grid[2 * row, column])
         below = figure.add_subplot(grid[2 * row + 1, column], sharex=above)
-        _draw_cases(above, location)
-        _draw_rt(below, location, top)
+        fits = {place: location.fits[label] for place, label in enumerate(labels) if label in location.fits}
+        _draw_cases(above, location, fits, len(labels))
+        _draw_rt(below, location, fits, len(labels), top)
+        _draw_checks(above, below, location, fits, len(labels))
         _time_axis(above, below, location, ticks=10 if columns == 1 else 6)
         if column == 0:
             above.set_ylabel(f"Cases a {unit_name(location.data.step_days)}")
@@ -65,7 +70,7 @@ def draw(locations: Sequence[Location], title: str = "", caption: str = "") -> F
     figure.align_ylabels()
     if title:
         figure.suptitle(_short(title, 90), x=0.008, ha="left", fontsize=12, fontweight="bold")
-    handles = _legend(locations)
+    handles = _legend(locations, labels)
     lengths = [len(str(handle.get_label())) + 8 for handle in handles]
     letters_across = int(width * 15)
     legend = figure.legend(
@@ -94,7 +99,7 @@ def _positions(location: Location, *, ahead: bool = False) -> Series:
     return dates.date2num(times) if times.dtype.kind == "M" else times.astype(float)
 
 
-def _draw_cases(axes: Axes, location: Location) -> None:
+def _draw_cases(axes: Axes, location: Location, fits: dict[int, Fit], among: int) -> None:
     data, x = location.data, _positions(location)
     edges = np.append(x, x[-1] + location.stride) - location.stride / 2
     total = data.cases if data.imported is None else data.cases + np.nan_to_num(data.imported)
@@ -107,21 +112,34 @@ def _draw_cases(axes: Axes, location: Location) -> None:
         )
     highest = max(float(np.nan_to_num(total).max()), 1)
     tops = [highest]
-    for place, estimate in enumerate(location.estimates.values()):
-        if estimate and estimate.forecast and not np.isnan(estimate.forecast.mean).all():
-            # Each value holds over its step, like the bars, so that a forecast of one step can be seen too.
-            steps = np.repeat(np.arange(data.horizon), 2)
-            ahead = _positions(location, ahead=True)[steps] + np.tile([-0.5, 0.5], data.horizon) * location.stride
-            _draw_bands(axes, ahead, estimate.forecast, steps, place, len(location.estimates))
-            tops.append(
-                min(
-                    np.nanmax(estimate.forecast.quantile(0.975)),
-                    1.3 * max(highest, np.nanmax(estimate.forecast.median)),
-                )
-            )
+    for place, fit in fits.items():
+        for part, positions in ((fit.rt.nowcast, x), (fit.rt.forecast, _positions(location, ahead=True))):
+            if part is not None and not np.isnan(part.mean).all():
+                # Each value holds over its step, like the bars, so that a forecast of one step can be seen too.
+                steps = np.repeat(np.arange(len(part)), 2)
+                sides = positions[steps] + np.tile([-0.5, 0.5], len(part)) * location.stride
+                _draw_bands(axes, sides, part, steps, place, among)
+                tops.append(min(np.nanmax(part.quantile(0.975)), 1.3 * max(highest, np.nanmax(part.median))))
     axes.set_ylim(0, 1.05 * max(tops))
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+
+
+def _draw_checks(above: Axes, below: Axes, location: Location, fits: dict[int, Fit], among: int) -> None:
+    """Shade where a fit is at fault. A strip along the top, in the estimator's colour, says whose fit it is."""
+    x, half = _positions(location), location.stride / 2
+    for place, fit in fits.items():
+        colour, top = _line_style(place)["color"], 1 - 0.025 * place
+        for marked, style in ((fit.check.misfit, _MISFIT), (fit.check.set_aside, _SET_ASIDE)):
+            for start, stop in runs(marked):
+                ends = x[start] - half, x[stop - 1] + half
+                for axes in (above, below):
+                    axes.axvspan(*ends, **style, zorder=0.3 if style is _MISFIT else 0.4)
+                if among > 1:
+                    below.axvspan(*ends, ymin=top - 0.02, ymax=top, color=colour, linewidth=0)
+        if fit.check.expected is not None:
+            expected = np.repeat(np.where(fit.check.misfit, fit.check.expected, np.nan), 2)
+            above.plot(np.column_stack([x - half, x + half]).ravel(), expected, color=colour, linewidth=0.8)
 
 
 def _draw_bands(
@@ -141,21 +159,19 @@ def _draw_bands(
     axes.plot(x, median, **style, linewidth=1.3, marker="." if alone.any() else "", markersize=3, markevery=list(alone))
 
 
-def _draw_rt(axes: Axes, location: Location, top: float) -> None:
+def _draw_rt(axes: Axes, location: Location, fits: dict[int, Fit], among: int, top: float) -> None:
     x = _positions(location)
     axes.axhline(1, color="#222222", linewidth=0.8, linestyle=(0, (4, 3)), zorder=1.8)
-    for place, estimate in enumerate(location.estimates.values()):
-        if estimate is None:
-            continue
-        prior = estimate.mostly_prior
-        _draw_bands(axes, x, estimate, slice(None), place, len(location.estimates), hide=prior)
+    for place, fit in fits.items():
+        estimate, prior = fit.rt, fit.rt.mostly_prior
+        _draw_bands(axes, x, estimate, slice(None), place, among, hide=prior)
         if prior.any():
             joined = np.convolve(prior, np.ones(3))[1:-1] > 0  # One step further, to meet the solid line.
             colour = _line_style(place)["color"]
             axes.plot(x, np.where(joined, estimate.median, np.nan), color=colour, linewidth=1, linestyle=":", alpha=0.8)
             ends = estimate.quantile(0.025), estimate.quantile(0.975)
             axes.fill_between(x, *ends, where=list(joined), color=colour, alpha=0.06, linewidth=0)
-    if not any(location.estimates.values()):
+    if not fits:
         axes.text(0.5, 0.75, "No estimate", transform=axes.transAxes, ha="center", color=_GREY)
     axes.set_ylim(0, top)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -163,7 +179,7 @@ def _draw_rt(axes: Axes, location: Location, top: float) -> None:
 
 def _highest_rt(locations: Sequence[Location]) -> float:
     """One scale for all panels. The wild values of the first steps would flatten the rest, so they run off it."""
-    estimates = [estimate for location in locations for estimate in location.estimates.values() if estimate]
+    estimates = [fit.rt for location in locations for fit in location.fits.values()]
     informed = np.concatenate([np.zeros((0, 9)), *(one.quantiles[~one.mostly_prior] for one in estimates)])
     informed = informed[~np.isnan(informed[:, 0])]
     if not len(informed):
@@ -191,9 +207,9 @@ def _time_axis(above: Axes, below: Axes, location: Location, ticks: int) -> None
         below.set_xlabel(unit_name(location.data.step_days // location.stride).capitalize())
 
 
-def _legend(locations: Sequence[Location]) -> list[Artist]:
-    labels = list(locations[0].estimates)
-    estimates = [estimate for location in locations for estimate in location.estimates.values() if estimate]
+def _legend(locations: Sequence[Location], labels: Sequence[str]) -> list[Artist]:
+    fits = [fit for location in locations for fit in location.fits.values()]
+    estimates = [fit.rt for fit in fits]
     handles: list[Artist] = [
         Line2D([], [], **_line_style(i), label=_short(label, 60)) for i, label in enumerate(labels)
     ]
@@ -204,6 +220,10 @@ def _legend(locations: Sequence[Location]) -> list[Artist]:
         handles.append(Patch(color=colour, alpha=0.18, linewidth=0, label="95% band"))
     if any(estimate.mostly_prior.any() for estimate in estimates):
         handles.append(Line2D([], [], color=colour, linestyle=":", linewidth=1, label="mostly the prior"))
+    if any(fit.check.misfit.any() for fit in fits):
+        handles.append(Patch(**_MISFIT, label="fit misses the counts"))
+    if any(fit.check.set_aside.any() for fit in fits):
+        handles.append(Patch(**_SET_ASIDE, label="counts set aside"))
     if any(location.data.imported is not None for location in locations):
         handles.append(Patch(color=_IMPORTED, label="imported cases"))
     if any(np.isnan(location.data.cases).any() for location in locations):

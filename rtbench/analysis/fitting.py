@@ -3,20 +3,42 @@
 import pickle
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from rtbench.analysis.checking import Check, check
+from rtbench.analysis.growth import without_doubt
 from rtbench.analysis.prior import mostly_prior
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
+from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
 from rtbench.core.seeding import stream
 
+
+@dataclass(frozen=True)
+class Fit:
+    """What is kept of one estimator's answer for one location."""
+
+    rt: Estimate
+    """`mostly_prior` is always set."""
+    check: Check
+    next_week: tuple[float, float, float]
+    """The cases of the seven days past the end: the median and the ends of the 95% band. NaN where unknown."""
+    rt_for_growth: Estimate | None = None
+    """Rt with the generation interval taken as known, if it is in doubt. That doubt cancels out of a growth rate."""
+    interval_step: int = 1
+    """The days to which the method rounds the generation interval."""
+    warnings: tuple[str, ...] = ()
+
+
 Task = tuple[Observations, str]
-Outcome = Estimate | InputError | EstimationError
+Outcome = Fit | InputError | EstimationError
 Progress = Callable[[int, int], None]
 
 # Starting workers takes a second or two, so shorter work stays in this process.
@@ -28,8 +50,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 @dataclass(frozen=True)
 class Fitter:
     request: Request
-    keep_series: bool
-    """Whether the expected cases, infections and other series are wanted. They can fill gigabytes."""
+    wanted: Collection[str] = ()
+    """Which of the tables `series`, `nowcast`, `draws` and `growth` to keep the parts for. They can fill gigabytes."""
 
     def __call__(self, tasks: Sequence[Task]) -> list[Outcome]:
         return [self.fit(*task) for task in tasks]
@@ -37,31 +59,61 @@ class Fitter:
     def fit(self, data: Observations, label: str) -> Outcome:
         estimator = self.request.estimator(label)
         # With --daily, a week is shared evenly among its days, as it is in the benchmark.
-        data = data.suited_to((*estimator.models, *["aggregated"] * self.request.daily))
-        # The location is not in the stream's name, so a series gives one answer whatever file it is in.
-        rng = stream(self.request.seed, "estimate", label)
+        seen = data.suited_to((*estimator.models, *["aggregated"] * self.request.daily))
+        week = -(-7 // data.step_days)
+        # Always, so that the random numbers, and Rt with them, do not depend on whether the summary is shown.
+        if "forecast" in estimator.provides and data.horizon < week:
+            seen = seen.replace(horizon=week)
         try:
-            with self.request.registry.active(), redirect_stdout(sys.stderr):
-                estimate = estimator.fit(data, rng)
+            estimate = self._estimate(estimator, seen, label)
+            for_growth = None
+            if "growth" in self.wanted and data.generation_interval.in_doubt:
+                known = seen.replace(generation_interval=without_doubt(data.generation_interval))
+                for_growth = _bare(self._estimate(estimator, known, label))
         except (InputError, EstimationError) as error:
             return (InputError if isinstance(error, InputError) else EstimationError)(str(error))
         except (Exception, SystemExit) as error:
             failure = EstimationError(f"{label} failed: {type(error).__name__}: {error}")
             failure.__cause__ = error
             return failure
-        estimate = replace(estimate, mostly_prior=mostly_prior(estimate, estimator, data))
-        if not self.keep_series:
-            estimate = replace(estimate, expected_cases=None, infections=None, nowcast=None, series={})
-        return _summarised(estimate)
+        rt = replace(self._kept(estimate, data.horizon), mostly_prior=mostly_prior(estimate, estimator, seen))
+        return Fit(rt, check(estimate, data, seen), _next_week(estimate.forecast, data.step_days), for_growth)
+
+    def _estimate(self, estimator: Estimator, data: Observations, label: str) -> Estimate:
+        # The location is not in the stream's name, so a series gives one answer whatever file it is in.
+        rng = stream(self.request.seed, "estimate", label)
+        with self.request.registry.active(), redirect_stdout(sys.stderr):
+            return estimator.fit(data, rng)
+
+    def _kept(self, estimate: Estimate, horizon: int) -> Estimate:
+        kept: dict[str, Any] = {"diagnostics": estimate.diagnostics, "notes": estimate.notes}
+        if horizon and estimate.forecast is not None:
+            kept["forecast"] = _bare(estimate.forecast, horizon)
+        if "series" in self.wanted:
+            kept["series"] = {name: _bare(part) for name, part in estimate.series.items()}
+        for table, name in (("series", "expected_cases"), ("series", "infections"), ("nowcast", "nowcast")):
+            if table in self.wanted and (part := getattr(estimate, name)) is not None:
+                kept[name] = _bare(part)
+        return replace(_bare(estimate), draws=estimate.draws if "draws" in self.wanted else None, **kept)
 
 
-def _summarised(estimate: Estimate) -> Estimate:
-    """Without the draws, its own or its parts', which no table shows and which take a hundred times the room."""
-    parts: dict[str, Any] = {
-        name: _summarised(part) for name, part in vars(estimate).items() if isinstance(part, Estimate)
-    }
-    series = {name: _summarised(part) for name, part in estimate.series.items()}
-    return replace(estimate, draws=None, series=series, **parts)
+def _bare(estimate: Estimate, steps: int | None = None) -> Estimate:
+    """The summary of the first steps, without the parts, and the draws, which take a hundred times the room."""
+    first = slice(steps)
+    return Estimate(estimate.mean[first], estimate.quantiles[first], estimate.p_above_1[first], estimate.has_intervals)
+
+
+def _next_week(forecast: Estimate | None, step_days: int) -> tuple[float, float, float]:
+    """With no joint draws the steps' quantiles are summed, as if they erred together, which errs on the wide side."""
+    shares = np.diff(np.minimum(np.arange(0, 7 + step_days, step_days), 7)) / step_days
+    if forecast is None or len(forecast) < len(shares):
+        return np.nan, np.nan, np.nan
+    levels, steps = (0.5, 0.025, 0.975), slice(len(shares))
+    if forecast.draws is None:
+        median, low, high = (float(forecast.quantile(level)[steps] @ shares) for level in levels)
+    else:
+        median, low, high = np.quantile(forecast.draws[:, steps] @ shares, levels).tolist()
+    return (median, low, high) if forecast.has_intervals else (median, np.nan, np.nan)
 
 
 def fit_all(fitter: Fitter, tasks: Sequence[Task], jobs: int | None, progress: Progress | None) -> list[Outcome]:

@@ -66,8 +66,9 @@ def estimate(
     as `"gamma:mean=4.8,sd=2.3"`, a `lag,probability` table or its path, or the probabilities of lags 0, 1, 2 and on.
     `population` is a number, or for several locations a dict by location, a `location,population` table or its path.
 
-    Returns the Rt table, in pandas if given pandas and otherwise in polars. `table` chooses another: `"forecast"`,
-    `"series"`, `"diagnostics"`, `"cases"` or `"notes"`. A list of names gives a dict of tables, from one fit:
+    Returns the Rt table, in pandas if given pandas and otherwise in polars. `table` chooses another: `"summary"`,
+    `"growth"`, `"draws"`, `"nowcast"`, `"forecast"`, `"series"`, `"diagnostics"`, `"cases"` or `"notes"`. A list of
+    names gives a dict of tables, from one fit:
 
         tables = rtbench.estimate(frame, generation_interval=interval, horizon=7, table=["rt", "forecast"])
 

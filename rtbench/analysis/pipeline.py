@@ -9,12 +9,16 @@ import polars as pl
 
 from rtbench.analysis.analysis import Analysis, analyse
 from rtbench.analysis.fitting import Progress
-from rtbench.analysis.request import Request
+from rtbench.analysis.request import DEFAULT_ESTIMATOR, Request
 from rtbench.analysis.tables import check_table_names, make_tables
 from rtbench.analysis.writing import Destinations, plan, write_tables
+from rtbench.core.errors import InputError
 from rtbench.reading import ReadOptions
-from rtbench.reading.loader import load
+from rtbench.reading.loader import Dataset, load
 from rtbench.reading.notes import Note
+
+# Each step has up to 1,000 draws, and each of those takes about 70 bytes on its way to a file.
+_MOST_STEPS_OF_DRAWS = 30_000
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,21 @@ def answer(
     other_inputs: Sequence[object],
     jobs: int | None,
     progress: Progress | None = None,
+    with_summary: bool = False,
 ) -> Answer:
+    """`with_summary` says that the caller will show the summary, whatever the tables."""
     check_table_names(tables, request.horizon_days)
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
     destinations = plan(out, plot, names, [data, options.holidays, request.population, *other_inputs])
     dataset = load(data, options)
     notes += dataset.notes
-    analysis = analyse(dataset, request, notes, jobs=jobs, keep_series="series" in names, progress=progress)
+    if "draws" in names:
+        _check_room_for_draws(dataset, request)
+    wanted = {*names, *["summary"] * with_summary}
+    if destinations.plot:
+        wanted |= {"nowcast", *["summary"] * (destinations.plot.suffix.lower() == ".html")}
+    analysis = analyse(dataset, request, notes, jobs=jobs, wanted=wanted, progress=progress)
+    notes += _what_is_not_given(analysis, names)
     made = make_tables(analysis, names, mark_prior)
     notes += [
         Note(f"The {name} table is empty: these estimators give none.")
@@ -57,3 +69,31 @@ def answer(
 
         write_plot(analysis, destinations.plot)
     return Answer(analysis, made, destinations)
+
+
+def _check_room_for_draws(dataset: Dataset, request: Request) -> None:
+    steps = sum(len(one.cases) * (one.step_days if request.daily else 1) for one in dataset.series)
+    if (steps := steps * len(request.estimators)) > _MOST_STEPS_OF_DRAWS:
+        raise InputError(
+            f"--table draws would have up to 1,000 rows for each of {steps:,} steps, and the limit is "
+            f"{_MOST_STEPS_OF_DRAWS:,} steps. Give fewer estimators, or fewer locations with --location."
+        )
+
+
+def _what_is_not_given(analysis: Analysis, names: Sequence[str]) -> list[Note]:
+    notes = []
+    known_late = any(one.data.truncation or one.data.revisions is not None for one in analysis.locations)
+    for label in analysis.request.estimators:
+        estimates = [one.fits[label].rt for one in analysis.locations if label in one.fits]
+        other = f" Try {DEFAULT_ESTIMATOR}." * (label.partition(":")[0] != DEFAULT_ESTIMATOR)
+        if "draws" in names and estimates and all(one.draws is None for one in estimates):
+            notes.append(Note(f"It gives no joint draws, so it has no rows in the draws table.{other}", None, label))
+        if "nowcast" in names and estimates and all(one.nowcast is None for one in estimates):
+            notes.append(
+                Note(f"It gives no nowcast, so it has no rows in the nowcast table.{other}", None, label)
+                if known_late
+                else Note("The nowcast table is empty: a nowcast needs a file with earlier vintages, or --truncation.")
+            )
+        if "summary" in names and "forecast" not in analysis.request.estimator(label).provides:
+            notes.append(Note(f"It does not forecast, so the summary lacks next week's cases.{other}", None, label))
+    return notes

@@ -13,10 +13,13 @@ import numpy as np
 
 from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.figure import STYLE, draw
+from rtbench.analysis.summary import band, number, standings
 from rtbench.analysis.writing import replacing
+from rtbench.core.distribution import Distribution
 from rtbench.reading.notes import Note, gathered
 
 MAX_PANELS = 24
+_NOWCAST_ROWS = 7
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
@@ -28,7 +31,7 @@ def write_plot(analysis: Analysis, path: Path) -> None:
         if kind == "html":
             content = _page(analysis, locations).encode()
         else:
-            content = _image(locations, kind, f"Rt from {analysis.source}", _assumptions(analysis))
+            content = _image(analysis, locations, kind, f"Rt from {analysis.source}", _assumptions(analysis))
     if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
         analysis.notes.append(Note("The plot's font lacks some letters of the names. An .svg or .html plot has them."))
     with replacing(path) as file:
@@ -47,10 +50,12 @@ def _largest(analysis: Analysis) -> list[Location]:
     return sorted(locations, key=lambda location: -np.nansum(location.data.cases))[:MAX_PANELS]
 
 
-def _image(locations: list[Location], kind: str, title: str = "", caption: str = "") -> bytes:
+def _image(analysis: Analysis, locations: list[Location], kind: str, title: str = "", caption: str = "") -> bytes:
     buffer = io.BytesIO()
     dpi = 180 if len(locations) == 1 else 130
-    draw(locations, title, caption).savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind))
+    draw(locations, list(analysis.request.estimators), title, caption).savefig(
+        buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind)
+    )
     return buffer.getvalue()
 
 
@@ -61,38 +66,62 @@ def _assumptions(analysis: Analysis) -> str:
         "Delay": request.delay,
         "Truncation": request.truncation,
     }
-    sentences = [f"{name}: mean {one.mean:.3g} days, sd {one.sd:.3g}." for name, one in stated.items() if one]
+    sentences = [f"{name}: {_described(one)}." for name, one in stated.items() if one]
+    if len(analysis.locations) == 1 and (people := analysis.locations[0].data.population):
+        sentences.append(
+            f"Population {people:,.0f}, with {100 * (request.reported_share or 1):.3g}% of infections reported."
+        )
     if not request.truncation and any(location.data.truncation for location in analysis.locations):
         sentences.append("The last counts are incomplete, by their revisions.")
-    forecast = ["Right of the upright line: forecast cases."] * bool(request.horizon_days)
-    return " ".join([*sentences, "Lines are medians.", *forecast])
+    sentences.append("Lines are medians.")
+    fits = [fit for location in analysis.locations for fit in location.fits.values()]
+    if any(fit.rt.nowcast for fit in fits):
+        sentences.append("Over the last counts: the nowcast, what they will come to.")
+    if any(fit.check.misfit.any() for fit in fits):
+        sentences.append("Where a fit misses the counts, a thin line gives its expected cases.")
+    return " ".join([*sentences, *["Right of the upright line: forecast cases."] * bool(request.horizon_days)])
+
+
+def _described(one: Distribution) -> str:
+    mean_doubt, sd_doubt = (f" ± {doubt:.3g}" * bool(doubt) for doubt in (one.mean_sd, one.sd_sd))
+    return f"mean {one.mean:.3g}{mean_doubt} days, sd {one.sd:.3g}{sd_doubt}"
 
 
 def _page(analysis: Analysis, locations: list[Location]) -> str:
     panels = [
-        # Inside an image, nothing in an SVG can run.
-        {"name": location.name, "image": base64.b64encode(_image([replace(location, name=None)], "svg")).decode()}
+        {
+            "name": location.name,
+            # Inside an image, nothing in an SVG can run.
+            "image": base64.b64encode(_image(analysis, [replace(location, name=None)], "svg")).decode(),
+            "nowcast": _nowcast_rows(location),
+        }
         for location in locations
     ]
-    latest = []
-    for location in analysis.locations:
-        for label, estimate in location.estimates.items():
-            row = {"location": location.name, "estimator": label}
-            if estimate:
-                step = np.flatnonzero(~np.isnan(estimate.mean))[-1]
-                row |= {"time": str(location.times()[step]), "median": f"{estimate.median[step]:.2f}"}
-                row["remark"] = "mostly the prior" if estimate.mostly_prior[step] else ""
-                if estimate.has_intervals:
-                    row["band"] = f"{estimate.quantile(0.025)[step]:.2f} – {estimate.quantile(0.975)[step]:.2f}"
-                    row["above"] = f"{estimate.p_above_1[step]:.2f}"
-            latest.append({"remark": "no estimate"} | row)
+    summary = [vars(row) | row.words() for row in standings(analysis)]
     template = files("rtbench.analysis").joinpath("page.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         source=analysis.source,
         assumptions=_assumptions(analysis),
         several=locations[0].name is not None,
+        labels=list(analysis.request.estimators),
         anchors={location.name: place for place, location in enumerate(locations)},
         panels=panels,
-        latest=latest,
+        summary=summary,
+        forecasts=any(row["next_week"] for row in summary),
         notes=gathered(analysis.notes),
     )
+
+
+def _nowcast_rows(location: Location) -> list[dict[str, str]]:
+    return [
+        {
+            "estimator": label,
+            "time": str(location.times()[step]),
+            "so_far": number(location.data.cases[step], 0),
+            "median": number(part.median[step], 0),
+            "band": band(part.quantile(0.025)[step], part.quantile(0.975)[step], 0) * part.has_intervals,
+        }
+        for label, fit in location.fits.items()
+        if (part := fit.rt.nowcast) is not None
+        for step in np.flatnonzero(~np.isnan(part.mean))[-_NOWCAST_ROWS:]
+    ]

@@ -74,6 +74,8 @@ def make_request(
         reported_share,
     )
     _check_interval(request.generation_interval, notes)
+    if request.truncation and request.truncation.in_doubt:
+        notes.append(Note("--truncation is taken as known: its mean_sd and sd_sd are ignored."))
     for label in request.estimators:
         if reason := request.estimator(label).unavailable():
             raise InputError(f"{label} cannot run here: {reason}")

@@ -9,6 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rtbench.analysis.analysis import Analysis, Location
+from rtbench.analysis.fitting import Fit
+from rtbench.analysis.growth import doubling_days, growth
+from rtbench.analysis.summary import standings
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 
@@ -19,15 +22,77 @@ Block = tuple[Location, NDArray[Any], dict[str, str], Estimate | None]
 
 def rt_table(analysis: Analysis, mark_prior: bool = False) -> pl.DataFrame:
     blocks: list[Block] = [
-        (location, location.times(), {"estimator": label}, estimate)
-        for location in analysis.locations
-        for label, estimate in location.estimates.items()
+        (location, location.times(), {"estimator": label}, fit.rt if fit else None)
+        for location, label, fit in _fits(analysis)
     ]
     table = _summaries(analysis, blocks, ["estimator"])
     table = table.with_columns(_joined("p_above_1", blocks, lambda estimate: estimate.p_above_1))
     if mark_prior:
         table = table.with_columns(_joined("mostly_prior", blocks, lambda estimate: estimate.mostly_prior) > 0)
     return table
+
+
+def _summary(analysis: Analysis) -> pl.DataFrame:
+    rows = [
+        (
+            one.location,
+            one.time,
+            one.estimator,
+            *one.rt,
+            one.p_above_1,
+            one.trend,
+            one.doubling_days,
+            *one.next_week,
+            " ".join(one.warnings) or None,
+        )
+        for one in standings(analysis)
+    ]
+    schema = {
+        "location": pl.String,
+        "time": pl.Date if analysis.locations[0].times().dtype.kind == "M" else pl.Int64,
+        "estimator": pl.String,
+        **dict.fromkeys(("median", "q0.025", "q0.975", "p_above_1"), pl.Float64),
+        "trend": pl.String,
+        **dict.fromkeys(("doubling_days", "next_week", "next_week_q0.025", "next_week_q0.975"), pl.Float64),
+        "warning": pl.String,
+    }
+    return _located(analysis, pl.DataFrame(rows, schema, orient="row").fill_nan(None))
+
+
+def _growth(analysis: Analysis) -> pl.DataFrame:
+    interval = analysis.request.generation_interval
+    blocks: list[Block] = [
+        (
+            location,
+            location.times(),
+            {"estimator": label},
+            growth(fit.rt_for_growth or fit.rt, interval, fit.interval_step) if fit else None,
+        )
+        for location, label, fit in _fits(analysis)
+    ]
+    table = _summaries(analysis, blocks, ["estimator"])
+    return table.with_columns(_joined("doubling_days", blocks, lambda rate: doubling_days(rate.median)))
+
+
+def _draws(analysis: Analysis) -> pl.DataFrame:
+    blocks: list[Block] = []
+    numbers, values = [np.zeros(0, np.int32)], [np.zeros(0)]
+    for location, label, estimate in _estimates(analysis):
+        if (draws := estimate.draws) is not None:
+            blocks.append((location, np.tile(location.times(), len(draws)), {"estimator": label}, None))
+            numbers.append(np.repeat(np.arange(1, len(draws) + 1, dtype=np.int32), draws.shape[1]))
+            values.append(draws.ravel())
+    columns = [pl.Series("draw", np.concatenate(numbers)), pl.Series("value", np.concatenate(values), nan_to_null=True)]
+    return _keys(analysis, blocks, ["estimator"]).hstack(columns)
+
+
+def _nowcast(analysis: Analysis) -> pl.DataFrame:
+    blocks: list[Block] = [
+        (location, location.times(), {"estimator": label}, estimate.nowcast)
+        for location, label, estimate in _estimates(analysis)
+        if estimate.nowcast is not None
+    ]
+    return _summaries(analysis, blocks, ["estimator"]).drop_nulls("mean")
 
 
 def _forecast(analysis: Analysis) -> pl.DataFrame:
@@ -97,6 +162,10 @@ def _notes(analysis: Analysis) -> pl.DataFrame:
 
 _TABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
     "rt": rt_table,
+    "summary": _summary,
+    "growth": _growth,
+    "draws": _draws,
+    "nowcast": _nowcast,
     "forecast": _forecast,
     "series": _series,
     "diagnostics": _diagnostics,
@@ -117,9 +186,13 @@ def make_tables(analysis: Analysis, names: Sequence[str], mark_prior: bool) -> d
     return {name: rt_table(analysis, mark_prior) if name == "rt" else _TABLES[name](analysis) for name in names}
 
 
-def _estimates(analysis: Analysis) -> Iterator[tuple[Location, str, Estimate]]:
+def _fits(analysis: Analysis) -> Iterator[tuple[Location, str, Fit | None]]:
     for location in analysis.locations:
-        yield from ((location, label, estimate) for label, estimate in location.estimates.items() if estimate)
+        yield from ((location, label, location.fits.get(label)) for label in analysis.request.estimators)
+
+
+def _estimates(analysis: Analysis) -> Iterator[tuple[Location, str, Estimate]]:
+    return ((location, label, fit.rt) for location, label, fit in _fits(analysis) if fit)
 
 
 def _located(analysis: Analysis, table: pl.DataFrame) -> pl.DataFrame:

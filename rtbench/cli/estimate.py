@@ -18,7 +18,7 @@ from rtbench.cli.common import (
     say,
 )
 from rtbench.cli.reading_options import with_reading_options
-from rtbench.core.terminal import Progress
+from rtbench.core.terminal import Progress, wrapped
 from rtbench.reading import ReadOptions
 from rtbench.reading.notes import Note, gathered
 
@@ -60,7 +60,8 @@ def estimate(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Give rt (the default), forecast, series, diagnostics, cases or notes. Can be repeated.",
+            help="Give rt (the default), summary, growth, draws, nowcast, forecast, series, diagnostics, cases or "
+            "notes. Can be repeated.",
         ),
     ] = None,
     mark_prior: Annotated[bool, typer.Option("--mark-prior", help="Add the column mostly_prior.")] = False,
@@ -71,12 +72,13 @@ def estimate(
     plugin: Plugins = None,
     reading: ReadOptions,
 ) -> None:
-    """Estimate Rt from a file of case counts. Prints a table on a terminal, and CSV when piped."""
+    """Estimate Rt from a file of case counts. Prints a summary on a terminal, and CSV when piped."""
     from rtbench.analysis.pipeline import answer
     from rtbench.analysis.request import DEFAULT_ESTIMATOR, make_request
 
     open_registry(plugin)
     notes: list[Note] = []
+    lead = sys.stdout.isatty() and not table
     try:
         request = make_request(
             estimator or DEFAULT_ESTIMATOR,
@@ -104,13 +106,17 @@ def estimate(
                 other_inputs=[generation_interval, delay, truncation],
                 jobs=jobs,
                 progress=progress.update,
+                with_summary=lead,
             )
-        if out is None:
-            _show(result)
+        _show(result, lead=lead, tables=out is None)
     finally:
         # Last, so that a long table does not scroll them away.
         for line in gathered(notes):
-            say(f"Note: {line}")
+            # A log keeps each note on one line, where it can be searched for.
+            lines = (
+                wrapped(line, "Note: ", width=console(stderr=True).width) if sys.stderr.isatty() else [f"Note: {line}"]
+            )
+            say("\n".join(lines))
     for path in dict.fromkeys([*result.written.tables.values(), result.written.plot]):
         if path:
             say(f"Wrote {path}")
@@ -118,18 +124,27 @@ def estimate(
         raise result.analysis.failure
 
 
-def _show(result: "Answer") -> None:
-    """A pipe takes one CSV, so any further tables are shown on standard error."""
-    from rtbench.analysis.terminal import for_terminal
+def _show(result: "Answer", *, lead: bool, tables: bool) -> None:
+    """`lead` puts the summary first. A pipe takes one CSV, so any further tables are shown on standard error."""
+    from rtbench.analysis.terminal import for_terminal, latest_for_terminal, summary_for_terminal
     from rtbench.analysis.writing import csv_chunks
 
     piped = not sys.stdout.isatty()
-    for place, (name, frame) in enumerate(result.tables.items()):
+    screen, analysis = console(stderr=piped), result.analysis
+    if lead:
+        screen.print(summary_for_terminal(analysis, screen.width))
+    for place, (name, frame) in enumerate(result.tables.items() if tables else ()):
         if piped and place == 0:
             for text in csv_chunks(frame):
                 sys.stdout.buffer.write(text.encode())
             sys.stdout.buffer.flush()
+        elif lead and name == "rt":
+            screen.print(latest_for_terminal(analysis))
         elif len(frame):
-            console(stderr=piped).print(for_terminal(result.analysis, name, frame))
+            screen.print(
+                summary_for_terminal(analysis, screen.width)
+                if name == "summary"
+                else for_terminal(analysis, name, frame)
+            )
             if piped:
                 say(f"For this table as CSV, give --out, or make --table {name} the first table.")

@@ -10,7 +10,7 @@ from tests.analysis import probes
 
 def fitter():
     request = make_request("dice", generation_interval=probes.INTERVAL, plugins=[probes.__file__], notes=[])
-    return fitting.Fitter(request, keep_series=False)
+    return fitting.Fitter(request)
 
 
 def test_workers_give_the_same_answers_and_a_crash_costs_one_location():
@@ -21,7 +21,7 @@ def test_workers_give_the_same_answers_and_a_crash_costs_one_location():
     assert [isinstance(outcome, EstimationError) for outcome in outcomes] == [False, True, True, False, False]
     assert "crashed" in str(outcomes[2])
     for index in (0, 3, 4):
-        np.testing.assert_array_equal(outcomes[index].mean, fitter().fit(*tasks[index]).mean)
+        np.testing.assert_array_equal(outcomes[index].rt.mean, fitter().fit(*tasks[index]).rt.mean)
 
 
 def test_slow_work_moves_to_workers_unless_one_job_is_asked_for(monkeypatch):
@@ -30,7 +30,7 @@ def test_slow_work_moves_to_workers_unless_one_job_is_asked_for(monkeypatch):
     monkeypatch.setattr(fitting, "in_workers", lambda fit, tasks, jobs, batch: sent.append(len(tasks)) or fit(tasks))
     tasks = [(Observations([5] * length, probes.INTERVAL), "dice") for length in range(2, 8)]
     for jobs in (1, 2):
-        assert list(map(len, fitting.fit_all(fitter(), tasks, jobs, None))) == list(range(2, 8))
+        assert [len(fit.rt) for fit in fitting.fit_all(fitter(), tasks, jobs, None)] == list(range(2, 8))
     assert sent == [5]
 
 
@@ -49,8 +49,8 @@ class Sampler(Estimator):
 
 def test_no_draws_are_kept_once_a_location_is_fitted():
     request = make_request(Sampler, generation_interval=probes.INTERVAL, notes=[])
-    kept = fitting.Fitter(request, keep_series=True).fit(
+    kept = fitting.Fitter(request, {"series", "nowcast", "growth", "summary"}).fit(
         Observations([5] * 100, probes.INTERVAL, horizon=50), "sampler"
     )
-    assert kept.forecast.has_intervals
+    assert kept.rt.forecast.has_intervals
     assert len(pickle.dumps(kept)) < 1000 * 50 * 8 / 4

@@ -1,0 +1,109 @@
+"""A fit checks itself: where its expected cases leave the counts, and where it sets the counts aside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbench.core.arrays import Series
+from rtbench.core.estimate import Estimate
+from rtbench.core.observations import Observations
+from rtbench.reading.tables.table import Flags
+
+SET_ASIDE = "set_aside"
+"""The name of the series in which an estimator gives the chance that it set each step's count aside."""
+_WINDOWS_DAYS = (7, 28)
+_FACTOR = 1.5
+_SURE = 4.5
+_STRETCH_DAYS = 14
+_MUCH_OF_ALL = 0.2
+
+
+@dataclass(frozen=True)
+class Check:
+    misfit: Flags
+    set_aside: Flags
+    """Only where that is much of the data."""
+    expected: Series | None = None
+    """The expected cases, kept to show a misfit."""
+
+
+def check(estimate: Estimate, given: Observations, seen: Observations) -> Check:
+    """`given` holds the user's counts, and `seen` those that the estimator got."""
+    aside = np.isnan(seen.cases)
+    if SET_ASIDE in estimate.series:
+        aside |= estimate.series[SET_ASIDE].mean > 0.5
+    misfit, expected = np.zeros(len(given), bool), None
+    if estimate.expected_cases is not None:
+        expected = estimate.expected_cases.median
+        # Many methods need some steps to start, which is no fault of the fit.
+        aside |= np.isnan(expected) & np.logical_or.accumulate(~np.isnan(expected)) & (seen.cases > 0)
+        misfit = _misfit(np.where(aside, np.nan, np.maximum(expected, 0)), seen)
+    return Check(misfit, _where_much(aside, given), expected if misfit.any() else None)
+
+
+def _misfit(by_step: Series, data: Observations) -> Flags:
+    """The steps of each window whose total is off by `_FACTOR`, and by `_SURE` sds of the counts' own noise.
+
+    Whole weeks and whole reports are compared, so that no method is blamed for weekdays or for a report's timing.
+    """
+    first, last, counts = data.reports
+    expected = (
+        np.add.reduceat(np.append(by_step, 0), np.column_stack([first, last + 1]).ravel())[::2]
+        if len(first)
+        else counts
+    )
+    known = ~np.isnan(expected)
+    first, last, counts, expected = first[known], last[known], counts[known], expected[known]
+    overdispersion = _overdispersion(counts, expected, weekdays=data.step_days == 1)
+    marks = np.zeros(len(data) + 1)
+    edges = np.arange(len(counts))
+    for days in _WINDOWS_DAYS:
+        starts = np.searchsorted(first, last + 1 - -(-days // data.step_days), side="right") - 1
+        ends, starts = edges[starts >= 0], starts[starts >= 0]
+        seen, due = _sums(counts, starts, ends), _sums(expected, starts, ends)
+        # A window whose cases fall on one of its steps is as noisy as that step.
+        evenness = (_sums(expected**2, starts, ends) + 1) / (due**2 + 1)
+        gap = np.abs(np.log((seen + 1) / (due + 1)))
+        off = (gap > np.log(_FACTOR)) & (_deviance(seen, due + 0.5, overdispersion * evenness) > _SURE**2)
+        np.add.at(marks, first[starts[off]], 1)
+        np.add.at(marks, last[ends[off]] + 1, -1)
+    return np.cumsum(marks)[:-1] > 0
+
+
+def _sums(values: Series, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Series:
+    # A running total would lose the small counts that follow one wild expectation.
+    return (
+        np.add.reduceat(np.append(values, 0), np.column_stack([starts, ends + 1]).ravel())[::2]
+        if len(ends)
+        else values[:0]
+    )
+
+
+def _overdispersion(counts: Series, expected: Series, weekdays: bool) -> float:
+    """φ in the variance μ + φμ², from the change between neighbouring residuals, which a run of misfit barely moves."""
+    residuals, poisson = np.log((counts + 0.5) / (expected + 0.5)), 1 / (expected + 0.5)
+    found = []
+    for lag in (1, 7) if weekdays else (1,):
+        telling = np.minimum(expected[lag:], expected[:-lag]) >= 3
+        if telling.sum() >= 5:
+            change = np.median(np.abs(residuals[lag:] - residuals[:-lag])[telling])
+            found.append((change / 0.6745) ** 2 / 2 - np.median(poisson[lag:][telling]))
+    return max(min(found, default=0.5), 0.01)
+
+
+def _deviance(seen: Series, due: Series, overdispersion: Series) -> Series:
+    """Of a negative binomial count. Its root is about a normal score."""
+    size = 1 / overdispersion
+    return 2 * (seen * np.log(np.maximum(seen, 1e-9) / due) - (seen + size) * np.log((seen + size) / (due + size)))
+
+
+def _where_much(aside: Flags, data: Observations) -> Flags:
+    """All that is set aside if it is a fifth of the counts, and else that in any fortnight of which it is half."""
+    known = ~np.isnan(data.cases)
+    aside = aside & known
+    if not aside.any() or aside.sum() >= _MUCH_OF_ALL * known.sum():
+        return aside
+    window = np.ones(max(_STRETCH_DAYS // data.step_days, 4))
+    much = np.convolve(aside, window) >= len(window) / 2
+    return aside & (np.convolve(much, window, "valid") > 0)
