@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rtbench.backtesting.function import backtest
     from rtbench.bridge import ExternalEstimator, REstimator
     from rtbench.developing import check
+    from rtbench.recommending.function import recommend
     from rtbench.storing.results import Results
 
 # Imported on first use, so that a plugin or a worker pays only for the types above.
@@ -32,6 +33,7 @@ _LAZY = {
     "backtest": "rtbench.backtesting.function",
     "check": "rtbench.developing",
     "estimate": "rtbench.analysis",
+    "recommend": "rtbench.recommending.function",
     "run": "rtbench.api",
     "simulate": "rtbench.api",
 }
@@ -60,6 +62,7 @@ __all__ = [
     "estimate",
     "hookimpl",
     "load_estimator",
+    "recommend",
     "run",
     "setting",
     "simulate",

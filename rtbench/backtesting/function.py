@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,10 +9,11 @@ from typing import Any
 
 from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS
 from rtbench.backtesting.dataset_file import read_dataset
+from rtbench.backtesting.keywords import read_options, tell
 from rtbench.backtesting.plan import plan_backtest
 from rtbench.backtesting.selection import Selection
-from rtbench.reading import ReadOptions, read_distribution
-from rtbench.reading.notes import Note, gathered
+from rtbench.reading import read_distribution
+from rtbench.reading.notes import Note
 from rtbench.reading.options import as_names
 from rtbench.registry import load_registry
 from rtbench.reporting import write_site
@@ -56,11 +56,8 @@ def backtest(
     Notes come as warnings, or go to `on_note`. A task that fails raises nothing.
     """
     notes: list[Note] = []
-    files, options, selection = (
-        texts("plugins", plugins),
-        ReadOptions(**reading),
-        Selection(split, since, until, origins),
-    )
+    files, options = texts("plugins", plugins), read_options(reading)
+    selection = Selection(split, since, until, origins)
     registry = load_registry(files)
     labels = texts("estimators", estimators) or [*MAIN_ESTIMATORS, *estimators_of_files(registry)]
     given = {"generation_interval": generation_interval, "delay": delay}
@@ -82,11 +79,7 @@ def backtest(
         seed=seed,
         command=_command(data, {**asked, "history": history, "plugin": files, "seed": seed}),
     )
-    for line in gathered(notes):
-        if on_note:
-            on_note(line)
-        else:
-            warnings.warn(line, stacklevel=2)
+    tell(notes, on_note)
     results = execute(
         plan,
         out=out,

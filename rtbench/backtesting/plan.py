@@ -47,6 +47,11 @@ def plan_backtest(
     has_baseline = dataset.baseline in theirs["estimator"].to_list()
     if dataset.baseline and not has_baseline:
         notes.append(Note(f"{dataset.baseline} answered none of these targets, so the last value is the baseline."))
+    elif has_baseline and (unanswered := len(targets) - len(theirs.filter(estimator=dataset.baseline))):
+        left_out = f"{unanswered:,} of the {len(targets):,} targets"
+        notes.append(
+            Note(f"{dataset.baseline} did not answer {left_out}. They are scored, but are not in the ranking.")
+        )
     labels = list(dict.fromkeys([*labels, *([] if has_baseline else [registry.baseline])]))
     renamed = {label: f"{label} (theirs)" for label in labels}
     theirs = theirs.with_columns(pl.col("estimator").replace(renamed))

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from rtbench.core.arrays import Series
+from rtbench.backtesting.dataset import Dataset
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
-from rtbench.recommending import prediction
 from rtbench.recommending.lookalikes import lookalikes
+from rtbench.recommending.prediction import backtest_of, scores_by_origin
 from rtbench.recommending.profile import Profile, profile_of, recent
 from rtbench.registry import Registry
 from rtbench.running.runner import execute
@@ -20,56 +21,51 @@ from rtbench.scoring import compare, rank
 from rtbench.simulation import TRACKS, Scenario
 from rtbench.storing.results import Results
 
-TESTS = (*TRACKS, "next-step")
+TESTS = (*TRACKS, "prediction")
 _FEWEST_STEPS = 12
+_OF_TASKS = pl.col("estimator", "status").cast(pl.String), "seconds"
 
 
 @dataclass(frozen=True)
-class Recommendation:
+class Contest:
     profile: Profile
     estimators: dict[str, Estimator]
     ranking: pl.DataFrame
     """`rank, estimator, overall`, each of `TESTS`, `coverage_95`, `failed`. Scores are relative to the baseline's."""
-    baseline: str
     simulations: int
-    predictions: int
+    origins: int
     left_out: dict[str, str]
 
 
-def recommend(
+def hold_contest(
     data: Observations,
+    dataset: Dataset,
     registry: Registry,
     labels: Sequence[str],
     *,
     simulations: int,
     seed: int,
-    jobs: int | None,
-    timeout: float,
-) -> Recommendation:
+    **running: Any,
+) -> Contest:
+    """`dataset` has the same counts as `data`, with their targets. `running` takes the keywords of `execute`."""
     profile = profile_of(recent(data))
     if len(profile.data) < _FEWEST_STEPS:
         raise InputError(f"A comparison needs at least {_FEWEST_STEPS} steps, but the series has {len(profile.data)}.")
     simulated = lookalikes(profile, simulations, seed, registry)
-    own = prediction.replay_scenario(profile.data, registry)
     combinations = [(scenario.name, label, track) for scenario in simulated for label in labels for track in TRACKS]
-    combinations += [(own.name, label, "real-time") for label in labels] if own else []
-    plan = plan_combinations(registry, [*simulated, *([own] if own else [])], combinations, replicates=1, seed=seed)
-    results = execute(plan, jobs=jobs, timeout=timeout)
-    estimators = dict(plan.estimators)
-
-    scores = _simulation_scores(results, simulated)
-    if own:
-        ran = {label: estimators[label] for label in scores["estimator"].unique().sort()}
-        scores = pl.concat([scores, _prediction_scores(results, profile, own, ran, registry.baseline)])
-    return Recommendation(
-        profile,
-        estimators,
-        _ranking(scores, results, registry.baseline),
-        registry.baseline,
-        simulations,
-        len(own.origins) if own else 0,
-        {one.estimator: reason for one, reason in plan.skipped.items()},
-    )
+    plan = plan_combinations(registry, simulated, combinations, replicates=1, seed=seed)
+    results = execute(plan, **running)
+    scores, tasks = _simulation_scores(results, simulated), results.tasks.select(_OF_TASKS)
+    ran, origins = scores["estimator"].unique().sort().to_list(), 0
+    if own := backtest_of(dataset, data.step_days, registry, ran, seed):
+        results = execute(own, **running)
+        predictions = scores_by_origin(results, ran).with_columns(scenario=pl.lit(TESTS[-1]), metric=pl.lit("wis"))
+        scores = pl.concat([scores, predictions], how="diagonal_relaxed")
+        tasks = pl.concat([tasks, results.tasks.select(_OF_TASKS)])
+        origins = predictions["replicate"].n_unique()
+    left_out = {one.estimator: reason for one, reason in plan.skipped.items()}
+    ranking = _ranking(scores, tasks, registry.baseline)
+    return Contest(profile, dict(plan.estimators), ranking, simulations, origins, left_out)
 
 
 def _simulation_scores(results: Results, simulated: Sequence[Scenario]) -> pl.DataFrame:
@@ -84,28 +80,9 @@ def _simulation_scores(results: Results, simulated: Sequence[Scenario]) -> pl.Da
     )
 
 
-def _prediction_scores(
-    results: Results, profile: Profile, own: Scenario, estimators: dict[str, Estimator], baseline: str
-) -> pl.DataFrame:
-    def medians(label: str) -> Series:
-        rows = results.examples.filter(pl.col("scenario") == own.name, pl.col("estimator") == label)
-        values = np.full(len(profile.data), np.nan)
-        values[rows["time"].to_numpy()] = rows["median"].to_numpy()
-        return values
-
-    rows = [
-        (TESTS[-1], label, origin, "wis", error)
-        for label, estimator in estimators.items()
-        for origin, error in enumerate(
-            prediction.prediction_errors(profile, own, medians(label), medians(baseline), "delay" in estimator.models)
-        )
-    ]
-    return pl.DataFrame(rows, ["scenario", "estimator", "replicate", "metric", "value"], orient="row")
-
-
-def _ranking(scores: pl.DataFrame, results: Results, baseline: str) -> pl.DataFrame:
+def _ranking(scores: pl.DataFrame, tasks: pl.DataFrame, baseline: str) -> pl.DataFrame:
     scores = scores.with_columns(track=pl.lit("all"), period=pl.lit("all"))
-    tasks = results.tasks.with_columns(track=pl.lit("all"), scenario=pl.lit(TESTS[0]))
+    tasks = tasks.with_columns(track=pl.lit("all"), scenario=pl.lit(TESTS[0]))
     comparison = compare(scores, "all")
     relative = np.exp(comparison.log_scores[0] - comparison.log_scores[0][:, [comparison.estimators.index(baseline)]])
     by_test = dict(zip(comparison.scenarios, relative, strict=True))

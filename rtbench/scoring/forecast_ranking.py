@@ -32,7 +32,10 @@ def relative(metric: str = "log_wis") -> pl.Expr:
 
 
 def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1) -> pl.DataFrame:
-    """The entries of `beside_baseline`, best first by relative log WIS."""
+    """The entries of `beside_baseline`, best first by relative log WIS.
+
+    One that answered under half of the targets comes last and has no rank, since those may be the easy ones.
+    """
     table = paired.group_by("estimator").agg(
         relative(),
         relative("wis"),
@@ -41,10 +44,12 @@ def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1) -> pl.DataFrame:
         targets=pl.len().cast(pl.Int64),
         failed=pl.col("failed").sum().cast(pl.Int64),
     )
-    table = table.sort(pl.col("relative_log_wis").round(9), "failed", "estimator")
+    few = 2 * (pl.col("targets") - pl.col("failed")) < (pl.col("targets") - pl.col("failed")).max()
+    table = table.sort(few, pl.col("relative_log_wis").round(9), "failed", "estimator")
     log_skill, has_spread = _resampled(paired, table["estimator"].to_list(), unit_days)
     low, high = np.exp(interval(log_skill, has_spread))
-    ranks = pl.Series("rank", shared_ranks(log_skill, range(len(table))), pl.Int64)
+    ranks = pl.Series("rank", shared_ranks(log_skill, range(len(table.filter(~few)))), pl.Int64)
+    ranks = ranks.extend_constant(None, len(table) - len(ranks))
     table = table.with_columns(ranks, low=low, high=high).fill_nan(None)
     first = ("rank", "estimator", "relative_log_wis", "low", "high")
     return table.select(*first, pl.exclude(first))
@@ -68,6 +73,7 @@ def _resampled(paired: pl.DataFrame, entries: list[str], unit_days: int) -> tupl
         for count in cells.shape[:2]
     )
     own, reference = np.einsum("rp,rb,pbes->sre", places, blocks, cells, optimize=["einsum_path", (0, 2), (0, 1)])
-    log_skill = np.log(np.maximum(own, _LEAST_TOTAL) / np.maximum(reference, _LEAST_TOTAL))
+    # Rounded, since the order of a sum would otherwise give the baseline an interval of its own.
+    log_skill = np.log(np.maximum(own, _LEAST_TOTAL) / np.maximum(reference, _LEAST_TOTAL)).round(12)
     # A resample can miss all the targets of an entry that answered few.
     return np.where(own + reference > 0, log_skill, log_skill[0]), cells[:, :, 0, 0].size > 1

@@ -34,7 +34,8 @@ def forecast_scores(quantiles: Series, levels: Sequence[float], observed: Series
 def score_targets(forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.DataFrame) -> pl.DataFrame:
     """A column for each metric, from forecasts with `estimator`, `TARGET` and an array of `quantiles`.
 
-    A forecast of NaN is a failure. It takes the worst score that any entry has on its target, and covers nothing.
+    A forecast of NaN is a failure, and covers nothing. It takes the worst score that any entry has on its target, or
+    its own worst at that location and horizon if that is worse: else the last entry would gain by failing.
     """
     rows = forecasts.join(targets.select(*TARGET, "observed"), on=TARGET, maintain_order="left")
     quantiles = rows["quantiles"].to_numpy().reshape(len(rows), len(levels))
@@ -42,8 +43,14 @@ def score_targets(forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.
     table = rows.drop("quantiles", "observed").with_columns(
         **scores, failed=np.isnan(quantiles).any(axis=1).astype(float)
     )
-    losses = pl.col("wis", "log_wis").fill_nan(None)
-    return table.with_columns(losses.fill_null(losses.max().over(TARGET))).drop_nulls("log_wis")
+    return table.with_columns(map(_or_the_worst, ("wis", "log_wis"))).drop_nulls("log_wis")
+
+
+def _or_the_worst(metric: str) -> pl.Expr:
+    loss = pl.col(metric).fill_nan(None)
+    return loss.fill_null(
+        pl.max_horizontal(loss.max().over(TARGET), loss.max().over("estimator", "location", "horizon"))
+    )
 
 
 def rt_revisions(rt: pl.DataFrame, unit_days: int) -> pl.DataFrame:

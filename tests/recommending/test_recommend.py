@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 import rtbench
-from rtbench.recommending.contest import recommend
 from rtbench.recommending.lookalikes import lookalikes
-from rtbench.recommending.prediction import prediction_errors, replay_scenario
 from rtbench.recommending.profile import profile_of, recent
 from rtbench.registry import load_registry
-from tests.plugins.outbreaks import INTERVAL, steady_growth
+from tests.plugins.outbreaks import INTERVAL
 from tests.support import rtbench_command
 
 WEEK = np.array([1.3, 1.2, 1.1, 1.0, 1.0, 0.8, 0.6])
@@ -50,23 +48,50 @@ def test_lookalikes_resemble_the_series_under_every_pairing_of_shape_and_noise()
         np.testing.assert_allclose(again.weekday_factors, WEEK, atol=0.2)
 
 
-def test_the_true_r_predicts_steady_growth_exactly_and_the_replay_is_the_users_series():
-    profile = profile_of(rtbench.Observations(steady_growth(1.1, 150), INTERVAL))
-    scenario = replay_scenario(profile.data, load_registry())
-    np.testing.assert_array_equal(scenario.replicate(0, 0).observations_at(99).cases, profile.data.cases[:100])
-    right, absent = np.full(150, 1.1), np.full(150, np.nan)
-    np.testing.assert_allclose(prediction_errors(profile, scenario, right, right, False), 0, atol=1e-4)
-    np.testing.assert_allclose(prediction_errors(profile, scenario, absent, 2 * right, False), np.log(2), atol=1e-2)
+def recommended(cases, estimators, **options):
+    options = {"generation_interval": INTERVAL, "jobs": 1, "progress": False, "on_note": print, **options}
+    return rtbench.recommend(cases, estimators, **options)
 
 
 def test_the_winner_depends_on_the_data():
     def winner(cases):
-        data, windows = rtbench.Observations(cases, INTERVAL), ["epiestim:window=2", "epiestim:window=14"]
-        result = recommend(data, load_registry(), windows, simulations=6, seed=0, jobs=1, timeout=60)
-        return next(label for label in result.ranking["estimator"] if label in windows)
+        windows = ["epiestim:window=2", "epiestim:window=14"]
+        return next(label for label in recommended(cases, windows).ranking()["estimator"] if label in windows)
 
     assert winner(np.round(1000 * TREND)) == "epiestim:window=2"
     assert winner(counts(2)) == "epiestim:window=14"
+
+
+def test_the_prediction_score_is_that_of_a_backtest_from_the_last_ten_origins():
+    answer = recommended(counts(25, WEEK), "epiestim", simulations=2)
+    options = {"generation_interval": INTERVAL, "jobs": 1, "progress": False, "on_note": print}
+    backtest = rtbench.backtest(counts(25, WEEK), "epiestim", origins=10, **options).ranking()
+    row = answer.ranking().filter(estimator="epiestim").row(0, named=True)
+    assert row["prediction"] == pytest.approx(backtest.filter(estimator="epiestim")["relative_log_wis"].item())
+    assert row["overall"] == pytest.approx(np.cbrt(row["retrospective"] * row["real-time"] * row["prediction"]))
+    assert f"Recommended: {answer.best}." in str(answer)
+    assert "from 10 origins" in " ".join(str(answer).split())
+
+
+def test_a_series_too_short_to_backtest_is_judged_on_the_simulations():
+    answer = recommended(counts()[:24], "epiestim", simulations=2)
+    assert answer.ranking()["prediction"].to_list() == [None, None]
+    assert "too short to backtest" in " ".join(str(answer).split())
+
+
+@pytest.mark.parametrize(
+    ("cases", "options", "message"),
+    [
+        (counts()[:8], {}, "at least 12 steps"),
+        (np.zeros(60), {}, "no Rt to estimate"),
+        (counts(), {"simulations": 1}, "simulations must be a whole number, at least 2"),
+        (counts(), {"locaton": "a"}, "Did you mean 'location'"),
+        ({"day": [1, 2, 1, 2], "location": list("aabb"), "cases": [3, 4, 5, 6]}, {}, "Pick one with --location"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(cases, options, message):
+    with pytest.raises(rtbench.InputError, match=message):
+        recommended(cases, "epiestim", **options)
 
 
 def test_the_command_says_what_it_found_and_why_in_80_columns(tmp_path):

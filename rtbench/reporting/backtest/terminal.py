@@ -55,7 +55,7 @@ def _percent(share: float | None) -> str:
 def _cells(row: Row, board: Standings) -> tuple[str, ...]:
     spread = row["low"] is not None and row["high"] > row["low"]
     return (
-        str(row["rank"]),
+        str(row["rank"] or "-"),
         _label(row, board),
         figure(row["relative_log_wis"], 3),
         f"{figure(row['low'], 2)}-{figure(row['high'], 2)}" if spread else "",
@@ -74,7 +74,7 @@ def _by_horizon(row: Row, board: Standings, horizons: list[int]) -> tuple[str, .
         )
 
     cells = (cell(board.horizons[horizon].get(row["estimator"])) for horizon in horizons)
-    return (str(row["rank"]), _label(row, board), *cells)
+    return (str(row["rank"] or "-"), _label(row, board), *cells)
 
 
 def _marks(board: Standings) -> Iterator[str]:
@@ -91,7 +91,9 @@ def _marks(board: Standings) -> Iterator[str]:
     if few := {row["estimator"]: f"{row['targets']:,}" for row in board.rows if row["targets"] < board.targets}:
         yield f"* Answered only some targets, and is compared with the baseline on those: {listed(few)}."
     if failed := {row["estimator"]: plural(row["failed"], "target") for row in board.rows if row["failed"]}:
-        yield f"! Failed or gave no estimate, and is scored there as the worst entry: {listed(failed)}."
+        yield f"! Failed or gave no estimate, and takes the worst score there: {listed(failed)}."
+    if any(row["rank"] is None for row in board.rows):
+        yield "- No rank, since it answered under half of the targets."
 
 
 def unanswered_text(results: BacktestResults) -> str:
@@ -103,4 +105,4 @@ def unanswered_text(results: BacktestResults) -> str:
         places = [f"{name} on {origin}" for name, origin in skipped.select("location", "origin").head(3).rows()]
         why = skipped["reason"][0].removeprefix(UNREADABLE)
         lines = wrapped(f"No estimator ran at {plural(len(skipped), 'origin')}: {some(places, len(skipped))}. {why}")
-    return "\n".join([*lines, trouble_text(results, "Their targets are scored as the worst entry's.")]).strip()
+    return "\n".join([*lines, trouble_text(results, "Their targets take the worst score.")]).strip()
