@@ -1,6 +1,7 @@
 """What the user must be told, and how thousands of like notes become a few."""
 
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,17 @@ def quoted(text: object) -> str:
     """A cell or a name inside a message, cut short if it is long."""
     words = str(text)
     return f'"{words}"' if len(words) <= 60 else f'"{words[:57]}..."'
+
+
+def as_options(flag: str, values: Iterable[str]) -> str:
+    """`--where a=b --where "c=d e"`, which can be pasted into a shell."""
+
+    def word(text: str) -> str:
+        if re.fullmatch(r"[\w=+.:/-]+", text):
+            return text
+        return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+
+    return " ".join(f"--{flag} {word(value)}" for value in values)
 
 
 def gathered(notes: Iterable[Note]) -> list[str]:

@@ -16,6 +16,10 @@ from tests.reading.samples import CASES, DATES, START, assert_series, notes, rea
         ("date,Cases per day", "{date},{cases}"),
         ("date,flu_cases,deaths", "{date},{cases},1"),
         ("country,date,cases", "Peru,{date},{cases}"),
+        ("date,SortKey,sick", "{date},{date:%Y%m%d},{cases}"),
+        ("year,month,date,cases", "{date:%Y,%m,%d},{cases}"),
+        ("date,observation,weekly_rate", "{date},{cases},0.4"),
+        ("date,population,sick", "{date},90000,{cases}"),
     ],
 )
 def test_columns_are_found_by_their_usual_names(tmp_path, header, form):
@@ -34,6 +38,7 @@ def test_columns_are_found_by_their_usual_names(tmp_path, header, form):
         ("onset_date,report_date,cases", "{date},{date},{cases}", "--date-column"),
         ("date,cases,tests,tested", "{date},{cases},9000,8000", "--tests-column"),
         ("id,date,sex", "C{i},{date},f", "--line-list"),
+        ("case_id,date,age", "7{i}3,{date},4{i}", "--line-list"),
     ],
 )
 def test_between_two_candidates_the_user_chooses(tmp_path, header, form, option):
@@ -81,7 +86,7 @@ def test_long_and_wide_tables_give_the_same_locations(tmp_path, lines):
     assert {one.start for one in series} == {START}
 
 
-@pytest.mark.parametrize("places", [["Region 1", "Region 2"], ["NO", "SE"], ["1001", "1003"]])
+@pytest.mark.parametrize("places", [["Region 1", "Region 2"], ["NO", "SE"], ["ID", "WA"], ["1001", "1003"]])
 def test_no_column_of_a_wide_table_is_lost_to_its_name(tmp_path, places):
     dataset = read(tmp_path, ",".join(["date", *places]), *rows("{date},{cases},4"))
     assert [series.location for series in dataset.series] == places
@@ -103,6 +108,41 @@ def test_two_location_columns_can_be_joined_and_one_location_kept(tmp_path):
     dataset = read(tmp_path, *lines, location_column=["county", "state"], location="Lake, Utah")
     assert_series(dataset)
     assert dataset.series[0].location == "Lake, Utah"
+
+
+def test_the_advice_to_join_location_columns_names_them_and_not_their_codes(tmp_path):
+    places = ("1,Ohio,Lake", "2,Utah,Lake", "3,Utah,Iron")
+    lines = [line for place in places for line in rows(place + ",{date},{cases}")]
+    with pytest.raises(InputError, match=r'with --location-column state --location-column "county name"\.'):
+        read(tmp_path, "fips,state,county name,date,cases", *lines)
+
+
+def test_a_code_that_two_places_share_finds_neither(tmp_path):
+    places = ("4,Highlands", "4,Lowlands", "5,Islands")
+    lines = ["codice_regione,denominazione_regione,date,cases"]
+    lines += [line for place in places for line in rows(place + ",{date},{cases}")]
+    assert [one.location for one in read(tmp_path, *lines).series] == ["Highlands", "Lowlands", "Islands"]
+    assert [one.location for one in read(tmp_path, *lines, location="05").series] == ["Islands"]
+    with pytest.raises(InputError, match="--location"):
+        read(tmp_path, *lines, location="4")
+
+
+def test_a_header_of_two_rows_names_every_column(tmp_path):
+    dataset = read(tmp_path, "date,cases,region,deaths,", ",,,young,old", *rows("{date},{cases},A,1,2"))
+    assert_series(dataset)
+
+
+def test_other_classes_of_case_are_left_out_with_a_note(tmp_path):
+    dataset = read(tmp_path, "date,confirmed,probable", *rows("{date},{cases},4"))
+    assert_series(dataset)
+    assert 'Took "confirmed" as the cases, and left out "probable"' in notes(dataset)
+
+
+def test_the_deaths_of_a_wide_table_are_not_locations(tmp_path):
+    lines = rows("{date},{cases},7,1,2")
+    dataset = read(tmp_path, "date,Cases_North,Cases_South,Deaths_North,Deaths_South", *lines, wide=True)
+    assert [one.location for one in dataset.series] == ["Cases_North", "Cases_South"]
+    assert "Deaths_North" in notes(dataset)
 
 
 @pytest.mark.parametrize("bad", ["2021-02-22,lots", "2021-02-31,4", "9021-02-22,4", "2021-02-21,1"])

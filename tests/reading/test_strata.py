@@ -45,6 +45,11 @@ def test_a_sum_is_advised_only_of_strata_that_cannot_overlap(tmp_path, column, p
     assert ("--duplicates sum" in str(refusal.value)) == summable
 
 
+def test_the_example_of_a_stratum_is_a_count_and_not_a_rate(tmp_path):
+    with pytest.raises(InputError, match='as in --where "target=flu hosp"'):
+        read(tmp_path, *layered("target", **{"flu prop visits": YOUNG, "flu hosp": OLD}))
+
+
 def test_a_label_typed_a_little_differently_loses_no_row(tmp_path):
     lines = rows("{date},all,S\u00fcd,{cases}")
     lines[3:5] = lines[3].replace("all", "ALL."), lines[4].replace("\u00fc", "u\u0308")

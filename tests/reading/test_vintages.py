@@ -102,6 +102,14 @@ def test_each_form_gives_the_counts_and_their_revisions_as_they_stood(form, toda
     assert "used as the truncation" in notes(dataset)
 
 
+def test_a_hole_in_a_triangle_or_an_empty_report_is_told():
+    holed = triangle(arrivals())
+    holed["d1"][10] = None
+    assert "empty cells inside the triangle as no report: row 10" in notes(load(holed))
+    emptied = increments(arrivals()).with_columns(pl.when(pl.int_range(pl.len()) != 5).then("count").alias("count"))
+    assert "may leave it too low: row 5" in notes(load(emptied))
+
+
 def test_numbered_days_have_numbered_vintages():
     table = arrivals()
     numbered = changes(table).with_columns((pl.col("date", "issue") - day(0)).dt.total_days()).rename({"date": "time"})

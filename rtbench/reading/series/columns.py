@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.reading.notes import Note, quoted, some
+from rtbench.reading.notes import Note, as_options, quoted, some
 from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import looks_like_date
@@ -82,7 +82,7 @@ def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple
         roles.as_of = take(found_as_of, "--as-of-column")
     if options.date_column is None or (roles.time and content(table.columns[roles.time]) == "number"):
         table, roles.time = _time(table, free, roles.time, options)
-    for name in [name for name in free if _is_row_number(name, table.columns[name])]:
+    for name in [name for name in free if _is_row_number(name, table.columns[name]) or _is_day_code(table, name)]:
         del free[name]
     if options.location_column is None and not options.wide:
         roles.location = _location(table, free, roles, options, notes)
@@ -137,6 +137,12 @@ def _is_row_number(name: str, values: pl.Series) -> bool:
     return 1 < len(numbers) == len(set(numbers)) and bool(np.median(np.diff(np.sort(numbers))) == 1)
 
 
+def _is_day_code(table: Table, name: str) -> bool:
+    """A second copy of the dates, written as 20210220."""
+    first = table.columns[name].head(_SAMPLE).drop_nulls().cast(pl.String)
+    return len(first) > 2 and bool(first.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d$").all())
+
+
 def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOptions) -> str | None:
     """A second date, or a delay, whose name says that it tells when the counts were known."""
     dates = [name for name, kind in free.items() if kind == "date"]
@@ -178,7 +184,7 @@ def _time(table: Table, free: dict[str, str], given: str | None, options: ReadOp
         for kind, span in (
             (names.YEAR, (1800, 2200)),
             (names.MONTH, (1, 12)),
-            (names.DAY, (1, 31)),
+            (names.DAY | {"date"}, (1, 31)),
             (names.WEEK, (1, 53)),
         )
     ]
@@ -224,7 +230,7 @@ def _unlike_a_name(table: Table, column: str) -> tuple[bool, bool, float]:
     """Sorts a column of names before one of codes."""
     values = table.columns[column].drop_nulls().unique(maintain_order=True).head(_SAMPLE).cast(pl.String)
     letters = values.str.count_matches(r"\pL").to_numpy()
-    return content(values) != "text", bool(names.words(column) & {"code", "id"}), -min(float(letters.mean()), 4)
+    return content(values) != "text", bool(names.words(column) & names.CODE), -min(float(letters.mean()), 5)
 
 
 def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOptions, notes: list[Note]) -> list[str]:
@@ -236,10 +242,19 @@ def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOpt
     for name in named:
         del free[name]
     varying = [name for name in named if table.columns[name].drop_nulls().n_unique() > 1]
-    if not all(table.stands_for(name, varying[0]) for name in varying[1:]):
+    # A code may be shared by places that lack one of their own, so long as each name has only one.
+    rivals = [
+        name
+        for name in varying[1:]
+        if not table.stands_for(name, varying[0])
+        and not (names.words(name) & names.CODE and kinds(name, varying[0]) == kinds(varying[0]))
+    ]
+    if rivals:
+        joined = [varying[0], *([name for name in rivals if not names.words(name) & names.CODE] or rivals)]
+        joined.sort(key=list(table.columns).index)
         raise InputError(
-            f"{table.source}: {some([*map(quoted, varying)], shown=8)} could each be the location. Say which with "
-            "--location-column, or give it twice to join two."
+            f"{table.source}: {some([*map(quoted, varying)], shown=8)} could each be the location. Name one, or join "
+            f"them with {as_options('location-column', joined)}."
         )
     if varying or options.line_list or roles.time is None:
         return (varying or named)[:1]
@@ -262,15 +277,23 @@ def _cases(
     named = _preferring_new([name for name in free if names.role(name) == "cases"], options)
     named = [name for name in named if name in numeric] or named
     if named and not options.wide:
-        return [_only(named, table, "the cases", "cases")], False
+        column = _only(named, table, "the cases", "cases")
+        if classes := [name for name in numeric if names.role(name) == "class"]:
+            said = f"Took {quoted(column)} as the cases, and left out {some([*map(quoted, classes)])}."
+            notes.append(Note(f"{said} For another column, give --cases-column."))
+        return [column], False
     filled = [name for name in numeric if free[name] == "number"]
+    # Among a table's locations, "ID" is Idaho and "Long" a county.
+    could_be_places = len(filled) >= 4 or (len(filled) > 1 and all(len(name) == 2 for name in filled))
+    if not options.wide and (roles.location or not could_be_places):
+        filled = [name for name in filled if not names.is_trait(name)]
     if not filled:
         raise InputError(
             f"{table.source} has no column of counts among {some([*map(quoted, table.columns)], shown=8)}. "
             "If each row is one case, give --line-list. Otherwise name the column with --cases-column."
         )
     if options.wide:
-        return numeric, True
+        return _without_other_measures(numeric, notes), True
     counts = [name for name in filled if names.role(name) != "other"]
     if len(counts) == 1 and (names.role(counts[0]) == "count" or names.counts_cases(counts[0])):
         return counts, False
@@ -293,6 +316,16 @@ def _cases(
             f"{table.source}: {some([*map(quoted, likely)], shown=8)} could each be the cases. Say which with "
             f"--cases-column{'' if roles.location else ', or give --wide if each is a location'}."
         )
-    said = f"Took each column of numbers as a location: {some(numeric)}."
+    said = f"Took each column of numbers as a location: {some(filled)}."
     notes.append(Note(f"{said} If only one holds the cases, name it with --cases-column."))
-    return numeric, True
+    return [name for name in numeric if name in filled or free[name] == "empty"], True
+
+
+def _without_other_measures(columns: list[str], notes: list[Note]) -> list[str]:
+    """Where some locations' columns say that they count cases, those of deaths and the like are not locations."""
+    others = [name for name in columns if names.role(name) == "other"]
+    kept = [name for name in columns if name not in others]
+    if not (others and kept and all(map(names.counts_cases, kept))):
+        return columns
+    notes.append(Note(f"Left out the columns that do not count cases: {some([*map(quoted, others)])}."))
+    return kept

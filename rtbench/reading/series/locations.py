@@ -52,10 +52,12 @@ def chosen(
         return {name: found[name] for name in wanted} or found
     aliases = {name: name for name in found if name}
     for column in table.columns if len(roles.location) == 1 else ():
-        is_label = names.role(column) == "location" or names.words(column) & {"code", "id"}
-        if (is_label or content(table.columns[column]) == "text") and table.stands_for(column, roles.location[0]):
-            codes = as_labels(table.columns[column].gather([rows[0] for rows in found.values()]))
-            aliases = {code: name for code, name in zip(codes, found, strict=True) if code and name} | aliases
+        is_label = names.role(column) == "location" or names.words(column) & names.CODE
+        if is_label or (content(table.columns[column]) == "text" and table.stands_for(column, roles.location[0])):
+            pairs = pl.DataFrame({"code": table.columns[column], "name": table.columns[roles.location[0]]}).unique()
+            pairs = pairs.drop_nulls().filter(pl.col("code").is_unique())  # A shared code finds no one place.
+            codes = zip(as_labels(pairs["code"]), as_labels(pairs["name"]), strict=True)
+            aliases = {code: name for code, name in codes if name in found} | aliases
     aliases = {_loosely(alias): name for alias, name in aliases.items()} | aliases
     for name in wanted:
         if name not in aliases and _loosely(name) not in aliases:

@@ -11,7 +11,7 @@ from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series import calendars, locations, shapes, strata, vintage_rows
 from rtbench.reading.series.columns import Roles, assign_roles
 from rtbench.reading.series.history import History
-from rtbench.reading.series.records import Form, Records
+from rtbench.reading.series.records import EACH_COLUMN, Form, Records
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables import names
 from rtbench.reading.tables.dates import Times, read_times
@@ -21,7 +21,7 @@ from rtbench.reading.tables.table import Flags, Integers, Table, name_rows
 
 def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]:
     notes = sparing.notes
-    table = shapes.lengthened(strata.selected(table, options), options)
+    table = shapes.lengthened(strata.selected(table, options), options, notes)
     table, roles = assign_roles(table, options, notes)
     table, times = _dated_rows(table, roles, options, notes)
     as_of = vintage_rows.read_as_of(table, roles.as_of, times, options, notes) if roles.as_of else None
@@ -43,7 +43,7 @@ def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]
     if roles.as_of and names.vintage_kind(roles.as_of) == "delay":
         places = vintage_rows.without_the_future(places)
     given = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
-    given["cases"] = "Each location's column" if roles.wide else next(iter(roles.cases), None)
+    given["cases"] = EACH_COLUMN if roles.wide else next(iter(roles.cases), None)
     holidays = calendars.read_holidays(options.holidays, times, options.date_format, notes)
     columns = {role: name for role, name in given.items() if name}
     form = Form(options, columns, times.weekly, several, additions, holidays)

@@ -14,6 +14,8 @@ from rtbench.reading.tables.numbers import Numbers
 from rtbench.reading.tables.table import Flags, Integers
 
 Say = Callable[[str], None]
+EACH_COLUMN = "Each location's column"
+"""Stands for the name of the cases' column in a table that has one for each location."""
 
 
 @dataclass(frozen=True)

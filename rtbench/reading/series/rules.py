@@ -15,6 +15,9 @@ from rtbench.reading.series.records import Form, Records, Say
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables import names
 
+_LAST_ROWS = 7
+_MANY_CASES = 5
+
 
 @dataclass(frozen=True)
 class _Steps:
@@ -127,10 +130,23 @@ def _steps(snapshot: Snapshot, say: Say) -> _Steps:
         if last > ended:
             say(f"Left out {records.cite(records.times > ended)}, which had not ended by {records.when(day)}.")
             records = records.take(records.times <= ended)
-        last = ended if snapshot.absent_is_zero else int(records.times[-1])
+        last = int(records.times[-1])
+        if snapshot.absent_is_zero and last < ended and _was_cut_off(snapshot, stride, day):
+            say(f"The dates stop at {records.when(last)} while cases are still many, so the series ends there.")
+        elif snapshot.absent_is_zero:
+            last = ended
     if snapshot.absent_is_zero and not (form.options.missing or form.options.line_list):
         say("A date has no row until it has a case, so those without are zero. If not, give --missing unknown.")
     return _Steps(snapshot, records, options, stride, step_days, dated_by, reach, (first, last))
+
+
+def _was_cut_off(snapshot: Snapshot, stride: int, day: int) -> bool:
+    """Whether later dates were left out of the file. After so many cases, the next date would have a row by now."""
+    times, cases = snapshot.records.times[-_LAST_ROWS:], snapshot.records.counts["cases"].values[-_LAST_ROWS:]
+    if snapshot.lags is None or len(times) < _LAST_ROWS or (np.diff(times) > stride).any():
+        return False
+    overdue = day - (times[-1] + stride) > snapshot.lags[-4 * _LAST_ROWS :].max()
+    return bool(overdue and cases[-3:].mean() >= _MANY_CASES)
 
 
 def _check_size(places: list[_Steps]) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from rtbench.reading.limits import check_shape
+from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series.columns import content
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import take_apart
-from rtbench.reading.tables.table import Flags, Table
+from rtbench.reading.tables.table import Flags, Table, name_rows
 
 _DELAY = re.compile(
     r"(?:(?:delay|lag|d|x|value|reported|cases|days?|weeks?|w)[ _.]?){0,2}"
@@ -19,13 +20,16 @@ _DELAY = re.compile(
 )
 
 
-def lengthened(table: Table, options: ReadOptions) -> Table:
+def lengthened(table: Table, options: ReadOptions, notes: list[Note]) -> Table:
     """A column for each date, for each vintage or for each reporting delay becomes a row for each."""
     # R puts an X before a name that starts with a digit.
     dates = {name: name.removeprefix("X") for name in table.columns}
     dates = {name: date for name, date in dates.items() if (part := take_apart(date)) and part.form != "yearless"}
     if not (options.line_list or options.cases_column or options.wide) and (delays := _delays(table)):
         in_weeks = any(re.search(r"\dw$|^w(eeks?)?[ _.]?\d|weeks?$", name.lower()) for name in delays)
+        filled = np.array([_filled(table.columns[name]) for name in delays if delays[name] != "-1"])
+        if (holes := (~filled[:-1] & filled[1:]).any(axis=0)).any():
+            notes.append(Note(f"Took empty cells inside the triangle as no report: {name_rows(table.rows[holes])}."))
         return _melted(table, delays, "delay in weeks" if in_weeks else "delay", _others(table, delays))
     if len(dates) < 3:
         return table

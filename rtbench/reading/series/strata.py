@@ -1,7 +1,6 @@
 """Rows for age groups, targets or pathogens, which often stand beside their total."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -9,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError
-from rtbench.reading.notes import Note, quoted, some
+from rtbench.reading.notes import Note, as_options, quoted, some
 from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series.columns import Roles, content, find_column
 from rtbench.reading.tables import names
@@ -72,32 +71,23 @@ def check_repeats(table: Table, roles: Roles, options: ReadOptions, notes: list[
     example, rest = [], table
     for name in columns:  # Not every pair of values need be there.
         there = as_labels(rest.columns[name]).fill_null("")
-        counts = (label for label in there.unique(maintain_order=True) if names.role(label) != "other")
-        value = totals[name] if totals[name] in there else next(counts, there[0])
+        value = totals[name] if totals[name] in there else min(there.unique(maintain_order=True), key=_unlike_cases)
         example.append(_where(name, str(value)))
         rest = rest.keep((there == value).to_numpy())
     advice = [f"Choose with --where, as in {' '.join(example)}."]
     if not roles.wide:
-        apart = " ".join(f"--location-column {_word(name)}" for name in [*roles.location, *columns])
-        advice.append(f"For a series of each, give {apart}.")
+        advice.append(f"For a series of each, give {as_options('location-column', [*roles.location, *columns])}.")
     if all(totals[name] is None and _are_apart(values[name]) for name in columns):
         advice.append("To add them up, give --duplicates sum.")
     raise InputError(f"{table.source}: the dates repeat, with a row for each {why}.\n{' '.join(advice)}")
 
 
-def _word(text: str) -> str:
-    """As one word in a shell."""
-    return (
-        text
-        if re.fullmatch(r"[\w=+.:/-]+", text)
-        else f'"{text}"'
-        if not re.search(r'["$`\\!]', text)
-        else shlex.quote(text)
-    )
+def _unlike_cases(label: str) -> tuple[bool, bool]:
+    return bool(names.words(label) & names.RATE), names.role(label) in ("other", "tests")
 
 
 def _where(column: str, value: str) -> str:
-    return f"--where {_word(f'{column}={value}')}"
+    return as_options("where", [f"{column}={value}"])
 
 
 def _explaining(table: Table, key: list[str], roles: Roles) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import quoted
-from rtbench.reading.series.records import Form, Records, Say
+from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say
 from rtbench.reading.tables import names
 from rtbench.reading.tables.table import Integers
 
@@ -34,10 +34,14 @@ def running_totals(places: Sequence[Records], form: Form, say: Say) -> set[str]:
             is_total = _others_are_totals(column, role, courses, "cases" in found)
         if is_total and not (role == "cases" and form.options.cumulative):
             other = f"--{role}-column none" if "cases" in found else "--no-cumulative"
-            said = f"{quoted(column)} is a running total (cumulative), so it was differenced into new counts."
+            said = f"{_named(column)} is a running total (cumulative), so it was differenced into new counts."
             say(f"{said} If that is wrong, give {other}.")
         found |= {role} if is_total else set()
     return found
+
+
+def _named(column: str) -> str:
+    return column if column == EACH_COLUMN else quoted(column)
 
 
 class _Course(NamedTuple):
@@ -76,7 +80,7 @@ def _cases_are_totals(column: str, courses: list[_Course], asked: bool, source: 
         if falls > max(3, rises / 3) and not seldom:
             remedy = "Leave out --cumulative" if asked and not said & names.CUMULATIVE else "Give --no-cumulative"
             raise InputError(
-                f"{source}: {quoted(column)} falls {falls:,} times, so it is not a running total. "
+                f"{source}: {_named(column)} falls {falls:,} times, so it is not a running total. "
                 f"{remedy} to read it as new counts."
             )
         return True
@@ -85,7 +89,7 @@ def _cases_are_totals(column: str, courses: list[_Course], asked: bool, source: 
     ends_flat = any(len(one.values) > 10 and np.ptp(one.values[-10:]) == 0 and one.values[-1] >= 5 for one in courses)
     if (seldom and rises >= _ENOUGH_RISES and falls <= _FEW_FALLS * rises) or (ends_flat and rises > max(2, 2 * falls)):
         say(
-            f"{quoted(column)} hardly ever falls, as a running total would. It was read as new counts. "
+            f"{_named(column)} hardly ever falls, as a running total would. It was read as new counts. "
             "If it is cumulative give --cumulative, and if not, --no-cumulative."
         )
     return False

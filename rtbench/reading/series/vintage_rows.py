@@ -131,6 +131,8 @@ def settled(records: Records, additions: bool, options: ReadOptions, say: Say) -
             records = records.take(~early)
     if not additions:
         return records
+    if (unknown := np.isnan(records.counts["cases"].values)).any():
+        say(f"Reports with no count add nothing to their date, which may leave it too low: {records.cite(unknown)}.")
     starts = np.flatnonzero(np.diff(records.times, prepend=records.times[0] - 1))
     lengths = np.diff(starts, append=len(records.times))
     totals = {role: np.cumsum(np.nan_to_num(numbers.values)) for role, numbers in records.counts.items()}

@@ -40,6 +40,8 @@ def find_table(grid: pl.DataFrame, rows: Integers, source: str, separator: str |
     names: list[str | None] = [None] * grid.width
     if header is not None:
         names = list(cells.row(int(content[header])))
+        if header and not any(_kind(cell) in ("number", "date") for cell in sample[header - 1]):
+            names = _completed(names, cells.row(int(content[header - 1])))
         if separator:
             width = sum(cell is not None for cell in grid.row(int(content[header])))
             names = _aligned(names, width, cells[body], rows[body], source, separator)
@@ -55,6 +57,13 @@ def find_table(grid: pl.DataFrame, rows: Integers, source: str, separator: str |
         if given or values.null_count() < len(values)
     }
     return Table(source, columns, rows[body], separator, has_header=header is not None)
+
+
+def _completed(names: list[str | None], above: Row) -> list[str | None]:
+    """A header of two rows names some columns in the upper one only. A title fills one cell, or two."""
+    if sum(upper is not None and name is None for name, upper in zip(names, above, strict=True)) < 3:
+        return names
+    return [name or upper for name, upper in zip(names, above, strict=True)]
 
 
 def _kind(cell: str | None) -> str | None:

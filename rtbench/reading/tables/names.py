@@ -28,12 +28,15 @@ RATE = _set(
     "average avg smoothed rolling moving"
 )
 NEW = _set("new daily neue nouveaux nuevos novos nuovi")
-_FILLER = CUMULATIVE | TOTAL | NEW | _set("weekly reported number of and no num nb nr covid de name code id")
+CODE = _set("code id codice codigo fips geoid")
+_NAME = _set("name nom nome nombre denominazione")
+_FILLER = CUMULATIVE | TOTAL | NEW | _NAME | (CODE - {"fips", "geoid"})
+_FILLER |= _set("weekly reported number of and no num nb nr covid de")
 _CASES = _set(
     "cases case confirm confirmed positive positives incidence infections infected onsets notifications local "
     "falle faelle fallzahl fallzahlen fall casos confirmados cas confirmes casi positivi gevallen newcases"
 )
-_COUNT = _set("count counts n i y value values freq frequency anzahl aantal observed")
+_COUNT = _set("count counts n i y value values freq frequency anzahl aantal observed observation")
 _TESTS = _set("tests test tested testing specimens pruebas testes tamponi")
 _IMPORTED = _set("imported imports import importations")
 _LOCATION = _set(
@@ -42,11 +45,13 @@ _LOCATION = _set(
     "departement pays pais provincia regione estado municipio gemeente replicate countries territories "
     "countryname geoid"
 )
+_LEVELS = _set("health reporting sub")
 _OTHER_MEASURES = RATE | _set(
     "deaths death dead died fatalities recovered recoveries active hospitalised hospitalized hospitalisations "
     "hospitalizations hospital hosp admissions icu population pop vaccinated doses negative negatives age "
     "mean rt lat long latitude longitude todesfalle tote deces muertes obitos"
 )
+_TRAITS = CODE | _set("age alter edad idade eta years yrs population pop lat long latitude longitude zip postcode")
 _CLASSES = _set(
     "probable probables suspected suspect suspects possible presumptive symptomatic asymptomatic severe mild pending "
     "discarded sospechosos suspeitos provaveis verdacht"
@@ -99,6 +104,8 @@ def role(name: str) -> str | None:
         return "other"
     if core & _CLASSES:
         return "class"
+    if every & CODE and core <= _CASES | _TESTS | _COUNT:
+        return None  # `case_id` tells cases apart, and counts none.
     if core & _IMPORTED and core <= _IMPORTED | _CASES | _COUNT:
         return "imported"
     if core & _CASES and core <= _CASES | _COUNT | _TESTS and (not core & _TESTS or core & {"positive"}):
@@ -107,7 +114,8 @@ def role(name: str) -> str | None:
         return "tests"
     if core <= _COUNT:
         return "count"
-    if core <= _LOCATION | {"health", "reporting", "sub"} and core & _LOCATION:
+    # A letter may tell the language, as in `name_e`.
+    if core & _LOCATION and all(word in _LOCATION or word in _LEVELS or len(word) == 1 for word in core):
         return "location"
     if core & {"cases", "case"} and "by" in core:
         return "cases"
@@ -157,6 +165,13 @@ def end_of_week(name: str) -> str | None:
 
 def counts_cases(name: str) -> bool:
     return bool(words(name) & _CASES)
+
+
+def is_trait(name: str) -> bool:
+    """Whether its numbers describe a person or a place, as an age or a code does, and count nothing."""
+    every = words(name)
+    rest = every - _TRAITS - _LOCATION - {"patient", "case", "record", "in", "iso", "at", "onset"}
+    return bool(every & _TRAITS) and not rest
 
 
 def is_stratum(name: str) -> bool:
