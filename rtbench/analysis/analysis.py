@@ -35,8 +35,8 @@ class Location:
     name: str | None
     data: Observations
     stride: int
-    warnings: tuple[str, ...]
-    """What the summary must say of the counts."""
+    looks_incomplete: bool
+    """The last counts fall away, and no truncation explains it."""
     fits: dict[str, Fit]
     """By the estimator's label, for those that gave something."""
 
@@ -85,9 +85,8 @@ def analyse(
         if isinstance(outcome, Fit):
             notes += [Note(text, location.name, label) for text in outcome.rt.notes]
             if not np.isnan(outcome.rt.mean).all():
-                passed = _beyond_the_population(location.data, outcome)
-                notes += [Note(text, location.name, label) for text in (*_findings(location, outcome), *passed)]
-                location.fits[label] = replace(outcome, warnings=(*passed, *outcome.rt.notes))
+                notes += [Note(text, location.name, label) for text in _findings(location, outcome)]
+                location.fits[label] = outcome
                 continue
             outcome = EstimationError(f"{label} gives no estimate on any step of this series.")
         errors[label].append((location, outcome))
@@ -125,15 +124,15 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         population=population,
         reported_share=request.reported_share or 1.0,
     )
-    stride, days, warnings = series.stride, series.step_days, []
-    if data.truncation is None and (share := share_at_the_end(data.without_holidays().cases, days)) is not None:
+    stride, days = series.stride, series.step_days
+    share = None if data.truncation else share_at_the_end(data.without_holidays().cases, days)
+    if share is not None:
         text = (
             f"The last counts look incomplete: the latest is {share:.0%} of what the weeks before would give. If so, "
             "the last estimates of Rt are far too low. Give --truncation, the delay until a case enters the data"
         )
         vintages = ", or a file with the earlier vintages, from which it is learnt" * (series.revisions is None)
         notes.append(Note(f"{text}{vintages}. If they are low for a holiday, give --holidays.", series.location))
-        warnings.append("The last counts look incomplete, so Rt may be far too low.")
     if request.daily and days > 1:
         start = series.start
         if not isinstance(start, dt.date):
@@ -151,7 +150,7 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         )
     if request.horizon_days:
         data = data.replace(horizon=-(-request.horizon_days // data.step_days))
-    return Location(series.location, data, stride, tuple(warnings), {})
+    return Location(series.location, data, stride, share is not None, {})
 
 
 def _check_suits(label: str, request: Request, series: list[Observations], notes: list[Note]) -> None:
@@ -169,8 +168,8 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
             "It takes the last counts as complete, so its last estimates will be too low.",
         ),
         "population": (
-            request.population is not None and request.horizon_days and "forecast" in estimator.provides,
-            "It ignores --population, so its forecast goes on as if no one became immune.",
+            request.population is not None and "forecast" in estimator.provides,
+            "It does not model --population, so its forecast is slowed afterwards, as people become immune.",
         ),
         "tests": ("tests" in features, "It ignores the column of tests, so a change in testing looks like one in Rt."),
         "imports": (
@@ -200,8 +199,9 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
         if "intervals" not in estimator.provides:
             text += " It has no bands of its own, so these show that doubt alone."
         notes.append(Note(text, estimator=label))
-    if request.horizon_days and "forecast" not in estimator.provides:
-        notes.append(Note("It does not forecast, so it ignores --horizon.", estimator=label))
+    for option, value in (("--horizon", request.horizon_days), ("--population", request.population is not None)):
+        if value and "forecast" not in estimator.provides and option[2:] not in estimator.models:
+            notes.append(Note(f"It does not forecast, so it ignores {option}.", estimator=label))
 
 
 def _findings(location: Location, fit: Fit) -> list[str]:
@@ -229,14 +229,6 @@ def _findings(location: Location, fit: Fit) -> list[str]:
         where = _where(location, fit.rt.mostly_prior)
         found.append(f"The data say little on {where}, so the estimate there is mostly the prior.")
     return found
-
-
-def _beyond_the_population(data: Observations, fit: Fit) -> list[str]:
-    if data.population is None:
-        return []
-    left = data.population * data.reported_share - np.nansum(data.cases)
-    ahead = np.fmax(fit.next_week[0], 0 if fit.rt.forecast is None else np.nansum(fit.rt.forecast.median))
-    return [f"The forecast is impossible: the population has only {left:,.0f} cases left."] * bool(ahead > left)
 
 
 def runs(marked: Flags) -> NDArray[np.int64]:

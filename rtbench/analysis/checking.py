@@ -38,8 +38,14 @@ def check(estimate: Estimate, given: Observations, seen: Observations) -> Check:
         expected = estimate.expected_cases.median
         # Many methods need some steps to start, which is no fault of the fit.
         aside |= np.isnan(expected) & np.logical_or.accumulate(~np.isnan(expected)) & (seen.cases > 0)
-        misfit = _misfit(np.where(aside, np.nan, np.maximum(expected, 0)), seen)
+        misfit = _misfit(np.where(aside | _short_of_a_past(expected, seen), np.nan, np.maximum(expected, 0)), seen)
     return Check(misfit, _where_much(aside, given), expected if misfit.any() else None)
+
+
+def _short_of_a_past(expected: Series, data: Observations) -> Flags:
+    """The first generation, if too few cases are expected there: its infectors came before the series began."""
+    first = np.arange(len(data)) < np.searchsorted(np.cumsum(data.generation_weights), 0.95)
+    return first & (np.nansum((expected - data.cases)[first]) < 0)
 
 
 def _misfit(by_step: Series, data: Observations) -> Flags:
@@ -48,11 +54,7 @@ def _misfit(by_step: Series, data: Observations) -> Flags:
     Whole weeks and whole reports are compared, so that no method is blamed for weekdays or for a report's timing.
     """
     first, last, counts = data.reports
-    expected = (
-        np.add.reduceat(np.append(by_step, 0), np.column_stack([first, last + 1]).ravel())[::2]
-        if len(first)
-        else counts
-    )
+    expected = _sums(by_step, first, last)
     known = ~np.isnan(expected)
     first, last, counts, expected = first[known], last[known], counts[known], expected[known]
     overdispersion = _overdispersion(counts, expected, weekdays=data.step_days == 1)
@@ -72,12 +74,8 @@ def _misfit(by_step: Series, data: Observations) -> Flags:
 
 
 def _sums(values: Series, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Series:
-    # A running total would lose the small counts that follow one wild expectation.
-    return (
-        np.add.reduceat(np.append(values, 0), np.column_stack([starts, ends + 1]).ravel())[::2]
-        if len(ends)
-        else values[:0]
-    )
+    """From each start to its end, inclusive. A running total would lose the small counts after one wild value."""
+    return np.add.reduceat(np.append(values, 0), np.column_stack([starts, ends + 1]).ravel())[::2]
 
 
 def _overdispersion(counts: Series, expected: Series, weekdays: bool) -> float:

@@ -45,11 +45,13 @@ _MISFIT: dict[str, Any] = {"facecolor": "#fbdcdc", "linewidth": 0}
 _SET_ASIDE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#c9b37e", "hatch": "////", "linewidth": 0}
 
 
-def draw(locations: Sequence[Location], labels: Sequence[str], title: str = "", caption: str = "") -> Figure:
-    """Call it, and save the figure, under `STYLE`."""
+def draw(
+    locations: Sequence[Location], labels: Sequence[str], title: str = "", caption: str = "", *, narrow: bool = False
+) -> Figure:
+    """Call it, and save the figure, under `STYLE`. `narrow` draws one location for a phone."""
     columns = 1 if len(locations) == 1 else 2 if len(locations) in (2, 4) else 3 if len(locations) <= 18 else 4
     rows = -(-len(locations) // columns)
-    width, height = (9.0, 5.0) if columns == 1 else (max(4.2 * columns, 10), 2.75 * rows)
+    width, height = (4.2, 3.6) if narrow else (9.0, 5.0) if columns == 1 else (max(4.2 * columns, 10), 2.75 * rows)
     figure = Figure(figsize=(width, height + 0.7), layout="constrained")
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[1, 1.9] * rows)
     top = _highest_rt(locations)
@@ -61,7 +63,7 @@ def draw(locations: Sequence[Location], labels: Sequence[str], title: str = "", 
         _draw_cases(above, location, fits, len(labels))
         _draw_rt(below, location, fits, len(labels), top)
         _draw_checks(above, below, location, fits, len(labels))
-        _time_axis(above, below, location, ticks=10 if columns == 1 else 6)
+        _time_axis(above, below, location, ticks=10 if columns == 1 and not narrow else 6)
         if column == 0:
             above.set_ylabel(f"Cases a {unit_name(location.data.step_days)}")
             below.set_ylabel("Rt")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtbench.analysis.checking import Check, check
+from rtbench.analysis.depletion import depleted
 from rtbench.analysis.growth import without_doubt
 from rtbench.analysis.prior import mostly_prior
 from rtbench.analysis.request import Request
@@ -34,7 +35,6 @@ class Fit:
     """Rt with the generation interval taken as known, if it is in doubt. That doubt cancels out of a growth rate."""
     interval_step: int = 1
     """The days to which the method rounds the generation interval."""
-    warnings: tuple[str, ...] = ()
 
 
 Task = tuple[Observations, str]
@@ -51,7 +51,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class Fitter:
     request: Request
     wanted: Collection[str] = ()
-    """Which of the tables `series`, `nowcast`, `draws` and `growth` to keep the parts for. They can fill gigabytes."""
+    """The tables that will be made. Parts that none of them needs are dropped, since they can fill gigabytes."""
 
     def __call__(self, tasks: Sequence[Task]) -> list[Outcome]:
         return [self.fit(*task) for task in tasks]
@@ -61,8 +61,7 @@ class Fitter:
         # With --daily, a week is shared evenly among its days, as it is in the benchmark.
         seen = data.suited_to((*estimator.models, *["aggregated"] * self.request.daily))
         week = -(-7 // data.step_days)
-        # Always, so that the random numbers, and Rt with them, do not depend on whether the summary is shown.
-        if "forecast" in estimator.provides and data.horizon < week:
+        if "summary" in self.wanted and "forecast" in estimator.provides and data.horizon < week:
             seen = seen.replace(horizon=week)
         try:
             estimate = self._estimate(estimator, seen, label)
@@ -76,6 +75,8 @@ class Fitter:
             failure = EstimationError(f"{label} failed: {type(error).__name__}: {error}")
             failure.__cause__ = error
             return failure
+        if estimate.forecast and data.population and "population" not in estimator.models:
+            estimate = replace(estimate, forecast=depleted(estimate.forecast, data, estimate.nowcast))
         rt = replace(self._kept(estimate, data.horizon), mostly_prior=mostly_prior(estimate, estimator, seen))
         return Fit(rt, check(estimate, data, seen), _next_week(estimate.forecast, data.step_days), for_growth)
 

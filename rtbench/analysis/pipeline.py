@@ -82,7 +82,12 @@ def _check_room_for_draws(dataset: Dataset, request: Request) -> None:
 
 def _what_is_not_given(analysis: Analysis, names: Sequence[str]) -> list[Note]:
     notes = []
-    known_late = any(one.data.truncation or one.data.revisions is not None for one in analysis.locations)
+    known_late = any(one.data.truncation for one in analysis.locations)
+    nothing_late = "No count is known to be incomplete, so there is no nowcast. " + (
+        "The vintages are too few, or show no growth in the counts. Give --truncation."
+        if any(one.data.revisions is not None for one in analysis.locations)
+        else "Give a file with the earlier vintages, or --truncation."
+    )
     for label in analysis.request.estimators:
         estimates = [one.fits[label].rt for one in analysis.locations if label in one.fits]
         other = f" Try {DEFAULT_ESTIMATOR}." * (label.partition(":")[0] != DEFAULT_ESTIMATOR)
@@ -92,7 +97,7 @@ def _what_is_not_given(analysis: Analysis, names: Sequence[str]) -> list[Note]:
             notes.append(
                 Note(f"It gives no nowcast, so it has no rows in the nowcast table.{other}", None, label)
                 if known_late
-                else Note("The nowcast table is empty: a nowcast needs a file with earlier vintages, or --truncation.")
+                else Note(nothing_late)
             )
         if "summary" in names and "forecast" not in analysis.request.estimator(label).provides:
             notes.append(Note(f"It does not forecast, so the summary lacks next week's cases.{other}", None, label))

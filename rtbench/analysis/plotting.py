@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib.style
@@ -31,7 +32,9 @@ def write_plot(analysis: Analysis, path: Path) -> None:
         if kind == "html":
             content = _page(analysis, locations).encode()
         else:
-            content = _image(analysis, locations, kind, f"Rt from {analysis.source}", _assumptions(analysis))
+            content = _image(
+                analysis, locations, kind, title=f"Rt from {analysis.source}", caption=_assumptions(analysis)
+            )
     if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
         analysis.notes.append(Note("The plot's font lacks some letters of the names. An .svg or .html plot has them."))
     with replacing(path) as file:
@@ -50,12 +53,10 @@ def _largest(analysis: Analysis) -> list[Location]:
     return sorted(locations, key=lambda location: -np.nansum(location.data.cases))[:MAX_PANELS]
 
 
-def _image(analysis: Analysis, locations: list[Location], kind: str, title: str = "", caption: str = "") -> bytes:
+def _image(analysis: Analysis, locations: list[Location], kind: str, **layout: Any) -> bytes:
     buffer = io.BytesIO()
-    dpi = 180 if len(locations) == 1 else 130
-    draw(locations, list(analysis.request.estimators), title, caption).savefig(
-        buffer, format=kind, dpi=dpi, metadata=_NO_DATE.get(kind)
-    )
+    figure = draw(locations, list(analysis.request.estimators), **layout)
+    figure.savefig(buffer, format=kind, dpi=180 if len(locations) == 1 else 130, metadata=_NO_DATE.get(kind))
     return buffer.getvalue()
 
 
@@ -92,7 +93,10 @@ def _page(analysis: Analysis, locations: list[Location]) -> str:
         {
             "name": location.name,
             # Inside an image, nothing in an SVG can run.
-            "image": base64.b64encode(_image(analysis, [replace(location, name=None)], "svg")).decode(),
+            **{
+                size: base64.b64encode(_image(analysis, [replace(location, name=None)], "svg", narrow=narrow)).decode()
+                for size, narrow in (("wide", False), ("narrow", True))
+            },
             "nowcast": _nowcast_rows(location),
         }
         for location in locations

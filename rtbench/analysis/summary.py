@@ -2,13 +2,14 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.fitting import Fit
 from rtbench.analysis.growth import doubling_days, growth_rate
+from rtbench.core.estimator import Estimator
+from rtbench.core.pooling import in_doubt
 
 _WORDS = ((0.95, "very likely {}"), (0.75, "likely {}"))
 _LEVEL_DAYS = 365
@@ -65,19 +66,22 @@ def band(low: float, high: float, decimals: int) -> str:
 
 
 def standings(analysis: Analysis) -> list[Standing]:
-    models = {label: analysis.request.estimator(label).models for label in analysis.request.estimators}
+    estimators = {label: analysis.request.estimator(label) for label in analysis.request.estimators}
     return [
-        _standing(location, label, location.fits[label], models[label])
+        _standing(location, label, location.fits[label], estimators[label])
         if label in location.fits
         else Standing(location.name, label, ("No estimate: see the notes.",))
         for location in analysis.locations
-        for label in models
+        for label in estimators
     ]
 
 
-def _standing(location: Location, label: str, fit: Fit, models: Any) -> Standing:
-    data, rt = location.data, fit.rt
-    warnings = [*location.warnings, *fit.warnings]
+def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) -> Standing:
+    data, rt, models = location.data, fit.rt, estimator.models
+    # The bands that pooling gives a point estimate leave out the counts' noise, so they give no chance of growth.
+    pooled_point = in_doubt(data) and "uncertain-inputs" not in models and "intervals" not in estimator.provides
+    next_week = (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
+    warnings = []
     unsound = fit.check.misfit | fit.check.set_aside
     recent = slice(-max(_RECENT_DAYS // data.step_days, 1), None)
     for flags, now, earlier in (
@@ -85,21 +89,27 @@ def _standing(location: Location, label: str, fit: Fit, models: Any) -> Standing
         (fit.check.set_aside, "Many of the latest counts were set aside.", "Many earlier counts were set aside."),
     ):
         warnings += [now if flags[recent].any() else earlier] * bool(flags.any())
+    if location.looks_incomplete:
+        last = np.flatnonzero(~np.isnan(data.cases))[-1]
+        unsound |= np.arange(len(data)) > last - 7 / data.step_days
+        warnings.append("The last counts look incomplete, so Rt and next week's cases may be far too low.")
     if not {"truncation", "revisions"} & {*models} and (incomplete := data.completeness < _COMPLETE).any():
         unsound |= incomplete
         warnings.append("The method takes the incomplete last counts as complete.")
+    warnings += rt.notes
     # A count bears on the Rt of one delay before it.
     lag = round(data.delay.mean / data.step_days) if data.delay and "delay" in models else 0
     unsound = np.convolve(unsound, np.ones(lag + 1))[lag:] > 0
     sound = np.flatnonzero(~(np.isnan(rt.mean) | rt.mostly_prior | unsound))
     if not len(sound):
-        return Standing(location.name, label, ("No step has a well-founded Rt.", *warnings), next_week=fit.next_week)
+        return Standing(location.name, label, ("No step has a well-founded Rt.", *warnings), next_week=next_week)
     step = sound[-1]
     if len(data) - 1 - step > lag + _RECENT_DAYS / data.step_days:
         warnings.insert(0, "This Rt is old: no later one is well founded.")
     if fit.interval_step > 1:
         warnings.append("Steps this long push Rt away from 1: give --daily.")
-    low, high = (rt.quantile(0.025)[step], rt.quantile(0.975)[step]) if rt.has_intervals else (np.nan, np.nan)
+    spread = rt.quantile(0.025)[step], rt.quantile(0.975)[step], rt.p_above_1[step]
+    low, high, above = spread if rt.has_intervals and not pooled_point else [np.nan] * 3
     rate = growth_rate(rt.median[step], data.generation_interval, fit.interval_step)
     return Standing(
         location.name,
@@ -107,7 +117,7 @@ def _standing(location: Location, label: str, fit: Fit, models: Any) -> Standing
         tuple(warnings),
         location.times()[step].item(),
         (float(rt.median[step]), float(low), float(high)),
-        float(rt.p_above_1[step]),
+        float(above),
         float(doubling_days(rate)),
-        fit.next_week,
+        next_week,
     )

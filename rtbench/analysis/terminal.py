@@ -45,7 +45,7 @@ def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
         "Medians, over their 95% bands. " * any(row["Rt"][1] for row in cells)
         + "Rt is the latest that is well founded."
     )
-    key += " Next week is the cases of the 7 days after the last count." * ("next week" in kept)
+    key += " Next week is the cases of the 7 days after the series ends." * ("next week" in kept)
     key += f" The first {len(rows):,} of {len(everything):,} rows." * (len(everything) > len(rows))
     warnings = [line for text, place in numbers.items() for line in wrapped(plain(text), f"! {place} ", width=width)]
     return Group(table, *map(Text, warnings), Text("\n".join(wrapped(key, width=width)) + "\n", "dim"))
@@ -100,7 +100,7 @@ def for_terminal(
         title, shown = f"{title} by {table['estimator'][0]}", shown.drop("estimator")
     if "mostly_prior" in shown.columns and shown["mostly_prior"].any():
         captions.insert(0, "* mostly the prior: the data say little here.")
-    rows = [_cells(row) for row in shown.iter_rows(named=True)]
+    rows = [_cells(row, whole=name in ("forecast", "nowcast")) for row in shown.iter_rows(named=True)]
     result = _table(title, "\n".join(captions))
     kept = [column for column in (rows[0] if rows else ()) if any(row[column] for row in rows)]
     for column in kept:
@@ -111,7 +111,7 @@ def for_terminal(
     return result
 
 
-def _cells(row: dict[str, object]) -> dict[str, str]:
+def _cells(row: dict[str, object], whole: bool) -> dict[str, str]:
     if "median" not in row:
         return {
             name: f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
@@ -123,7 +123,9 @@ def _cells(row: dict[str, object]) -> dict[str, str]:
             return ""
         if name == "doubling_days":
             return number(value, 1)
-        return number(value, 3 if "doubling_days" in row else 2 if "p_above_1" in row or value % 1 else 0)
+        if "doubling_days" in row:
+            return number(value, 3)
+        return number(value, 2 if "p_above_1" in row or (value % 1 and not whole) else 0)
 
     cells: dict[str, str] = {
         name: str(row[name]) for name in ("location", "time", "estimator", "quantity") if name in row

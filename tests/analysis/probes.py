@@ -8,6 +8,7 @@ import rtbench
 
 INTERVAL = "gamma:mean=4.8,sd=2.3"
 SPREAD = np.array([0.6, 0.65, 0.7, 0.85, 1, 1.15, 1.3, 1.35, 1.4])
+SUMMARY = ["mean", "median", "q0.025", "q0.05", "q0.1", "q0.25", "q0.75", "q0.9", "q0.95", "q0.975"]
 
 
 class Echo(rtbench.Estimator):
@@ -39,6 +40,18 @@ class Dice(rtbench.Estimator):
             os._exit(1)
         print("chatter")
         return rtbench.Estimate.from_point(rng.random(len(data)), notes=[f"Rolled {len(data)} times."])
+
+
+class Told(rtbench.Estimator):
+    """An Rt of 1.1, with the expected cases and the counts set aside that it is given."""
+
+    name = "told"
+    expected: list[float] | None = None
+    aside: list[bool] | None = None
+
+    def estimate(self, data, rng):
+        series = {"set_aside": self.aside} if self.aside else {}
+        return rtbench.Estimate.from_point(np.full(len(data), 1.1), expected_cases=self.expected, series=series)
 
 
 @rtbench.hookimpl

@@ -54,8 +54,9 @@ def test_a_location_with_no_usable_population_is_named():
         assert said in notes
 
 
-def test_an_estimator_that_cannot_use_it_says_so():
-    assert "echo It ignores --population" in run(CASES, population=1e6, horizon=3)[1]
+def test_an_estimator_that_does_not_model_it_says_what_becomes_of_it():
+    assert "echo It does not model --population, so its forecast is slowed" in run(CASES, population=1e6)[1]
+    assert "dice It does not forecast, so it ignores --population" in run(CASES, "dice", population=1e6)[1]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import datetime as dt
 import inspect
 import io
 import os
@@ -16,6 +17,7 @@ from tests.support import rtbench_command, shared
 
 INTERVAL = ("--generation-interval", probes.INTERVAL)
 PROBES = ("--plugin", probes.__file__)
+SMOOTH = "gaussian-process"
 
 
 @pytest.fixture
@@ -61,6 +63,44 @@ def test_a_terminal_gets_a_table_in_80_columns_with_names_as_text(estimate, tmp_
     assert "[red]A 2021-03-13 4.12 3.50 – 4.74 2.47 – 5.77 1.00" in lines
     assert "[red]A 2021-03-15 414 352 – 476 248 – 580" in lines
     assert "\x1b[2J" not in out
+
+
+def test_a_terminal_leads_with_the_summary_and_a_pipe_has_none(estimate, clean, monkeypatch):
+    _, piped, err = estimate(clean, *PROBES, estimator="echo")
+    assert table(piped).columns == ["time", "estimator", *probes.SUMMARY, "p_above_1"]
+    assert "Summary" not in err
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setattr(os, "environ", {**os.environ, "COLUMNS": "80", "TERM": "dumb"})
+    out = estimate(clean, *PROBES, estimator="echo")[1]
+    assert out.startswith("Summary by echo")
+    assert f"{7 * CASES[-1] + 28:,}" in out[: out.index("Rt by echo")]
+    for name in ("growth", "draws", "nowcast", "summary"):
+        status, out, _ = estimate(clean, "--table", name, "--truncation", "gamma:mean=2,sd=1", estimator=SMOOTH)
+        assert status == 0
+        assert "2021-03-13" in out
+        assert max(map(len, out.splitlines())) <= 80
+
+
+def test_as_of_gives_what_the_file_of_that_day_gave_and_nowcasts_the_later_counts(estimate, tmp_path):
+    def day(number):
+        return dt.date(2024, 1, 1) + dt.timedelta(number)
+
+    def vintages(name, last):
+        lines = [
+            f"{day(date)},{day(date + age)},{round(400 * 1.02**date * share)}"
+            for date in range(60)
+            for age, share in enumerate((0.2, 0.5, 0.8, 1))
+            if date + age <= last
+        ]
+        (path := tmp_path / name).write_text("\n".join(["date,as_of,cases", *lines]))
+        return path
+
+    for name in ("rt", "nowcast"):
+        out = estimate(vintages("all.csv", 59), "--as-of", day(45), "--table", name, estimator=SMOOTH)[1]
+        assert out == estimate(vintages("then.csv", 45), "--table", name, estimator=SMOOTH)[1]
+    nowcast = table(out).tail(3)
+    assert nowcast["time"].to_list() == [str(day(date)) for date in (43, 44, 45)]
+    assert nowcast["median"].to_list() == pytest.approx([400 * 1.02**date for date in (43, 44, 45)], rel=0.05)
 
 
 def test_a_piped_forecast_is_shown_apart_or_chosen_as_the_table(estimate, clean):
