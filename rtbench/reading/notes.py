@@ -51,7 +51,7 @@ def gathered(notes: Iterable[Note]) -> list[str]:
     """The notes as lines. Where many locations say the same but for numbers and dates, one speaks for all."""
     groups: dict[tuple[str | None, str], list[Note]] = {}
     for note in dict.fromkeys(notes):
-        gist = re.sub(r'"[^"]*"|\([^)]*\)|\S*\d\S*|\b(?:to|and|more|is|are|has|have)\b|s\b|\W', "", note.text)
+        gist = re.sub(r'"[^"]*"|\([^)]*\)|\S*\d\S*|\b(?:to|and|more|is|are|has|have|rows?|on)\b|s\b|\W', "", note.text)
         groups.setdefault((note.estimator, gist), []).append(note)
     lines: list[str] = []
     for group in groups.values():

@@ -10,7 +10,7 @@ import rtbench.reading
 from tests.reading.advice import follow, outcome
 from tests.reading.samples import CASES, day, rows, write
 from tests.reading.test_reports import noisy
-from tests.reading.test_strata import OLD, YOUNG, layered
+from tests.reading.test_strata import OLD, STRATA_IN_ONE_PLACE, YOUNG, layered
 from tests.support import shared
 
 WAVE = noisy(days=70).astype(int).tolist()
@@ -54,6 +54,7 @@ INPUTS = {
     "many repeats": (["date,cases", *rows(), *rows(cases=OLD), *rows(cases=OLD)], {}),
     "strata with a total": (layered("age group", young=YOUNG, old=OLD, **{"all ages": CASES}), {}),
     "strata": (layered("sex", F=YOUNG, M=OLD), {}),
+    "strata in one place": (STRATA_IN_ONE_PLACE, {}),
     "a total summed": (layered("sex", F=YOUNG, M=OLD, both=CASES), {"duplicates": "sum"}),
     "measures": (["date,probable,suspected", *rows("{date},{cases},4")], {}),
     "measures by place": (["date,admissions,deaths,region", *rows("{date},{cases},4,A"), *rows("{date},7,4,B")], {}),

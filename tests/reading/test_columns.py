@@ -19,6 +19,8 @@ from tests.reading.samples import CASES, DATES, START, assert_series, notes, rea
         ("date,SortKey,sick", "{date},{date:%Y%m%d},{cases}"),
         ("year,month,date,cases", "{date:%Y,%m,%d},{cases}"),
         ("date,observation,weekly_rate", "{date},{cases},0.4"),
+        ("report_date,week,cases", "{date},{date:%V},{cases}"),
+        ("Meldedatum,Jahr,Fälle", "{date},2021,{cases}"),
         ("date,population,sick", "{date},90000,{cases}"),
     ],
 )
@@ -125,6 +127,11 @@ def test_a_code_that_two_places_share_finds_neither(tmp_path):
     assert [one.location for one in read(tmp_path, *lines, location="05").series] == ["Islands"]
     with pytest.raises(InputError, match="--location"):
         read(tmp_path, *lines, location="4")
+
+
+def test_a_sum_beside_the_last_row_is_not_a_column_of_counts(tmp_path):
+    lines = rows("{date},{cases},4,")
+    assert_series(read(tmp_path, "date,count,count_7day_avg,total", *lines[:-1], f"{lines[-1]}{sum(CASES)}"))
 
 
 def test_a_header_of_two_rows_names_every_column(tmp_path):

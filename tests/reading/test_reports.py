@@ -126,6 +126,42 @@ def test_each_report_covers_the_days_since_the_one_before(cadence, between):
     assert len(found) <= len(days)
 
 
+def test_one_zero_among_large_counts_is_a_day_with_no_report():
+    cases = noisy(2000)
+    cases[40:42] = 0, cases[40:42].sum()
+    assert_series(dated(cases), [*cases[:40], cases[41] / 2, cases[41] / 2, *cases[42:]])
+    few = noisy(15)
+    few[40] = 0
+    assert_series(dated(few), few)
+
+
+def test_the_wait_for_an_outbreaks_second_case_is_not_a_report():
+    cases = [1, *[0] * 26, 1, 6, 0, 15, 27, 59, 0, 90, 39, 0, 128, 85, 160, 0, 330, 199, 158, 243, 309]
+    np.testing.assert_array_equal(dated(cases).series[0].cases[:28], cases[:28])
+
+
+@pytest.mark.parametrize("missing", [None, "zero"])
+@pytest.mark.parametrize(("stride", "scattered"), [(1, [3, 16]), (1, [0, 7, 21, 42]), (7, [14, 28]), (7, [7])])
+def test_a_few_scattered_rows_take_the_step_of_the_other_locations(stride, scattered, missing):
+    days = [*range(0, 70, stride), *scattered]
+    regions = ["Town"] * (len(days) - len(scattered)) + ["Village"] * len(scattered)
+    table = {"region": regions, "date": [day(number) for number in days], "cases": [2] * len(days)}
+    dataset = load(table, ReadOptions(missing=missing))
+    assert {one.step_days for one in dataset.series} == {stride}
+    assert len(dataset.series) == 2 or "Village: Left out" in notes(dataset)
+
+
+def test_a_weekly_location_among_daily_ones_stays_weekly_and_what_holds_for_all_is_said_once():
+    def table(*strides):
+        days = [(f"R{i}", day(number)) for i, stride in enumerate(strides) for number in range(0, 70, stride)]
+        return [{"region": region, "date": date, "cases": 9} for region, date in days]
+
+    assert [one.step_days for one in load(table(1, 7)).series] == [1, 7]
+    assert notes(load(table(1, 7))).startswith("R1: The rows are 7 days apart")
+    assert notes(load(table(7, 7))).count("7 days apart") == 1
+    assert notes(load(table(7, 7))).startswith("The rows are 7 days apart")
+
+
 def test_weekends_that_were_not_carried_over_stay_unknown():
     cases = noisy()
     cases[np.arange(120) % 7 == 5] = NAN

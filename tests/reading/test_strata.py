@@ -45,6 +45,35 @@ def test_a_sum_is_advised_only_of_strata_that_cannot_overlap(tmp_path, column, p
     assert ("--duplicates sum" in str(refusal.value)) == summable
 
 
+STRATA_IN_ONE_PLACE = [
+    "region,age,date,cases",
+    *(line for place in range(30) for line in rows(f"R{place},," + "{date},{cases}")),
+    *rows("Nation,all,{date},{cases}"),
+    *rows("Nation,0-17,{date},{cases}", YOUNG),
+]
+
+
+def test_strata_in_one_location_among_many_are_named_and_cost_only_it(tmp_path):
+    dataset = read(tmp_path, *STRATA_IN_ONE_PLACE)
+    assert len(dataset.series) == 30
+    assert "as in --location Nation --where age=all." in notes(dataset)
+    assert "sum" not in notes(dataset)
+
+
+def test_measures_in_a_table_with_a_column_for_each_date_are_not_summed(tmp_path):
+    counts = [",".join(map(str, values)) for values in (DATES, CASES, YOUNG)]
+    lines = [f"series,country,{counts[0]}", f"Deaths,Peru,{counts[2]}", f"Confirmed,Peru,{counts[1]}"]
+    with pytest.raises(InputError, match="--where series=Confirmed") as refusal:
+        read(tmp_path, *lines, f"Confirmed,Chile,{counts[1]}")
+    assert "sum" not in str(refusal.value)
+
+
+def test_a_sheet_of_notes_about_dates_is_not_a_series(tmp_path):
+    about = [["date", "The day of the test"], ["cases", "New cases"], ["deaths", "New deaths"]]
+    sheets = {"About": about, "Data": [["date", "cases"], *zip(DATES, CASES, strict=True)]}
+    assert_series(load(workbook(tmp_path / "a.xlsx", sheets)))
+
+
 def test_the_example_of_a_stratum_is_a_count_and_not_a_rate(tmp_path):
     with pytest.raises(InputError, match='as in --where "target=flu hosp"'):
         read(tmp_path, *layered("target", **{"flu prop visits": YOUNG, "flu hosp": OLD}))

@@ -16,6 +16,8 @@ from rtbench.reading.tables.table import Flags, Integers
 _TELLING_REPORT = 7
 _BUSY = 5
 """Cases a step, above which a run of zeros is not chance."""
+_NEVER_ZERO = 50
+"""Cases a step, above which a single zero is not chance."""
 _NEAR = 8
 """The reports on each side that show what is usual."""
 _HABIT = 3
@@ -85,7 +87,7 @@ def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
     return replace(grid, counts={**grid.counts, "cases": cases}, pooled=joined, explained=explained)
 
 
-def _near(values: Series | Flags, reach: int = _NEAR) -> Series:
+def _near(values: Series | Integers | Flags, reach: int = _NEAR) -> Series:
     """A row for each value, with those on either side. The ends are mirrored."""
     return sliding_window_view(np.pad(values.astype(float), reach, "symmetric"), 2 * reach + 1)
 
@@ -98,15 +100,19 @@ def _count_near(flags: Flags) -> Integers:
 def _zeros_are_silence(sizes: Series, gaps: Integers, zeros: Flags, step_days: int) -> Flags:
     """Whether each gap's zeros mean no report, rather than no cases.
 
-    Where zeros come by chance, ones and twos come as often. A habit of zeros among large counts is silence, and so is
-    one long run of them.
+    Where zeros come by chance, ones and twos come as often. A habit of zeros among large counts is silence, though not
+    the long wait for an outbreak's second case. So is a long run of zeros, or even one among large, steady counts.
     """
     rates = sizes[1:] / gaps
     habit = _count_near(zeros)
     large = 2 * _count_near((sizes[1:] >= _TELLING_REPORT) & (rates >= 1)) > _count_near(gaps > 0)
     usual = (habit >= _HABIT) & (4 * _count_near(sizes[1:] < _BUSY) < habit) & large
+    usual &= (rates >= 1) | (gaps <= np.maximum(2 * np.median(_near(gaps), axis=1), 7))
     before = np.append(sizes[0] / gaps[0], rates[:-1])
-    return usual | ((gaps > 4) & (np.minimum(rates, before) >= _BUSY * step_days))
+    long = (gaps > 4) & (np.minimum(rates, before) >= _BUSY * step_days)
+    around = _near(rates, 4)
+    steady = around.min(axis=1) >= np.maximum(_NEVER_ZERO, around.max(axis=1) / 6)
+    return usual | long | steady
 
 
 def _run_lengths(flags: Flags) -> Integers:
@@ -135,7 +141,7 @@ def _holds_the_gap(sizes: Series, gaps: Integers, blank: Flags) -> Flags:
 
 def _steps_covered(sizes: Series, gaps: Integers) -> Integers:
     """After a report that has no row, the next is of the usual size, and covers only the usual steps."""
-    usual = np.median(_near(gaps.astype(float), 2), axis=1).astype(np.int64)
+    usual = np.median(_near(gaps, 2), axis=1).astype(np.int64)
     skipped = (usual > 3) & (gaps >= 2 * usual - 1) & (sizes < 1.4 * np.median(_near(sizes, 2), axis=1))
     return np.where(skipped, usual, gaps)
 

@@ -157,7 +157,10 @@ def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOp
     numbers = [name for name in free if free[name] == "number" and kinds[name]]
     days = [name for name in numbers if names.role(name) in (None, "time")]
     days = dates + [name for name in days if numbered or _spans(table.columns[name], EXCEL_SERIALS)]
-    for kind, fitting in (("snapshot", days), ("report", days), ("delay", numbers)):
+    # Beside the number of its week or its weekday, a date of report is the count's own.
+    part_of_a_date = numbered and not _spans(table.columns[own[0]], (EXCEL_SERIALS[0], 10**13))
+    reports = [name for name in days if not (part_of_a_date and name in dates)]
+    for kind, fitting in (("snapshot", days), ("report", reports), ("delay", numbers)):
         found = [name for name in fitting if kinds[name] == kind and name not in own]
         # One vintage throughout is the day of the export, and one report for each date is no revision.
         found = [name for name in found if table.columns[name].drop_nulls().n_unique() > 1]
@@ -294,7 +297,9 @@ def _cases(
         )
     if options.wide:
         return _without_other_measures(numeric, notes), True
+    # A column that holds one number is a sum, written beside the last row.
     counts = [name for name in filled if names.role(name) != "other"]
+    counts = [name for name in counts if not (names.words(name) <= names.TOTAL and table.columns[name].count() == 1)]
     if len(counts) == 1 and (names.role(counts[0]) == "count" or names.counts_cases(counts[0])):
         return counts, False
     if len(filled) == 1:

@@ -11,7 +11,7 @@ from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series import calendars, locations, shapes, strata, vintage_rows
 from rtbench.reading.series.columns import Roles, assign_roles
 from rtbench.reading.series.history import History
-from rtbench.reading.series.records import EACH_COLUMN, Form, Records
+from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables import names
 from rtbench.reading.tables.dates import Times, read_times
@@ -33,9 +33,15 @@ def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]
     strata.check_repeats(table.keep(asked), roles, options, notes)
     cells = _Cells(table, roles, times, as_of, options, notes)
     named = {name if several else None: name for name in groups}
-    places = sparing.each(
-        lambda place, _: cells.records(place, named[place], groups[named[place]]), named, lambda place: place
-    )
+
+    def records_of(place: str | None, _: Say) -> Records:
+        rows = groups[named[place]]
+        records = cells.records(place, named[place], rows)
+        if len(groups) > 1 and not (roles.wide or options.duplicates or options.line_list) and records.repeats():
+            strata.check_repeats(table.take(rows), roles, options, notes, only=place)
+        return records
+
+    places = sparing.each(records_of, named, lambda place: place)
     additions = options.line_list
     if roles.as_of:
         additions = additions or vintage_rows.are_additions(places, roles.as_of, options, notes)

@@ -63,6 +63,14 @@ class Records:
         """The rows by time, then by vintage, then as they come."""
         return np.lexsort((self.times,) if self.as_of is None else (self.as_of, self.times))
 
+    def repeats(self) -> bool:
+        """Whether two rows share a time and a vintage."""
+        if (np.diff(self.times) > 0).all():
+            return False
+        order = self.order()
+        same = np.diff(self.times[order]) == 0
+        return bool((same if self.as_of is None else same & (np.diff(self.as_of[order]) == 0)).any())
+
     def holding(self, values: dict[str, Series]) -> "Records":
         """With these values in place of those of the same kinds of count."""
         changed = {role: self.counts[role]._replace(values=new) for role, new in values.items()}

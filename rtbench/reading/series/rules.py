@@ -45,9 +45,10 @@ def make_series(snapshots: list[Snapshot], sparing: Sparing) -> list[CaseSeries]
     """What is decided for a whole column is decided from these snapshots alone."""
     form = snapshots[0].history.form
     snapshots = sparing.each(_one_row_per_time, snapshots)
-    shared = _steps(_all_in_one(snapshots), sparing.say) if form.options.line_list else None
+    shared = _steps(_all_in_one(snapshots), None, sparing.say) if form.options.line_list else None
+    usual = spacing.usual_gap([snapshot.records for snapshot in snapshots])
     places = sparing.each(
-        lambda snapshot, say: _on(shared, snapshot) if shared is not None else _steps(snapshot, say), snapshots
+        lambda snapshot, say: _on(shared, snapshot) if shared is not None else _steps(snapshot, usual, say), snapshots
     )
     _check_size(places)
     running = totals.running_totals([place.records for place in places], form, sparing.say)
@@ -116,10 +117,10 @@ def _on(shared: _Steps, snapshot: Snapshot) -> _Steps:
     return replace(shared, snapshot=snapshot, records=snapshot.records.take(snapshot.records.times <= shared.span[1]))
 
 
-def _steps(snapshot: Snapshot, say: Say) -> _Steps:
+def _steps(snapshot: Snapshot, usual_gap: int | None, say: Say) -> _Steps:
     form, day = snapshot.history.form, snapshot.day if snapshot.vintage is None else snapshot.vintage
     options = replace(form.options, missing="zero") if snapshot.absent_is_zero else form.options
-    records, stride, step_days = spacing.find_stride(snapshot.records, form.weekly, options, say)
+    records, stride, step_days = spacing.find_stride(snapshot.records, form.weekly, usual_gap, options, say)
     dated_by = weeks.dated_by(snapshot, records, stride, say)
     reach = 0 if dated_by == "last" or weeks.labels_vintages_too(snapshot, stride) else stride - 1
     first, last = int(records.times[0]), int(records.times[-1])

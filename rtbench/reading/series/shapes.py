@@ -43,8 +43,15 @@ def lengthened(table: Table, options: ReadOptions, notes: list[Note]) -> Table:
     layers = {name: values for name, values in labels.items() if names.is_stratum(name)}
     if not kept and (rest := [values for name, values in labels.items() if name not in layers]):
         kept = {"location": rest[0]}
-    kept |= layers
+    # Other words may explain why a location has several rows.
+    kept |= layers | {name: values for name, values in labels.items() if _may_tell_rows_apart(name, values, kept)}
     return _melted(table, dates, "date", kept)
+
+
+def _may_tell_rows_apart(name: str, values: pl.Series, kept: dict[str, pl.Series]) -> bool:
+    return (
+        content(values) == "text" and names.role(name) is None and not any(values is other for other in kept.values())
+    )
 
 
 def _is_time(name: str) -> bool:

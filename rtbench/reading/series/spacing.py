@@ -49,10 +49,28 @@ def unit_name(step_days: int) -> str:
     return {1: "day", 7: "week"}.get(step_days, "step")
 
 
-def find_stride(records: Records, weekly: bool, options: ReadOptions, say: Say) -> tuple[Records, int, int]:
-    """The records (with any weekly date that is a day or two off put back), the stride, and the days in a step."""
+def usual_gap(places: list[Records]) -> int | None:
+    """The time of which nearly all gaps between rows are multiples, if there are several locations."""
+    gaps = np.concatenate([np.diff(records.times) for records in places])
+    if len(places) < 2 or not len(gaps):
+        return None
+    sizes, counts = np.unique(gaps, return_counts=True)
+    commonest = int(sizes[counts.argmax()])
+    return commonest if counts[sizes % commonest == 0].sum() >= 0.9 * len(gaps) else int(np.gcd.reduce(sizes))
+
+
+def find_stride(
+    records: Records, weekly: bool, usual: int | None, options: ReadOptions, say: Say
+) -> tuple[Records, int, int]:
+    """The records (with any weekly date that is a day or two off put back), the stride, and the days in a step.
+
+    A few scattered rows fall into a pattern by chance, so they take the `usual` gap of the table's locations.
+    """
     gaps = np.diff(records.times)
     common = int(np.gcd.reduce(gaps)) if len(gaps) else 1
+    regular = len(gaps) >= _WEEKS_IN_A_RUN and np.unique(gaps, return_counts=True)[1].max() > len(gaps) / 2
+    if scattered := usual is not None and usual < _MONTH_DAYS and not regular and not (gaps % usual).any():
+        common = usual or 1
     if not records.dated and (weekly or common == 1):
         return records, 1, options.step_days or (7 if weekly else 1)
     if options.step_days:
@@ -64,19 +82,20 @@ def find_stride(records: Records, weekly: bool, options: ReadOptions, say: Say) 
             )
         return records, options.step_days, options.step_days
     if options.line_list or options.missing == "zero":  # Few rows fall into a pattern by chance.
-        common = 7 if common % 7 == 0 and len(gaps) >= _WEEKS_IN_A_RUN else 1
+        common = 7 if common % 7 == 0 and (scattered or len(gaps) >= _WEEKS_IN_A_RUN) else 1
         if options.line_list and not weekly:
             return records, common, common
-    elif len(gaps) and gaps.min() >= _MONTH_DAYS and not weekly:
+    elif len(gaps) and gaps.min() >= _MONTH_DAYS and not (weekly or scattered):
         raise InputError(
             f"{records.source}: the rows are {gaps.min()} days apart or more, and Rt needs counts by day or by week. "
             "If day and month are the wrong way round, give --date-format."
         )
     if weekly or common > MAX_STEP_DAYS:
         common = 7 if weekly or common % 7 == 0 else 1
-    if common == 1 and len(gaps) >= _WEEKS_IN_A_RUN and (gaps % 7 == 0).mean() >= 0.6 and gaps.min() >= 4:
-        usual = np.bincount(records.times % 7).argmax()
-        shift = (usual - records.times + 3) % 7 - 3
+    mostly_weeks = len(gaps) >= _WEEKS_IN_A_RUN and (gaps % 7 == 0).mean() >= 0.6 and gaps.min() >= 4
+    if common == 1 and mostly_weeks and not scattered:
+        weekday = np.bincount(records.times % 7).argmax()
+        shift = (weekday - records.times + 3) % 7 - 3
         if (np.diff(records.times + shift) > 0).all():
             say(f"Moved weekly dates that are off the usual weekday onto it: {records.cite(shift != 0)}.")
             records, common = replace(records, times=records.times + shift), 7

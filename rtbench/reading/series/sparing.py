@@ -1,5 +1,6 @@
 """One bad location costs only itself."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -27,18 +28,23 @@ class Sparing:
         places: Iterable[Given],
         location: Callable[[Given], str | None] = attrgetter("location"),
     ) -> list[Made]:
-        """Apply a rule to each place, leaving out those that it refuses. Raises if it refuses all."""
-        done = []
+        """Apply a rule to each place, leaving out those that it refuses. Raises if it refuses all.
+
+        What it says alike of all places is said once, of none.
+        """
+        done, notes = [], list[Note]()
         for place in places:
             said: list[str] = []
             try:
                 done.append(rule(place, said.append))
-                self.notes.extend(Note(text, location(place)) for text in said)
+                notes += [Note(text, location(place)) for text in dict.fromkeys(said)]
             except InputError as error:
                 self.problems.append(Note(str(error), location(place)))
         if not done:
             count = len(self.problems)
             raise InputError(f"{self.problems[0]}" + f"\nNone of the {count:,} locations can be read." * (count > 1))
+        told = Counter(note.text for note in notes)
+        self.notes += dict.fromkeys(Note(note.text) if told[note.text] == len(done) > 1 else note for note in notes)
         return done
 
     def all_notes(self) -> list[Note]:

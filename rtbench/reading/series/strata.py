@@ -48,8 +48,11 @@ def _listed(values: Sequence[str], joint: str = "and") -> str:
     return f'{head}" {joint} {tail}' if head else tail
 
 
-def check_repeats(table: Table, roles: Roles, options: ReadOptions, notes: list[Note]) -> None:
-    """Where a column explains why dates repeat, have the user choose among its values."""
+def check_repeats(table: Table, roles: Roles, options: ReadOptions, notes: list[Note], only: str | None = None) -> None:
+    """Where a column explains why dates repeat, have the user choose among its values.
+
+    `only` names the one location that the table was cut down to, since the others may lack these values.
+    """
     if options.line_list or roles.time is None or options.duplicates in ("first", "last"):
         return
     key = [roles.time, *roles.location, *as_names(roles.as_of)]
@@ -68,7 +71,7 @@ def check_repeats(table: Table, roles: Roles, options: ReadOptions, notes: list[
                 notes.append(Note(f"{said} Give {_where(name, total)} in its place."))
         return
     why = ", and for each ".join(f"{quoted(name)} ({_listed(values[name])})" for name in columns)
-    example, rest = [], table
+    example, rest = [as_options("location", [only])] if only else [], table
     for name in columns:  # Not every pair of values need be there.
         there = as_labels(rest.columns[name]).fill_null("")
         value = totals[name] if totals[name] in there else min(there.unique(maintain_order=True), key=_unlike_cases)

@@ -36,6 +36,10 @@ class Table:
         columns = {name: values.filter(mask) for name, values in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[wanted])
 
+    def take(self, rows: Integers) -> "Table":
+        columns = {name: values.gather(rows) for name, values in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[rows])
+
     def kinds(self, *names: str) -> int:
         """How many different rows these columns make."""
         return pl.DataFrame([self.columns[name].alias(str(i)) for i, name in enumerate(names)]).n_unique()

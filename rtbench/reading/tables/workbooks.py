@@ -15,6 +15,7 @@ from rtbench.reading.notes import Note, quoted, some
 from rtbench.reading.tables.date_text import looks_like_date
 from rtbench.reading.tables.layout import find_table
 from rtbench.reading.tables.names import role
+from rtbench.reading.tables.numbers import looks_like_number
 from rtbench.reading.tables.table import Table, unique_names
 
 _ROW = re.compile(rb"<(?:\w+:)?row\b(?:[^>]*?\sr\s*=\s*.(\d{1,12}))?")
@@ -68,7 +69,8 @@ def read_workbook(data: bytes, source: str, sheets: list[str], named: set[str], 
 def _could_be_a_series(table: Table) -> bool:
     dated = any(sum(map(looks_like_date, values.drop_nulls().head(5))) >= 3 for values in table.columns.values())
     named = any(role(name) in ("time", "cases") or looks_like_date(name) for name in table.columns)
-    return dated or (named and len(table) > 1)
+    cells = (cell for values in table.columns.values() for cell in values.drop_nulls().head(50))
+    return dated or (named and len(table) > 1 and any(map(looks_like_number, cells)))
 
 
 def _joined(tables: dict[str, Table], source: str) -> Table:
