@@ -85,8 +85,8 @@ def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) ->
     unsound = fit.check.misfit | fit.check.set_aside
     recent = slice(-max(_RECENT_DAYS // data.step_days, 1), None)
     for flags, now, earlier in (
-        (fit.check.misfit, "The fit does not follow the latest counts.", "The fit misses some earlier counts."),
-        (fit.check.set_aside, "Many of the latest counts were set aside.", "Many earlier counts were set aside."),
+        (fit.check.misfit, "The fit misses some recent counts.", "The fit misses some earlier counts."),
+        (fit.check.set_aside, "Many recent counts were set aside.", "Many earlier counts were set aside."),
     ):
         warnings += [now if flags[recent].any() else earlier] * bool(flags.any())
     if location.looks_incomplete:

@@ -58,7 +58,7 @@ def test_the_note_the_summary_and_the_plot_say_where(tmp_path):
     assert "The fit does not follow the counts on" in notes
     assert "to 119). There it expects" in notes
     assert summary["time"].item() < 106
-    assert "does not follow the latest counts" in summary["warning"].item()
+    assert "misses some recent counts" in summary["warning"].item()
     assert "fit misses the counts" in (tmp_path / "rt.svg").read_text()
 
 
