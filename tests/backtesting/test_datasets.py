@@ -1,0 +1,119 @@
+"""What is wrong with a dataset gets an error or a note that names it."""
+
+import polars as pl
+import pytest
+
+from rtbench import InputError
+from tests.backtesting.kit import backtest, dataset, day, on_row, ranked
+
+pytestmark = pytest.mark.usefixtures("performed")
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        ({"targets": "gone.csv"}, "names gone.csv as its table of targets, but there is no file"),
+        ({"counts": None}, "must name its table of counts"),
+        ({"targets": None}, "names its forecasts, so it must name a table of targets"),
+        ({"forecasts": None}, "names its baseline, so it must name a table of forecasts"),
+        ({"format": 2}, "has format 2, and this rtbench reads format 1"),
+        ({"target": "targets.csv"}, "Did you mean 'targets'"),
+        ({"delay": 5}, "delay must be text in quotes"),
+        ({"delay": "gamma:mean=5"}, "dataset.toml, delay: .*sd"),
+        ({"baseline": "naif"}, "Did you mean 'naive'"),
+        ({"generation_interval": None}, "Give --generation-interval"),
+        ({"two words": "x"}, "is not TOML"),
+    ],
+)
+def test_a_bad_index_is_refused(tmp_path, index, message):
+    with pytest.raises(InputError, match=message):
+        backtest(dataset(tmp_path, index), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "message"),
+    [
+        ("targets", on_row(5, last_date=day(0)), "targets.csv, row 5: the target ends before it begins"),
+        ("targets", on_row(3, last_date="2204-02-01"), "row 3: the target reaches more than 365 days"),
+        ("targets", on_row(3, horizon=1), "row 3: an earlier row has this location, origin and horizon"),
+        ("targets", on_row(4, horizon=1.5), "row 4: horizon is .1.5., which is not a whole number"),
+        ("targets", on_row(4, origin="04/02/2024"), "row 4: origin is .*not a date"),
+        ("targets", on_row(4, observed="many"), "row 4: observed is .many., which is not a number"),
+        ("targets", lambda table: table.drop("first_date"), "lacks the column first_date"),
+        ("targets", lambda table: table.with_columns(observed=None), "No target of toy has an observed count"),
+        ("counts", lambda table: table.with_columns(pl.col("location") + "ern"), "targets are for north and south"),
+        ("counts", on_row(22, as_of=day(3)), "row 22.*before"),
+        ("forecasts", on_row(2, quantile=50), "row 2: a quantile level must lie between 0 and 1"),
+        ("forecasts", on_row(3, quantile=0.025), "row 3: an earlier row has this forecast's quantile"),
+        ("forecasts", lambda table: table.with_columns(horizon=pl.col("horizon") + 5), "No forecast in forecasts.csv"),
+    ],
+)
+def test_a_bad_table_is_refused_at_its_row(tmp_path, table, change, message):
+    with pytest.raises(InputError, match=message):
+        backtest(dataset(tmp_path, **{table: change}))
+
+
+def test_crossed_quantiles_are_put_in_order_with_a_note(tmp_path):
+    whole = backtest(dataset(tmp_path))
+    crossed = backtest(dataset(tmp_path, forecasts=lambda table: table.with_columns(quantile=1 - pl.col("quantile"))))
+    assert "(32, by naive and team, first on row 2) have crossed quantiles" in crossed.notes
+    assert crossed.scores.equals(whole.scores)
+    assert "crossed" not in whole.notes
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "note", "targets"),
+    [
+        ("forecasts", lambda table: table.head(-1), "only some of the others' quantile levels", 15),
+        ("targets", lambda table: table.head(-1), "have no target in the dataset", 15),
+        ("targets", on_row(2, observed="NA"), "no observed count for 1 target", 15),
+        ("counts", lambda table: table.filter(location="north"), "no counts for south", 8),
+        ("forecasts", lambda table: table.slice(5), "naive did not answer 1 of the 16 targets", 15),
+    ],
+)
+def test_what_cannot_be_scored_is_left_out_with_a_note(tmp_path, table, change, note, targets):
+    results = backtest(dataset(tmp_path, **{table: change}))
+    assert note in results.notes
+    assert ranked(results)["team"]["targets"] == targets
+
+
+def test_only_the_counts_are_required(tmp_path):
+    results = backtest(dataset(tmp_path, dict.fromkeys(["targets", "forecasts", "baseline", "format"])))
+    assert set(ranked(results)) == {"steady", "baseline"}
+    assert "flatters" not in results.notes
+
+
+def test_a_model_with_the_name_of_an_estimator_stays_apart(tmp_path):
+    path = dataset(tmp_path, forecasts=lambda table: table.with_columns(pl.col("model").replace("team", "steady")))
+    made_then = {label: row["made_at_the_time"] for label, row in ranked(backtest(path)).items()}
+    assert made_then == {"steady": False, "steady (theirs)": True, "naive": True}
+
+
+def test_splits_locations_and_dates_choose_the_targets(tmp_path):
+    split = pl.when(location="south").then(pl.lit("test")).otherwise("split").alias("split")
+    path = dataset(tmp_path, targets=lambda table: table.with_columns(split))
+
+    def asked(**options):
+        return backtest(path, **options).scores.select("location", "origin").unique().sort(pl.all()).rows()
+
+    assert asked(split="development", origins=1) == [("north", day(55))]
+    assert asked(location="south", since=day(41), until=str(day(48))) == [("south", day(41)), ("south", day(48))]
+    assert "All the splits are scored together" in backtest(path).notes
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"split": "developmnt"}, "Did you mean 'development'"),
+        ({"since": "2030-01-01"}, "leave no origin. They run from 2024-02-04 to 2024-02-25"),
+        ({"until": "soon"}, "--until must be a date"),
+        ({"origins": 0}, "--origins must be a whole number, at least 1"),
+        ({"history": 3}, "--history must be a whole number, at least 14"),
+        ({"as_of": "2024-02-01"}, "Choose origins with --until"),
+        ({"locations": "north"}, "Did you mean 'location'"),
+    ],
+)
+def test_a_bad_option_is_named(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        backtest(dataset(tmp_path), **options)
