@@ -82,20 +82,36 @@ def _filter(
     pool: Array,
     rng: np.random.Generator,
 ) -> None:
-    n, spare = particles.shape[1], particles.copy()
-    today, log_weights, weights, parents = np.empty((4, n)), np.empty(n), np.empty(n), history.parents[0].copy()
     for day in range(len(sample_size)):
-        _step_rt(particles, model.walk, pool, rng)
-        _infect(particles, model, today, pool, rng)
-        _progress(particles, model, day, today)
-
-        _look_ahead(particles, guide, day, today[EXPECTED], log_weights)
-        observe(counts, day, today[CASES], particles[UNREPORTED], log_weights)
-        sample_size[day] = weigh(log_weights, MIN_SAMPLE_SHARE, weights)
-
-        systematic(weights, rng.random(), parents)
-        particles, spare = inherit(particles, parents, spare)
+        today = _advance(particles, model, day, pool, rng)
+        weights, sample_size[day] = _weights(particles, today, counts, guide, day)
+        parents = systematic(weights, rng.random())
+        particles = inherit(particles, parents)
         record(history, day, today, parents)
+
+
+@kernel.inner
+def _advance(particles: Array, model: Model, day: int, pool: Array, rng: np.random.Generator) -> Array:
+    """Move each particle on by a day. Returns its `RT`, `INFECTIONS`, `CASES` and `EXPECTED` infections."""
+    today = np.empty((4, particles.shape[1]))
+    _step_rt(particles, model.walk, pool, rng)
+    _infect(particles, model, today, pool, rng)
+    _progress(particles, model, day, today)
+    return today
+
+
+@kernel.inner
+def _weights(particles: Array, today: Array, counts: Counts, guide: Guide, day: int) -> tuple[Array, float]:
+    """By the day's report, and by each particle's promise over yesterday's. Also their effective sample size."""
+    promise, centre, precision = particles[PROMISE], log(guide.infections[day] + 1), guide.precision[day]
+    log_weights = np.empty(len(promise))
+    for i in range(len(promise)):
+        miss = log(today[EXPECTED, i] + 1) - centre
+        # A t distribution, whose tails spare the particles that are right where the guess is wrong.
+        credit = -4 * log(1 + precision * miss * miss / 8)
+        log_weights[i], promise[i] = credit - promise[i], credit
+    observe(counts, day, today[CASES], particles[UNREPORTED], log_weights)
+    return weigh(log_weights, MIN_SAMPLE_SHARE)
 
 
 @kernel.inner
@@ -145,17 +161,6 @@ def _progress(particles: Array, model: Model, day: int, today: Array) -> None:
         for i in range(len(flow)):
             present = people[i] + flow[i]
             people[i], flow[i] = (1 - share) * present, share * present
-
-
-@kernel.inner
-def _look_ahead(particles: Array, guide: Guide, day: int, expected: Array, log_weights: Array) -> None:
-    """Start the day's weights with each particle's promise, less the promise for which it was credited yesterday."""
-    promise, centre, precision = particles[PROMISE], log(guide.infections[day] + 1), guide.precision[day]
-    for i in range(len(expected)):
-        miss = log(expected[i] + 1) - centre
-        # A t distribution, whose tails spare the particles that are right where the guess is wrong.
-        credit = -4 * log(1 + precision * miss * miss / 8)
-        log_weights[i], promise[i] = credit - promise[i], credit
 
 
 @kernel.inner

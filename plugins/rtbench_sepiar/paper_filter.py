@@ -54,7 +54,7 @@ def run_filter(
     Returns Rt, infections and expected cases, shape (3, days, paths), and the effective sample size on each day.
     """
     days, counted = len(counts.total), 2 if delayed else 1
-    state, spare, flows, weights = _start(particles), _start(particles), np.empty((3, particles)), np.empty(particles)
+    state, flows = _start(particles), np.empty((3, particles))
     parents, sample_size = np.empty((days, particles), np.int32), np.full(days, np.nan)
     pool = normal_pool(particles, rng)
     firsts = rng.integers(len(pool) - particles, size=days)
@@ -64,9 +64,9 @@ def run_filter(
         if np.isnan(counts.total[day]):
             parents[day] = np.arange(particles)
         else:
-            sample_size[day] = weigh(log_weights, 0.0, weights)
+            weights, sample_size[day] = weigh(log_weights, 0.0)
             multinomial(weights, rng.random(particles), parents[day])
-            state, spare = inherit(state, parents[day], spare)
+            state = inherit(state, parents[day])
 
     # Resampled particles are independent draws, so the first few are as good as any.
     slots, steps = np.arange(paths) % particles, np.empty((days, paths))

@@ -40,12 +40,12 @@ def observe(counts: Counts, day: int, cases: Array, unreported: Array, log_weigh
 
 
 @kernel
-def weigh(log_weights: Array, least_share: float, weights: Array) -> float:
-    """Fill in weights that sum to 1, and return their effective sample size.
+def weigh(log_weights: Array, least_share: float) -> tuple[Array, float]:
+    """Weights that sum to 1, and their effective sample size.
 
     If that is below `least_share` of the particles, the weights are tempered: raised to a power that leaves as many.
     """
-    best, power, first_size = -math.inf, 1.0, 0.0
+    weights, best, power, first_size = np.empty(len(log_weights)), -math.inf, 1.0, 0.0
     for i in range(len(weights)):
         if log_weights[i] > best:
             best = log_weights[i]
@@ -62,16 +62,14 @@ def weigh(log_weights: Array, least_share: float, weights: Array) -> float:
         power *= 0.6
     for i in range(len(weights)):
         weights[i] /= total
-    return first_size
+    return weights, first_size
 
 
 @kernel.inner
-def systematic(weights: Array, offset: float, parents: Parents) -> None:
+def systematic(weights: Array, offset: float) -> Parents:
     """Give child j the particle whose share of the total weight covers (j + offset) / n."""
-    n = len(parents)
-    for j in range(n):
-        parents[j] = 0
-    cumulative = 0.0
+    n = len(weights)
+    parents, cumulative = np.zeros(n, np.int32), 0.0
     # Mark each particle's first child, then fill the gaps. Neither loop has a branch that is hard to predict.
     for i in range(1, n):
         cumulative += weights[i - 1]
@@ -82,14 +80,14 @@ def systematic(weights: Array, offset: float, parents: Parents) -> None:
     for j in range(n):
         latest = max(latest, parents[j])
         parents[j] = latest
+    return parents
 
 
 @kernel
 def multinomial(weights: Array, draws: Array, parents: Parents) -> None:
     """Choose each parent independently, by its uniform draw."""
     # The search for a draw between j / n and (j + 1) / n starts from guide[j], and is seldom over two steps long.
-    n, guide, cumulative = len(parents), parents.copy(), weights.copy()
-    systematic(weights, 0.0, guide)
+    n, guide, cumulative = len(parents), systematic(weights, 0.0), np.empty(len(weights))
     total = 0.0
     for i in range(n):
         total += weights[i]
@@ -105,10 +103,11 @@ def multinomial(weights: Array, draws: Array, parents: Parents) -> None:
 
 
 @kernel
-def inherit(particles: Array, parents: Parents, children: Array) -> tuple[Array, Array]:
-    """Copy each parent's column to its child. Returns the children, and the array that is now spare."""
+def inherit(particles: Array, parents: Parents) -> Array:
+    """The children, each a copy of its parent's column."""
+    children = np.empty(particles.shape)
     for row in range(len(particles)):
         source, target = particles[row], children[row]
         for j in range(len(parents)):
             target[j] = source[np.uint32(parents[j])]
-    return children, particles
+    return children

@@ -12,9 +12,9 @@ WEIGHTS = st.lists(st.sampled_from([0, 1e-9, 0.3, 1, 7]), min_size=1, max_size=4
 
 @pytest.mark.parametrize("overdispersion", [0.0, 0.001, 2.0])
 def test_weights_follow_scipys_probabilities(overdispersion):
-    means, log_weights, weights = np.linspace(20, 60, 9), np.zeros(9), np.empty(9)
+    means, log_weights = np.linspace(20, 60, 9), np.zeros(9)
     observe(Counts(np.array([37.0]), np.ones(1), np.array([overdispersion])), 0, means, np.zeros(9), log_weights)
-    size = weigh(log_weights, 0.0, weights)
+    weights, size = weigh(log_weights, 0.0)
     if overdispersion:
         expected = stats.nbinom.pmf(37, 1 / overdispersion, 1 / (1 + overdispersion * means))
     else:
@@ -25,9 +25,8 @@ def test_weights_follow_scipys_probabilities(overdispersion):
 
 @given(WEIGHTS, st.floats(0.01, 0.99))
 def test_systematic_resampling_rounds_each_particles_share(sizes, offset):
-    weights, parents = np.array(sizes) / sum(sizes), np.empty(len(sizes), np.int32)
-    systematic(weights, offset, parents)
-    children = np.bincount(parents, minlength=len(sizes))
+    weights = np.array(sizes) / sum(sizes)
+    children = np.bincount(systematic(weights, offset), minlength=len(sizes))
     assert (np.abs(children - len(sizes) * weights) < 1 + 1e-9).all()
     assert not children[weights == 0].any()
 
@@ -42,7 +41,7 @@ def test_multinomial_resampling_has_the_mean_and_variance_of_a_multinomial():
 
 
 def test_tempering_leaves_the_least_share_and_reports_the_size_before_it():
-    log_weights, weights = -np.arange(100.0), np.empty(100)
-    assert weigh(log_weights, 0.15, weights) == pytest.approx((np.e + 1) / (np.e - 1))
+    weights, size = weigh(-np.arange(100.0), 0.15)
+    assert size == pytest.approx((np.e + 1) / (np.e - 1))
     assert 15 <= 1 / (weights @ weights) < 15 / 0.6
     np.testing.assert_allclose(np.diff(np.log(weights), 2), 0, atol=1e-9)
