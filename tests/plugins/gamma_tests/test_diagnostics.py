@@ -26,7 +26,9 @@ def test_r_hat_and_ess_match_arviz(length):
     ours = convergence(draws)
     np.testing.assert_allclose(ours.r_hat, [arviz.rhat(one) for one in draws], rtol=1e-3)
     np.testing.assert_allclose(ours.bulk_ess, [arviz.ess(one, method="bulk") for one in draws], rtol=0.01)
-    np.testing.assert_allclose(ours.tail_ess, [arviz.ess(one, method="tail") for one in draws], rtol=0.01)
+    np.testing.assert_allclose(
+        ours.tail_ess, [arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in draws], rtol=0.01
+    )
 
 
 def test_the_ess_of_an_autoregression_has_its_closed_form():
