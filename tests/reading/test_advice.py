@@ -42,6 +42,7 @@ INPUTS = {
     "a stray date": ([*counts(CASES), f"{day(400)},4"], {}),
     "padded weeks": (counts([n for total in CASES for n in [0] * 6 + [total]]), {}),
     "weekends": (counts([0 if t % 7 > 4 else n for t, n in enumerate(WAVE)]), {}),
+    "zeros at the end": (counts([*WAVE, 0, 0]), {}),
     "twice a week": (["date,cases", *(f"{day(t)},{n}" for t, n in enumerate(WAVE) if t % 7 in (0, 3))], {}),
     "every other week": (counts([n * (t % 2 or t < 9) for t, n in enumerate(CASES)], step=7), {}),
     "Saturdays": (counts(CASES, step=7), {}),

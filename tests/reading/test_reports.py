@@ -135,6 +135,16 @@ def test_one_zero_among_large_counts_is_a_day_with_no_report():
     assert_series(dated(few), few)
 
 
+@pytest.mark.parametrize("running", [False, True])
+def test_zeros_that_end_large_counts_are_not_yet_reported(running):
+    def read(cases):
+        return dated(np.cumsum(cases) if running else cases, cumulative=running)
+
+    assert_series(read([*noisy(2000), 0, 0, 0]), [*noisy(2000), NAN, NAN, NAN])
+    for ended in ([*noisy(300, growth=-0.04), 0, 0, 0], [*noisy(2000), *[0] * 30]):
+        np.testing.assert_array_equal(read(ended).series[0].cases[-3:], 0)
+
+
 def test_the_wait_for_an_outbreaks_second_case_is_not_a_report():
     cases = [1, *[0] * 26, 1, 6, 0, 15, 27, 59, 0, 90, 39, 0, 128, 85, 160, 0, 330, 199, 158, 243, 309]
     np.testing.assert_array_equal(dated(cases).series[0].cases[:28], cases[:28])

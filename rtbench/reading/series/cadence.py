@@ -22,6 +22,7 @@ _NEAR = 8
 """The reports on each side that show what is usual."""
 _HABIT = 3
 _LONGEST_DAYS = 42
+_AWAITED_DAYS = 14
 
 
 def unpadded(grid: Grid, records: Records, say: Say) -> Grid:
@@ -76,15 +77,33 @@ def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
             joined[start : reports[0]] = True
         else:
             cases[: reports[0] + 1], explained[: reports[0] + 1] = np.nan, True
-    since, awaited = len(cases) - 1 - reports[-1], ""
+    since, waiting = len(cases) - 1 - reports[-1], ""
     lately = gaps[-_NEAR:][joins[-_NEAR:]]
     if since and len(lately) and (since <= lately.max() or sizes[-1] / gaps[-1] >= _BUSY):
         cases[-since:], explained[-since:], joined[-since:] = np.nan, True, False
-        awaited = (
+        waiting = (
             f" No report has come since {records.when(grid.time(reports[-1]))}, so the counts after it are unknown."
         )
-    say(f"{_described(grid, records, reports, joins)}{awaited} {_advice(grid.step_days)}")
+    say(f"{_described(grid, records, reports, joins)}{waiting} {_advice(grid.step_days)}")
     return replace(grid, counts={**grid.counts, "cases": cases}, pooled=joined, explained=explained)
+
+
+def awaited(grid: Grid, records: Records, say: Say) -> Grid:
+    """Zeros that end a series of large counts at a stroke are steps on which no report has yet come."""
+    cases, totals, (ends, lengths) = grid.counts["cases"], grid.totals("cases"), grid.reports()
+    last = np.flatnonzero(totals > 0)[-_NEAR:]
+    if len(last) < _NEAR or not _large_and_steady((totals / lengths)[None, last])[0]:
+        return grid
+    after = np.arange(len(cases)) > ends[last[-1]]
+    zeros = after & (cases == 0) & ~grid.explained
+    if not zeros.any() or after.sum() * grid.step_days > _AWAITED_DAYS or (cases[after] < 0).any():
+        return grid
+    say(
+        f"The counts drop from {totals[last[-1]]:,.0f} to zero after {records.when(grid.time(ends[last[-1]]))}, so "
+        f"those after it are taken as not yet reported. {_advice(grid.step_days)}"
+    )
+    counts = {**grid.counts, "cases": np.where(after, np.nan, cases)}
+    return replace(grid, counts=counts, pooled=grid.pooled & ~after, explained=grid.explained | after)
 
 
 def _near(values: Series | Integers | Flags, reach: int = _NEAR) -> Series:
@@ -110,9 +129,12 @@ def _zeros_are_silence(sizes: Series, gaps: Integers, zeros: Flags, step_days: i
     usual &= (rates >= 1) | (gaps <= np.maximum(2 * np.median(_near(gaps), axis=1), 7))
     before = np.append(sizes[0] / gaps[0], rates[:-1])
     long = (gaps > 4) & (np.minimum(rates, before) >= _BUSY * step_days)
-    around = _near(rates, 4)
-    steady = around.min(axis=1) >= np.maximum(_NEVER_ZERO, around.max(axis=1) / 6)
-    return usual | long | steady
+    return usual | long | _large_and_steady(_near(rates, 4))
+
+
+def _large_and_steady(rates: Series) -> Flags:
+    """For each row of rates, whether a zero beside them could not be chance."""
+    return rates.min(axis=1) >= np.maximum(_NEVER_ZERO, rates.max(axis=1) / 6)
 
 
 def _run_lengths(flags: Flags) -> Integers:

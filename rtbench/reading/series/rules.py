@@ -82,6 +82,7 @@ def _counts(place: _Steps, running: set[str], say: Say) -> tuple[spacing.Grid, s
         if grid.step_days == 1:
             grid, dated_by = cadence.unpadded(grid, records, say), "first" if options.week_starting else "last"
         grid = cadence.pooled(grid, records, options.missing, say)
+        grid = cadence.awaited(grid, records, say)
         cadence.notice_weekly_batches(grid, records, say)
     grid = corrections.corrected(grid, records, say)
     spacing.report_missing(grid, records, options, say)
