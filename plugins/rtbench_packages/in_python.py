@@ -56,7 +56,7 @@ class Epyestim(rtbench.Estimator):
         import epyestim
         import pandas as pd
 
-        days = data.daily()
+        days = data if data.step_days == 1 else data.daily().along_the_trend()
         # The package cuts counts to whole numbers. Rounding their running sum loses no case.
         counts = np.diff(np.round(np.cumsum(days.filled_cases)), prepend=0)
         if not counts.sum() > 0:

@@ -13,7 +13,7 @@ estimate <- function(data, settings) {
     t_start = ends - window + 1, t_end = ends, si_distr = data$generation_weights,
     mean_prior = settings$prior_mean, std_prior = settings$prior_sd
   ))
-  fit <- suppressWarnings(estimate_R(incidence, method = "non_parametric_si", config = config))$R
+  fit <- estimate_R(incidence, method = "non_parametric_si", config = config)$R
 
   # The package reports only some of the levels. Its mean and sd fix the gamma posterior, and so the rest.
   mean <- sd <- rep(NA_real_, steps)

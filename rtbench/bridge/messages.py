@@ -16,6 +16,7 @@ from rtbench.core.errors import EstimationError
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, Extras
 from rtbench.core.observations import Observations
 
+_NUMBERS = ("step_days", "horizon", "age", "population", "reported_share")
 _ARRAYS = (
     *("cases", "filled_cases", "infection_pressure", "generation_weights", "delay_weights", "completeness"),
     *("tests", "imported", "report_steps", "doubtful"),
@@ -29,7 +30,7 @@ Fields = Mapping[str, list[Series]]
 def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
     lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *_series_lines(data)]
     if data.step_days > 1:
-        lines += [f"daily.{line}" for line in _series_lines(data.daily())]
+        lines += [f"daily.{line}" for line in _series_lines(data.daily().along_the_trend())]
     if data.revisions is not None:
         lines += [f"revisions {_words(row)}" for row in data.revisions.tolist()]
     for name, value in settings.items():
@@ -47,12 +48,14 @@ def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
 
 def _series_lines(data: Observations) -> list[str]:
     span = Span.of(data)
+    doubts = {"doubt_about_generation": data.generation_interval, "doubt_about_delay": data.delay}
     numbers = {
-        **{name: [getattr(data, name)] for name in ("step_days", "horizon", "age")},
+        **{name: [value] for name in _NUMBERS if (value := getattr(data, name)) is not None},
         **{name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None},
         "dates": span.days,
         "has_dates": [int(isinstance(data.start, dt.date))],
         "holidays": [span.first_day + day for day in data.holidays],
+        **{name: [one.mean_sd, one.sd_sd] for name, one in doubts.items() if one and one.in_doubt},
     }
     return [f"{name} {_words(values)}" for name, values in numbers.items() if values]
 

@@ -1,13 +1,13 @@
 """`rtbench check`."""
 
 import sys
-import textwrap
 from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
 
 from rtbench.cli.common import Plugins, open_registry, plain
+from rtbench.core.terminal import wrapped
 
 
 def check(
@@ -24,7 +24,7 @@ def check(
             print(f"{'FAILED' if breach else 'ok':<7}{clause}", file=out, flush=True)
             if breach:
                 failures += 1
-                print(textwrap.indent(textwrap.fill(plain(breach), 72), " " * 7), file=out, flush=True)
+                print(*wrapped(plain(breach), " " * 7), sep="\n", file=out, flush=True)
     print(plain(f"\n{estimator} fails {failures} of the checks." if failures else f"\n{estimator} keeps the contract."))
     if failures:
         raise typer.Exit(1)

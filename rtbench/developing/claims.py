@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
-from rtbench.developing.trial import LATENESS, Breach, Trial, same, wave
+from rtbench.core.observations import Observations
+from rtbench.developing.trial import INTERVAL, LATENESS, Breach, Trial, same, wave
 
 
 def provides(trial: Trial, word: str) -> None:
@@ -42,14 +44,18 @@ def _widths(estimate: Estimate) -> Any:
     return estimate.quantile(0.975) - estimate.quantile(0.025)
 
 
-def _ignores(trial: Trial, field: str, **known: Any) -> str | None:
-    if same(trial.ordinary, trial.fit(trial.series(**known))):
+def _ignores(trial: Trial, field: str, value: Any, data: Observations | None = None) -> str | None:
+    """Whether another value of a field leaves the result as it was, on `data` or else on the ordinary series."""
+    before = trial.ordinary if data is None else trial.fit(data)
+    after = trial.fit((trial.series() if data is None else data).replace(**{field: value}))
+    forecasts = [one.forecast for one in (before, after) if one.forecast is not None]
+    if same(before, after) and (len(forecasts) < 2 or same(*forecasts)):
         return f"Its estimate is the same whatever data.{field} holds."
     return None
 
 
 def _tests(trial: Trial) -> str | None:
-    return _ignores(trial, "tests", tests=np.round(np.geomspace(10_000, 50_000, len(trial.cases))))
+    return _ignores(trial, "tests", np.round(np.geomspace(10_000, 50_000, len(trial.cases))))
 
 
 def _aggregated(trial: Trial) -> str | None:
@@ -59,10 +65,22 @@ def _aggregated(trial: Trial) -> str | None:
     return None
 
 
-def _revisions(trial: Trial) -> str | None:
-    data = trial.still_arriving()
-    if same(trial.fit(data), trial.fit(data.replace(revisions=None))):
-        return "Its estimate is the same whatever data.revisions holds."
+def _ignores_mark(trial: Trial, field: str, mark: Callable[[Series], Any]) -> str | None:
+    """With one count far too low, and that step marked."""
+    odd = np.arange(len(trial.cases)) == len(trial.cases) // 2
+    cases = np.where(odd, np.round(trial.cases / 5), trial.cases)
+    return _ignores(trial, field, mark(odd.astype(float)), trial.series(cases))
+
+
+def _population(trial: Trial) -> str | None:
+    data = trial.series(horizon=7 * ("forecast" in trial.estimator.provides))
+    return _ignores(trial, "population", 1.2 * trial.cases.sum(), data)
+
+
+def _uncertain_inputs(trial: Trial) -> str | None:
+    doubting = trial.fit(trial.series(generation_interval=f"{INTERVAL},mean_sd=2,sd_sd=1"))
+    if not np.nanmean(_widths(doubting)) > 1.02 * np.nanmean(_widths(trial.ordinary)):
+        return "Its intervals are no wider when data.generation_interval has a mean_sd and an sd_sd."
     return None
 
 
@@ -96,10 +114,14 @@ def _weekday(trial: Trial) -> str | None:
 
 _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "tests": _tests,
-    "delay": lambda trial: _ignores(trial, "delay", delay="gamma:mean=9,sd=4"),
-    "imports": lambda trial: _ignores(trial, "imported", imported=np.full(len(trial.cases), 60.0)),
-    "truncation": lambda trial: _ignores(trial, "truncation", truncation=LATENESS),
-    "revisions": _revisions,
+    "delay": lambda trial: _ignores(trial, "delay", "gamma:mean=9,sd=4"),
+    "imports": lambda trial: _ignores(trial, "imported", np.full(len(trial.cases), 60.0)),
+    "truncation": lambda trial: _ignores(trial, "truncation", LATENESS),
+    "revisions": lambda trial: _ignores(trial, "revisions", None, trial.still_arriving()),
+    "holidays": lambda trial: _ignores_mark(trial, "holidays", np.flatnonzero),
+    "doubtful": lambda trial: _ignores_mark(trial, "doubtful", np.asarray),
+    "population": _population,
+    "uncertain-inputs": _uncertain_inputs,
     "aggregated": _aggregated,
     "missing": _missing,
     "overdispersion": _overdispersion,

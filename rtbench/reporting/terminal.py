@@ -11,6 +11,7 @@ from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.reading.notes import plural, some
 from rtbench.reporting import formats
 from rtbench.reporting.kinds import Kind, kinds_of
+from rtbench.reporting.record import WHOSE, EstimatorRecord
 from rtbench.scoring import RANKED_BY, Comparison, compare, rank
 from rtbench.scoring.ranking import INDEPENDENT, PAPER
 from rtbench.storing.results import Results
@@ -26,7 +27,7 @@ _LONGEST_WHOLE_TABLE, _LEADERS, _EXTREMES = 8, 5, 3
 
 
 def ranking_text(results: Results) -> str:
-    """For each track, the headline ranking and the head of each other one. Then what the columns mean."""
+    """For each track, the headline ranking and the head of each other one. Then a key to entries and columns."""
     entries = results.manifest["estimators"]
     sources = sorted({entry["borrowed"] for entry in entries.values() if "borrowed" in entry})
     new = {label for label, entry in entries.items() if sources and "borrowed" not in entry}
@@ -36,7 +37,20 @@ def ranking_text(results: Results) -> str:
         for lines in _track_blocks(results, track, new - {results.manifest["baseline"]})
     ]
     legend = f"{_LEGEND} *: run here. The others' scores are borrowed from {some(sources)}." if sources else _LEGEND
-    return "\n\n".join([*blocks, "\n".join(wrapped(legend))])
+    return "\n\n".join(filter(None, [*blocks, "\n".join(_whose_lines(entries)), "\n".join(wrapped(legend))]))
+
+
+def _whose_lines(entries: Mapping[str, Row]) -> Iterator[str]:
+    """A paragraph for each provenance. Entries that differ only in their settings are named once."""
+    methods = {entry["name"]: EstimatorRecord.model_validate(entry) for entry in entries.values()}
+    for provenance, words in WHOSE.items():
+        named = [
+            f"{name} ({method.title})" if method.title else name
+            for name, method in sorted(methods.items())
+            if method.provenance == provenance
+        ]
+        if named:
+            yield from wrapped(f"{words.capitalize()}: {', '.join(named)}.", rest="  ")
 
 
 def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[str]]:

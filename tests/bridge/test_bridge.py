@@ -143,11 +143,13 @@ def test_r_gets_dates_a_daily_view_and_revisions(tmp_path):
           data$has_dates == 1, format(data$dates) == c("2021-03-01", "2021-03-08", "2021-03-15"), data$age == 3,
           identical(format(data$holidays), c("2021-03-03", "2021-03-31")), identical(data$doubtful, c(0, 1, 0)),
           identical(data$revisions, rbind(c(5, 7), c(9, 14), c(28, NA))),
-          identical(data$daily$dates, data$dates[1] + 0:20), identical(data$daily$cases, rep(c(1, 2, 4), each = 7))
+          identical(data$daily$dates, data$dates[1] + 0:20), all(diff(data$daily$cases) > 0),
+          all.equal(colSums(matrix(data$daily$cases, 7)), data$cases), data$population == 1000
         )
         weights <- data$daily$generation_weights
         list(mean = data$cases, notes = sum(weights * (seq_along(weights) - 1)))"""
     data = WEEKLY.replace(revisions=[[5, 7], [9, 14], [28, np.nan]], age=3, doubtful=[0, 1, 0], holidays=(2, 30))
+    data = data.replace(population=1000)
     assert float(fit(in_r(tmp_path, body), data=data).notes[0]) == pytest.approx(2, abs=0.05)
 
 
@@ -178,6 +180,11 @@ def test_every_word_of_a_request_but_its_settings_is_a_number():
     *lines, end = request(data, {}, seed=1).splitlines()
     assert end == "end"
     assert all([float(word) for word in line.split()[1:]] for line in lines)
+
+
+def test_doubt_about_a_distribution_is_sent_where_there_is_any():
+    sent = request(DATA.replace(delay="gamma:mean=5,sd=2,mean_sd=1.5,sd_sd=0.5"), {}, seed=1).splitlines()
+    assert [line for line in sent if line.startswith("doubt")] == ["doubt_about_delay 1.5 0.5"]
 
 
 def test_an_upgrade_changes_the_version_and_the_code_that_runs(tmp_path, monkeypatch):
@@ -249,3 +256,11 @@ def test_r_epiestim_equals_epiestim_inside_a_run():
     both = results.scores.cast({"estimator": pl.String}).pivot("estimator", values="value").drop_nulls("epiestim")
     assert len(both) > 200
     np.testing.assert_allclose(both["r-epiestim"], both["epiestim"], rtol=0, atol=1e-8)
+
+
+def test_r_epiestim_passes_on_the_package_s_warnings():
+    need_r("EpiEstim")
+    estimator = rtbench.load_estimator("r-epiestim")
+    sparse, ample = (fit(estimator, data=DATA.replace(cases=np.full(20, count))).notes for count in (1.0, 100.0))
+    assert "too early in the epidemic" in " ".join(sparse)
+    assert not ample

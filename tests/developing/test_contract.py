@@ -34,19 +34,23 @@ def refusing_leading_zeros(data, rng):
     return ratio(data, rng)
 
 
-def nowcasting(factor):
-    return lambda data, rng: point(ratio(data, rng).mean, nowcast=factor(data) * data.cases)
-
-
-def test_a_nowcast_that_completes_the_counts_passes():
-    class Completing(rtbench.Estimator):
-        name = "completing"
-        provides = ("nowcast",)
+def test_a_method_that_does_what_it_declares_passes():
+    class Heeding(rtbench.Estimator):
+        name = "heeding"
+        models = ("revisions", "holidays", "doubtful", "population", "uncertain-inputs")
+        provides = ("nowcast", "forecast")
 
         def estimate(self, data, rng):
-            return nowcasting(lambda data: 1 / data.completeness)(data, rng)
+            cases = data.without_holidays().filled_cases * (1 if data.revisions is None else 1.1)
+            rt = cases / data.infection_pressure * (1 if data.doubtful is None else 1 + data.doubtful)
+            return rtbench.Estimate.from_quantiles(
+                rt[:, None] + [0, 0.1 + data.generation_interval.mean_sd],
+                [0.025, 0.975],
+                nowcast=data.cases / data.completeness,
+                forecast=np.full(data.horizon, 1 if data.population else 2),
+            )
 
-    rtbench.check(Completing)
+    rtbench.check(Heeding)
 
 
 def fixed_band(data, rng):
@@ -72,8 +76,12 @@ def fixed_band(data, rng):
         (ratio, {"provides": ("intervals",)}, "returns no intervals"),
         (ratio, {"provides": ("forecast",)}, "returns no forecast"),
         (ratio, {"provides": ("nowcast",)}, "returns no nowcast"),
-        (nowcasting(lambda data: 1), {"provides": ("nowcast",)}, "nowcast adds nothing"),
+        (lambda data, rng: point(data.cases, nowcast=data.cases), {"provides": ("nowcast",)}, "nowcast adds nothing"),
         (ratio, {"models": ("revisions",)}, "whatever data.revisions holds"),
+        (ratio, {"models": ("holidays",)}, "whatever data.holidays holds"),
+        (ratio, {"models": ("doubtful",)}, "whatever data.doubtful holds"),
+        (ratio, {"models": ("population",)}, "whatever data.population holds"),
+        (fixed_band, {"models": ("uncertain-inputs",)}, "no wider when data.generation_interval has a mean_sd"),
         (refusing_leading_zeros, {}, "Leading zeros: The first count is 0. .*Begin at the first case"),
         (lambda data, rng: point(data.filled_cases / data.filled_cases[0]), {}, "Leading zeros: .*only 0 of the 70"),
         (ratio, {"models": ("delay",)}, "whatever data.delay holds"),

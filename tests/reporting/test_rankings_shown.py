@@ -97,6 +97,17 @@ def test_scenarios_that_could_not_be_simulated_count_nowhere(results, tmp_path, 
     assert ("1 of the 5 scenarios came from the" if left else "no scenario was scored") in ranking_text(fewer)
 
 
+def test_the_terminal_says_whose_each_entry_is_and_claims_none_that_does_not_say(results, tmp_path):
+    entries = {"house": {"provenance": "adapted"}, "smooth": {"provenance": "package", "title": "Smooth, in R"}}
+    entries["daily-only"] = {"implementation": ""}
+    key = ranking_text(altered(results, tmp_path, results.scores, **entries)).split("\n\n")[-2]
+    assert key.splitlines() == [
+        "The authors' package: smooth (Smooth, in R).",
+        "Our adaptation of a published method: house (The house method).",
+        "Our own method: baseline (Naive ratio).",
+    ]
+
+
 def test_both_kinds_of_gap_are_shown(results, tmp_path):
     value = pl.col("metric").replace_strict({"carried_share": 0.4, "baseline_share": 0.07}, default=pl.col("value"))
     gappy = altered(results, tmp_path, results.scores.with_columns(value=value))
