@@ -58,11 +58,13 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note]) -> Dataset:
         if "baseline" in index and index["baseline"] not in models:
             raise InputError(f"{path}, baseline: {unknown('model', index['baseline'], models)}")
         dataset = replace(dataset, forecasts=forecasts, levels=levels, baseline=index.get("baseline"))
-    distributions: dict[str, Any] = {
-        key: read_distribution(index[key], relative_to=path.parent, notes=notes, what=what)
-        for key, what in _DISTRIBUTIONS.items()
-        if key in index
-    }
+    distributions: dict[str, Any] = {}
+    for key in filter(index.__contains__, _DISTRIBUTIONS):
+        try:
+            what = _DISTRIBUTIONS[key]
+            distributions[key] = read_distribution(index[key], relative_to=path.parent, notes=notes, what=what)
+        except InputError as error:
+            raise InputError(f"{path}, {key}: {error}") from None
     dataset = replace(dataset, **distributions, about={key: index[key] for key in _ABOUT if key in index})
     return _where_counted(dataset, file.source, notes if options.location is None else [])
 

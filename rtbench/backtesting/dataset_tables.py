@@ -59,15 +59,15 @@ def read_forecasts(path: Path, targets: pl.DataFrame, notes: list[Note]) -> tupl
     for rows, what in (
         (forecasts.join(matched, on=key, how="anti"), "no target in the dataset, and are left out"),
         (matched.join(whole, on=key, how="anti"), "only some of the others' quantile levels, and are left out"),
-        (crossed, "crossed quantiles, which fall as their level rises. They are put in order"),
+        (crossed, "crossed quantiles, which fall as their level rises. They are scored as they stand"),
     ):
         if len(rows):
             whose = (
                 f"{len(rows):,}, by {some(rows['model'].unique().sort().to_list())}, first on row {rows['row'].min()!s}"
             )
             notes.append(Note(f"Some forecasts in {path.name} ({whose}) have {what}."))
-    in_order = pl.Series("quantiles", np.sort(quantiles, axis=1), pl.Array(pl.Float64, len(levels)))
-    return whole.select(pl.col("model").alias("estimator"), *TARGET, in_order), levels
+    given = pl.Series("quantiles", quantiles, pl.Array(pl.Float64, len(levels)))
+    return whole.select(pl.col("model").alias("estimator"), *TARGET, given), levels
 
 
 def _read(path: Path, kinds: Mapping[str, str], can_be_empty: Collection[str], notes: list[Note]) -> pl.DataFrame:

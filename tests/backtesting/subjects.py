@@ -52,7 +52,9 @@ class Spy(Steady):
     def estimate(self, data, rng):
         parts = [getattr(data, field.name) for field in dataclasses.fields(data)]
         seen = repr([part.tobytes() if isinstance(part, np.ndarray) else str(part) for part in (*parts, rng.random())])
-        return rtbench.Estimate.from_point(np.full(len(data), 0.5 + int(hashlib.sha1(seen.encode()).hexdigest(), 16) / 2**160))
+        return rtbench.Estimate.from_point(
+            np.full(len(data), 0.5 + int(hashlib.sha1(seen.encode()).hexdigest(), 16) / 2**160)
+        )
 
 
 class Ruler(Steady):
@@ -62,9 +64,18 @@ class Ruler(Steady):
     provides = ("intervals",)
 
     def estimate(self, data, rng):
-        return rtbench.Estimate.from_quantiles(np.tile([len(data) - 20, len(data) + 20], (len(data), 1)), (0.025, 0.975))
+        return rtbench.Estimate.from_quantiles(
+            np.tile([len(data) - 20, len(data) + 20], (len(data), 1)), (0.025, 0.975)
+        )
+
+
+class Picky(Steady):
+    """It runs only where tests were counted."""
+
+    name = "picky"
+    needs = ("tests",)
 
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Steady, Forecaster, Spy, Ruler]
+    return [Steady, Forecaster, Spy, Ruler, Picky]

@@ -43,7 +43,6 @@ def test_a_bad_index_is_refused(tmp_path, index, message):
         ("targets", lambda table: table.drop("first_date"), "lacks the column first_date"),
         ("targets", lambda table: table.with_columns(observed=None), "No target of toy has an observed count"),
         ("counts", lambda table: table.with_columns(pl.col("location") + "ern"), "targets are for north and south"),
-        ("counts", on_row(22, as_of=day(3)), "row 22.*before"),
         ("forecasts", on_row(2, quantile=50), "row 2: a quantile level must lie between 0 and 1"),
         ("forecasts", on_row(3, quantile=0.025), "row 3: an earlier row has this forecast's quantile"),
         ("forecasts", lambda table: table.with_columns(horizon=pl.col("horizon") + 5), "No forecast in forecasts.csv"),
@@ -54,11 +53,13 @@ def test_a_bad_table_is_refused_at_its_row(tmp_path, table, change, message):
         backtest(dataset(tmp_path, **{table: change}))
 
 
-def test_crossed_quantiles_are_put_in_order_with_a_note(tmp_path):
+def test_crossed_quantiles_are_scored_as_they_stand_with_a_note(tmp_path):
     whole = backtest(dataset(tmp_path))
     crossed = backtest(dataset(tmp_path, forecasts=lambda table: table.with_columns(quantile=1 - pl.col("quantile"))))
     assert "(32, by naive and team, first on row 2) have crossed quantiles" in crossed.notes
-    assert crossed.scores.equals(whole.scores)
+    # The team said 767.5, 745, 720, 695 and 672.5 for 700, at levels 0.025, 0.25, 0.5, 0.75 and 0.975.
+    losses = 0.975 * 67.5 + 0.75 * 45 + 0.5 * 20 + 0.75 * 5 + 0.975 * 27.5
+    assert crossed.scores.filter(estimator="team", metric="wis")["value"].to_numpy() == pytest.approx(2 * losses / 5)
     assert "crossed" not in whole.notes
 
 
@@ -66,6 +67,7 @@ def test_crossed_quantiles_are_put_in_order_with_a_note(tmp_path):
     ("table", "change", "note", "targets"),
     [
         ("forecasts", lambda table: table.head(-1), "only some of the others' quantile levels", 15),
+        ("counts", on_row(22, as_of=day(3)), "known before that date: row 22", 16),
         ("targets", lambda table: table.head(-1), "have no target in the dataset", 15),
         ("targets", on_row(2, observed="NA"), "no observed count for 1 target", 15),
         ("counts", lambda table: table.filter(location="north"), "no counts for south", 8),

@@ -64,8 +64,12 @@ def test_a_short_file_is_refused():
         backtest(daily(waves(25)))
 
 
-@pytest.mark.parametrize(("name", "interval"), [("dengue-puerto-rico", "mean=17,sd=5"), ("mpox-new-york", "mean=8.5,sd=5")])
+@pytest.mark.parametrize(
+    ("name", "interval"), [("dengue-puerto-rico", "mean=17,sd=5"), ("mpox-new-york", "mean=8.5,sd=5")]
+)
 def test_real_counts_without_targets_run(name, interval):
-    results = backtest(shared(f"real/{name}/counts.csv.gz"), "epiestim", generation_interval=f"gamma:{interval}", origins=8)
+    results = backtest(
+        shared(f"real/{name}/counts.csv.gz"), "epiestim", generation_interval=f"gamma:{interval}", origins=8
+    )
     assert set(results.tasks["status"]) == {"ok"}
     assert ranked(results)["epiestim"]["failed"] == 0

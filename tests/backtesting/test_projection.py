@@ -25,7 +25,9 @@ def renewed(rt, days):
 
 def totals(cases, spans=((0, 7), (7, 14)), **known):
     """Targets are in steps from the end."""
-    return Totals(rtbench.Observations(cases, INTERVAL, **known), np.add(spans, len(cases), dtype=float), QUANTILE_LEVELS)
+    return Totals(
+        rtbench.Observations(cases, INTERVAL, **known), np.add(spans, len(cases), dtype=float), QUANTILE_LEVELS
+    )
 
 
 def point(rt, steps=70, **extras):

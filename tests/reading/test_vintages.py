@@ -276,5 +276,10 @@ def test_real_counts_are_read_as_they_stood(folder, location, today, last, share
     stood = dict(zip(rows[:, 1], rows["cases"], strict=True))
     dates = series.days()[1].astype(str)
     assert dates[-1] == last
-    np.testing.assert_array_equal(series.cases[-30:], [stood.get(date, 0) for date in dates[-30:]])
+    expected = np.array([stood.get(date, 0) for date in dates[-30:]], dtype=float)
+    if location == "AT":
+        # Thousands a day, and then a weekend of zeros: those reports had not come yet.
+        assert expected[-3:].tolist() == [3302, 0, 0]
+        expected[-2:] = np.nan
+    np.testing.assert_array_equal(series.cases[-30:], expected)
     assert share[0] <= series.observations("gamma:mean=4,sd=2").completeness[-1] <= share[1]

@@ -141,7 +141,7 @@ def test_a_change_invalidates_just_what_depends_on_it(project, file, old, new, i
 @pytest.mark.parametrize(
     ("module", "old", "new", "invalid"),
     [
-        ("observations", "def reports(self)", "def reports(self, more=1)", having("outer")),
+        ("observations", "def daily(self)", "def daily(self, more=1)", having("outer") | having("in-r")),
         ("observations", "class Reports(", "def unused():\n    return 1\n\n\nclass Reports(", set()),
         ("observations", "never for a likelihood", "not for a likelihood", set()),
         ("observations", "np.convolve(infectors,", "np.convolve(2 * infectors,", ALL),
@@ -153,7 +153,7 @@ def test_a_change_invalidates_just_what_depends_on_it(project, file, old, new, i
 def test_a_change_to_the_core_invalidates_only_what_uses_that_part(project, monkeypatch, module, old, new, invalid):
     harness = shutil.copytree(ROOT / "rtbench", project / "harness", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr("rtbench.running.fingerprints._HARNESS", harness)
-    (project / "outer.py").write_text((project / "outer.py").read_text().replace("data.cases", "data.reports.total"))
+    (project / "outer.py").write_text((project / "outer.py").read_text().replace("data.cases", "data.daily().cases"))
     before, path = keys(project), harness / "core" / f"{module}.py"
     text = path.read_text(encoding="utf-8")
     assert old in text
