@@ -7,19 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CLUSTER, DRIVE, INFECTION, LEVEL, RAMP, SLOPE, WAVE, WEEKDAY
+from rtbench_latent_renewal.kalman import CLUSTER, DRIVE, INFECTION, LEVEL, RAMP, RUN, SLOPE, WAVE, WEEKDAY
 from rtbench_latent_renewal.priors import Hyperparameters, Prior
 from rtbench_toolkit import Array
 
-_VELOCITY, _FORCE, _LATE_RAMP = 7, 8, 9
-SURPLUS = 10
+_VELOCITY, _FORCE, _LATE_RAMP = 8, 9, 10
+SURPLUS = 11
 """Infection pressure above its mean from superspreading, in units of `surplus_unit`."""
-WEEKDAY_STATES = [WEEKDAY, 11, 12, 13, 14, 15]
+LATENESS = 12
+"""A standard normal constant: how many more reports are still to come than expected."""
+WEEKDAY_STATES = [WEEKDAY, 13, 14, 15, 16, 17]
 """Today's effect and those of the five days before. The seventh is minus their sum."""
 
 _SLOPE_KEPT = 0.995
 _RAMP_KEPT = 0.55
 """A ramp passes through two stages on its way into the level, which spreads it over about a week."""
+_PULSE_KEPT = 0.4
+"""A regime with no wave has pulses in its place, which last about three days, as after a gathering."""
 _WAVE_STATES = np.ix_([DRIVE, _FORCE, WAVE, _VELOCITY], [DRIVE, _FORCE, WAVE, _VELOCITY])
 _CLUSTER_STATES = np.ix_([CLUSTER, SURPLUS], [CLUSTER, SURPLUS])
 _WEEK = np.ix_(WEEKDAY_STATES, WEEKDAY_STATES)
@@ -36,7 +40,7 @@ class Block(NamedTuple):
 
 
 def block_size(weekday: bool) -> int:
-    return 16 if weekday else 11
+    return 18 if weekday else 13
 
 
 def block(prior: Prior, hyper: Hyperparameters, generation_variance: float) -> Block:
@@ -50,9 +54,15 @@ def block(prior: Prior, hyper: Hyperparameters, generation_variance: float) -> B
     transition[_CLUSTER_STATES], stationary, drive = _unit_cluster(generation_variance)
     covariance[_CLUSTER_STATES] = hyper.superspreading**2 * stationary
     noise[CLUSTER] = hyper.superspreading**2 * drive
+    transition[RUN, RUN] = kept = math.exp(-1 / hyper.run_days)
+    covariance[RUN, RUN], noise[RUN] = hyper.run**2, hyper.run**2 * (1 - kept**2)
+    transition[LATENESS, LATENESS] = covariance[LATENESS, LATENESS] = 1
     if hyper.wave:
         transition[_WAVE_STATES], stationary, drive = _unit_wave(hyper.wave_days, hyper.damping)
         covariance[_WAVE_STATES], noise[DRIVE] = hyper.wave**2 * stationary, hyper.wave**2 * drive
+    else:
+        transition[DRIVE, DRIVE] = transition[WAVE, WAVE] = _PULSE_KEPT
+        transition[WAVE, DRIVE] = 1
     if prior.weekday:
         transition[_WEEK], covariance[_WEEK] = _WEEK_TRANSITION, hyper.weekday**2 * _WEEK_COVARIANCE
         noise[WEEKDAY] = hyper.weekday_drift**2

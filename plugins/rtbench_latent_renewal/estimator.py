@@ -5,50 +5,73 @@ import numpy as np
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
 from rtbench_toolkit import Array
-from rtbench_toolkit.reporting import by_step, incomplete_steps
+from rtbench_toolkit.reporting import by_step
 
 
 class LatentRenewal(rtbench.Estimator):
     """One model of latent infections and their reporting, which learns how Rt moves and where the noise lies.
 
-    It suits most surveillance data: delayed, overdispersed, weekly, incomplete or with weekday effects, and with an Rt
-    that drifts, cycles or jumps. It trusts the generation interval and the delay that it is given, and takes a change
-    in ascertainment for a change in transmission unless tests explain it. Under a delay its last days are a projection.
+    It suits most surveillance data: delayed, overdispersed, weekly, revised or with weekday effects, and with an Rt
+    that drifts, cycles or jumps. It takes a lasting change in ascertainment for a change in transmission unless tests
+    explain it, and can take brief swings of Rt for noise in reporting. Under a delay its last days are a projection.
     """
 
     name = "latent-renewal"
     title = "Latent renewal model"
     provenance = "own"
     family = "random walk"
-    models = ("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
+    models = (
+        "tests",
+        "delay",
+        "overdispersion",
+        "missing",
+        "aggregated",
+        "imports",
+        "weekday",
+        "truncation",
+        "revisions",
+        "holidays",
+        "doubtful",
+        "uncertain-inputs",
+    )
     provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     implementation = "rtbench's own model"
 
-    draws: int = setting(480, "Posterior draws. More give steadier quantiles, and take longer.", ge=100, le=20_000)
+    draws: int = setting(
+        480, "Posterior draws. Up to eight times as many are made where the median needs them.", ge=100, le=20_000
+    )
     shocks: bool = setting(True, "Allow steps and bends in Rt, unreported introductions and outlying reports.")
     weekday: bool = setting(True, "Fit weekday effects where daily counts show them.")
+    least_doubt: float = setting(
+        0.04, "The least `mean_sd` of the generation interval and of the delay, as a share of the mean.", ge=0, le=0.5
+    )
+    drift: float = setting(0.002, "The sd of the share by which ascertainment may be changing a day.", ge=0, le=0.1)
 
     def min_steps(self, step_days: int) -> int:
         return 3
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
-        from rtbench_latent_renewal import prediction
+        from rtbench_latent_renewal import forecasting, nowcasting
+        from rtbench_latent_renewal.doubt import Doubt
         from rtbench_latent_renewal.fitting import ABOVE_1, MEAN, describe, fit
         from rtbench_latent_renewal.record import read
 
         record, pauses = read(data)
         if record.first_infection() is None:
             raise EstimationError(f"{self.name} needs at least one locally acquired case, but the series has none.")
-        result = fit(record, data.step_days, draws=self.draws, weekday=self.weekday, shocks=self.shocks, rng=rng)
+        doubt = Doubt(data, self.least_doubt, self.drift, rng)
+        result = fit(record, data.step_days, doubt, draws=self.draws, weekday=self.weekday, shocks=self.shocks, rng=rng)
         forecast = nowcast = None
         if data.horizon:
             # No case in the whole of the last stretch leaves none to come.
             daily = np.zeros((len(result.rt_draws), data.horizon * data.step_days))
             if result.is_current:
-                daily = prediction.forecast(result.model, result.posterior, daily.shape[1], rng)
+                daily = forecasting.forecast(
+                    result.model, result.posterior, daily.shape[1], rng, immunity_apart=bool(data.population)
+                )
             forecast = Estimate.from_draws(by_step(daily, data.step_days))
-        if incomplete_steps(data) and result.is_current:
-            nowcast = prediction.nowcast(data, result.model, result.posterior, rng)
+        if result.is_current:
+            nowcast = nowcasting.nowcast(data, result.posterior, rng)
 
         def counts(summary: Array) -> Estimate:
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])

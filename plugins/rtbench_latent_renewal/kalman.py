@@ -2,7 +2,7 @@
 
 The state is a small block, which moves by a constant sparse matrix, followed by a ring of recent infections in which
 day t has slot t modulo the ring's length. A day overwrites one slot, so it costs the square of the state's size and not
-its cube. Each day has eight disturbances: one for each of the block's first six states, the infections and the report.
+its cube. Each day has nine disturbances: one for each of the block's first seven states, infections and the report.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 
-LEVEL, SLOPE, RAMP, DRIVE, CLUSTER, WEEKDAY, INFECTION, REPORT = range(8)
-CHANNELS = 8
-WAVE = 6
+LEVEL, SLOPE, RAMP, DRIVE, CLUSTER, RUN, WEEKDAY, INFECTION, REPORT = range(9)
+CHANNELS = 9
+WAVE = 7
 """The block's first state that has no disturbance."""
 
 
@@ -234,12 +234,12 @@ def information(system: System, filtered: Filtered) -> Array:
 def smooth(system: System, filtered: Filtered, inputs: Array, start: Array) -> tuple[Array, Array]:
     """The posterior mean, had the disturbances and the first state these means: the path, and the last day's block.
 
-    Given draws from their priors instead, it is a draw from the posterior. The path, of shape (3, ring + days), holds
-    the trend, the weekday effect and the infections, after the days before the first.
+    Given draws from their priors instead, it is a draw from the posterior. The path, of shape (4, ring + days), holds
+    the trend, the weekday effect, the infections and the run of reporting noise, after the days before the first.
     """
     by_inputs, by_start = scores(system, filtered, inputs, start)
     state, block = start + system.start_covariance @ by_start, system.transition.size
-    path = np.zeros((3, len(state) - block + len(inputs)))
+    path = np.zeros((4, len(state) - block + len(inputs)))
     path[2, : -len(inputs)] = state[block:]
     _simulate(system.transition, system.renewal, inputs + system.variances * by_inputs, state, path, np.empty(block))
     return path, state[:block]
@@ -254,6 +254,7 @@ def _simulate(transition: Sparse, renewal: Array, inputs: Array, state: Array, p
         path[0, ring + day] = state[LEVEL] + state[WAVE]
         path[1, ring + day] = state[WEEKDAY]
         path[2, ring + day] = state[slot]
+        path[3, ring + day] = state[RUN]
 
 
 def mean_path(system: System) -> Array:

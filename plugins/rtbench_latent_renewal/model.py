@@ -7,13 +7,14 @@ Both are linear in infections, so only their products with Rt and with the weekd
 is replaced by a normal one with the variance that it has on the path, as in Fisher scoring.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbench_latent_renewal import dynamics, priors
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE, WAVE, Sparse, System
+from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, RUN, SLOPE, WAVE, Sparse, System
 from rtbench_latent_renewal.priors import Hyperparameters, Link, Prior
 from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.shocks import ShockPrior
@@ -21,10 +22,20 @@ from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import moments, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean
 
-_TAIL = 0.005
+_TAIL = 0.01
 """The share of each distribution that is left out of the state. It acts through the path, so no mass is lost."""
 LEAST_RT, _LEAST_WEEKDAY = 0.1, 0.02
 """Below these the slopes vanish, and a path could never climb back."""
+
+
+_BATCH_DAYS = 6
+_UPSET_EXPOSURE = 500.0
+"""A report that is sure to be upset by a revision is as likely to hold an outlier as so many others."""
+
+
+def run_share(days: Array) -> Array:
+    """The sd of a run's mean over so many days, relative to one day's. The last day's value stands for them all."""
+    return 1 / np.sqrt(1 + (days - 1) / 9)
 
 
 class Path(NamedTuple):
@@ -60,6 +71,11 @@ class Model:
         self.observed = np.isin(np.arange(len(record)), record.last)
         generation_days, self.generation_variance = moments(record.generation)
         self.imported_pressure = past_sum(record.imported, record.generation)
+        long = record.last - record.first >= _BATCH_DAYS - 1
+        self.is_batch = long & ~long.all()
+        """Daily noise would average out in a long report, but a thinning cadence brings errors of its own."""
+        self.volatility = np.ones(len(record.totals))
+        """A factor on the variance of each report's own noise."""
         self.guess = self._guess()
         # The series may begin with its first case or in mid-outbreak, and may be seeded over several days. So the
         # days before it are anything from none to the guess, and the first generation need not obey the equation.
@@ -70,6 +86,11 @@ class Model:
         days = round(generation_days)
         self.seeding[:days] = (0.5 * self.guess.infections[self.ring :][:days]) ** 2
         self.seeding[0] = (4 * self.guess.infections[self.ring] + 1) ** 2
+
+    def with_volatility(self, volatility: Array) -> "Model":
+        model = copy.copy(self)
+        model.volatility = volatility
+        return model
 
     def lagged(self, infections: Array, weights: Array) -> Array:
         """The weighted sum of each day's past."""
@@ -146,19 +167,25 @@ class Linearised:
         model, record, (rt, infections, reports) = self.model, self.model.record, self.sizes
         self._proportional = self.link.proportional(rt)
         days = record.last - record.first + 1
-        # What each channel's variance is made of: a constant, and the terms that scale² and cv² multiply.
-        self._terms = np.zeros((5, len(record), CHANNELS))
+        # What each channel's variance is made of: a constant, and the terms that scale², cv² and batch² multiply.
+        self._terms = np.zeros((6, len(record), CHANNELS))
         self._terms[:3, :, INFECTION] = model.seeding, infections + priors.COUNT_FLOOR, infections**2
-        unseen = np.maximum(1 - record.by_report(record.completeness) / days, 0)
-        self._terms[0, record.last, REPORT] = unseen * (reports + priors.COUNT_FLOOR) + (priors.CV_FLOOR * reports) ** 2
-        self._terms[3:, record.last, REPORT] = reports + priors.COUNT_FLOOR, reports**2 / days
+        unseen, count = np.abs(1 - record.by_report(record.completeness) / days), reports + priors.COUNT_FLOOR
+        doubt = priors.CV_FLOOR**2 + (record.by_report(record.doubt + record.own_error) / days) ** 2
+        self._terms[0, record.last, REPORT] = unseen * count + doubt * reports**2
+        self._terms[3:5, record.last, REPORT] = model.volatility * count, model.volatility * reports**2 / days
+        self._terms[5, record.last, REPORT] = model.is_batch * reports**2
+        # These two are noise like the rest, so they are in proportion to the sizes and do not move the path.
+        self.report = self.report.copy()
+        self.report[record.last, RUN] = reports * run_share(days)
+        self.report[record.last, dynamics.LATENESS] = -reports * record.by_report(record.shared_error) / days
 
     def system(self, prior: Prior, hyper: Hyperparameters) -> System:
         """Without shocks."""
         model = self.model
         block, size = dynamics.block(prior, hyper, model.generation_variance), model.block + model.ring
-        noise = np.array([1, *hyper.transmission, *hyper.reporting])
-        variances = (noise @ self._terms.reshape(5, -1)).reshape(-1, CHANNELS)
+        noise = np.array([1, *hyper.transmission, *hyper.reporting, hyper.batch**2])
+        variances = (noise @ self._terms.reshape(len(noise), -1)).reshape(-1, CHANNELS)
         variances[:, :INFECTION] = block.noise
         variances[:, LEVEL] *= self._proportional**2
         start, covariance = np.zeros(size), np.zeros((size, size))
@@ -175,8 +202,8 @@ class Linearised:
         # Widening with the miss gives the heavy tail that a dump of months of old cases needs.
         variance[record.last, REPORT] = 1 + reports**2 + (record.totals - reports) ** 2 / 4
         if self.model.shocks:
-            exposure[:, [LEVEL, RAMP, SLOPE, INFECTION]] = 1
-            exposure[record.last, REPORT] = self._skew_discount(hyper)
+            exposure[:] = prior.can_shock
+            exposure[record.last, REPORT] = self._skew_discount(hyper) + record.upset[record.last] * _UPSET_EXPOSURE
             exposure[0, [LEVEL, SLOPE]] = priors.FIRST_DAY_EXPOSURE
         shape, rate = prior.shock_rates
         exposed = rate + exposure.sum(axis=0)
@@ -186,6 +213,6 @@ class Linearised:
         """Each high report's normal density over its gamma one. Without it, ordinary highs pass for outliers."""
         record, mean = self.model.record, self.sizes.reports + priors.COUNT_FLOOR
         linear, quadratic = np.add(hyper.reporting, np.multiply(hyper.transmission, not self.model.delayed))
-        cv_squared = linear / mean + quadratic / (record.last - record.first + 1)
+        cv_squared = self.model.volatility * (linear / mean + quadratic / (record.last - record.first + 1))
         excess = np.maximum(record.totals / mean - 1, 0)
         return np.exp(-np.minimum((excess**2 / 2 - excess + np.log1p(excess)) / cv_squared, 15))

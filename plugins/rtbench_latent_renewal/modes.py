@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import Filtered, System, mean_path, run_filter
+from rtbench_latent_renewal.kalman import CHANNELS, REPORT, Filtered, System, information, mean_path, run_filter, scores
 from rtbench_latent_renewal.model import LEAST_RT, Linearised, Model, Path, Sizes
 from rtbench_latent_renewal.priors import IS_SD, PIECES, ROUGH, SMOOTH, TREND, Hyperparameters, Prior, Regime
 from rtbench_latent_renewal.shocks import Quadratic, ShockPrior, Shocks, search
+from rtbench_latent_renewal.volatility import relative_variances
 from rtbench_toolkit import Array
 
 # Loose, since a variance falls to its mode more surely than it rises to it.
-_START = Hyperparameters(0.05, 0.3, 12.0, 0.5, 0.7, 1.2, 1.0, 0.12, 0.7, 0.2, 0.01)
+_START = Hyperparameters(0.05, 0.3, 12.0, 0.5, 0.7, 1.2, 1.0, 0.12, 0.7, 0.08, 4.0, 0.2, 0.01, 0.2)
 _NUDGE = 1e-3
 _LARGEST_MOVE = 0.7
 _SETTLED = 0.3
@@ -20,6 +21,8 @@ _SETTLED = 0.3
 _HOPELESS = 6.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
 _MOST_ROUNDS = 8
+_WORTH_TRYING = -20.0, 1.5
+"""Log masses of the rough regime without runs over that with them. Beyond these, only the winner's kind is tried."""
 
 
 @dataclass(eq=False)
@@ -58,7 +61,7 @@ class Mode:
     def follow(self) -> float:
         """One Gauss–Newton step of the path. Returns the largest change of Rt."""
         model, system = self.linear.model, self.shock_prior().widen(self.system(self.scores), self.shocks)
-        trend, weekday, infections = mean_path(system)
+        trend, weekday, infections, _ = mean_path(system)
         link = self.prior.regime.link
         before = link.trend(np.maximum(self.path.rt, LEAST_RT))
         rt = link.rt(before + np.clip(trend[model.ring :] - before, -_LARGEST_MOVE, _LARGEST_MOVE))
@@ -92,6 +95,17 @@ class Mode:
                 return gain
         return 0.0
 
+    def weigh_reports(self) -> None:
+        """Learn which weekdays and which periods are the noisier, from how well the others predict each report."""
+        model, days = self.linear.model, self.linear.model.record.last
+        system = self.shock_prior().widen(self.system(self.scores), self.shocks)
+        filtered = run_filter(system)
+        slopes = scores(system, filtered, system.inputs, system.start)[0][days, REPORT]
+        squares = slopes**2 / information(system, filtered)[days, REPORT]
+        squares[np.isin(days * CHANNELS + REPORT, self.shocks)] = np.inf
+        model = model.with_volatility(model.volatility * relative_variances(squares, days % 7 * model.weekday))
+        self.linear = dataclasses.replace(self.linear, model=model)
+
     def log_posterior(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> float:
         """Of the hyperparameters given the shocks, with the path integrated out."""
         return self._filter(scores, shocks, shock_prior).log_likelihood - float(scores @ scores) / 2
@@ -101,7 +115,7 @@ class Mode:
         level = dataclasses.replace(self, linear=dataclasses.replace(self.linear, sizes=sizes))
         shock_prior = level.shock_prior()
         height = level.log_posterior(self.scores, self.shocks, shock_prior) + shock_prior.log_probability(self.shocks)
-        return np.log(self.prior.regime.weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
+        return np.log(self.prior.weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
 
     def restart(self, regime: Regime) -> "Mode":
         """The same path and noise in another regime, with no shocks."""
@@ -112,30 +126,36 @@ class Mode:
         linear = self.linear.model.around(self.path, regime.link)
         return Mode(prior, self.path, linear, scores, (), self.precision)
 
+    def without_runs(self) -> "Mode":
+        prior = dataclasses.replace(self.prior, runs=False)
+        outliers = tuple(shock for shock in self.shocks if shock % CHANNELS == REPORT)
+        return dataclasses.replace(self, prior=prior, scores=self.scores * (prior.log_sd > 0), shocks=outliers)
+
     def _filter(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> Filtered:
         return run_filter(shock_prior.widen(self.system(scores), shocks))
 
 
 def find_modes(model: Model) -> tuple[list[Mode], Array]:
     """The modes and their shares. The rough regime goes first, since it can follow anything."""
-    prior = Prior(ROUGH, delay=model.delayed, weekday=model.weekday)
+    prior = Prior(ROUGH, delay=model.delayed, weekday=model.weekday, batches=bool(model.is_batch.any()), runs=True)
     linear = model.around(model.guess, ROUGH.link)
     rough = Mode(prior, model.guess, linear, prior.scores(_START), (), np.eye(0))
     rough.follow()
     for _ in range(2):
         rough.follow()
         rough.tune()
-    rough.climb()
-    rough.climb()
-    smooth, pieces = rough.restart(SMOOTH), rough.restart(PIECES)
-    # Shocks sought before the wave fits would take its place.
     for _ in range(2):
-        smooth.tune()
-        smooth.follow()
-    pieces.find_shocks()
-    pieces.follow()
-    pieces.climb()
-    modes = [rough, smooth, pieces]
+        rough.weigh_reports()
+        rough.climb()
+    steady = rough.without_runs()
+    steady.tune()
+    steady.follow()
+    steady.climb()
+    modes, lead = [steady, rough], -np.diff(_log_masses([steady, rough]))[0]
+    if lead > _WORTH_TRYING[0]:
+        modes += _other_regimes(steady)
+    if lead < _WORTH_TRYING[1]:
+        modes += _other_regimes(rough)
     masses, gains = _log_masses(modes), np.full(len(modes), np.inf)
     for _ in range(_MOST_ROUNDS):
         hopeful = masses + 4 * np.maximum(gains, 0) > masses.max() - _HOPELESS
@@ -148,6 +168,18 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
         gains = masses - before
     shares = np.exp(masses - masses.max())
     return modes, shares / shares.sum()
+
+
+def _other_regimes(rough: Mode) -> list[Mode]:
+    smooth, pieces = rough.restart(SMOOTH), rough.restart(PIECES)
+    # Shocks sought before the wave fits would take its place.
+    for _ in range(2):
+        smooth.tune()
+        smooth.follow()
+    pieces.find_shocks()
+    pieces.follow()
+    pieces.climb()
+    return [smooth, pieces]
 
 
 def _log_masses(modes: list[Mode]) -> Array:

@@ -21,11 +21,15 @@ _LONGEST_SILENCE, _LONGEST_DIP = 13, 6
 """In days."""
 _DIP, _REBOUND, _RUSH = 0.35, 0.8, 1.3
 """Shares of the expected count."""
+_CATCH_UP = 3
+"""Days after a holiday in which its cases come in."""
 
 
-def join_pauses(first: Indices, last: Indices, totals: Array, seen: Array) -> tuple[Indices, Indices, Array]:
-    """The reports after pooling. `seen` is what each would show of one case a day."""
-    pauses = list(_silences(first, last, totals))
+def join_pauses(
+    first: Indices, last: Indices, totals: Array, seen: Array, holidays: NDArray[np.bool_]
+) -> tuple[Indices, Indices, Array]:
+    """The reports after pooling. `seen` is what each would show of one case a day, and `holidays` is by day."""
+    pauses = [*_silences(first, last, totals), *_holidays(first, last, holidays)]
     single = first == last
     for start, end in pauses:
         single[start : None if end is None else end + 1] = False
@@ -44,6 +48,20 @@ def join_pauses(first: Indices, last: Indices, totals: Array, seen: Array) -> tu
     starts, ends = np.flatnonzero(~np.roll(joins_next, 1)), np.flatnonzero(~joins_next)
     kept = ~np.logical_or.reduceat(lost, starts)
     return first[starts][kept], last[ends][kept], np.add.reduceat(totals, starts)[kept]
+
+
+def holiday_doubt(holidays: NDArray[np.bool_]) -> Array:
+    """The sd of the share of each day's cases that a holiday has lost for good, or is still holding back."""
+    days_since = np.arange(len(holidays))[::-1]
+    return holidays * np.where(days_since < _CATCH_UP, 0.5, 0.25)
+
+
+def _holidays(first: Indices, last: Indices, holidays: NDArray[np.bool_]) -> Iterator[Pause]:
+    """A report of a week or so absorbs its own holidays."""
+    for start, stop in np.flatnonzero(np.diff(holidays, prepend=False, append=False)).reshape(-1, 2):
+        held = np.flatnonzero((last >= start) & (first < stop + _CATCH_UP))
+        if len(held) and (last - first)[held].max() < 5 and stop - start < _LONGEST_SILENCE:
+            yield held[0], held[-1] if last[-1] >= stop else None
 
 
 def _silences(first: Indices, last: Indices, totals: Array) -> Iterator[Pause]:

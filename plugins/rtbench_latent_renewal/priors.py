@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, RAMP, REPORT, SLOPE
+from rtbench_latent_renewal.kalman import CHANNELS, DRIVE, INFECTION, LEVEL, RAMP, REPORT, RUN, SLOPE
 from rtbench_toolkit import Array
 
 
@@ -38,10 +38,16 @@ class Hyperparameters(NamedTuple):
     """Transmission's scale over reporting's. Data fix the totals well and the ratios poorly, hence this form."""
     cv: float
     cv_ratio: float
+    run: float
+    """The sd of the share by which reports run high or low for days on end."""
+    run_days: float
+    """The days in which a run fades by a factor e."""
     weekday: float
     """The sd of the weekday effects."""
     weekday_drift: float
     """The sd of their daily change."""
+    batch: float
+    """Where short and long reports are mixed, the sd of a long one's own relative error."""
 
     @property
     def reporting(self) -> Noise:
@@ -55,7 +61,7 @@ class Hyperparameters(NamedTuple):
 
 TREND = slice(0, 4)
 """The hyperparameters that differ between regimes."""
-IS_SD = np.array([name not in ("wave_days", "damping", "scale_ratio", "cv_ratio") for name in Hyperparameters._fields])
+IS_SD = np.array([not name.endswith(("_days", "damping", "_ratio")) for name in Hyperparameters._fields])
 
 
 class LogNormal(NamedTuple):
@@ -133,10 +139,14 @@ _NOISE_WITH_DELAY = [
     LogNormal(0.04, 1.8, cap=1.1),
     LogNormal(0.2, 1.2, cap=0.8),
 ]
+_RUNS, _NO_RUNS = [LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5)], [_ABSENT, LogNormal(1.0, 0.0)]
+CHANCE_OF_RUNS = 0.2
+"""That reports run high or low for days on end. Runs can mimic quick changes of Rt, so they need evidence."""
+_BATCH = LogNormal(0.07, 1.2, cap=0.6)
 _WEEKDAY = [LogNormal(0.2, 1.0), LogNormal(0.005, 1.5)]
 
 SHOCK_SD = np.zeros(CHANNELS)
-SHOCK_SD[[LEVEL, RAMP, SLOPE, INFECTION]] = 0.5, 0.5, 0.015, 5.0
+SHOCK_SD[[LEVEL, RAMP, SLOPE, DRIVE, RUN, INFECTION]] = 0.5, 0.5, 0.015, 1.0, 0.4, 5.0
 FIRST_DAY_EXPOSURE = 60.0
 """A series may begin far from Rt = 1 or with a trend under way, so its first day has the steps and bends of 60."""
 
@@ -161,12 +171,21 @@ class Prior:
     regime: Regime
     delay: bool
     weekday: bool
+    batches: bool = False
+    runs: bool = False
+
+    @property
+    def weight(self) -> float:
+        return self.regime.weight * (CHANCE_OF_RUNS if self.runs else 1 - CHANCE_OF_RUNS)
 
     @cached_property
     def table(self) -> Array:
         """Rows of medians, log sds and caps."""
         noise = _NOISE_WITH_DELAY if self.delay else _NOISE
-        return np.array([*self.regime.trend, _SUPERSPREADING, *noise, *(_WEEKDAY if self.weekday else [_ABSENT] * 2)]).T
+        weekday = _WEEKDAY if self.weekday else [_ABSENT] * 2
+        runs = _RUNS if self.runs else _NO_RUNS
+        batch = _BATCH if self.batches else _ABSENT
+        return np.array([*self.regime.trend, _SUPERSPREADING, *noise, *runs, *weekday, batch]).T
 
     @property
     def log_sd(self) -> Array:
@@ -185,8 +204,17 @@ class Prior:
         return scores
 
     @cached_property
+    def can_shock(self) -> Array:
+        """1 or 0 by channel. Under a delay, a pulse in Rt would look too like a run of high reports."""
+        possible = np.zeros(CHANNELS)
+        possible[[LEVEL, RAMP, SLOPE, INFECTION, REPORT]] = 1
+        possible[RUN], possible[DRIVE] = self.runs, not (self.delay or self.regime.trend[1].median)
+        return possible
+
+    @cached_property
     def shock_rates(self) -> Array:
         """The shape and the rate, by channel, of the gamma prior of the daily number of shocks."""
         table = np.ones((CHANNELS, 2))
         table[[LEVEL, RAMP, SLOPE]], table[INFECTION], table[REPORT] = self.regime.changes, (0.2, 200), (0.2, 100)
+        table[RUN], table[DRIVE] = (0.1, 200), (0.05, 50)
         return np.ascontiguousarray(table.T)

@@ -7,10 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from rtbench import Observations
-from rtbench_latent_renewal.pauses import join_pauses
+from rtbench_latent_renewal.pauses import holiday_doubt, join_pauses
+from rtbench_latent_renewal.revisions import maturity
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
+
+_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "doubt", "imported")
+_DOUBTFUL = 0.3
+"""The `doubt` of a step that is marked as doubtful."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,12 @@ class Record:
     testing: Array
     """Tests relative to their usual number."""
     completeness: Array
+    shared_error: Array
+    own_error: Array
+    upset: Array
+    """These four are those of `Maturity`."""
+    doubt: Array
+    """The sd of a day's count relative to its mean, where a holiday or a correction leaves it in doubt."""
     imported: Array
     """By day of infection."""
     generation: Array
@@ -44,9 +55,7 @@ class Record:
             first=self.first[inside] - start,
             last=self.last[inside] - start,
             totals=self.totals[inside],
-            testing=self.testing[days],
-            completeness=self.completeness[days],
-            imported=self.imported[days],
+            **{name: getattr(self, name)[days] for name in _BY_DAY},
         )
 
     def by_report(self, daily: Array) -> Array:
@@ -55,6 +64,14 @@ class Record:
             return daily[self.last]
         padded = np.concatenate([daily, daily[:1]])
         return np.add.reduceat(padded, np.column_stack([self.first, self.last + 1]).ravel())[::2]
+
+    def spread(self, daily: Array) -> Array:
+        """Draws of shape (draws, days), with each report's days made equal, as those of the counts are."""
+        lengths, even = self.last - self.first + 1, daily.copy()
+        if lengths.max() > 1:
+            days = np.repeat(self.last + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+            even[:, days] = np.repeat(self.by_report(daily.T).T / lengths, lengths, axis=1)
+        return even
 
     def first_infection(self) -> int | None:
         """The earliest day on which the first case may well have been infected. None if there is no local case."""
@@ -78,11 +95,12 @@ class Record:
 
     def has_weekday_pattern(self) -> bool:
         """Whether weekdays differ enough, by an F test at about 5%, to be worth six more states."""
-        days = self.last[self.first == self.last]
+        short = self.last - self.first < 4
+        days = self.last[short]
         if len(days) < 14:
             return False
-        cases = self.rough_cases()
-        residuals = (np.log1p(cases) - centred_mean(np.log1p(cases), 7))[days]
+        rates = (self.totals / self.by_report(self.visibility))[short]
+        residuals = np.log1p(rates) - centred_mean(np.log1p(self.rough_cases()), 7)[(self.first[short] + days) // 2]
         residuals -= residuals.mean()
         counts = np.bincount(days % 7, minlength=7)
         between = np.sum(np.bincount(days % 7, residuals, 7) ** 2 / np.maximum(counts, 1))
@@ -95,15 +113,18 @@ def read(data: Observations) -> tuple[Record, int]:
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
     # Imported cases are counted as late as local ones, so they were infectious before their day in the data.
-    lag, known = mean_lag(delay), imports(daily) / np.maximum(daily.completeness, 0.2)
+    mature = maturity(data)
+    lag, known = mean_lag(delay), imports(daily) / np.maximum(mature.completeness, 0.2)
     imported = np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
     generation = np.array(daily.generation_weights)
-    record = Record(first, last, totals, testing, np.array(daily.completeness), imported, generation, delay)
+    holidays = np.isin(np.arange(len(daily)), data.holidays)
+    doubt = holiday_doubt(holidays) + (0 if daily.doubtful is None else _DOUBTFUL * daily.doubtful)
+    record = Record(first, last, totals, testing, *mature, doubt, imported, generation, delay)
     if not len(totals):
         return record, 0
     seen = record.by_report(record.visibility)
     visible = seen > 1e-3
-    first, last, totals = join_pauses(first[visible], last[visible], totals[visible], seen[visible])
+    first, last, totals = join_pauses(first[visible], last[visible], totals[visible], seen[visible], holidays)
     return dataclasses.replace(record, first=first, last=last, totals=totals), int(visible.sum()) - len(totals)
 
 

@@ -1,18 +1,20 @@
 """Draws from the posterior.
 
-A short chain from each regime's mode moves the hyperparameters and the shocks. Given those the path is Gaussian, and
+A chain from each regime's mode moves the hyperparameters and the shocks. Given those the path is Gaussian, and
 is drawn exactly.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import System, smooth
+from rtbench_latent_renewal.kalman import CHANNELS, LEVEL, RAMP, SLOPE, System, smooth
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.modes import Mode, find_modes
 from rtbench_latent_renewal.priors import Hyperparameters, Prior
+from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.shocks import MOST_SHOCKS, Quadratic, ShockPrior, Shocks, count_by_channel, sweep
 from rtbench_toolkit import Array
 
@@ -22,51 +24,83 @@ _PROPOSALS = 3
 _STRIDE = 0.85
 _MOVES = 4
 """Of the shocks, between one pair of draws and the next."""
+_MOST_CHANGES = 8
 
 
 class Batch(NamedTuple):
     """Each array has a row per draw."""
 
+    model: Model
     prior: Prior
     hyper: Hyperparameters
     paths: Array
-    """(draws, 3, ring + days): Rt, the weekday effect and the infections."""
+    """(draws, 4, ring + days): Rt, the weekday effect, the infections and the run of reporting noise."""
     last_block: Array
     shock_counts: Array
     """By channel."""
 
 
-def sample(model: Model, draws: int, rng: np.random.Generator) -> list[Batch]:
-    """At least `draws` draws, in whole batches."""
+def hyperparameters(batches: list[Batch]) -> Hyperparameters:
+    """Each with a value per draw."""
+    return Hyperparameters(*np.repeat([batch.hyper for batch in batches], len(batches[0].paths), axis=0).T)
+
+
+def eventual_cases(record: Record, paths: Array) -> Array:
+    """The mean of each day's count once all its reports are in."""
+    # With zeros between them, all the draws can be convolved as one series.
+    padded = np.pad(paths[:, 2], ((0, 0), (len(record.delay) - 1, 0)))
+    cases = np.convolve(padded.ravel(), record.delay)[: padded.size].reshape(padded.shape)[:, -len(record) :]
+    return np.maximum(cases, 0) * np.maximum(1 + paths[:, 1, -len(record) :], 0) * record.testing
+
+
+def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[list[Batch]]]:
+    """Each mode's chain, with at least `draws` draws in all. Each later item has run on to twice as many."""
     modes, shares = find_modes(model)
-    lengths = np.diff(np.round(np.cumsum(shares) * -(-draws // BATCH)), prepend=0).astype(int)
-    return [batch for mode, length in zip(modes, lengths, strict=True) for batch in chain(mode, length, rng)]
+    chains, total = [chain(mode, rng) for mode in modes], -(-draws // BATCH)
+    drawn: list[list[Batch]] = [[] for _ in modes]
+    while True:
+        lengths = np.diff(np.round(np.cumsum(shares) * total), prepend=0).astype(int)
+        for so_far, more, length in zip(drawn, chains, lengths, strict=True):
+            so_far += islice(more, max(length - len(so_far), 0))
+        yield [so_far[:length] for so_far, length in zip(drawn, lengths, strict=True)]
+        total *= 2
 
 
-def chain(mode: Mode, batches: int, rng: np.random.Generator) -> Iterator[Batch]:
-    """Draws from one regime."""
+def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
+    """Draws from one mode, without end."""
     shock_prior, shocks = mode.shock_prior(), mode.shocks
     root = np.linalg.cholesky(np.linalg.inv(mode.precision))
     offset = np.zeros(len(mode.scores))
+    # Rt's median depends most on where its changes fall, so each of the mode's gets moves of its own.
+    changes = tuple(shock for shock in shocks if shock % CHANNELS in (LEVEL, RAMP, SLOPE))[:_MOST_CHANGES] * 2
+    moves = _MOVES * mode.linear.model.shocks + len(changes)
 
     def excess(offset: Array) -> float:
         """The log posterior over its Laplace approximation, which the Crank–Nicolson proposal leaves invariant."""
         return mode.log_posterior(mode.scores + root @ offset, shocks, shock_prior) + float(offset @ offset) / 2
 
-    for _ in range(batches):
+    while True:
         height = excess(offset)
         for _ in range(_PROPOSALS):
             proposal = np.sqrt(1 - _STRIDE**2) * offset + _STRIDE * rng.standard_normal(len(offset))
             if (proposed := excess(proposal)) > height - rng.exponential():
                 offset, height = proposal, proposed
-        scores, moves = mode.scores + root @ offset, _MOVES * mode.linear.model.shocks
-        paths, blocks, counts, shocks = draw_paths(mode.system(scores), shock_prior, shocks, BATCH, moves, rng)
+        scores = mode.scores + root @ offset
+        paths, blocks, counts, shocks = draw_paths(mode.system(scores), shock_prior, shocks, BATCH, moves, rng, changes)
         paths[:, 0] = mode.prior.regime.link.rt(paths[:, 0])
-        yield Batch(mode.prior, mode.prior.values(scores), paths, blocks, np.repeat(counts, 2, axis=0))
+        yield Batch(
+            mode.linear.model, mode.prior, mode.prior.values(scores), paths, blocks, np.repeat(counts, 2, axis=0)
+        )
 
 
 def draw_paths(
-    system: System, prior: ShockPrior, shocks: Shocks, draws: int, moves: int, rng: np.random.Generator
+    system: System,
+    prior: ShockPrior,
+    shocks: Shocks,
+    draws: int,
+    moves: int,
+    rng: np.random.Generator,
+    centres: Shocks = (),
 ) -> tuple[Array, Array, Array, Shocks]:
     """The paths, their last blocks, each pair's numbers of shocks, and the shocks where the chain stops.
 
@@ -79,7 +113,7 @@ def draw_paths(
     noises.reshape(pairs, -1)[:, disturbed] = np.sqrt(system.variances.flat[disturbed]) * normals
     drawn, counts = [], []
     for pair, uniforms in enumerate(rng.random((pairs, moves, 3))):
-        shocks = sweep(quadratic, shocks, uniforms)
+        shocks = sweep(quadratic, shocks, uniforms, centres)
         inputs, noise, start_noise = system.inputs.copy(), noises[pair], start_noises[pair]
         if shocks:
             sizes, size_noise = quadratic.draw_sizes(shocks, size_normals[pair])

@@ -148,14 +148,15 @@ def count_by_channel(shocks: Shocks) -> Indices:
     return np.bincount(np.array(shocks, np.int64) % CHANNELS, minlength=CHANNELS)
 
 
-def sweep(quadratic: Quadratic, shocks: Shocks, uniforms: Array) -> Shocks:
-    """A Gibbs move for each row of three uniform draws. The first is in the last days, where data say least.
+def sweep(quadratic: Quadratic, shocks: Shocks, uniforms: Array, centres: Shocks = ()) -> Shocks:
+    """A Gibbs move for each row of three uniform draws: in the last days, around each of `centres`, then anywhere.
 
-    A move drops one shock near its centre or none, then adds one or none.
+    A move drops one shock near its centre or none, then adds one or none. `centres` must not depend on `shocks`.
     """
     size = len(quadratic.score)
+    fixed = (size - REACH, *centres)
     for move, (place, drop, add) in enumerate(uniforms.tolist()):
-        centre = int(place * (size + REACH)) - REACH // 2 if move else size - REACH
+        centre = fixed[move] if move < len(fixed) else int(place * (size + REACH)) - REACH // 2
         first, stop = max(centre - REACH, 0), min(centre + REACH, size)
         near = [shock for shock in shocks if first <= shock < stop]
         if (dropped := int(drop * (len(near) + 1))) < len(near):

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+import rtbench
 from rtbench import Estimate, Observations
 from rtbench.analysis.depletion import depleted
+from rtbench.reading.loader import load
 from tests.analysis.probes import INTERVAL, SPREAD, run
 from tests.support import shared
 
@@ -38,3 +40,11 @@ def test_a_town_of_20000_gets_about_the_cases_that_came():
     options = {"population": 20000, "horizon": 42, "delay": "gamma:mean=6,sd=3.5"}
     forecast, _ = run(shared("awkward/small-population.csv"), "gaussian-process", "forecast", **options)
     assert forecast["mean"].sum() == pytest.approx(14508, rel=0.15)
+
+
+def test_the_defaults_band_for_the_town_holds_the_cases_that_came():
+    (series,) = load(shared("awkward/small-population.csv")).series
+    data = series.observations("gamma:mean=4.8,sd=2.3", delay="gamma:mean=6,sd=3.5", horizon=42).replace(population=2e4)
+    forecast = rtbench.load_estimator("latent-renewal").fit(data, np.random.default_rng(0)).forecast
+    low, high = np.quantile(depleted(forecast, data).draws.sum(axis=1), [0.025, 0.975])
+    assert 5000 < low < 14508 < high < 20000

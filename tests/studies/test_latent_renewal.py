@@ -71,7 +71,7 @@ def test_the_exact_density_has_the_gradient_that_nuts_is_given():
 
 def test_it_agrees_with_nuts_on_the_exact_model():
     data = nuts.series()
-    exact = nuts.exact_posterior(data, tune=600, draws=10_000)
+    exact = nuts.exact_posterior(data, tune=1000, draws=30_000)
     rt, hyper = nuts.approximate_posterior(data, 12_000, np.random.default_rng(0))
     sd = exact["rt"].std(axis=0)
     apart = np.abs(np.median(rt, axis=0) - np.median(exact["rt"], axis=0)) / sd
@@ -84,6 +84,7 @@ def test_it_agrees_with_nuts_on_the_exact_model():
     print(f"Medians of Rt differ by {apart.mean():.2f} sd on average and {apart.max():.2f} at most.")
     print(f"Ratio of 95% widths: {ratio.mean():.2f}, from {ratio.min():.2f} to {ratio.max():.2f}.")
     print(f"Hyperparameters differ by {hyper_apart.round(2)} sd.")
+    assert exact["rt_ess"].min() > 400
     assert apart.mean() < 0.2
     assert apart.max() < 0.6
     assert ratio.mean() == pytest.approx(1, abs=0.1)

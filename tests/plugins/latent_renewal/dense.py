@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, REPORT, WAVE, WEEKDAY
+from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, REPORT, RUN, WAVE, WEEKDAY
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.priors import SMOOTH, Prior
 from rtbench_latent_renewal.record import read
@@ -15,7 +15,7 @@ def small_problem(seed, days=24, *, delay=True, weekday=True):
     cases, report_steps = data.cases.copy(), np.ones(days)
     cases[4], cases[8:11], report_steps[8:11] = np.nan, cases[8:11].mean(), [0, 0, 3]
     model = Model(read(data.replace(cases=cases, report_steps=report_steps))[0], weekday=weekday, shocks=True)
-    prior = Prior(SMOOTH, delay=delay, weekday=weekday)
+    prior = Prior(SMOOTH, delay=delay, weekday=weekday, runs=True)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))
     linear = model.around(model.guess, SMOOTH.link)
     return linear.system(prior, hyper), linear.shock_prior(prior, hyper)
@@ -40,7 +40,7 @@ class Dense:
             state[:INFECTION] += disturbance[:INFECTION]
             infections = system.renewal[day] @ state + disturbance[INFECTION]
             state[block + day % (size - block)] = infections
-            path.append([state[LEVEL] + state[WAVE], state[WEEKDAY], infections])
+            path.append([state[LEVEL] + state[WAVE], state[WEEKDAY], infections, state[RUN]])
             if system.observed[day]:
                 reports.append(system.report[day] @ state + disturbance[REPORT])
         reports, path = np.array(reports), np.array(path).transpose(1, 0, 2)

@@ -1,15 +1,17 @@
-"""The rough regime without shocks, written out with no linearisation and with gamma noise, and sampled by NUTS.
+"""The rough regime with runs and without shocks, with no linearisation and with gamma noise, sampled by NUTS.
 
-The position holds the hyperparameters' scores, the level, the superspreading innovations and the log infections.
-Only the priors' numbers and the first days' prior come from the plugin.
+The position holds the hyperparameters' scores, the level, the innovations of superspreading and of the runs, and the
+log infections. Only the priors' numbers and the first days' prior come from the plugin.
 """
 
 import math
 import time
+from itertools import islice
 
 import numpy as np
 from numba import njit
 from scipy.optimize import brentq
+from scipy.signal import lfilter
 
 from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_latent_renewal import priors
@@ -19,22 +21,26 @@ from rtbench_latent_renewal.record import read
 from rtbench_latent_renewal.sampling import chain
 from tests.plugins.latent_renewal.series import outbreak, random_walk
 
-FREE = [0, 4, 5, 6, 7, 8]
-"""Walk, superspreading, scale, its ratio, cv and its ratio."""
+FREE = [0, 4, 5, 6, 7, 8, 9, 10]
+"""Walk, superspreading, scale, its ratio, cv, its ratio, run and run_days."""
+HYPER = len(FREE)
 SOFTNESS, STEADIEST, FLOOR, BACKGROUND = priors.SOFTNESS, priors.STEADIEST_RT, priors.COUNT_FLOOR, priors.BACKGROUND
 KEPT, (FIRST_MEAN, FIRST_SD) = priors.ROUGH.level_kept, priors.ROUGH.first_level
 LINK, POWER, FEW = priors.ROUGH.link, priors.ROUGH.link.power, priors.FEW_INFECTORS
 
 
 def series():
-    """300 days of a wandering Rt, with a delay and overdispersed reports."""
-    return outbreak(random_walk(300, seed=1), seed=1, seeds=300, delay="gamma:mean=5,sd=3", dispersion=50)
+    """120 days of a wandering Rt, with a delay, and reports that are overdispersed and come in runs."""
+    data = outbreak(random_walk(120, seed=1), seed=1, seeds=300, delay="gamma:mean=5,sd=3", dispersion=50)
+    runs = lfilter([1], [1, -0.75], np.random.default_rng(1).normal(0, 0.08, 120))
+    return data.replace(cases=np.round(data.cases * (1 + runs)))
 
 
 def approximate_posterior(data, draws, rng):
     """The plugin's draws of Rt and of the hyperparameters, in the rough regime."""
     model = Model(read(data)[0], weekday=False, shocks=False)
-    batches = list(chain(find_modes(model)[0][0], draws // 30, rng))
+    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH and one.prior.runs)
+    batches = list(islice(chain(mode, rng), draws // 30))
     rt = np.concatenate([batch.paths[:, 0, model.ring :] for batch in batches])
     return rt, np.array([batch.hyper for batch in batches])[:, FREE]
 
@@ -56,25 +62,28 @@ def gamma_terms(log_value, mean, variance):
 
 @njit
 def coefficients(scores, table):
-    """Walk, superspreading, and the linear and quadratic variances of transmission and then of reporting."""
+    """Walk, superspreading, the linear and quadratic variances of transmission and then of reporting, and the runs'
+    sd, share kept and daily sd."""
     draw = table[0] * np.exp(table[1] * scores)
-    walk, spread, scale, scale_ratio, cv, cv_ratio = draw / (1 + (draw / table[2]) ** 4) ** 0.25
+    walk, spread, scale, scale_ratio, cv, cv_ratio, run, run_days = draw / (1 + (draw / table[2]) ** 4) ** 0.25
     linear, quadratic = scale**2 / (1 + scale_ratio**2), cv**2 / (1 + cv_ratio**2)
-    return np.array([walk, spread, linear * scale_ratio**2, quadratic * cv_ratio**2, linear, quadratic])
+    kept = math.exp(-1 / run_days)
+    noise = linear * scale_ratio**2, quadratic * cv_ratio**2, linear, quadratic
+    return np.array([walk, spread, *noise, run, kept, run * math.sqrt(1 - kept**2)])
 
 
 @njit(fastmath=True, error_model="numpy")
 def log_density(position, table, log_cases, generation, delay, memory, seeding, earlier_mean, earlier_precision):
     days, before = len(log_cases), len(earlier_mean)
     gradient = np.zeros(len(position))
-    level, by_level = position[6 : 6 + days], gradient[6 : 6 + days]
-    shove, by_shove = position[6 + days : 6 + 2 * days], gradient[6 + days : 6 + 2 * days]
-    logs, by_logs = position[6 + 2 * days :], gradient[6 + 2 * days :]
-    walk, spread, linear, quadratic, report_linear, report_quadratic = coefficients(position[:6], table)
-    by = np.zeros(6)
+    level, shove, jolt = position[HYPER : HYPER + 3 * days].reshape(3, days)
+    by_level, by_shove, by_jolt = gradient[HYPER : HYPER + 3 * days].reshape(3, days)
+    hyper, logs, by_logs = position[:HYPER], position[HYPER + 3 * days :], gradient[HYPER + 3 * days :]
+    walk, spread, linear, quadratic, report_linear, report_quadratic, run_sd, kept, jolt_sd = coefficients(hyper, table)
+    by, runs, by_runs = np.zeros(9), np.zeros(days), np.zeros(days)
     infections, by_infections, by_cluster = np.exp(logs), np.zeros(len(logs)), np.zeros(days)
     pull = earlier_precision @ (logs[:before] - earlier_mean)
-    total = -0.5 * (position[:6] @ position[:6] + shove @ shove + pull @ (logs[:before] - earlier_mean))
+    total = -0.5 * (hyper @ hyper + shove @ shove + jolt @ jolt + pull @ (logs[:before] - earlier_mean))
     by_logs[:before] -= pull
     early, cluster, rt, slope = 0.0, 0.0, 0.0, 0.0
     for day in range(days):
@@ -119,9 +128,13 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
         by[3] += by_variance * plain**2
 
         variance = report_linear * (expected + FLOOR) + report_quadratic * expected**2
-        density, _, by_mean, by_variance = gamma_terms(log_cases[day], expected, variance)
+        runs[day] = kept * runs[day - 1] + jolt_sd * jolt[day] if day else run_sd * jolt[0]
+        if runs[day] <= -1:
+            return -np.inf, gradient
+        density, _, by_mean, by_variance = gamma_terms(log_cases[day], expected * (1 + runs[day]), variance)
+        by_runs[day] = by_mean * expected
         total += density
-        by_expected = by_mean + by_variance * (report_linear + 2 * report_quadratic * expected)
+        by_expected = by_mean * (1 + runs[day]) + by_variance * (report_linear + 2 * report_quadratic * expected)
         by[4] += by_variance * (expected + FLOOR)
         by[5] += by_variance * expected**2
         for lag in range(min(len(generation), now + 1)):
@@ -133,10 +146,15 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
     for day in range(days - 1, -1, -1):
         by_early, carried = memory * by_early + (1 - memory) * carried, by_cluster[day] + memory * carried
         by_shove[day] = (1 - memory) * by_early - shove[day]
-    for i in range(6):
-        nudge = np.zeros(6)
+        by_jolt[day] = by_runs[day] * (jolt_sd if day else run_sd) - jolt[day]
+        by[8 if day else 6] += by_runs[day] * jolt[day]
+        if day:
+            by[7] += by_runs[day] * runs[day - 1]
+            by_runs[day - 1] += kept * by_runs[day]
+    for i in range(HYPER):
+        nudge = np.zeros(HYPER)
         nudge[i] = 1e-5
-        rise = coefficients(position[:6] + nudge, table) - coefficients(position[:6] - nudge, table)
+        rise = coefficients(hyper + nudge, table) - coefficients(hyper - nudge, table)
         gradient[i] = by @ rise / 2e-5 - position[i]
     return total, gradient
 
@@ -144,7 +162,7 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
 def exact_model(data):
     """The log density with its gradient, a starting point, and the prior of the hyperparameters."""
     model = Model(read(data)[0], weekday=False, shocks=False)
-    prior = priors.Prior(priors.ROUGH, delay=model.delayed, weekday=False)
+    prior = priors.Prior(priors.ROUGH, delay=model.delayed, weekday=False, runs=True)
     # The days before the first are log-normal here, with the plugin's means and covariances.
     covariance = np.log1p(model.earlier_covariance / np.outer(model.earlier_mean, model.earlier_mean))
     constants = (
@@ -158,7 +176,7 @@ def exact_model(data):
         np.linalg.inv(covariance),
     )
     start = np.concatenate(
-        [np.zeros(6), LINK.trend(model.guess.rt), np.zeros(len(data)), np.log(model.guess.infections)]
+        [np.zeros(HYPER), LINK.trend(model.guess.rt), np.zeros(2 * len(data)), np.log(model.guess.infections)]
     )
     start += np.random.default_rng(0).normal(0, 0.01, len(start))
     return lambda position: log_density(position, *constants), start, prior
@@ -171,7 +189,7 @@ def exact_posterior(data, *, tune, draws):
 
     density, start, prior = exact_model(data)
     density(start)
-    kept = 6 + len(data)
+    kept = HYPER + len(data)
     compiled = from_pyfunc(
         len(start),
         lambda: density,
@@ -186,13 +204,13 @@ def exact_posterior(data, *, tune, draws):
     seconds = time.process_time() - began
     sample = trace.posterior["kept"].to_numpy()[0]
     scores = np.zeros((draws, len(prior.log_sd)))
-    scores[:, FREE] = sample[:, :6]
+    scores[:, FREE] = sample[:, :HYPER]
     sizes = np.array([arviz.ess(column[None]) for column in sample.T])
     return {
-        "rt": LINK.rt(sample[:, 6:]),
+        "rt": LINK.rt(sample[:, HYPER:]),
         "hyper": np.array([prior.values(row) for row in scores])[:, FREE],
-        "rt_ess": sizes[6:],
-        "hyper_ess": sizes[:6],
+        "rt_ess": sizes[HYPER:],
+        "hyper_ess": sizes[:HYPER],
         "divergences": int(trace.sample_stats["diverging"].sum()),
         "seconds": seconds,
     }

@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.signal import lfilter
 
 import rtbench
 from rtbench_latent_renewal.fitting import LONGEST_STRETCH, OVERLAP, stretches
@@ -62,6 +63,28 @@ def test_it_learns_where_the_noise_lies():
     assert in_reports["cv_ratio"] < 1 < in_transmission["cv_ratio"]
 
 
+def test_reports_that_run_high_and_low_are_not_transmission():
+    data = outbreak(np.full(200, 1.0), seeds=2000, delay=DELAY)
+    runs = lfilter([1], [1, -0.75], np.random.default_rng(0).normal(0, 0.13, 200))
+    noisy = fit(data.replace(cases=np.round(data.cases * np.exp(runs))))
+    assert noisy.diagnostics["run"] == pytest.approx(runs.std(), rel=0.3)
+    assert np.abs(noisy.median - 1)[14:].max() < 0.06
+    assert fit(data).diagnostics["run"] == 0
+
+
+def test_a_gathering_is_a_pulse_of_transmission():
+    rt = np.where(np.abs(np.arange(80) - 41) <= 1, 2.2, 0.95)
+    estimate = fit(outbreak(rt, seeds=500, dispersion=100))
+    assert estimate.median[40:43].mean() > 1.8
+    assert estimate.median[[35, 50]] == pytest.approx(0.95, abs=0.05)
+
+
+def test_a_count_in_doubt_weighs_less():
+    data, last = outbreak(np.full(80, 1.0), seeds=500, dispersion=200), np.arange(80) >= 77
+    low = data.replace(cases=data.cases * np.where(last, 0.7, 1))
+    assert abs(fit(low.replace(doubtful=last)).median[-1] - 1) < 0.05 < abs(fit(low).median[-1] - 1)
+
+
 def test_tests_explain_a_surge_in_cases():
     data, tests = outbreak(WAVE, seeds=3000), np.interp(np.arange(140), [50, 80], [100, 900])
     data = data.replace(cases=np.random.default_rng(0).poisson(data.cases * tests / 2000))
@@ -89,10 +112,11 @@ def test_weekday_effects_go_to_expected_cases_and_not_to_rt():
 def test_a_gap_widens_the_interval():
     rt = random_walk(100, seed=2)
     data = outbreak(rt, seeds=1000)
-    gapped = fit(data.replace(cases=np.where(np.abs(np.arange(100) - 60) < 7, np.nan, data.cases)))
+    gapped = fit(data.replace(cases=np.where(np.abs(np.arange(100) - 60) < 7, np.nan, data.cases)), "draws=3000")
     assert width(gapped)[60] > 1.3 * width(gapped)[45]
     assert np.flatnonzero(gapped.mostly_prior).tolist() == list(range(54, 67))
     assert error(gapped, rt, slice(54, 67)) < 0.1
+    assert covered(gapped, rt) > 0.85
 
 
 def test_weekly_totals_give_the_weekly_mean_rt():
@@ -126,6 +150,17 @@ def test_forecasts_cover_later_counts_and_leave_rt_alone():
         assert estimate.forecast.quantile(0.975)[0] < 3 * estimate.forecast.quantile(0.025)[0]
     assert np.mean(hits) > 0.85
     np.testing.assert_array_equal(estimate.quantiles, fit(data.until(79)).quantiles)
+
+
+def test_a_forecast_carries_growth_on_but_bends_it_back():
+    weights = INTERVAL.weights(first_lag=1)
+    data = rtbench.Observations(1e3 * np.exp(0.08 * np.arange(50)), INTERVAL, horizon=42)
+    estimate = fit(data)
+    growth = np.diff(np.log(estimate.forecast.median))
+    assert estimate.median[-1] == pytest.approx(1 / (weights @ np.exp(-0.08 * np.arange(len(weights)))), rel=0.01)
+    assert estimate.forecast.median[0] == pytest.approx(1e3 * np.exp(0.08 * 50), rel=0.05)
+    assert 0.04 < growth[:7].mean() < 0.08
+    assert abs(growth[-7:].mean()) < 0.02
 
 
 def test_stretches_join_without_a_seam():
@@ -167,7 +202,7 @@ def test_real_epidemics_rise_and_fall_whatever_the_seed(name, growing, falling):
     one, other = (fit(rtbench.Observations(cases, INTERVAL), seed=seed) for seed in (0, 1))
     assert one.p_above_1[growing] > 0.9
     assert one.p_above_1[falling] < 0.1
-    assert np.abs(one.median - other.median).mean() < 0.15 * width(one).mean()
+    assert (np.abs(one.median - other.median) < np.maximum(0.05, width(one) / 10)).all()
 
 
 def test_draws_of_rt_are_paths_with_the_stated_quantiles_even_where_stretches_join():

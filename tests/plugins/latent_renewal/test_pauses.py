@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 from rtbench_latent_renewal.pauses import join_pauses
 
 
-def joined(counts):
+def joined(counts, holidays=()):
     days = np.arange(len(counts))
-    first, last, totals = join_pauses(days, days, np.array(counts, dtype=float), np.ones(len(counts)))
+    first, last, totals = join_pauses(
+        days, days, np.array(counts, dtype=float), np.ones(len(counts)), np.isin(days, holidays)
+    )
     return list(zip(first.tolist(), last.tolist(), totals.tolist(), strict=True))
 
 
@@ -38,6 +40,13 @@ def test_a_holiday_is_pooled_with_its_backlog():
 
 def test_a_holiday_under_way_is_set_aside():
     assert joined([200] * 30 + [20, 40])[-1] == (29, 29, 200)
+
+
+def test_a_stated_holiday_is_pooled_or_set_aside_however_shallow():
+    counts = [200] * 30 + [170, 160, 240, 220, 210] + [200] * 5
+    assert len(joined(counts)) == 40
+    assert (30, 34, 1000) in joined(counts, holidays=[30, 31])
+    assert joined(counts[:32], holidays=[30, 31])[-1] == (29, 29, 200)
 
 
 def test_a_lasting_fall_is_no_holiday():

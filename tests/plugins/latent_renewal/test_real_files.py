@@ -1,0 +1,57 @@
+"""Real and awkward files on which a model is easily sure and wrong."""
+
+import datetime as dt
+
+import numpy as np
+import polars as pl
+import pytest
+
+import rtbench
+from tests.plugins.latent_renewal.series import fit
+from tests.support import shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def estimate(data, **options):
+    usual = {"generation_interval": "gamma:mean=4.8,sd=2.3", "delay": "gamma:mean=6,sd=3.5"}
+    return rtbench.estimate(data, "latent-renewal", **usual | options)
+
+
+def since(name, day):
+    return pl.read_csv(shared(f"data/{name}.csv")).filter(pl.col("date") >= day)
+
+
+@pytest.mark.parametrize("first", ["2022-04-15", "2022-09-01", "2022-11-01"])
+def test_floridas_thinning_reports_fall_wherever_the_file_begins(first):
+    row = estimate(since("covid-florida-cumulative", first)).filter(time=dt.date(2023, 3, 14)).row(0, named=True)
+    assert row["median"] == pytest.approx(0.8, abs=0.12)
+    assert row["q0.025"] < 0.8 < row["q0.975"]
+
+
+def test_germanys_runs_of_noise_are_no_sawtooth():
+    rt = estimate(since("covid-germany", "2022-04-01")).filter(pl.col("time") >= dt.date(2022, 7, 1))["median"]
+    assert 0.6 < rt.min() < rt.max() < 1.4
+    assert np.diff(rt.to_numpy() > 1).sum() <= 13
+
+
+@pytest.mark.parametrize("column", ["infections", "onsets"])
+def test_its_bands_cover_on_gostics_clean_series(column):
+    table = pl.read_csv(shared("reference/gostic-2020/series.csv"))
+    weights = pl.read_csv(shared("reference/gostic-2020/generation-interval.csv"))["probability"]
+    delay = rtbench.Distribution.from_table(np.append(0, 0.75 ** np.arange(50))) if column == "onsets" else None
+    result = fit(rtbench.Observations(table[column], rtbench.Distribution.from_table(weights), delay=delay))
+    truth = table["true_rt"].to_numpy()
+    assert np.mean(((result.quantile(0.025) <= truth) & (truth <= result.quantile(0.975)))[14:]) > 0.9
+
+
+def test_correlated_noise_leaves_rt_near_1():
+    rt = estimate(shared("awkward/correlated-noise.csv"))["median"].to_numpy()
+    assert np.abs(rt - 1).max() < 0.13
+    assert np.diff(rt > 1).sum() == 3
+
+
+def test_doubt_about_the_interval_brings_the_truth_into_the_band():
+    path, stated = shared("awkward/uncertain-interval.csv"), "gamma:mean=4.8,sd=2.3"
+    assert (estimate(path, generation_interval=f"{stated},mean_sd=1")["q0.975"] > 1.6).all()
+    assert estimate(path)["q0.975"].median() < 1.6

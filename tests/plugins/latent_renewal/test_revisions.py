@@ -1,0 +1,52 @@
+"""Counts that are still being revised, by rules that the tests set."""
+
+import numpy as np
+import pytest
+
+import rtbench
+from rtbench_latent_renewal.revisions import maturity
+from tests.plugins.latent_renewal.series import INTERVAL, fit, outbreak
+
+AGES = np.arange(41)
+SLOW = 1 - 0.8 * 0.85**AGES
+
+
+def revised(counts):
+    """From each day's count at each age, as far as that is known on the last day."""
+    known = np.where(np.arange(len(counts))[::-1, None] >= AGES, counts, np.nan)
+    latest = known[np.arange(len(counts)), np.isfinite(known).sum(axis=1) - 1]
+    return rtbench.Observations(latest, INTERVAL, revisions=known)
+
+
+@pytest.mark.parametrize("shares", [SLOW, 1 + 0.3 * 0.7**AGES], ids=["a long tail", "taken back"])
+def test_the_ladder_finds_the_shares(shares):
+    learnt = maturity(revised(np.outer(np.full(100, 5000), shares)))
+    assert learnt.completeness[::-1][:40] == pytest.approx(shares[:40] / shares[-1], rel=0.01)
+
+
+@pytest.mark.parametrize("days", range(98, 105))
+def test_it_knows_that_nothing_is_added_at_weekends(days):
+    made_on = np.arange(days)[:, None] + AGES
+    counts = 5000 * SLOW[np.maximum(AGES - np.maximum(made_on % 7 - 4, 0), 0)]
+    data = revised(counts)
+    assert (data.cases / maturity(data).completeness)[-10:] == pytest.approx(5000, rel=0.03)
+
+
+def test_it_follows_reporting_that_has_quickened():
+    quick, made_on = 1 - 0.5 * 0.6**AGES, np.arange(140)[:, None]
+    share = maturity(revised(5000 * np.where(made_on < 80, SLOW, quick))).completeness[-1]
+    assert abs(share - quick[0]) < abs(share - SLOW[0])
+
+
+def test_nowcasts_cover_the_final_counts_and_their_doubt_reaches_rt():
+    hits = []
+    for seed in range(5):
+        whole, rng = outbreak(np.full(90, 1.1), seed, seeds=100, dispersion=50), np.random.default_rng(seed)
+        arrivals = rng.multinomial(whole.cases.astype(int), np.diff(SLOW / SLOW[-1], prepend=0))
+        estimate = fit(revised(np.cumsum(arrivals, axis=1)))
+        low, high = (estimate.nowcast.quantile(level)[-14:] for level in (0.025, 0.975))
+        hits.append((low <= whole.cases[-14:]) & (whole.cases[-14:] <= high))
+        assert (high < 2 * low).all()
+        assert estimate.median[-1] == pytest.approx(1.1, abs=0.08)
+    assert np.mean(hits) > 0.9
+    assert np.ptp(estimate.quantiles[-1]) > np.ptp(fit(whole).quantiles[-1])
