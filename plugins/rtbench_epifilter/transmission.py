@@ -1,15 +1,10 @@
 """The simulation with which Xu, He and Zhang test their delay model."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 import rtbench
 from rtbench import setting
 from rtbench_toolkit import Array
-
-if TYPE_CHECKING:
-    from rtbench_epifilter.model import Array
 
 _LARGEST_MEAN = 1e15
 

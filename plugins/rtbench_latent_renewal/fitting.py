@@ -94,7 +94,7 @@ def _sample(
             batches = [batch for chain in chains for batch in chain]
             if not batches or not np.isfinite(paths := np.concatenate([batch.paths for batch in batches])).all():
                 break
-            rt, infections = doubt.widened(model, paths, hyperparameters(batches).run)
+            rt, infections = doubt.widened(model, paths, np.array(hyperparameters(batches).run))
             parts = np.concatenate([np.linspace(0, _PARTS, len(chain) * BATCH, endpoint=False) for chain in chains])
             if doublings == MOST_DOUBLINGS or _is_steady(rt / step_days, parts.astype(int), step_days):
                 expected = model.record.spread(eventual_cases(model.record, paths) * model.record.completeness)

@@ -53,7 +53,7 @@ def join_pauses(
 def holiday_doubt(holidays: NDArray[np.bool_]) -> Array:
     """The sd of the share of each day's cases that a holiday has lost for good, or is still holding back."""
     days_since = np.arange(len(holidays))[::-1]
-    return holidays * np.where(days_since < _CATCH_UP, 0.5, 0.25)
+    return np.where(days_since < _CATCH_UP, 0.5, 0.25) * holidays
 
 
 def _holidays(first: Indices, last: Indices, holidays: NDArray[np.bool_]) -> Iterator[Pause]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench import Observations
-from rtbench_toolkit import Array
+from rtbench_toolkit import Array, Indices
 
 _HALF_LIFE, _WEEKDAY_HALF_LIFE = 21.0, 42.0
 """In days, for daily counts. Longer steps have fewer revisions to learn from, and use `_HALF_LIFE_STEPS`."""
@@ -106,9 +106,9 @@ def _shares(moved: Array, after: Array, prior: Array, period: int) -> Array:
     return factors * ((weights * moved).sum(axis=0) + _PRIOR_CASES * prior) / (exposed + _PRIOR_CASES)
 
 
-def _error(misses: Array, sizes: Array, groups: Array, latest: int) -> float:
+def _error(misses: Array, sizes: Array, groups: Indices, latest: int) -> float:
     """The sd of the latest groups' summed misses, beyond Poisson noise and relative to the revisions expected."""
     miss, size = (np.bincount(groups.ravel(), values.ravel())[:latest] for values in (misses, sizes))
     weights = size / (size + _PRIOR_CASES)
     squares = (np.minimum(miss**2, 9 * (size + 1) ** 2) - size) / (size + 1) ** 2
-    return float(np.sqrt((max(weights @ squares, 0) + 2 * _PRIOR_ERROR**2) / (weights.sum() + 2)))
+    return float(np.sqrt((np.maximum(weights @ squares, 0) + 2 * _PRIOR_ERROR**2) / (weights.sum() + 2)))

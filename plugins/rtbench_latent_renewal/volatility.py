@@ -26,7 +26,7 @@ def relative_variances(squares: Array, weekdays: Indices) -> Array:
     return by_weekday * by_period
 
 
-def _shrunk(sums: Array, counts: Array | Indices) -> Array:
+def _shrunk(sums: Array | Indices, counts: Array | Indices) -> Array:
     """Means of squares, drawn towards 1 as James and Stein would."""
     means, by_chance = sums / counts, 2 / counts
     spread = max(float(np.mean((means - 1) ** 2 - 1.5 * by_chance)), 0)

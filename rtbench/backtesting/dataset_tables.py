@@ -55,7 +55,7 @@ def read_forecasts(path: Path, targets: pl.DataFrame, notes: list[Note]) -> tupl
     if not levels or whole.is_empty():
         raise InputError(f"The forecasts in {path.name} have no quantile levels in common.")
     quantiles = whole["value"].list.to_array(len(levels)).to_numpy()
-    crossed = whole.filter(pl.Series((np.diff(quantiles, axis=1) < 0).any(axis=1)))
+    crossed = whole.filter(pl.Series(np.diff(quantiles, axis=1).min(axis=1, initial=0) < 0))
     for rows, what in (
         (forecasts.join(matched, on=key, how="anti"), "no target in the dataset, and are left out"),
         (matched.join(whole, on=key, how="anti"), "only some of the others' quantile levels, and are left out"),

@@ -62,7 +62,9 @@ def read(data: Any, options: ReadOptions | None = None) -> Histories:
     return Histories(histories[0].records.source, histories, sparing.all_notes())
 
 
-def cut(history: History, day: dt.date | int | None, history_days: int | None = None) -> tuple[CaseSeries, list[Note]]:
+def cut(
+    history: History, day: dt.date | int | str | None, history_days: int | None = None
+) -> tuple[CaseSeries, list[Note]]:
     """The series as it stood on a day, or at the last. Nothing dated or published later has any part in it.
 
     It holds the steps that begin in the last `history_days` days. The rules look `MAX_AGE` days further back.
