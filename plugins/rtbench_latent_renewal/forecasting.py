@@ -11,7 +11,7 @@ from rtbench_latent_renewal import dynamics, priors
 from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, RUN, SLOPE, WAVE, WEEKDAY
 from rtbench_latent_renewal.model import Model
 from rtbench_latent_renewal.record import Record
-from rtbench_latent_renewal.sampling import Batch, eventual_cases, hyperparameters
+from rtbench_latent_renewal.sampling import Batch, eventual_cases, hyperparameters, weekday_factors
 from rtbench_toolkit import Array, reporting
 from rtbench_toolkit.renewal import mean_lag, moments, past_sum, run_on
 
@@ -80,7 +80,7 @@ def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> 
         states[day] += (states[day - 1] if day else batch.last_block) @ block.transition.T
     rt = link.rt(states[..., LEVEL] + states[..., WAVE])
     return np.array(
-        [rt, states[..., dynamics.SURPLUS], np.maximum(1 + states[..., WEEKDAY], 0) * np.exp(states[..., RUN])]
+        [rt, states[..., dynamics.SURPLUS], weekday_factors(states[..., WEEKDAY].T).T * np.exp(states[..., RUN])]
     )
 
 

@@ -143,7 +143,8 @@ _RUNS, _NO_RUNS = [LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5)], [_ABSENT,
 CHANCE_OF_RUNS = 0.2
 """That reports run high or low for days on end. Runs can mimic quick changes of Rt, so they need evidence."""
 _BATCH = LogNormal(0.07, 1.2, cap=0.6)
-_WEEKDAY = [LogNormal(0.2, 1.0), LogNormal(0.005, 1.5)]
+# Without the caps, effects that cancel within reports of several days could pass for noise.
+_WEEKDAY = [LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)]
 
 SHOCK_SD = np.zeros(CHANNELS)
 SHOCK_SD[[LEVEL, RAMP, SLOPE, DRIVE, RUN, INFECTION]] = 0.5, 0.5, 0.015, 1.0, 0.4, 5.0

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from rtbench_latent_renewal.kalman import CHANNELS, LEVEL, RAMP, SLOPE, System, smooth
 from rtbench_latent_renewal.model import Model
@@ -45,12 +46,18 @@ def hyperparameters(batches: list[Batch]) -> Hyperparameters:
     return Hyperparameters(*np.repeat([batch.hyper for batch in batches], len(batches[0].paths), axis=0).T)
 
 
+def weekday_factors(effects: Array) -> Array:
+    """From draws of shape (draws, days). A factor below 0 becomes 0, and the rest of its week makes up for that."""
+    factors = np.maximum(1 + effects, 0)
+    return factors / (1 + uniform_filter1d(factors - 1 - effects, 7, mode="reflect"))
+
+
 def eventual_cases(record: Record, paths: Array) -> Array:
     """The mean of each day's count once all its reports are in."""
     # With zeros between them, all the draws can be convolved as one series.
     padded = np.pad(paths[:, 2], ((0, 0), (len(record.delay) - 1, 0)))
     cases = np.convolve(padded.ravel(), record.delay)[: padded.size].reshape(padded.shape)[:, -len(record) :]
-    return np.maximum(cases, 0) * np.maximum(1 + paths[:, 1, -len(record) :], 0) * record.testing
+    return np.maximum(cases, 0) * weekday_factors(paths[:, 1, -len(record) :]) * record.testing
 
 
 def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[list[Batch]]]:

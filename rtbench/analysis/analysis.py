@@ -23,6 +23,7 @@ from rtbench.reading.series.spacing import unit_name
 from rtbench.reading.series.tail import share_at_the_end
 from rtbench.reading.tables.table import Flags
 
+_MUCH_MORE_TESTING = 3
 _REMEDIES = {
     "tests": "Name the column of tests with --tests-column.",
     "delay": "Give one with --delay.",
@@ -153,6 +154,13 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
     return Location(series.location, data, stride, share is not None, {})
 
 
+def _swing_in_testing(data: Observations) -> float:
+    """The most tests in a week over the fewest."""
+    tests, week = np.zeros(0) if data.tests is None else data.tests[data.tests > 0], max(7 // data.step_days, 1)
+    weekly = np.convolve(tests, np.ones(week), "valid") if len(tests) else np.ones(1)
+    return float(weekly.max() / weekly.min())
+
+
 def _check_suits(label: str, request: Request, series: list[Observations], notes: list[Note]) -> None:
     """Refuse an estimator that can run nowhere, and say what it will take no account of."""
     estimator = request.estimator(label)
@@ -194,6 +202,12 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
     for what, (present, text) in given.items():
         if present and what not in (*estimator.models, *estimator.needs):
             notes.append(Note(text, estimator=label))
+    if "tests" in estimator.models and (swing := max(map(_swing_in_testing, series))) >= _MUCH_MORE_TESTING:
+        text = (
+            f"It takes cases to rise with the tests done, which vary {swing:,.0f}-fold. If testing follows the "
+            "epidemic, as when the sick seek tests, that draws Rt towards 1: give --tests-column none."
+        )
+        notes.append(Note(text, estimator=label))
     if any(map(in_doubt, series)) and "uncertain-inputs" not in estimator.models:
         text = f"For the doubt in mean_sd and sd_sd, its bands pool {FITS} fits, each with its own plausible values."
         if "intervals" not in estimator.provides:

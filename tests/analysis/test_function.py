@@ -79,6 +79,13 @@ def test_what_an_estimator_ignores_is_said():
     assert "ignores" not in run(FRAME, "dice")[1]
 
 
+def test_tests_that_vary_much_draw_a_warning_from_a_method_that_heeds_them():
+    counts = {"date": [dt.date(2024, 1, 1) + dt.timedelta(day) for day in range(28)], "cases": [50] * 28}
+    said = run(pl.DataFrame({**counts, "tests": [1000] * 14 + [9000] * 14}), "latent-renewal")[1]
+    assert "tests done, which vary 9-fold" in said
+    assert "tests done" not in run(pl.DataFrame({**counts, "tests": [1000, 9000] * 14}), "latent-renewal")[1]
+
+
 def test_what_an_estimator_needs_is_asked_for():
     class Needy(Echo):
         needs = ("tests",)
