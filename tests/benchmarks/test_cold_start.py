@@ -1,8 +1,9 @@
-"""The first use, which compiles, against later ones and against the release's. Times are CPU time, with workers'."""
+"""The first use, which compiles, against later ones and against the release's. Times are wall times."""
 
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -11,12 +12,6 @@ from tests.support import ROOT, release_source
 INTERVAL = ["--generation-interval", "gamma:mean=4.8,sd=2.3", "--delay", "gamma:mean=6,sd=3.5"]
 
 
-def children_seconds():
-    times = os.times()
-    return times.children_user + times.children_system
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not give the CPU time of child processes")
 @pytest.mark.parametrize("command", ["run", "estimate"])
 def test_a_cold_start(benchmark, target, tmp_path, command):
     """Both versions run the release's own quick suite, so that they do the same work."""
@@ -27,18 +22,17 @@ def test_a_cold_start(benchmark, target, tmp_path, command):
             "PYTHONPATH": os.pathsep.join([str(source), str(source / "plugins")]),
             "NUMBA_CACHE_DIR": str(tmp_path / f"kernels of {source.name}"),
         }
-        start = children_seconds()
+        start = time.perf_counter()
         line = [sys.executable, "-m", "rtbench", *map(str, words)]
         subprocess.run(line, cwd=source, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL, **options)
-        return children_seconds() - start
+        return time.perf_counter() - start
 
     cases = tmp_path / "cases.csv"
     with cases.open("w") as file:
         subprocess.run([sys.executable, "-m", "rtbench", "simulate", "surveillance"], stdout=file, check=True)
     names = ["epifilter-rise-fall", "sepiar-gillespie", "tests-ramp", "trend-step", "surveillance"]
     scenarios = [word for name in names for word in ("--scenario", release / "scenarios" / f"{name}.toml")]
-    # One job, so that no kernel is compiled twice.
-    run = ["run", "--suite", next(release.rglob("quick.toml")), *scenarios, "--replicates", 1, "--jobs", 1]
+    run = ["run", "--suite", next(release.rglob("quick.toml")), *scenarios, "--replicates", 1, "--jobs", 2]
     words = {"run": run, "estimate": ["estimate", cases, *INTERVAL]}
     cold = benchmark.pedantic(seconds, (ROOT, *words[command]), rounds=1)
     warm, cold_then, warm_then = (seconds(source, *words[command]) for source in (ROOT, release, release))

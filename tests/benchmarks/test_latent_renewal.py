@@ -1,17 +1,22 @@
-"""A whole default fit against NUTS on one of its three regimes, and against itself on ten times the days.
+"""A whole default fit against the authors' packages, against NUTS on one of its regimes, and on ten times the days.
 
-Times are processor times, without compilation. NUTS would need minutes to reach an ESS of 400 for every Rt, so its time
-is scaled up from a shorter chain, less the share of iterations spent on warm-up.
+Times leave out compilation and R's start. NUTS's is scaled up to an ESS of 400 for every Rt from a shorter chain, less
+the share of iterations spent on warm-up.
 """
 
 import time
+import tracemalloc
 
 import numpy as np
+import pytest
 
+from rtbench.simulation import load_scenario
 from tests.plugins.latent_renewal import nuts
 from tests.plugins.latent_renewal.series import fit, outbreak, random_walk
+from tests.plugins.packages.loading import available
 
 TUNE, DRAWS = 400, 3000
+SCENARIOS = ("delay-chain", "low-counts", "random-smooth", "surveillance", "trend-periodic", "trend-step")
 
 
 def seconds_to_fit(data, rounds):
@@ -23,14 +28,36 @@ def seconds_to_fit(data, rounds):
     return min(times[1:])
 
 
+@pytest.mark.parametrize(("package", "least"), [("r-estimater", 25), ("r-epilps", 0)])
+def test_latent_renewal_against_a_package(benchmark, target, package, least):
+    rival, series = available(package), [load_scenario(name).replicate(1000, 0).observations for name in SCENARIOS]
+    rival.warm_up()
+    start = time.perf_counter()
+    for data in series:
+        rival.fit(data.suited_to(rival.models), np.random.default_rng(0))
+    theirs = time.perf_counter() - start
+    ours = benchmark.pedantic(lambda: sum(seconds_to_fit(data, 2) for data in series), rounds=1)
+    print(f"\nA fit: {ours / len(series):.2f} s, and {theirs / len(series):.2f} s for {package}.")
+    target(f"latent-renewal's speed over {package}'s, six scenarios", theirs / ours, at_least=least)
+
+
 def test_latent_renewal_against_nuts(benchmark, target):
     data = nuts.series()
     exact = nuts.exact_posterior(data, tune=TUNE, draws=DRAWS)
     sampling, ours = exact["seconds"] * DRAWS / (TUNE + DRAWS), seconds_to_fit(data, 5)
     benchmark.pedantic(fit, (data,), rounds=3)
     least, median = exact["rt_ess"].min(), np.median(exact["rt_ess"])
-    print(f"\n300 days in {ours:.3f} s. NUTS: ESS of Rt {least:.0f} at least, median {median:.0f}, in {sampling:.0f} s")
-    target("latent-renewal over NUTS at an ESS of 400, 300 days", sampling * 400 / least / ours, at_least=100)
+    print(f"\n120 days in {ours:.3f} s. NUTS: ESS of Rt {least:.0f} at least, median {median:.0f}, in {sampling:.0f} s")
+    target("latent-renewal over NUTS at an ESS of 400, 120 days", sampling * 400 / least / ours, at_least=100)
+
+
+def peak_memory(data):
+    tracemalloc.start()
+    try:
+        fit(data)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def test_latent_renewal_is_linear_in_time(benchmark, target):
@@ -38,3 +65,4 @@ def test_latent_renewal_is_linear_in_time(benchmark, target):
     short = seconds_to_fit(long.until(299), 5)
     benchmark.pedantic(fit, (long,), rounds=1)
     target("latent-renewal, time for 3,000 days over 300", seconds_to_fit(long, 2) / short, at_most=15)
+    target("the same, memory", peak_memory(long) / peak_memory(long.until(299)), at_most=15)

@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from rtbench.reporting.record import slug
 from rtbench.scoring import rank
+from tests.backtesting import kit as backtesting
 from tests.reporting.kit import HOSTILE_LABEL, HOSTILE_SCENARIO
 from tests.reporting.subjects import HOSTILE
 from tests.support import chromium
@@ -172,6 +173,23 @@ def test_no_page_overflows_a_phone_or_runs_hostile_text(browser, varied, least):
             state = "[document.documentElement.scrollWidth, window.ran ?? 0, document.images.length]"
             assert page.evaluate(state) == [340, 0, 0], path.name
         assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 23, 27)"
+
+
+def test_a_backtests_site_shows_each_view_fits_a_phone_and_keeps_names_as_text(browser, tmp_path):
+    path = backtesting.dataset(tmp_path, places=("north", HOSTILE))
+    results = backtesting.backtest(path, ["steady", "steady:steps=42,rt=1.1"], out=tmp_path / "out", site=True)
+    pages = sorted((results.folder / "site").rglob("*.html"))
+    assert len(pages) == 3
+    with watched(browser, viewport={"width": 340, "height": 640}) as page:
+        for path in reversed(pages):
+            page.goto(path.as_uri())
+            state = "[document.documentElement.scrollWidth, window.ran ?? 0, document.images.length]"
+            assert page.evaluate(state) == [340, 0, 0], path.name
+            assert page.locator("main svg").count() >= 2
+        headings = " ".join(page.get_by_role("heading").all_text_contents()).lower()
+        assert all(view in headings for view in ("horizon", "location", "date", "calibration"))
+        page.get_by_role("link", name=HOSTILE).first.click()
+        expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
 
 
 def test_hostile_text_is_shown_as_written(page, site):

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import rtbench
+from tests.backtesting import kit as backtesting
 from tests.running.kit import PLUGIN, alive, options, started, wait_until
 from tests.support import ROOT
 
@@ -29,6 +30,11 @@ def cluster(tmp_path, diary):
         workers = [stack.enter_context(started(*worker, **quiet)) for _ in range(2)]
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         yield json.loads(file.read_text())["address"], [psutil.Process(worker.pid) for worker in workers]
+
+
+def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path, cluster):
+    path = backtesting.dataset(tmp_path)
+    assert backtesting.backtest(path, scheduler=cluster[0]).scores.equals(backtesting.backtest(path).scores)
 
 
 def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_path, diary, cluster, unbroken):
