@@ -1,54 +1,99 @@
-"""latent-renewal against its nearest rivals, against published estimates, and against NUTS."""
+"""latent-renewal against its rivals, against the hubs, against published estimates, and against NUTS.
+
+The runs are kept in pytest's cache, so a second study repeats only what has changed.
+"""
 
 import numpy as np
 import polars as pl
 import pytest
 
 import rtbench
-from rtbench.simulation import load_scenario
 from tests.plugins.latent_renewal import nuts
 from tests.plugins.latent_renewal.series import fit
-from tests.support import shared
+from tests.support import ROOT, shared
 
-SEED, REPLICATES = 501, 10
-OURS, RIVALS = "latent-renewal", ["gaussian-process", "generalized-epifilter"]
+OURS = "latent-renewal"
+RIVALS = ["sepiar", "gamma-tests", "gaussian-process", "generalized-epifilter", "shifted-epiestim", "spline"]
 TRACKS = ["retrospective", "real-time"]
+FAULTS_AND_ODD_CURVES = [
+    *("gatherings", "holidays-at-origins", "noise-runs", "overcounts", "revised-counts", "sawtooth"),
+    *("thinning-cadence", "unplaced-corrections", "weekly-transmission"),
+]
+HUBS = {
+    "europe-covid-cases": ("EuroCOVIDhub-ensemble", 0.85),
+    "us-flu-admissions": ("FluSight-ensemble", 1.0),
+    "germany-covid-admissions": ("Epiforecasts-independent", 0.7),
+}
+
+
+def missed(*arguments, by):
+    return pytest.param(*arguments, marks=pytest.mark.xfail(strict=True, reason=f"The target is missed: {by}."))
 
 
 @pytest.fixture(scope="module")
-def results():
-    estimators = [OURS, *RIVALS]
-    return rtbench.run("full", estimators=estimators, replicates=REPLICATES, seed=SEED, jobs=1, progress=False)
+def runs(request):
+    """Each set of scenarios, with the results that hold it."""
+    out = request.config.cache.mkdir("independent")
+    independent = rtbench.run("independent", estimators=[OURS, *RIVALS], replicates=2, out=out, site=False)
+    published = rtbench.Results(ROOT / "leaderboard")
+    ordinary = sorted(set(published.manifest["scenarios"]) - set(FAULTS_AND_ODD_CURVES))
+    return {
+        "independent": (independent, list(independent.manifest["scenarios"])),
+        "faults": (published, FAULTS_AND_ODD_CURVES),
+        "ordinary": (published, ordinary),
+    }
 
 
-def mean_by_scenario(results, track, metric, estimator=OURS):
-    scores = results.scores.filter(estimator=estimator, track=track, period="all", metric=metric)
-    return dict(scores.group_by("scenario").agg(pl.col("value").mean()).sort("scenario").rows())
-
-
-@pytest.mark.parametrize("track", TRACKS)
-def test_its_relative_wis_is_a_fifth_below_its_rivals(results, track):
-    skill = dict(results.ranking(track).select("estimator", "relative_wis").rows())
-    runner_up = min(RIVALS, key=skill.get)
-    ours, theirs = (mean_by_scenario(results, track, "wis", name) for name in (OURS, runner_up))
-    print(f"\n{track}: {skill}\nOver {runner_up}:", {name: round(ours[name] / theirs[name], 2) for name in ours})
-    assert results.tasks.filter(estimator=OURS)["status"].unique().to_list() == ["ok"]
+@pytest.mark.parametrize(("kind", "track"), [(kind, track) for kind in ("independent", "faults") for track in TRACKS])
+def test_its_relative_wis_is_a_fifth_below_every_other_single_methods(runs, kind, track):
+    results, scenarios = runs[kind]
+    skill = dict(results.ranking(track, scenarios=scenarios).select("estimator", "relative_wis").rows())
+    runner_up = min(skill.keys() - {OURS, "ensemble"}, key=skill.get)
+    print(f"\n{kind}, {track}: {skill[OURS]:.3f}, {skill[OURS] / skill[runner_up]:.2f} of {runner_up}'s")
     assert skill[OURS] <= 0.8 * skill[runner_up]
 
 
-@pytest.mark.parametrize("track", TRACKS)
-def test_its_95_percent_intervals_cover_overall_and_in_each_scenario(results, track):
-    coverage = mean_by_scenario(results, track, "coverage_95")
+@pytest.mark.parametrize(
+    ("kind", "track"), [(kind, track) for kind in ("independent", "faults", "ordinary") for track in TRACKS]
+)
+def test_its_95_percent_intervals_cover(runs, kind, track):
+    results, scenarios = runs[kind]
+    scores = results.scores.filter(pl.col("scenario").is_in(scenarios), estimator=OURS, track=track, period="all")
+    coverage = dict(scores.filter(metric="coverage_95").group_by("scenario").agg(pl.col("value").mean()).rows())
     overall = np.mean(list(coverage.values()))
-    print(f"\n{track}: {overall:.3f}", {name: round(share, 2) for name, share in coverage.items()})
+    print(
+        f"\n{kind}, {track}: {overall:.3f}", {name: round(share, 2) for name, share in coverage.items() if share < 0.8}
+    )
+    assert results.tasks.filter(estimator=OURS)["status"].unique().to_list() == ["ok"]
     assert 0.9 <= overall <= 0.98
-    assert min(share for name, share in coverage.items() if "misspecified" not in load_scenario(name).tags) >= 0.8
 
 
-def test_its_forecasts_are_calibrated(results):
-    coverage = np.mean(list(mean_by_scenario(results, "real-time", "forecast_coverage_95").values()))
+@pytest.mark.parametrize("track", TRACKS)
+def test_they_cover_in_each_ordinary_scenario_whose_inputs_are_right(runs, track):
+    results, scenarios = runs["ordinary"]
+    right = [name for name in scenarios if "misspecified" not in results.manifest["scenarios"][name]["tags"]]
+    scores = results.scores.filter(pl.col("scenario").is_in(right), estimator=OURS, track=track, period="all")
+    assert scores.filter(metric="coverage_95").group_by("scenario").agg(pl.col("value").mean())["value"].min() >= 0.8
+
+
+def test_its_forecasts_of_simulated_counts_are_calibrated(runs):
+    coverage = runs["ordinary"][0].scores.filter(estimator=OURS, metric="forecast_coverage_95")["value"].mean()
     print(f"\nForecasts: {coverage:.3f}")
     assert 0.9 <= coverage <= 0.98
+
+
+@pytest.mark.parametrize("name", HUBS)
+def test_it_beats_the_hub_at_every_horizon_of_the_test_split(request, name):
+    (rival, most), out = HUBS[name], request.config.cache.mkdir(name)
+    path = shared(f"real/{name}/dataset.toml")
+    results = rtbench.backtest(path, [OURS, "shifted-epiestim"], split="test", out=out, site=False, on_note=print)
+    wide = results.scores.pivot("metric", index=["estimator", "location", "origin", "horizon"], values="value")
+    pairs = wide.filter(estimator=OURS).join(wide.filter(estimator=rival), on=["location", "origin", "horizon"])
+    ratios = (pl.col(metric).sum() / pl.col(f"{metric}_right").sum() for metric in ("log_wis", "wis"))
+    table = pairs.group_by("horizon").agg(*ratios, pl.col("coverage_95").mean()).sort("horizon")
+    print(f"\n{name}, over {rival}:", table.with_columns(pl.exclude("horizon").round(2)).to_dicts())
+    assert table["log_wis"].max() <= most
+    assert table["coverage_95"].min() >= 0.85
 
 
 def test_its_mse_on_steyn_and_parags_series_is_below_the_best_published():

@@ -69,10 +69,6 @@ class History:
     def first_vintage(self) -> dt.date | int | None:
         return self.records.when(self.vintage_days[0]) if self.vintages else None
 
-    @property
-    def last_vintage(self) -> dt.date | int | None:
-        return self.records.when(self.vintage_days[-1]) if self.vintages else None
-
     def digest(self) -> str:
         """Of all that a cut depends on: not of the file's name, its order of rows or its other locations."""
         records, form = self.records, self.form
