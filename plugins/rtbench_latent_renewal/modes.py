@@ -14,6 +14,7 @@ from rtbench_toolkit import Array
 
 # Loose, since a variance falls to its mode more surely than it rises to it.
 _START = Hyperparameters(0.05, 0.3, 12.0, 0.5, 0.7, 1.2, 1.0, 0.12, 0.7, 0.08, 4.0, 0.2, 0.01, 0.2)
+_LOOSE_WALK, _QUICK_DAYS = 0.1, 4.5
 _NUDGE = 1e-3
 _LARGEST_MOVE = 0.7
 _SETTLED = 0.3
@@ -121,15 +122,23 @@ class Mode:
         """The same path and noise in another regime, with no shocks."""
         prior, scores = dataclasses.replace(self.prior, regime=regime), self.scores.copy()
         scores[TREND] = 0
+        # A wave that starts too slow for a quick cycle shrinks to nothing, so it starts at the path's own pace.
+        pace = np.std(self.path.rt) / (np.std(np.diff(self.path.rt)) + 1e-9)
+        if regime is SMOOTH and pace < _QUICK_DAYS:
+            quick = prior.values(scores)._replace(wave_days=max(float(pace), 2.0))
+            scores[TREND] = prior.scores(quick)[TREND]
         # The rough trend has taken whatever superspreading there is for its own.
         scores[TREND.stop] = max(scores[TREND.stop], 0.8)
         linear = self.linear.model.around(self.path, regime.link)
         return Mode(prior, self.path, linear, scores, (), self.precision)
 
     def without_runs(self) -> "Mode":
+        """With a loose walk again, since the runs may have taken Rt's swings for their own."""
         prior = dataclasses.replace(self.prior, runs=False)
+        scores = self.scores * (prior.log_sd > 0)
+        scores[: TREND.stop + 1] = prior.scores(_START._replace(walk=_LOOSE_WALK))[: TREND.stop + 1]
         outliers = tuple(shock for shock in self.shocks if shock % CHANNELS == REPORT)
-        return dataclasses.replace(self, prior=prior, scores=self.scores * (prior.log_sd > 0), shocks=outliers)
+        return dataclasses.replace(self, prior=prior, scores=scores, shocks=outliers)
 
     def _filter(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> Filtered:
         return run_filter(shock_prior.widen(self.system(scores), shocks))
@@ -148,8 +157,9 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
         rough.weigh_reports()
         rough.climb()
     steady = rough.without_runs()
-    steady.tune()
-    steady.follow()
+    for _ in range(2):
+        steady.follow()
+        steady.tune()
     steady.climb()
     modes, lead = [steady, rough], -np.diff(_log_masses([steady, rough]))[0]
     if lead > _WORTH_TRYING[0]:

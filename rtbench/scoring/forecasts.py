@@ -69,6 +69,6 @@ def rt_revisions(rt: pl.DataFrame, unit_days: int) -> pl.DataFrame:
         "estimator",
         "location",
         "origin",
-        rt_revision=(pl.col("later") - pl.col("median")).abs(),
+        rt_revision=(pl.col("later") - pl.col("median")).abs().round(12),
         rt_coverage_95=pl.col("later").is_between(pl.col("q0.025"), pl.col("q0.975")).cast(pl.Float64),
     )

@@ -72,6 +72,13 @@ def test_reports_that_run_high_and_low_are_not_transmission():
     assert fit(data).diagnostics["run"] == 0
 
 
+@pytest.mark.parametrize("delay", [None, "gamma:mean=4,sd=2"])
+@pytest.mark.parametrize("period", [14, 20, 28])
+def test_a_quick_cycle_in_rt_is_not_taken_for_runs_of_reports(period, delay):
+    rt = 1 + 0.45 * np.sin(np.arange(100) * 2 * np.pi / period)
+    assert error(fit(outbreak(rt, seed=period, delay=delay)), rt) < 0.1
+
+
 def test_a_gathering_is_a_pulse_of_transmission():
     rt = np.where(np.abs(np.arange(80) - 41) <= 1, 2.2, 0.95)
     estimate = fit(outbreak(rt, seeds=500, dispersion=100))
