@@ -11,7 +11,7 @@ function lookUp(pairs, a, b) {
 }
 
 const asRatio = (log) => (Math.abs(log) < 6.9 ? Math.exp(log).toPrecision(3) : Math.exp(log).toExponential(1));
-const undecided = ([, low, high]) => low <= 0 && high >= 0;
+const undecided = ([ratio, low, high]) => (low <= 0 && high >= 0) || Math.abs(ratio) <= Math.log1p(NEGLIGIBLE);
 
 function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));

@@ -33,7 +33,7 @@ function chooseFromAddress() {
 }
 
 function keepInAddress() {
-  const query = new URLSearchParams(Object.entries(choices()).filter(([, value]) => value));
+  const query = new URLSearchParams(choices());
   try {
     history.replaceState(null, "", `?${query}${location.hash}`);
   } catch {
