@@ -35,7 +35,9 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
             "The ranking on each track and kind of data. The kind is empty for the headline.",
             as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
-        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)),
+        Download(
+            "means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means, figures=4)
+        ),
         Download(
             "wis.parquet",
             "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
@@ -45,15 +47,15 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "manifest.json",
             "The command, seed and versions, each estimator’s settings and each scenario’s definition.",
-            json.dumps(manifest, indent=1).encode(),
+            json.dumps(manifest).encode(),
         ),
     ]
 
 
-def as_csv(table: pl.DataFrame) -> bytes:
+def as_csv(table: pl.DataFrame, figures: int = 6) -> bytes:
     # A spreadsheet would run a name that starts like a formula.
     as_text = cs.string().str.replace(r"^([=+\-@\t\r])", "'$1")
-    return table.with_columns(as_text, cs.float().round_sig_figs(6)).write_csv().encode()
+    return table.with_columns(as_text, cs.float().round_sig_figs(figures)).write_csv().encode()
 
 
 def _parquet(table: pl.DataFrame) -> bytes:
