@@ -87,8 +87,10 @@ def _look_up(frame: pl.LazyFrame, index: str, table: pl.DataFrame) -> pl.LazyFra
 
 
 def parquet(frame: pl.LazyFrame, schema: Mapping[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    frame.select(pl.col(column).cast(kind) for column, kind in schema.items()).sink_parquet(buffer)
+    # The examples do not grow with the replicates, so they can afford the slowest compression.
+    buffer, level = io.BytesIO(), 15 if schema is SCHEMAS[EXAMPLES] else None
+    table = frame.select(pl.col(column).cast(kind) for column, kind in schema.items())
+    table.sink_parquet(buffer, compression_level=level)
     return buffer.getvalue()
 
 
