@@ -36,7 +36,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
             as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
         Download(
-            "means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means, figures=4)
+            "means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)
         ),
         Download(
             "wis.parquet",
@@ -47,15 +47,15 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "manifest.json",
             "The command, seed and versions, each estimator’s settings and each scenario’s definition.",
-            json.dumps(manifest).encode(),
+            json.dumps(manifest, indent=1).encode(),
         ),
     ]
 
 
-def as_csv(table: pl.DataFrame, figures: int = 6) -> bytes:
+def as_csv(table: pl.DataFrame) -> bytes:
     # A spreadsheet would run a name that starts like a formula.
     as_text = cs.string().str.replace(r"^([=+\-@\t\r])", "'$1")
-    return table.with_columns(as_text, cs.float().round_sig_figs(figures)).write_csv().encode()
+    return table.with_columns(as_text, cs.float().round_sig_figs(6)).write_csv().encode()
 
 
 def _parquet(table: pl.DataFrame) -> bytes:

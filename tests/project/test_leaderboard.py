@@ -14,7 +14,7 @@ from tests.support import ROOT, rtbench_command
 
 FOLDER = ROOT / "leaderboard"
 TRACKS = ["retrospective", "real-time"]
-COPIES = ("epiestim:window=7", "epiestim")
+COPIES = ("epiestim:prior_mean=5", "epiestim")
 
 
 @pytest.fixture(scope="module")
