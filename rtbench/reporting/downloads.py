@@ -35,9 +35,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
             "The ranking on each track and kind of data. The kind is empty for the headline.",
             as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
-        Download(
-            "means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)
-        ),
+        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)),
         Download(
             "wis.parquet",
             "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
