@@ -71,8 +71,9 @@ def test_its_95_percent_intervals_cover(runs, kind, track):
 
 
 @pytest.mark.parametrize("track", TRACKS)
-def test_they_cover_in_each_ordinary_scenario_whose_inputs_are_right(runs, track):
-    results, scenarios = runs["ordinary"]
+@pytest.mark.parametrize("kind", ["ordinary", missed("faults", by="weekly-transmission and sawtooth are under 80%")])
+def test_they_cover_in_each_scenario_whose_inputs_are_right(runs, kind, track):
+    results, scenarios = runs[kind]
     right = [name for name in scenarios if "misspecified" not in results.manifest["scenarios"][name]["tags"]]
     scores = results.scores.filter(pl.col("scenario").is_in(right), estimator=OURS, track=track, period="all")
     assert scores.filter(metric="coverage_95").group_by("scenario").agg(pl.col("value").mean())["value"].min() >= 0.8

@@ -234,6 +234,7 @@ def test_real_epidemics_rise_and_fall_whatever_the_seed(name, growing, falling):
     one, other = (fit(rtbench.Observations(cases, INTERVAL), seed=seed) for seed in (0, 1))
     assert one.p_above_1[growing] > 0.9
     assert one.p_above_1[falling] < 0.1
+    assert np.abs(one.median - other.median).mean() < 0.15 * width(one).mean()
     assert (np.abs(one.median - other.median) < np.maximum(0.05, width(one) / 10)).all()
 
 

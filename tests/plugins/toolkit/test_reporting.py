@@ -32,11 +32,13 @@ def test_a_nowcast_recovers_the_counts(estimator, step_days, age):
     daily = rng.poisson(steady_growth(1.05, 84))
     share = rtbench.Observations(daily, INTERVAL, truncation=TRUNCATION, age=age).completeness
     eventual, seen = (counts.reshape(-1, step_days).sum(axis=1) for counts in (daily, rng.binomial(daily, share)))
-    estimate = fit(estimator, seen, **known)
+    estimate = fit(estimator, seen, horizon=2, **known)
     assert seen[-1] < 0.7 * eventual[-1]
     assert estimate.nowcast.median[-1] == pytest.approx(eventual[-1], rel=0.12)
     assert np.isnan(estimate.nowcast.median[0])
     assert not (estimate.nowcast.draws < seen).any()
+    paths = estimate.nowcast.draws[:, -1], estimate.forecast.draws[:, 0]
+    assert np.corrcoef(*paths)[0, 1] > 3 / np.sqrt(len(paths[0]))
 
 
 @pytest.mark.parametrize("estimator", NOWCASTERS)
