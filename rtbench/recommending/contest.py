@@ -88,5 +88,7 @@ def _ranking(scores: pl.DataFrame, tasks: pl.DataFrame, baseline: str) -> pl.Dat
     by_test = dict(zip(comparison.scenarios, relative, strict=True))
     tests = pl.DataFrame({"estimator": comparison.estimators, **by_test})
     tests = tests.with_columns(pl.lit(None, pl.Float64).alias(test) for test in TESTS if test not in by_test)
-    ranking = rank(scores, tasks, "all", baseline=baseline).join(tests, on="estimator", maintain_order="left")
+    # The three tests are all that there are, and no sample of others.
+    ranking = rank(scores, tasks, "all", baseline=baseline, resample_scenarios=False)
+    ranking = ranking.join(tests, on="estimator", maintain_order="left")
     return ranking.select("rank", "estimator", pl.col("relative_wis").alias("overall"), *TESTS, "coverage_95", "failed")

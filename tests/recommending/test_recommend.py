@@ -62,6 +62,11 @@ def test_the_winner_depends_on_the_data():
     assert winner(counts(2)) == "epiestim:window=14"
 
 
+def test_a_method_that_wins_every_test_by_far_does_not_share_the_baselines_rank():
+    ranking = recommended(counts(2), "epiestim:window=14").ranking()
+    assert ranking.select("rank", "estimator").rows() == [(1, "epiestim:window=14"), (2, "baseline")]
+
+
 def test_the_prediction_score_is_that_of_a_backtest_from_the_last_ten_origins():
     answer = recommended(counts(25, WEEK), "epiestim", simulations=2)
     options = {"generation_interval": INTERVAL, "jobs": 1, "progress": False, "on_note": print}
