@@ -56,8 +56,8 @@ class Clone:
             raise Unreadable(f"{path} is a Git LFS pointer, whose data are not in the repository.")
         return content[:-1]
 
-    def history(self, path: str) -> dict[dt.date, str]:
-        """The last commit of each day (UTC) on which `path` changed, oldest first.
+    def history(self, path: str) -> list[tuple[dt.date, str]]:
+        """The commits that changed `path`, oldest first, each with its day (UTC).
 
         A change dates from its own commit, since after a `git pull` the first parents are not what was public.
         Whatever its author's clock said, it is never older than the change before it.
@@ -66,7 +66,7 @@ class Clone:
             self._environment, "rev-list", "--date-order", "--timestamp", "--reverse", self.commit, "--", path
         ).split()
         times = accumulate(map(int, words[::2]), max)
-        return dict(zip((dt.datetime.fromtimestamp(time, dt.UTC).date() for time in times), words[1::2], strict=True))
+        return list(zip((dt.datetime.fromtimestamp(time, dt.UTC).date() for time in times), words[1::2], strict=True))
 
 
 @contextmanager

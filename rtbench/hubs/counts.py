@@ -99,7 +99,7 @@ def _from_history(clone: Clone, hub: Hub, path: str, options: Options, note: Cal
 def _versions(
     clone: Clone, hub: Hub, path: str, options: Options, note: Callable[[str], None]
 ) -> Iterator[tuple[dt.date, pl.DataFrame]]:
-    history, faults = clone.history(path), list[str]()
+    history, faults = dict(clone.history(path)), list[str]()
     for day in sorted(chosen_days(list(history), options.as_of)):
         try:
             yield day, latest(read_series(clone, hub, path, history[day]))

@@ -116,7 +116,7 @@ def _flagged(clone: Clone, hub: Hub, day: dt.date | None) -> pl.Expr:
     """Whether the hub's own evaluation on that day left a question out, for an anomaly in the data."""
     if day is None or not (path := hub.anomalies_file):
         return pl.lit(False)
-    commits = [commit for changed, commit in clone.history(path).items() if changed <= day]
+    commits = [commit for changed, commit in clone.history(path) if changed <= day]
     if not commits or not (blob := clone.files(path, commits[-1]).get(path)):
         return pl.lit(False)
     table = tables.matching(tables.read_table(clone, path, blob), hub.wanted)

@@ -1,4 +1,4 @@
-"""The manual's commands rebuild the published datasets from clones of the hubs, which two variables name."""
+"""The leaderboard's commands rebuild its datasets, from the clones that these variables name."""
 
 import os
 import re
@@ -10,20 +10,36 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from leaderboard import germany
 from tests.hubs.kit import imported
 from tests.support import ROOT, shared
+
+
+def clone(variable):
+    return Path(os.environ.get(variable) or pytest.skip(f"{variable} names no clone"))
+
+
+def assert_is_the_published(name, folder):
+    folders = (folder, shared(f"real/{name}"))
+    made, published = (tomllib.loads((one / "dataset.toml").read_text(encoding="utf-8")) for one in folders)
+    assert made == published
+    for table in ("counts", "targets", "forecasts"):
+        frames = (pl.read_csv(one / made[table], infer_schema_length=None) for one in folders)
+        assert_frame_equal(*frames, check_dtypes=False, check_exact=True)
 
 
 @pytest.mark.parametrize(
     ("name", "variable"),
     [("us-flu-admissions", "RTBENCH_FLUSIGHT_CLONE"), ("europe-covid-cases", "RTBENCH_EUROPE_CLONE")],
 )
-def test_the_manuals_command_gives_the_published_dataset_row_for_row(name, variable, tmp_path):
-    clone = os.environ.get(variable) or pytest.skip(f"{variable} names no clone")
-    manual = (ROOT / "docs" / "import-hub.md").read_text(encoding="utf-8").replace("\\\n", "")
-    (options,) = re.findall(rf"^rtbench import-hub \S+ --out {name} (.*)", manual, re.MULTILINE)
-    dataset, published = imported(Path(clone), *shlex.split(options), out=tmp_path), shared(f"real/{name}")
-    assert dataset.index == tomllib.loads((published / "dataset.toml").read_text(encoding="utf-8"))
-    for table in ("counts", "targets", "forecasts"):
-        expected = pl.read_csv(published / dataset.index[table], try_parse_dates=True, infer_schema_length=None)
-        assert_frame_equal(getattr(dataset, table), expected, check_dtypes=False, check_exact=True)
+def test_the_command_gives_the_published_dataset_row_for_row(name, variable, tmp_path):
+    about = tomllib.loads((ROOT / "leaderboard" / "real" / "about.toml").read_text(encoding="utf-8"))
+    commands = about["datasets"][name]["rebuild"].replace("\\\n", "")
+    (options,) = re.findall(rf"^rtbench import-hub \S+ --out {name} (.*)", commands, re.MULTILINE)
+    imported(clone(variable), *shlex.split(options), out=tmp_path)
+    assert_is_the_published(name, tmp_path)
+
+
+def test_the_script_gives_the_german_dataset_row_for_row(tmp_path):
+    germany.rebuild(clone("RTBENCH_NOWCASTS_CLONE"), clone("RTBENCH_EVALUATION_CLONE"), tmp_path)
+    assert_is_the_published("germany-covid-admissions", tmp_path)
