@@ -1,5 +1,6 @@
 """Write estimators.md from the estimators' own declarations: `python docs/generate.py`."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,12 @@ _INTRODUCTION = """\
 <!-- Written by docs/generate.py from each estimator's declaration. Change the declaration, then run it. -->
 
 Give settings after the name: `--estimator epiestim:window=14,prior_mean=2`. Join a list's items with `+`, and put
-parentheses around a value that has commas. `rtbench list NAME` prints the same as this page, and
-[methods/](methods) describes each model and where it departs from its paper.
+parentheses around a value that has commas. `rtbench list NAME` prints the same as this page, and each family
+has a page that describes its model and where it departs from its paper:
+[EpiEstim](methods/epiestim.md), [EpiFilter](methods/epifilter.md), [SEPIAR](methods/sepiar.md),
+[cases and tests](methods/gamma-tests.md), [trend filtering](methods/trend-filtering.md), [splines](methods/spline.md),
+[the Gaussian process](methods/gaussian-process.md), [classical methods](methods/classical.md),
+[latent renewal](methods/latent-renewal.md) and [the authors' packages](methods/packages.md).
 """
 
 
@@ -24,7 +29,8 @@ def _row(*cells: str) -> str:
 
 
 def _section(one: dict[str, Any]) -> list[str]:
-    credit = [f"{text.rstrip('.')}." for text in (one["citation"], one["implementation"]) if text]
+    cited = re.sub(r"doi:([^\s;]*\w)", r"[\g<0>](https://doi.org/\1)", one["citation"])
+    credit = [f"{text.rstrip('.')}." for text in (cited, one["implementation"]) if text]
     lines = [
         f"## {one['name']}",
         "",

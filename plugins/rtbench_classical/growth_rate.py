@@ -56,7 +56,7 @@ class GrowthRate(rtbench.Estimator):
     family = "growth rate and likelihood"
     models = ("overdispersion", "missing")
     provides = ("intervals",)
-    citation = "Wallinga and Lipsitch (2007), Proceedings of the Royal Society B"
+    citation = "Wallinga and Lipsitch (2007), Proceedings of the Royal Society B, doi:10.1098/rspb.2006.3754"
     implementation = "Adapted from the paper"
 
     window: int | None = setting(None, "Steps in the centred window. By default 15 days, and 3 steps at least.", ge=3)

@@ -48,7 +48,7 @@ class WallingaTeunis(rtbench.Estimator):
     target = "case"
     models = ("imports",)
     provides = ("intervals",)
-    citation = "Wallinga and Teunis (2004), American Journal of Epidemiology"
+    citation = "Wallinga and Teunis (2004), American Journal of Epidemiology, doi:10.1093/aje/kwh255"
     implementation = "Reimplemented from the paper"
 
     window: int | None = setting(None, "Steps pooled, ending at each step. By default a week.", ge=1)

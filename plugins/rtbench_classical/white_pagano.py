@@ -41,7 +41,7 @@ class WhitePagano(rtbench.Estimator):
     family = "growth rate and likelihood"
     models = ("missing", "imports")
     provides = ("intervals",)
-    citation = "White and Pagano (2008), Statistics in Medicine"
+    citation = "White and Pagano (2008), Statistics in Medicine, doi:10.1002/sim.3136"
     implementation = "Adapted from the paper"
 
     window: int | None = setting(None, "Steps over which R is constant. By default a week.", ge=1)

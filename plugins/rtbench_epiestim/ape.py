@@ -39,7 +39,7 @@ class ApeEstim(rtbench.Estimator):
     family = "sliding window"
     models = ("missing", "imports")
     provides = ("intervals",)
-    citation = "Parag and Donnelly (2020), PLOS Computational Biology"
+    citation = "Parag and Donnelly (2020), PLOS Computational Biology, doi:10.1371/journal.pcbi.1007990"
     implementation = "Adapted from the paper"
 
     min_window: int | None = setting(None, "The shortest window, in steps. By default 2 days, or 1 week.", ge=1)

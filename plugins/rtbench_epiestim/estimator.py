@@ -28,8 +28,8 @@ class EpiEstim(rtbench.Estimator):
     models = ("missing", "aggregated", "imports")
     provides = ("intervals",)
     citation = (
-        "Cori, Ferguson, Fraser and Cauchemez (2013), American Journal of Epidemiology; "
-        "for aggregated counts, Nash et al. (2023), PLOS Computational Biology"
+        "Cori, Ferguson, Fraser and Cauchemez (2013), American Journal of Epidemiology, doi:10.1093/aje/kwt133; for "
+        "aggregated counts, Nash et al. (2023), PLOS Computational Biology, doi:10.1371/journal.pcbi.1011439"
     )
     implementation = "Reimplemented from the paper"
 

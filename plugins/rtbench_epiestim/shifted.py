@@ -21,10 +21,10 @@ class Shifted(rtbench.Estimator):
     """
 
     name = "shifted"
-    title = "Any method, shifted by the delay"
+    title = "Shifted by the delay"
     provenance = "adapted"
     family = "shift by the delay"
-    citation = "Gostic et al. (2020), PLOS Computational Biology"
+    citation = "Gostic et al. (2020), PLOS Computational Biology, doi:10.1371/journal.pcbi.1008409"
     implementation = "rtbench's own"
     models = ("delay",)
     provides = ("intervals",)

@@ -22,10 +22,7 @@ class EpiFilter(GridFilter):
     provenance = "published"
     implementation = "Reimplemented from the paper"
     models = ("missing", "imports")
-    citation = (
-        "Parag (2021), Improved estimation of time-varying reproduction numbers at low case incidence and between "
-        "epidemic waves, PLOS Computational Biology"
-    )
+    citation = "Parag (2021), PLOS Computational Biology, doi:10.1371/journal.pcbi.1009347"
 
     average_eta: bool = setting(False, "Average over the posterior of η (Steyn and Parag), instead of fixing it.")
 
@@ -48,7 +45,7 @@ class GeneralizedEpiFilter(GridFilter):
     models = ("delay", "overdispersion", "missing", "imports")
     citation = (
         "Xu, He and Zhang, Improved estimation of the effective reproduction number with heterogeneous transmission "
-        "rates and reporting delays"
+        "rates and reporting delays, doi:10.48550/arXiv.2503.06061"
     )
 
     grid_size: int = setting(256, "Points on the grid of R.", ge=10, le=5000)

@@ -13,7 +13,10 @@ from rtbench_gamma_tests.steps import FEWEST_STEPS, Steps, is_stretched, rt_with
 from rtbench_gamma_tests.variants import intervals_on, parse_changes
 from rtbench_toolkit import Array
 
-CITATION = "Goldstein, Wakefield and Minin, Incorporating testing volume into estimation of effective reproduction number dynamics"  # noqa: E501
+CITATION = (
+    "Goldstein, Wakefield and Minin (2023), Journal of the Royal Statistical Society Series A, "
+    "doi:10.1093/jrsssa/qnad128"
+)
 OUTSIDE_INFECTORS_A_WEEK = 1.0
 WORRYING_DIVERGENT_SHARE = 0.02
 

@@ -27,10 +27,7 @@ class GaussianProcess(rtbench.Estimator):
     family = "Gaussian process"
     models = ("delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation")
     provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
-    citation = (
-        "Abbott, Hellewell, Thompson et al. (2020), Estimating the time-varying reproduction number of SARS-CoV-2 "
-        "using national and subnational case counts, Wellcome Open Research 5, 112"
-    )
+    citation = "Abbott, Hellewell, Thompson et al. (2020), Wellcome Open Research, doi:10.12688/wellcomeopenres.16006.2"
     implementation = "Reimplemented from the paper, with a Laplace approximation in place of sampling"
 
     kernel: Literal["all", "matern12", "matern32", "squared-exponential"] = setting(

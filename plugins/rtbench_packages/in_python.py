@@ -28,7 +28,7 @@ class Epyestim(rtbench.Estimator):
     title = "epyestim, the Python package"
     provenance = "package"
     family = "deconvolution"
-    citation = "Hilfiker and Josi, epyestim"
+    citation = "Hilfiker and Josi, epyestim, https://github.com/lo-hfk/epyestim"
     implementation = "The authors' Python package"
     models = ("delay",)
     provides = ("intervals",)

@@ -25,7 +25,10 @@ class EpiLps(_RPackage):
     name = "r-epilps"
     title = "EpiLPS, the R package"
     family = "splines and penalties"
-    citation = "Gressani, Wallinga, Althaus, Hens and Faes (2022), PLOS Computational Biology"
+    citation = (
+        "Gressani, Wallinga, Althaus, Hens and Faes (2022), PLOS Computational Biology, "
+        "doi:10.1371/journal.pcbi.1010618"
+    )
     models = ("overdispersion",)
     script = "epilps.R"
     r_packages = ("EpiLPS",)
@@ -58,7 +61,7 @@ class Rtestim(_RPackage):
     name = "r-rtestim"
     title = "rtestim, the R package"
     family = "penalised likelihood"
-    citation = "Liu, Cai, Gustafson and McDonald (2024), PLOS Computational Biology"
+    citation = "Liu, Cai, Gustafson and McDonald (2024), PLOS Computational Biology, doi:10.1371/journal.pcbi.1012324"
     models = ("missing",)
     script = "rtestim.R"
     r_packages = ("rtestim", "dspline", "tvdenoising")
@@ -84,7 +87,7 @@ class EstimateR(_RPackage):
     name = "r-estimater"
     title = "estimateR, the R package"
     family = "deconvolution"
-    citation = "Scire et al. (2023), BMC Bioinformatics"
+    citation = "Scire et al. (2023), BMC Bioinformatics, doi:10.1186/s12859-023-05428-4"
     models = ("delay", "overdispersion", "imports", "truncation")
     script = "estimater.R"
     r_packages = ("covid-19-Re/estimateR", "EpiEstim")

@@ -17,7 +17,7 @@ class REpiEstim(rtbench.REstimator):
     family = "sliding window"
     models = ("imports",)
     provides = ("intervals",)
-    citation = "Cori, Ferguson, Fraser and Cauchemez (2013), American Journal of Epidemiology"
+    citation = "Cori, Ferguson, Fraser and Cauchemez (2013), American Journal of Epidemiology, doi:10.1093/aje/kwt133"
     implementation = "The authors' R package"
     r_packages = ("EpiEstim",)
 

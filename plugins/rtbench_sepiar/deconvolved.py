@@ -98,7 +98,7 @@ class Deconvolved(_Deconvolving):
     """
 
     name = "deconvolved"
-    title = "Any method after deconvolution"
+    title = "After deconvolution"
     provenance = "adapted"
     family = "deconvolution"
 

@@ -18,7 +18,10 @@ from rtbench_toolkit.reporting import by_step, draw_counts, incomplete_steps, no
 if TYPE_CHECKING:
     from rtbench_sepiar.fitting import Draws
 
-CITATION = "Won, Son, Choi and Kim, Estimating the instantaneous reproduction number (Rt) by using particle filter"
+CITATION = (
+    "Won, Son, Choi and Kim (2023), Infectious Disease Modelling 8, 1002; the preprint is "
+    "doi:10.1101/2023.07.09.23292422"
+)
 
 MIN_SHARE_REPORTED = 0.25
 """The counts say little of a step until this share of its infections is in."""

@@ -26,8 +26,8 @@ class Spline(rtbench.Estimator):
     models = ("overdispersion", "missing", "aggregated", "imports")
     provides = ("intervals", "expected_cases")
     citation = (
-        "Gressani, Wallinga, Althaus, Hens and Faes (2022), EpiLPS: A fast and flexible Bayesian tool for estimation "
-        "of the time-varying reproduction number, PLOS Computational Biology 18, e1010618"
+        "Gressani, Wallinga, Althaus, Hens and Faes (2022), PLOS Computational Biology, "
+        "doi:10.1371/journal.pcbi.1010618"
     )
     implementation = "Adapted from the paper"
 

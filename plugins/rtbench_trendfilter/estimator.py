@@ -25,8 +25,8 @@ class TrendFilter(rtbench.Estimator):
     provenance = "adapted"
     family = "penalised likelihood"
     citation = (
-        "Liu, Cai, Gustafson and McDonald (2023). "
-        "Adaptively temporal evolution of reproduction number estimation with trend filtering."
+        "Liu, Cai, Gustafson and McDonald (2024), PLOS Computational Biology, doi:10.1371/journal.pcbi.1012324. We "
+        "follow its draft of 2023"
     )
     implementation = "Adapted from the paper"
     models = ("missing", "imports", "overdispersion")
