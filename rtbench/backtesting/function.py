@@ -7,13 +7,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS
+from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS, earlier
 from rtbench.backtesting.dataset_file import read_dataset
 from rtbench.backtesting.keywords import read_options, tell
 from rtbench.backtesting.plan import plan_backtest
 from rtbench.backtesting.selection import Selection
+from rtbench.core.errors import InputError
 from rtbench.reading import read_distribution
-from rtbench.reading.notes import Note
+from rtbench.reading.notes import Note, some
 from rtbench.reading.options import as_names
 from rtbench.registry import load_registry
 from rtbench.reporting import write_site
@@ -36,6 +37,8 @@ def backtest(
     origins: int | None = None,
     history: int = DEFAULT_HISTORY,
     project_all: bool = False,
+    against: str | Path | None = None,
+    scores_only: bool = False,
     seed: int = 0,
     plugins: str | Path | Iterable[str | Path] = (),
     out: str | Path | None = None,
@@ -59,7 +62,9 @@ def backtest(
     files, options = texts("plugins", plugins), read_options(reading)
     selection = Selection(split, since, until, origins)
     registry = load_registry(files)
-    labels = texts("estimators", estimators) or [*MAIN_ESTIMATORS, *estimators_of_files(registry)]
+    labels = texts("estimators", estimators) or [*(() if against else MAIN_ESTIMATORS), *estimators_of_files(registry)]
+    if not labels:
+        raise InputError("--against runs only the estimators that you name. Give --estimator, or a --plugin file.")
     given = {"generation_interval": generation_interval, "delay": delay}
     distributions: dict[str, Any] = {
         name: read_distribution(spec, notes=notes, what=f"a {name.replace('_', ' ')}")
@@ -67,18 +72,29 @@ def backtest(
         if spec is not None
     }
     dataset = replace(read_dataset(data, options, notes), **distributions)
-    asked = {"estimator": labels, **given, **asdict(selection), **asdict(options), "project_all": project_all}
+    rival, kept = earlier.open_earlier(against, dataset) if against else None, earlier.kept_in(out)
+    if rival and (kept or (out and rival.folder and Path(out).expanduser().resolve() == rival.folder.resolve())):
+        raise InputError(f"{out} holds scores that would be replaced. Give another --out.")
+    targets = selection.targets(earlier.asked_in(rival, dataset) if rival else dataset, notes)
+    scores_only, held = scores_only or bool(kept), kept.manifest["estimators"] if kept else {}
+    asked = {"estimator": sorted({*held, *labels}) if held else labels, **given, **asdict(selection), **asdict(options)}
+    asked |= {"project_all": project_all, "against": against, "scores_only": scores_only}
     plan = plan_backtest(
         registry,
         dataset,
-        selection.targets(dataset, notes),
+        targets,
         labels,
         notes,
         history_days=history,
         project_all=project_all,
         seed=seed,
+        scores_only=scores_only,
         command=_command(data, {**asked, "history": history, "plugin": files, "seed": seed}),
     )
+    if rival:
+        plan = earlier.borrowing(plan, rival, targets, str(against), notes)
+    elif kept:
+        plan = earlier.keeping(plan, kept, targets)
     tell(notes, on_note)
     results = execute(
         plan,
@@ -92,6 +108,8 @@ def backtest(
         once_stored=_write_site if site else None,
     )
     assert isinstance(results, BacktestResults)
+    if rival and (others := earlier.disagreements(results, rival)):
+        tell([Note(f"The scores of {some(others)} are not the same here as in the backtest to compare with.")], on_note)
     return results
 
 

@@ -36,6 +36,7 @@ def plan_backtest(
     history_days: int,
     project_all: bool,
     seed: int,
+    scores_only: bool = False,
     command: str = "",
 ) -> Plan:
     """For these of the dataset's targets. Unless it has a baseline there, the last-value forecast joins as one."""
@@ -76,6 +77,7 @@ def plan_backtest(
         "history_days": history_days,
         "levels": list(dataset.levels),
         "project_all": project_all,
+        "scores_only": scores_only,
         "vintages": dataset.has_vintages,
         "dated": dataset.dated,
         "unit_days": dataset.unit_days,

@@ -8,7 +8,19 @@ import typer
 from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS, ORIGINS_OF_A_PLAIN_FILE
 from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
 from rtbench.cli.reading_options import with_reading_options
-from rtbench.cli.run import Jobs, MemoryLimit, Out, RetryFailed, Scheduler, Site, Strict, Timeout, conclude, resumable
+from rtbench.cli.run import (
+    Against,
+    Jobs,
+    MemoryLimit,
+    Out,
+    RetryFailed,
+    Scheduler,
+    Site,
+    Strict,
+    Timeout,
+    conclude,
+    resumable,
+)
 from rtbench.core.terminal import wrapped
 from rtbench.reading import ReadOptions
 from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
@@ -46,6 +58,10 @@ def backtest(
     project_all: Annotated[
         bool, typer.Option("--project-all", help="Predict from each Rt by the shared rule, to compare Rt alone.")
     ] = False,
+    against: Against = None,
+    scores_only: Annotated[
+        bool, typer.Option("--scores-only", help="Keep no counts or forecasts in --out, so that it can be published.")
+    ] = False,
     seed: Seed = 0,
     plugins: Plugins = None,
     out: Out = None,
@@ -76,6 +92,8 @@ def backtest(
             origins=origins,
             history=history,
             project_all=project_all,
+            against=against,
+            scores_only=scores_only,
             seed=seed,
             plugins=plugins or (),
             out=out,

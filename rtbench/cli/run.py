@@ -35,6 +35,10 @@ Out = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run stored failures again.")]
 Site = Annotated[bool, typer.Option(help="Write the site along with the tables.")]
+Against = Annotated[
+    str | None,
+    typer.Option(metavar="published|DIR", help="Run only the given estimators, and rank them among that run's."),
+]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a task fails.")]
 
 
@@ -56,10 +60,7 @@ def run(
     retry_failed: RetryFailed = False,
     site: Site = True,
     strict: Strict = False,
-    against: Annotated[
-        str | None,
-        typer.Option(metavar="published|DIR", help="Run only the given estimators, and rank them among that run's."),
-    ] = None,
+    against: Against = None,
 ) -> None:
     """Score estimators on simulated outbreaks, and rank them."""
     from rtbench import api

@@ -31,11 +31,14 @@ def forecast_scores(quantiles: Series, levels: Sequence[float], observed: Series
     return scores
 
 
-def score_targets(forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.DataFrame) -> pl.DataFrame:
+def score_targets(
+    forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.DataFrame, before: pl.DataFrame | None = None
+) -> pl.DataFrame:
     """A column for each metric, from forecasts with `estimator`, `TARGET` and an array of `quantiles`.
 
     A forecast of NaN is a failure, and covers nothing. It takes the worst score that any entry has on its target, or
-    its own worst at that location and horizon if that is worse: else the last entry would gain by failing.
+    its own worst at that location and horizon if that is worse: else the last entry would gain by failing. `before` is
+    such a table of other entries, which joins this one. Their failures are scored afresh, among all the entries.
     """
     rows = forecasts.join(targets.select(*TARGET, "observed"), on=TARGET, maintain_order="left")
     quantiles = rows["quantiles"].to_numpy().reshape(len(rows), len(levels))
@@ -43,6 +46,9 @@ def score_targets(forecasts: pl.DataFrame, levels: Sequence[float], targets: pl.
     table = rows.drop("quantiles", "observed").with_columns(
         **scores, failed=np.isnan(quantiles).any(axis=1).astype(float)
     )
+    if before is not None:
+        losses = (pl.when(pl.col("failed") == 0).then(name).alias(name) for name in ("wis", "log_wis"))
+        table = pl.concat([table, before.with_columns(losses)], how="diagonal")
     return table.with_columns(map(_or_the_worst, ("wis", "log_wis"))).drop_nulls("log_wis")
 
 

@@ -26,10 +26,13 @@ _COLUMNS = (
 )
 
 
-def headline(tags: Mapping[str, Collection[str]]) -> tuple[str, ...]:
-    """Of some scenarios with their tags, those to rank on: all but the papers' own, if that leaves enough."""
-    others = [name for name in tags if PAPER not in tags[name]]
-    return tuple(sorted(others if len(others) >= FEWEST_FOR_HEADLINE else tags))
+def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER, INDEPENDENT)) -> tuple[str, ...]:
+    """Of some scenarios with their tags, those to rank together: all but those with a tag that is ranked `apart`.
+
+    Where that leaves too few, the last of those tags is let back in, and so on.
+    """
+    others = sorted(name for name in tags if set(apart).isdisjoint(tags[name]))
+    return tuple(others) if len(others) >= FEWEST_FOR_HEADLINE or not apart else headline(tags, apart[:-1])
 
 
 def interval(resampled: Series, has_spread: bool = True) -> tuple[Series, Series]:

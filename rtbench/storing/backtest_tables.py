@@ -30,19 +30,28 @@ OBSERVED_SCHEMA: dict[str, Any] = {**_ANSWER, "date": pl.Int64, **_QUANTILE}
 
 
 def export(
-    targets: pl.DataFrame, theirs: pl.DataFrame, groups: Iterable[list[Outcome]], manifest: dict[str, Any]
+    targets: pl.DataFrame,
+    theirs: pl.DataFrame,
+    groups: Iterable[list[Outcome]],
+    manifest: dict[str, Any],
+    before: pl.DataFrame | None = None,
 ) -> dict[str, bytes]:
-    """The content of each table. `theirs` holds the dataset's forecasts, in the form that `score_targets` takes."""
+    """The content of each table. `theirs` holds the dataset's forecasts, in the form that `score_targets` takes.
+
+    `before` holds the scores of the entries that the manifest lists as `scored_before`, with a column for each metric.
+    """
     levels, outcomes = manifest["levels"], [outcome for group in groups for outcome in group]
     tasks = _tasks(outcomes, manifest["dated"])
     ours, rt = _predictions(outcomes, tasks, len(levels)), _rt(outcomes, tasks)
     # An estimator that never got going is absent. One that did cannot shed an origin by blaming the machine.
     ran = pl.col("status") != NOT_APPLICABLE
     due = tasks.filter(ran | (pl.Series([one.went_wrong for one in outcomes]) & ran.any().over("estimator")))
+    due = due.filter(~pl.col("estimator").is_in(manifest.get("scored_before", [])))
     asked = due.select(*_TASK).join(targets.select(TARGET), on=["location", "origin"])
     answers = asked.join(ours, on=[*_TASK, "horizon"], how="left").with_columns(pl.col(PROJECTED).cast(pl.Float64))
-    scores = score_targets(pl.concat([answers, theirs], how="diagonal"), levels, targets)
-    scores = scores.join(rt_revisions(rt, manifest["unit_days"]), on=list(_TASK), how="left")
+    scores = score_targets(pl.concat([answers, theirs], how="diagonal"), levels, targets, before)
+    revised = rt_revisions(rt, manifest["unit_days"])
+    scores = pl.concat([scores, revised.clear()], how="diagonal").update(revised, on=list(_TASK))
     long = scores.unpivot(index=[*_TASK, "horizon"], variable_name="metric").drop_nulls("value")
     dates = targets.select(*TARGET, date="last_date", value="observed")
     frames = {
@@ -53,13 +62,17 @@ def export(
         OBSERVED: pl.concat([dates, _by_quantile(theirs, levels)], how="diagonal"),
     }
     schemas, days = {**SCHEMAS, OBSERVED: OBSERVED_SCHEMA}, ("origin", "date") if manifest["dated"] else ()
-    return {
+    if scores_only := manifest.get("scores_only"):
+        # A nowcast, or a forecast that the last week repeats, would give the counts away.
+        frames |= {name: frames[name].clear() for name in (PREDICTIONS, RT)}
+    files = {
         name: parquet(
             frame.lazy().with_columns(dataset=pl.lit(manifest["dataset"])),
             {column: pl.Date if column in days else kind for column, kind in schemas[name].items()},
         )
         for name, frame in frames.items()
     }
+    return {**files, OBSERVED: b""} if scores_only else files
 
 
 def _tasks(outcomes: Sequence[Outcome], dated: bool) -> pl.DataFrame:

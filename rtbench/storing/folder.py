@@ -16,6 +16,7 @@ FORMATS = {"rtbench-results": "run", "rtbench-backtest": "backtest"}
 FORMAT_VERSION = 1
 MANIFEST, SCORES, TASKS, EXAMPLES = "manifest.json", "scores.parquet", "tasks.parquet", "examples.parquet"
 FAILURES = "failures.txt"
+REAL = "real"
 PRIVATE = ".rtbench"
 CACHE = f"{PRIVATE}/cache-1.sqlite"
 _LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found"}

@@ -13,7 +13,7 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.scoring import RANKED_BY, compare, headline, rank
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.storing import backtest_tables, tables
-from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, SCORES, TASKS, checksums, read_manifest
+from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, REAL, SCORES, TASKS, checksums, read_manifest
 from rtbench.storing.outcomes import Combination, Outcome, storage_key
 
 
@@ -95,8 +95,9 @@ class Results:
     ) -> pl.DataFrame:
         """The estimators by relative WIS, best first. The track is by default the first that was run.
 
-        The scenarios are by default all but the papers' own, if that leaves enough. `scenarios` gives others, by name
-        or by tag. An entry that did not answer them all has no rank: `like` names one, and ranks on those that it did.
+        The scenarios are by default all but the papers' own and the independent ones, if that leaves enough.
+        `scenarios` gives others, by name or by tag. An entry that did not answer them all has no rank: `like` names
+        one, and ranks on those that it did.
         """
         tracks, baseline = self.manifest["tracks"], self.manifest["baseline"]
         if (track := track or tracks[0]) not in tracks:
@@ -143,8 +144,15 @@ class BacktestResults(Results):
     def _intact(self) -> bool:
         return checksums(self._files).items() <= self.manifest["sha256"].items()
 
+    @property
+    def _scores_only(self) -> bool:
+        return bool(self.manifest.get("scores_only"))
+
     def _outcomes(self) -> Iterator[Outcome]:
-        for outcome in backtest_tables.outcomes(self.tasks, self.predictions, self.rt, self.manifest):
+        """Those that can be scored again, which takes their predictions."""
+        predicted = ~pl.col("estimator").is_in(self.manifest.get("scored_before", []))
+        tasks = self.tasks.filter(predicted, not self._scores_only)
+        for outcome in backtest_tables.outcomes(tasks, self.predictions, self.rt, self.manifest):
             task = outcome.task
             yield outcome._replace(task=task._replace(key=self._key(self.manifest, Combination(*task[:3]))))
 
@@ -180,14 +188,20 @@ class BacktestResults(Results):
     def _paired(self) -> pl.DataFrame:
         return beside_baseline(self.scores, self.manifest["reference"])
 
-    def ranking(self, horizon: int | None = None) -> pl.DataFrame:  # type: ignore[override]
-        """The entries by log WIS relative to the baseline's, best first: on all the targets, or on one `horizon`."""
-        horizons = self._paired["horizon"].unique().sort().to_list()
+    def ranking(self, horizon: int | None = None, *, baseline: str | None = None) -> pl.DataFrame:  # type: ignore[override]
+        """The entries by log WIS relative to the baseline's, best first: on all the targets, or on one `horizon`.
+
+        `baseline` names another entry to measure them against, such as a hub's ensemble.
+        """
+        if baseline is not None and baseline not in (entries := self.scores["estimator"].unique().sort().to_list()):
+            raise InputError(unknown("scored entry", baseline, entries))
+        paired = self._paired if baseline is None else beside_baseline(self.scores, baseline)
+        horizons = paired["horizon"].unique().sort().to_list()
         if not horizons:
             raise InputError("No origin was answered, so there is nothing to rank. See the tasks for why.")
         if horizon not in (None, *horizons):
             raise InputError(f"These results have no horizon {horizon!r}. They have: {', '.join(map(str, horizons))}.")
-        paired = self._paired if horizon is None else self._paired.filter(horizon=horizon)
+        paired = paired if horizon is None else paired.filter(horizon=horizon)
         seconds = self.tasks.group_by("estimator").agg(pl.col("seconds").mean())
         return (
             rank_forecasts(paired, self.manifest["unit_days"])
@@ -199,6 +213,12 @@ class BacktestResults(Results):
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""
         sizes = f"{len(manifest['estimators'])} estimators, {len(manifest['locations'])} locations"
         return f"<Results{where}: a backtest of {manifest['dataset']}, {sizes}, seed {manifest['seed']}>"
+
+
+def backtests_in(folder: Path | None) -> dict[str, BacktestResults]:
+    """The finished backtests that go with a run, by name. Each is a folder within the run's folder `real`."""
+    found = sorted((folder / REAL).glob(f"*/{MANIFEST}")) if folder else []
+    return {path.parent.name: BacktestResults(path.parent) for path in found}
 
 
 def results_of_a_run(folder: str | Path, user: str) -> Results:

@@ -145,6 +145,12 @@ def test_the_headline_leaves_out_the_papers_scenarios_if_five_others_remain():
     assert headline({**tags, "e": []}) == tuple("abcde")
 
 
+def test_it_leaves_out_the_independent_ones_too_if_five_still_remain():
+    tags = {"p": ["paper"], "i": ["independent"], **{name: ["delay"] for name in "abcd"}}
+    assert headline(tags) == tuple("abcdi")
+    assert headline({**tags, "e": []}) == tuple("abcde")
+
+
 PLAYERS = """
 import numpy as np
 import rtbench

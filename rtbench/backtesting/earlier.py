@@ -1,0 +1,125 @@
+"""The scores of an earlier backtest, which join those of this one without their predictions."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from rtbench.auditing.against import PUBLISHED
+from rtbench.backtesting.dataset import Dataset
+from rtbench.core.errors import InputError
+from rtbench.reading.notes import Note, some
+from rtbench.running.plan import Plan, portable
+from rtbench.scoring.forecasts import TARGET
+from rtbench.storing import backtest_tables
+from rtbench.storing.folder import MANIFEST
+from rtbench.storing.outcomes import UNAVAILABLE, Combination, Outcome
+from rtbench.storing.results import BacktestResults, backtests_in
+
+
+def open_earlier(against: str | Path, dataset: Dataset) -> BacktestResults:
+    if against != "published":
+        return BacktestResults(Path(against).expanduser())
+    published = backtests_in(PUBLISHED)
+    if dataset.name not in published:
+        raise InputError(
+            f"The leaderboard has no dataset called {dataset.name}. A dataset bears the name of its folder, and the "
+            f"leaderboard's are {some(list(published))}."
+        )
+    return published[dataset.name]
+
+
+def kept_in(out: str | Path | None) -> BacktestResults | None:
+    """The backtest in that folder, if it holds scores only. Nothing else could bring those back."""
+    try:
+        results = BacktestResults(Path(out).expanduser()) if out else None
+    except InputError:
+        return None
+    return results if results and results._scores_only else None
+
+
+def asked_in(earlier: BacktestResults, dataset: Dataset) -> Dataset:
+    """With only the targets that the earlier backtest scored."""
+    targets = dataset.targets.join(_wide_scores(earlier), on=TARGET, how="semi", maintain_order="left")
+    if targets.is_empty():
+        raise InputError(f"The backtest to compare with, of {earlier.manifest['dataset']}, has none of these targets.")
+    return replace(dataset, targets=targets)
+
+
+def borrowing(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, name: str, notes: list[Note]) -> Plan:
+    """With the earlier backtest's other estimators, marked as borrowed from `name`."""
+    if others := _other_questions(plan, earlier):
+        notes.append(
+            Note(
+                f"At {some(others)}, the counts or the settings are not those of the backtest to compare with, so the "
+                "ranking may not be fair. Its manifest has the command that made it."
+            )
+        )
+    entries = earlier.manifest["estimators"]
+    marked = {label: {**entries[label], "borrowed": portable([name])[0]} for label in entries}
+    return _with_entries(plan, earlier, targets, {k: v for k, v in marked.items() if k not in plan.estimators})
+
+
+def keeping(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame) -> Plan:
+    """With every estimator that the folder holds, but for those that are asked for again and can run here."""
+    if (
+        _other_questions(plan, earlier)
+        or plan.publication.about["targets_digest"] != earlier.manifest["targets_digest"]
+    ):
+        raise InputError(
+            f"{earlier.folder} holds only scores, and they are of other targets, counts or settings. So that they are "
+            f"not lost, give another --out. The command that made them is in its {MANIFEST}."
+        )
+    able = set(plan.estimators) - {one.estimator for one, why in plan.skipped.items() if why.startswith(UNAVAILABLE)}
+    entries = {label: entry for label, entry in earlier.manifest["estimators"].items() if label not in able}
+    plan = replace(
+        plan,
+        estimators={label: one for label, one in plan.estimators.items() if label not in entries},
+        keys={one: key for one, key in plan.keys.items() if one.estimator not in entries},
+        skipped={one: why for one, why in plan.skipped.items() if one.estimator not in entries},
+    )
+    return _with_entries(plan, earlier, targets, entries)
+
+
+def disagreements(results: BacktestResults, earlier: BacktestResults) -> list[str]:
+    """The entries that were scored both here and then, and whose scores differ."""
+    now, then = (_wide_scores(one).filter(failed=0) for one in (results, earlier))
+    both = now.join(then, on=["estimator", *TARGET])
+    return sorted(set(both.filter(~pl.col("log_wis").is_close(pl.col("log_wis_right"), rel_tol=1e-6))["estimator"]))
+
+
+def _other_questions(plan: Plan, earlier: BacktestResults) -> list[str]:
+    then = earlier.manifest["locations"]
+    return [
+        name
+        for name, source in plan.sources.items()
+        if source.describe()["definition"] != then.get(name, {}).get("definition")
+        or plan.seed != earlier.manifest["seed"]
+    ]
+
+
+def _wide_scores(results: BacktestResults) -> pl.DataFrame:
+    if results.scores.is_empty():
+        raise InputError(f"The backtest in {results.folder} has no scores.")
+    return results.scores.cast({pl.Date: pl.Int64}).pivot("metric", index=["estimator", *TARGET], values="value")
+
+
+def _with_entries(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, entries: dict[str, object]) -> Plan:
+    if not earlier._intact:
+        raise InputError(f"The tables in {earlier.folder} are not the ones that its manifest was written with.")
+    lent = pl.col("estimator").is_in(list(entries))
+    tasks = earlier.tasks.cast({pl.Date: pl.Int64}).filter(lent).join(targets, on=TARGET[:2], how="semi")
+    borrowed: dict[Combination, list[Outcome]] = defaultdict(list)
+    unpredicted = (earlier.predictions.clear(), earlier.rt.clear())
+    for outcome in sorted(backtest_tables.outcomes(tasks, *unpredicted, earlier.manifest)):
+        borrowed[Combination(*outcome.task[:3])].append(outcome)
+    before = _wide_scores(earlier).filter(lent).join(targets, on=TARGET, how="semi")
+    publication = replace(
+        plan.publication,
+        about={**plan.publication.about, "estimators": entries, "scored_before": list(entries)},
+        export=partial(plan.publication.export, before=before),  # type: ignore[call-arg]
+        borrowed=borrowed,
+    )
+    return replace(plan, publication=publication)
