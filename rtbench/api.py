@@ -14,7 +14,7 @@ from rtbench.registry import load_registry
 from rtbench.running.runner import execute
 from rtbench.running.suites import plan_run
 from rtbench.simulation import load_scenario, simulation_table
-from rtbench.storing.folder import MANIFEST
+from rtbench.storing.folder import MANIFEST, REAL
 from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
 from rtbench.storing.results import Results
 
@@ -82,7 +82,8 @@ def run(
 
 def _refresh_site(results: Results, folder: Path) -> None:
     index = folder / "site" / "index.html"
-    if not index.exists() or index.stat().st_mtime_ns < (folder / MANIFEST).stat().st_mtime_ns:
+    sources = [folder / MANIFEST, *folder.glob(f"{REAL}/*/{MANIFEST}")]
+    if not index.exists() or index.stat().st_mtime_ns < max(path.stat().st_mtime_ns for path in sources):
         from rtbench.reporting import write_site
 
         write_site(results)

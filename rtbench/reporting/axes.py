@@ -10,6 +10,8 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.ticker import Locator
 
+_WIDEST_RATIO = 1000
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -25,14 +27,14 @@ class Axis:
         return round(float(np.interp(scale(max(value, self.low)), ends, (0, 100))), 1)
 
 
-def linear_axis(high: float, intervals: int = 4, least_step: float = 0) -> Axis:
-    """From 0 to `high`. With a `least_step`, the ticks are whole numbers."""
+def linear_axis(high: float, intervals: int = 4, least_step: float = 0, low: float = 0) -> Axis:
+    """From `low` to `high`. With a `least_step`, the ticks are whole numbers."""
     # Imported here, since only a new site needs it.
     from matplotlib.ticker import MaxNLocator
 
-    high = high if high > 0 else 1
+    high = high if high > low else low + 1
     locator = MaxNLocator(intervals, steps=(1, 2, 5, 10), integer=bool(least_step), min_n_ticks=1)
-    return Axis(0, high, _ticks(locator, 0, high))
+    return Axis(low, high, _ticks(locator, low, high))
 
 
 def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05) -> Axis:
@@ -47,6 +49,11 @@ def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05)
         locators = [MaxNLocator(most_ticks - 1, steps=(1, 2, 5, 10))]
     fitting = (ticks for one in locators if 0 < len(ticks := _ticks(one, low, high)) <= most_ticks)
     return Axis(low, high, next(fitting, ()) or _ticks(LogLocator(numticks=most_ticks), low, high), logarithmic=True)
+
+
+def skill_axis(ratios: Iterable[float | None]) -> Axis:
+    """For scores over a baseline's. One wild method must not squeeze all the others into a corner."""
+    return log_axis((min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in [*filter(None, ratios), 1]), 4)
 
 
 def _ticks(locator: "Locator", low: float, high: float) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
+from rtbench.reporting.backtest.standings import Standings
 from rtbench.reporting.standings import Leaderboard
 
 
@@ -33,9 +34,9 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "rankings.csv",
             "The ranking on each track and kind of data. The kind is empty for the headline.",
-            as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
+            _as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
         ),
-        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", as_csv(means)),
+        Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _as_csv(means)),
         Download(
             "wis.parquet",
             "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
@@ -50,7 +51,14 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     ]
 
 
-def as_csv(table: pl.DataFrame) -> bytes:
+def rankings_of_a_backtest(board: Standings) -> bytes:
+    """On all the targets, where `horizon` is empty, and then at each horizon."""
+    rankings = [{"horizon": None, **row} for row in board.rows]
+    rankings += [{"horizon": horizon, **row} for horizon, rows in board.horizons.items() for row in rows.values()]
+    return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+
+
+def _as_csv(table: pl.DataFrame) -> bytes:
     # A spreadsheet would run a name that starts like a formula.
     as_text = cs.string().str.replace(r"^([=+\-@\t\r])", "'$1")
     return table.with_columns(as_text, cs.float().round_sig_figs(6)).write_csv().encode()

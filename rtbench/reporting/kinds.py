@@ -8,7 +8,7 @@ from rtbench.scoring.ranking import INDEPENDENT, PAPER, headline
 
 # In the order shown: first what a reader can tell from their own data.
 _KNOWN = {
-    INDEPENDENT: ("Independent simulators", "Outbreaks from models that others wrote, on which nothing was tuned."),
+    INDEPENDENT: ("Independent outbreaks", "Outbreaks that others designed, which we keep apart from tuning."),
     "": ("All scenarios", "Each scenario has equal weight."),
     "clean": ("Clean daily counts", "Poisson counts, reported at once and in full."),
     "delay": ("Delayed reports", "Cases are reported some days after infection."),
@@ -47,16 +47,23 @@ class Kind:
     scenarios: tuple[str, ...]
 
 
-def kinds_of(tags: Mapping[str, Collection[str]]) -> list[Kind]:
+def kinds_of(tags: Mapping[str, Collection[str]], tuned_on: Collection[str] = ()) -> list[Kind]:
     """From each scenario's tags: the headline, and a kind for each tag. Each leaves out the papers' own if it can."""
     used = {"", *(tag for some in tags.values() for tag in some if tag.strip())}
     kinds = []
     for tag in [*(tag for tag in _KNOWN if tag in used), *sorted(used - set(_KNOWN))]:
         label, description = _KNOWN.get(tag, (tag[:1].upper() + tag[1:].replace("-", " "), ""))
         tagged = {name: some for name, some in tags.items() if not tag or tag in some}
-        scenarios = headline(tagged)
-        if len(scenarios) < len(tagged):
-            label = label if tag else "All but the papers’ own"
-            description += f" This leaves out {len(tagged) - len(scenarios)} from the methods’ own papers."
+        scenarios = headline(tagged, [PAPER]) if tag else headline(tagged)
+        left_out = [tagged[name] for name in tagged if name not in scenarios]
+        tuned = sum(name in tuned_on for name in scenarios)
+        if left_out and not tag:
+            label = "Our own scenarios" if tuned == len(scenarios) else "The main scenarios"
+        if tuned:
+            description += (
+                f" We tuned our methods on {'' if tuned == len(scenarios) else f'{tuned} of '}these scenarios."
+            )
+        if papers := sum(PAPER in some for some in left_out):
+            description += f" This leaves out {papers} from the methods’ own papers."
         kinds.append(Kind(tag and slug(tag), tag, label, description.strip(), scenarios))
     return kinds

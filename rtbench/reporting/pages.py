@@ -13,12 +13,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from rtbench.reading.notes import plural
-from rtbench.reporting import columns, formats, profiles, series, tradeoff
-from rtbench.reporting.axes import Axis, log_axis
-from rtbench.reporting.downloads import downloads
+from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
+from rtbench.reporting.axes import skill_axis
+from rtbench.reporting.backtest import charts
+from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
 from rtbench.reporting.head_to_head import head_to_head
+from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
-from rtbench.reporting.standings import Leaderboard, Standing
+from rtbench.reporting.standings import Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.ranking import NEGLIGIBLE
 from rtbench.storing.results import Results
@@ -30,18 +32,24 @@ TRACKS = {
 }
 # The heat map's shades end at these multiples of the best WIS on a scenario.
 _SHADES = (1.1, 1.25, 1.5, 2, 3, 5)
-_WIDEST_RATIO = 1000
+_MARKED = {"package": r", the \w+ package", "published": ", as published", "adapted": r", adapted|, the \w+ package"}
+_DOI = re.compile(r"doi:(10\.\d+/[\w.()/-]*\w)")
 
 
-def _skill_axis(standing: Standing) -> Axis:
-    """For a ranking's intervals. One wild method must not squeeze all the others into a corner."""
-    ends = [row[key] for row in standing.rows for key in ("low", "relative_wis", "high") if row[key]]
-    return log_axis((min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in [*ends, 1]), 4)
+def _cited(citation: str) -> Markup:
+    """With each `doi:10.…` as a link."""
+    link = Markup('<a href="https://doi.org/{0}">doi:{0}</a>')
+    return Markup().join(link.format(part) if i % 2 else part for i, part in enumerate(_DOI.split(citation)))
+
+
+def _short(title: str, provenance: str) -> str:
+    """A title without the words that the mark beside it repeats."""
+    return re.sub(_MARKED[provenance], "", title) if provenance in _MARKED else title
 
 
 def _breakable(label: str) -> Markup:
     """A label that a narrow column wraps between its settings."""
-    return Markup("<wbr>").join(re.split("(?<=[:,])", label))
+    return Markup("<wbr>").join(re.split(r"(?<=[:,])(?=\S)", label))
 
 
 @cache
@@ -65,6 +73,8 @@ def environment() -> Environment:
         counted=plural,
         slug=slug,
         breakable=_breakable,
+        cited=_cited,
+        short=_short,
         shell=shlex.quote,
         shade=lambda ratio: bisect.bisect_left(_SHADES, ratio),
     )
@@ -79,7 +89,8 @@ def environment() -> Environment:
         profiles=profiles,
         series=series,
         tradeoff=tradeoff,
-        skill_axis=_skill_axis,
+        evidence=evidence,
+        skill_axis=skill_axis,
     )
     return templates
 
@@ -93,11 +104,12 @@ def assets() -> Iterator[tuple[str, bytes]]:
 def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board = Leaderboard(results)
-    run = board.run
+    run, real = board.run, real_data(results.folder)
+    manual = results.folder is not None and (results.folder / "site" / "manual" / INDEX).exists()
 
     def page(path: str, template: str = "", **context: Any) -> tuple[str, bytes]:
-        shared = {"board": board, "run": run, "path": path, "root": "../" * path.count("/")}
-        text = environment().get_template(template or path).render(**shared, **context)
+        shared = {"board": board, "run": run, "real": real, "manual": manual, "root": "../" * path.count("/")}
+        text = environment().get_template(template or path).render({**shared, "path": path, **context})
         return path, text.encode(errors="replace")
 
     yield from assets()
@@ -116,6 +128,12 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
     for label, method in run.estimators.items():
         context = {"label": label, "method": method, "troubles": troubles.get(label, [])}
         yield page(f"estimators/{slug(label)}.html", "estimator.html", **context)
+    for backtest in real.backtests:
+        stem, own = f"real/{slug(backtest.name)}", {"board": backtest.board, "run": backtest.board.run}
+        yield f"{stem}.csv", rankings_of_a_backtest(backtest.board)
+        yield page(f"{stem}.html", "backtest/index.html", **own, charts=charts, backtest=backtest, whole=run)
+    if real.backtests:
+        yield page("real.html")
     yield page("scenarios.html", drawings=drawings)
     yield page("estimators.html")
     yield page("compare.html")

@@ -1,11 +1,14 @@
 """What an estimator's page says of it. All comes from its declarations or from measured results."""
 
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
 from rtbench.reading.notes import plural
 from rtbench.reporting import formats
+from rtbench.reporting.record import RunRecord
 from rtbench.reporting.standings import Leaderboard, Row, Standing
 from rtbench.storing.outcomes import OK
 
@@ -60,6 +63,15 @@ def extremes(board: Leaderboard, label: str, track: str) -> tuple[list[tuple[Sta
     results.sort(key=lambda result: (result[0].behind_best(result[1]), result[1]["relative_wis"]))
     strongest = results[: min(_EXTREMES, (len(results) + 1) // 2)]
     return strongest, results[len(strongest) :][::-1][:_EXTREMES]
+
+
+def command(run: RunRecord, label: str, scenarios: Iterable[str]) -> str:
+    """The command that runs an entry on a reader's file, if that is like these scenarios."""
+    method, delayed = run.estimators[label], any("delay" in run.scenarios[name].tags for name in scenarios)
+    words = ["rtbench", "estimate", "cases.csv", "--estimator", label, "--generation-interval", "gamma:mean=4.8,sd=2.3"]
+    if "delay" in method.needs or (delayed and "delay" in method.models):
+        words += ["--delay", "gamma:mean=6,sd=3.5"]
+    return shlex.join([*words, "--plot", "rt.png"])
 
 
 def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:

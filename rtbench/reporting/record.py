@@ -35,6 +35,10 @@ class EstimatorRecord(BaseModel):
     settings: dict[str, SettingRecord]
     plugin: str
     title: str = ""
+    entry_title: str = ""
+    """The title with this entry's settings."""
+    method: str = ""
+    """The name of the estimator of which it is a variant, or else its own."""
     provenance: str = ""
     """A key of `WHOSE`, or empty for a method that is not rtbench's."""
     versions: dict[str, str] = {}
@@ -92,6 +96,15 @@ class RunRecord(BaseModel):
     estimators: dict[str, EstimatorRecord]
     scenarios: dict[str, ScenarioRecord]
     metrics: dict[str, MetricRecord]
+    tuned_on: list[str] = []
+    """The scenarios that rtbench's developers wrote, and tuned their methods on."""
+
+    def title(self, label: str) -> str:
+        """An entry's name for readers. It is the label where there is no title, or entries share one."""
+        method = self.estimators[label]
+        title = method.entry_title or method.title * (label == method.name)
+        shared = sum((other.entry_title or other.title) == title for other in self.estimators.values()) > 1
+        return label if shared or not method.title or not title else title
 
 
 def read_record(results: Results) -> RunRecord:

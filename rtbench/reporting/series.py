@@ -16,7 +16,12 @@ HEIGHT = 300
 STEP_WIDTH = 2
 _MOST_POINTS = 400
 # Far enough outside the frame that a line leaves it steeply, and near enough to take few digits.
-_OVERSHOOT = 1.5
+_OVERSHOOT = 0.3
+# How far a path may stray from the points that it skips, on that grid. A unit is under a pixel, and paths are most of
+# a site's size. A band's edge has no line, and is rough with Monte Carlo error.
+_LINE_SLACK, _BAND_SLACK = 0.5, 3
+# Above and below the truth: as a share of its range, and at least.
+_ROOM, _LEAST_ROOM = 0.35, 0.15
 
 
 @dataclass(frozen=True)
@@ -35,10 +40,7 @@ def draw(scenario: ScenarioRecord, examples: pl.DataFrame) -> Drawing:
     """`examples` holds this scenario's rows."""
     parts = examples.partition_by("track", "estimator", as_dict=True)
     cases, truth = (next(iter(parts.values()))[name].to_numpy() for name in ("cases", "true_rt"))
-    peak = _largest(truth[scenario.burn_in :])
-    # Room for most estimates, but a wild one leaves the frame rather than flatten the truth.
-    medians = examples.filter(pl.col("time") >= scenario.burn_in).group_by("track").agg(pl.col("median").quantile(0.95))
-    rt = linear_axis(max(2, 1.35 * peak, min(2 * peak, 1.1 * _largest(medians["median"].to_numpy()))))
+    rt = _rt_axis(truth[scenario.burn_in :])
     count = linear_axis(1.05 * _largest(cases), least_step=1)
     estimates = {}
     for (track, estimator), part in parts.items():
@@ -56,13 +58,22 @@ def draw(scenario: ScenarioRecord, examples: pl.DataFrame) -> Drawing:
     )
 
 
+def _rt_axis(truth: Series) -> Axis:
+    """Around the scored truth, so that its movement shows. A wild estimate leaves the frame rather than flatten it."""
+    known = truth[np.isfinite(truth)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0, 2)
+    room = max(_ROOM * (high - low), _LEAST_ROOM)
+    return linear_axis(high + room, 5, low=max(low - room, 0))
+
+
 def _largest(values: Series) -> float:
     return float(values[np.isfinite(values)].max(initial=0))
 
 
 def _heights(values: Series, axis: Axis) -> Series:
     """Downwards from the top of the frame, as SVG counts."""
-    return np.round(HEIGHT * (1 - np.clip(values, -axis.high, _OVERSHOOT * axis.high) / axis.high))
+    share = (axis.high - values) / (axis.high - axis.low)
+    return np.round(HEIGHT * np.clip(share, -_OVERSHOOT, 1 + _OVERSHOOT))
 
 
 def _runs(heights: Series) -> list[range]:
@@ -73,12 +84,24 @@ def _runs(heights: Series) -> list[range]:
     return [range(start, stop, stride) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def _points(run: range, heights: Series) -> list[tuple[int, int]]:
+def _points(run: range, heights: Series, slack: float) -> list[tuple[int, int]]:
     """Each step is drawn at its middle. One that stands alone is drawn across its width, or it would not show."""
-    ys = heights[run.start : run.stop : run.step].astype(int).tolist()
+    ys: list[int] = heights[run.start : run.stop : run.step].astype(int).tolist()
     if len(run) == 1:
         return [(STEP_WIDTH * run.start, ys[0]), (STEP_WIDTH * (run.start + 1), ys[0])]
-    return [(STEP_WIDTH * step + STEP_WIDTH // 2, y) for step, y in zip(run, ys, strict=True)]
+    return [(STEP_WIDTH * run[i] + STEP_WIDTH // 2, ys[i]) for i in _corners(ys, slack)]
+
+
+def _corners(ys: list[int], slack: float) -> list[int]:
+    """Some places, whose straight joins pass within `slack` of all the rest."""
+    kept, least, most = [0], -math.inf, math.inf
+    for i in range(1, len(ys)):
+        if not least <= (ys[i] - ys[kept[-1]]) / (i - kept[-1]) <= most:
+            kept.append(i - 1)
+            least, most = -math.inf, math.inf
+        rise, run = ys[i] - ys[kept[-1]], i - kept[-1]
+        least, most = max(least, (rise - slack) / run), min(most, (rise + slack) / run)
+    return [*kept, len(ys) - 1]
 
 
 def _through(points: list[tuple[int, int]]) -> str:
@@ -87,11 +110,12 @@ def _through(points: list[tuple[int, int]]) -> str:
 
 
 def line_path(heights: Series) -> str:
-    return "".join(_through(_points(run, heights)) for run in _runs(heights))
+    return "".join(_through(_points(run, heights, _LINE_SLACK)) for run in _runs(heights))
 
 
 def band_path(low: Series, high: Series) -> str:
-    return "".join(f"{_through(_points(run, low) + _points(run, high)[::-1])}z" for run in _runs(low + high))
+    edges = (_points(run, low, _BAND_SLACK) + _points(run, high, _BAND_SLACK)[::-1] for run in _runs(low + high))
+    return "".join(f"{_through(points)}z" for points in edges)
 
 
 def bars_path(heights: Series) -> str:

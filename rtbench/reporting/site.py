@@ -7,7 +7,7 @@ from rtbench.reporting.backtest import pages as backtest_pages
 from rtbench.reporting.pages import INDEX, site_files
 from rtbench.storing.results import BacktestResults, Results
 
-_PAGED = ("estimators", "scenarios", "locations")
+_PAGED = ("estimators/*.html", "scenarios/*.html", "locations/*.html", "real.html", "real/*.html", "real/*.csv")
 
 
 def write_site(results: Results) -> Path:
@@ -24,7 +24,7 @@ def write_site(results: Results) -> Path:
     try:
         # The index is written last, so a site without one is known to be unfinished.
         (site / INDEX).unlink(missing_ok=True)
-        for stale in {page for kind in _PAGED for page in site.glob(f"{kind}/*.html")} - set(contents):
+        for stale in {page for pattern in _PAGED for page in site.glob(pattern)} - set(contents):
             stale.unlink()
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,7 @@
 """The rankings that the site shows: one for each track and kind of data, and one for each track and scenario."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,18 +13,7 @@ from rtbench.scoring import RANKED_BY, Comparison, compare, rank
 from rtbench.storing.results import Results
 
 Row = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Pick:
-    """The method to recommend: the best of those that answered every scenario."""
-
-    best: Row
-    level: list[Row]
-    """Those that share its rank."""
-    following: Row | None
-    outsider: Row | None
-    """The best that rtbench neither designed nor adapted, where that is known."""
+_FIRST_DRAWN = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +45,7 @@ class Leaderboard:
             track: compare(self.ranked_scores, track) for track in self.run.tracks
         }
         scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
-        self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored})
+        self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored}, self.run.tuned_on)
         self.headline = next(kind for kind in self.kinds if not kind.tag)
         keys = ["scenario", "estimator", "track", "period", "metric"]
         # Grouping millions of rows by five columns of text would take twice the memory.
@@ -100,17 +89,46 @@ class Leaderboard:
                 groups.setdefault(own.scenarios, ([], own))[0].append(label)
         return list(groups.values())
 
-    def pick(self, standing: Standing) -> Pick:
-        best, *others = standing.rows
-        whose = {row["estimator"]: self.run.estimators[row["estimator"]].provenance for row in standing.rows}
-        outsider = next((row for row in standing.rows if whose[row["estimator"]] not in ("own", "adapted")), None)
-        return Pick(
-            best,
-            level=[row for row in others if row["rank"] == best["rank"]],
-            following=next((row for row in others if row["rank"] > best["rank"]), None),
-            # A reimplementation may be either, so nothing can be said of those below it.
-            outsider=outsider if outsider and whose[outsider["estimator"]] != "reimplemented" else None,
-        )
+    def best(self, standing: Standing, *provenances: str) -> Row | None:
+        """Its leading entry of one of these provenances."""
+        return next((row for row in standing.rows if self.whose(row["estimator"]) in provenances), None)
+
+    def best_variant(self, standing: Standing, row: Row) -> Row:
+        """The leading entry of the same method, which may be this one."""
+        return next(group[0] for group in self.by_method(standing.rows) if row in group)
+
+    def whose(self, label: str) -> str:
+        """An entry's provenance. The baseline competes for no one."""
+        return "baseline" if label == self.run.baseline else self.run.estimators[label].provenance
+
+    def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
+        """Each method's variants together, in the order of its best. Among borrowed entries, a new one stands alone."""
+        groups: dict[tuple[str, str], list[Row]] = {}
+        borrows = any(entry.borrowed for entry in self.run.estimators.values())
+        for row in rows:
+            entry = self.run.estimators[row["estimator"]]
+            alone = row["estimator"] if borrows and not entry.borrowed else ""
+            groups.setdefault((entry.method or entry.name, alone), []).append(row)
+        return list(groups.values())
+
+    def drawn(self, scenario: str) -> list[str]:
+        """The entries that ran here on a scenario, in the order of their titles."""
+        standings = filter(None, (self.standing(track, scenario) for track in self.run.tracks))
+        labels = {row["estimator"] for standing in standings for row in standing.rows}
+        own = (label for label in labels if not self.run.estimators[label].borrowed)
+        return sorted(own, key=lambda label: (self.run.title(label).lower(), label))
+
+    def first_drawn(self, scenario: str) -> list[str]:
+        """The entries that a scenario's page opens with: the best on each track, then the best of each provenance."""
+        standings = list(filter(None, (self.standing(track, scenario) for track in self.run.tracks)))
+        rows = [standing.rows[0] for standing in standings]
+        for standing in standings[:1]:
+            rows += filter(None, (self.best(standing, whose) for whose in ("package", "own", "published", "adapted")))
+            rows += [group[0] for group in self.by_method(standing.rows)]
+        drawn = self.drawn(scenario)
+        return [*dict.fromkeys([*(row["estimator"] for row in rows if row["estimator"] in drawn), *drawn])][
+            :_FIRST_DRAWN
+        ]
 
 
 def _averaged(scenarios: list[dict[tuple[str, str], float]]) -> Mapping[tuple[str, str], float]:

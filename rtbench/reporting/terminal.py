@@ -75,6 +75,10 @@ def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[
     sizes = f"{plural(len(main), 'scenario')}, {plural(manifest['replicates'], 'replicate')}, seed {manifest['seed']}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)
     lines = table(f"{name}: {sizes}", main, None)
+    if tuned := len(set(main) & set(manifest.get("tuned_on", ()))):
+        lines += wrapped(
+            f"rtbench's developers tuned their methods on {'' if tuned == len(main) else f'{tuned} of '}these."
+        )
     if papers_apart:
         lines += wrapped(f"This leaves out the {plural(len(papers), 'scenario')} from the methods' own papers.")
     elif papers:

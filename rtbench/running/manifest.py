@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from rtbench.core.component import Component
+from rtbench.core.estimator import Estimator
+from rtbench.registry import Registry
 from rtbench.running.plan import Plan
 from rtbench.storing.folder import FORMAT_VERSION
 from rtbench.storing.outcomes import Limits
@@ -55,11 +57,13 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
     kind = type(estimator)
     with plan.registry.active():
         uses = [other.name for other in estimator.uses()]
+        entry = {"entry_title": _entry_title(estimator), "method": _method(estimator, plan.registry)}
     return {
         "name": kind.name,
         "summary": kind.summary(),
         "description": docstring(kind),
         **{key: str(getattr(kind, key, "")) for key in _DECLARATIONS},
+        **entry,
         **{key: sorted(getattr(kind, key)) for key in ("needs", "models", "provides")},
         "uses": uses,
         "settings": {
@@ -70,6 +74,27 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         "versions": dict(estimator.versions()),
         "fingerprint": plan.fingerprints.estimator(label),
     }
+
+
+def _entry_title(estimator: Estimator) -> str:
+    """Its title, after that of any estimator that it is given to run, and with the settings that its label changes."""
+    title, given = estimator.title or estimator.name, estimator.model_fields_set
+    if "estimator" in type(estimator).model_fields and len(used := estimator.uses()) == 1:
+        title, given = f"{_entry_title(used[0])}, {title[0].lower()}{title[1:]}", given - {"estimator"}
+    changes = [
+        name.replace("_", " ") + ("" if value is True else f" {_as_json(value)}")
+        for name, value in estimator
+        if name in given
+    ]
+    return f"{title} ({', '.join(changes)})" if changes else title
+
+
+def _method(estimator: Estimator, registry: Registry) -> str:
+    """The estimator of which this is a variant: the only one that it runs, or a base class whose name its own holds."""
+    if len(used := estimator.uses()) == 1:
+        return _method(used[0], registry)
+    bases = (base.name for base in reversed(type(estimator).__mro__) if base in registry.plugin_of)
+    return next((name for name in bases if f"-{name}-" in f"-{estimator.name}-"), estimator.name)
 
 
 def _as_json(value: Any) -> Any:

@@ -10,7 +10,8 @@ from rtbench.running.manifest import docstring
 from rtbench.running.plan import Plan, command_line, make_plan, portable, texts, whole_number
 from rtbench.running.simulated import Simulated
 from rtbench.scoring import FORECAST_METRICS
-from rtbench.simulation import TRACKS, Scenario, load_scenario, load_suite
+from rtbench.scoring.ranking import INDEPENDENT
+from rtbench.simulation import TRACKS, Scenario, load_scenario, load_suite, scenario_names
 from rtbench.storing.outcomes import Combination
 from rtbench.storing.results import Results
 from rtbench.storing.store import Publication
@@ -47,10 +48,12 @@ def plan_combinations(
     for track in tracks - set(TRACKS):
         raise InputError(unknown("track", track, TRACKS))
     metrics = {name: (docstring(metric), metric.better) for name, metric in registry.metrics.items()}
+    bundled = scenario_names()
     about = {
         "command": command,
         "suite": suite,
         "replicates": replicates,
+        "tuned_on": [name for name, one in sources.items() if name in bundled and INDEPENDENT not in one.scenario.tags],
         "tracks": [track for track in TRACKS if track in tracks],
         "metrics": {
             name: {"description": " ".join(description.split()), "better": better}

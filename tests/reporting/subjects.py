@@ -38,6 +38,13 @@ class House(Smooth):
     window: int = rtbench.setting(3, "Steps to pool.", ge=1)
 
 
+class Boxed(Smooth):
+    name = "boxed"
+    title = "Boxed, the R package"
+    provenance = "package"
+    window: int = rtbench.setting(9, "Steps to pool.", ge=1)
+
+
 class Forward(Smooth):
     name = "forward"
     target = "case"
@@ -77,7 +84,7 @@ class Largest(rtbench.Metric):
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Smooth, House, Forward, DailyOnly, NeedsTests, Hostile]
+    return [Smooth, House, Boxed, Forward, DailyOnly, NeedsTests, Hostile]
 
 
 @rtbench.hookimpl

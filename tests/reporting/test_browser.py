@@ -1,6 +1,7 @@
 """The site in a real Chromium, from a file:// address. Any console error or outside request fails a test."""
 
 import re
+import shlex
 import shutil
 from contextlib import contextmanager
 
@@ -11,9 +12,10 @@ from playwright.sync_api import expect, sync_playwright
 from rtbench.reporting.record import slug
 from rtbench.scoring import rank
 from tests.backtesting import kit as backtesting
-from tests.reporting.kit import HOSTILE_LABEL, HOSTILE_SCENARIO
+from tests.reporting import published
+from tests.reporting.kit import ESTIMATORS, HOSTILE_LABEL, HOSTILE_SCENARIO
 from tests.reporting.subjects import HOSTILE
-from tests.support import chromium
+from tests.support import ROOT, chromium, rtbench_command
 
 RANKING = "table.ranking:visible"
 HEADINGS = ("Carried forward", "Baseline stood in", "Failed tasks")
@@ -51,13 +53,26 @@ def page(browser):
         yield page
 
 
-def names(page):
-    return page.locator(f"{RANKING} tbody th a").all_text_contents()
+def labels_of(links):
+    """The entries that some links lead to."""
+    known = {f"{slug(label)}.html": label for label in (*ESTIMATORS, "baseline", *published.ESTIMATORS)}
+    return [known[link.get_attribute("href").split("/")[-1].split("?")[0]] for link in links.all()]
 
 
-def column(page, heading):
+def names(page, rows="tr"):
+    return labels_of(page.locator(f"{RANKING} tbody {rows} th a"))
+
+
+def folded(ranking):
+    """With the worse of smooth's two variants moved up under the better."""
+    method = pl.col("estimator").str.replace(":.*", "")
+    return ranking.with_row_index().sort(pl.col("index").min().over(method), "index")
+
+
+def column(page, heading, rows="tr"):
     place = page.locator(f"{RANKING} thead tr > *").all_text_contents().index(heading)
-    return [text.strip() for text in page.locator(f"{RANKING} tbody tr > :nth-child({place + 1})").all_text_contents()]
+    cells = page.locator(f"{RANKING} tbody {rows} > :nth-child({place + 1})")
+    return [text.strip() for text in cells.all_text_contents()]
 
 
 def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied):
@@ -67,7 +82,7 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
         page.get_by_role("radio", name=label).check()
         for kind, scenarios in kinds.items():
             page.get_by_label("Kind of data", exact=True).select_option(value=kind)
-            expected = rank(varied.scores, varied.tasks, track, scenarios=scenarios).drop_nulls("rank")
+            expected = folded(rank(varied.scores, varied.tasks, track, scenarios=scenarios).drop_nulls("rank"))
             assert names(page) == expected["estimator"].to_list()
             assert [int(text.rstrip("=")) for text in column(page, "Rank")] == expected["rank"].to_list()
             for text, row in zip(column(page, "Relative WIS"), expected.iter_rows(named=True), strict=True):
@@ -78,25 +93,96 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
     expect(page.locator(".note:visible").first).to_have_text("Not applicable here: daily-only and needs-tests.")
 
 
-def test_columns_sort_both_ways_by_value_and_from_the_keyboard(page, site, varied):
+def test_columns_sort_both_ways_by_value_and_from_the_keyboard_and_variants_stay_under_their_method(page, site, varied):
     page.goto(f"{site}/index.html")
-    ranking = varied.ranking().drop_nulls("rank")
+    ranking, shown = folded(varied.ranking().drop_nulls("rank")), "tr:visible"
+    heads = names(page, shown)
     heading = page.locator(RANKING).get_by_role("button", name="95% coverage")
     heading.click()
-    rising = [float(text.strip("<>%")) for text in column(page, "95% coverage")]
+    rising = [float(text.strip("<>%")) for text in column(page, "95% coverage", shown)]
     assert rising == sorted(rising)
     assert names(page) != ranking["estimator"].to_list()
     heading.press("Enter")
-    assert [float(text.strip("<>%")) for text in column(page, "95% coverage")] == rising[::-1]
+    assert [float(text.strip("<>%")) for text in column(page, "95% coverage", shown)] == rising[::-1]
     expect(page.locator(f"{RANKING} [aria-sort]")).to_have_attribute("aria-sort", "descending")
 
     page.locator(RANKING).get_by_role("button", name="CPU time").press("Space")
-    seconds = [ranking.filter(estimator=name)["seconds"].item() for name in names(page)]
+    seconds = [ranking.filter(estimator=name)["seconds"].item() for name in names(page, shown)]
     assert seconds == pytest.approx(sorted(seconds), rel=1e-3)
+    assert abs(names(page).index("smooth") - names(page).index("smooth:window=14")) == 1
     page.locator(RANKING).get_by_role("button", name="Estimator").click()
-    assert names(page) == sorted(ranking["estimator"])
+    titles = {"baseline": "naive ratio", "house": "the house method", HOSTILE_LABEL: HOSTILE}
+    assert names(page, shown) == sorted(heads, key=lambda label: titles.get(label, label))
     page.locator(RANKING).get_by_role("button", name="Rank").click()
     assert names(page) == ranking["estimator"].to_list()
+
+
+def test_a_methods_variants_unfold_under_its_best(page, site, varied):
+    page.goto(f"{site}/index.html")
+    every = folded(varied.ranking().drop_nulls("rank"))["estimator"].to_list()
+    worse = max(("smooth", "smooth:window=14"), key=every.index)
+    button = page.locator(RANKING).get_by_role("button", name="1 variant")
+    assert names(page, "tr:visible") == [label for label in every if label != worse]
+    button.press("Enter")
+    assert names(page, "tr:visible") == every
+    expect(button).to_have_attribute("aria-expanded", "true")
+    button.click()
+    assert worse not in names(page, "tr:visible")
+
+
+def test_a_scenarios_page_draws_a_few_methods_and_keeps_the_readers_choice_in_the_address(page, site, varied):
+    def drawn():
+        return set(labels_of(page.locator(".estimates figure:visible a")))
+
+    page.goto(f"{site}/scenarios/sparse.html")
+    first = drawn()
+    assert len(first) == 4
+    assert varied.ranking(scenarios="sparse")["estimator"][0] in first
+    page.get_by_text("Choose which of the 7 methods to draw").click()
+    page.get_by_role("checkbox", name=HOSTILE).check()
+    page.get_by_role("checkbox", name="The house method").uncheck()
+    chosen = first - {"house"} | {HOSTILE_LABEL}
+    assert drawn() == chosen != first
+    page.get_by_role("radio", name="Real time").check()
+    page.goto(page.url)
+    assert drawn() == chosen
+    expect(page.get_by_role("radio", name="Real time")).to_be_checked()
+    page.goto(f"{site}/scenarios/sparse.html?show=nonsense")
+    assert drawn() == first
+
+
+def test_a_reader_who_names_their_data_gets_the_best_method_the_best_package_and_commands_that_run(
+    page, whole, tmp_path
+):
+    page.goto((whole.folder / "site" / "index.html").as_uri())
+    commands = set()
+    for track, name in (("retrospective", "Retrospective"), ("real-time", "Real time")):
+        page.get_by_role("radio", name=name).check()
+        for kind in ("independent", "low-counts"):
+            page.get_by_label("Kind of data", exact=True).select_option(value=kind)
+            order = whole.ranking(track, scenarios=kind)["estimator"].to_list()
+            best = [order[0], next(label for label in order if label.startswith("boxed"))]
+            assert labels_of(page.locator(".advice:visible .best a")) == best
+            words = [shlex.split(text) for text in page.locator(".advice:visible pre").all_text_contents()]
+            assert [one[one.index("--estimator") + 1] for one in words] == best
+            commands |= set(map(tuple, words))
+    backtesting.daily(backtesting.waves(60)).write_csv(tmp_path / "cases.csv")
+    done = rtbench_command(*max(commands)[1:], "--plugin", published.PLUGIN, cwd=tmp_path)
+    assert (done.returncode, (tmp_path / "rt.png").exists()) == (0, True), done.stderr
+
+
+def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outbreaks(browser):
+    with watched(browser, viewport={"width": 1366, "height": 900}) as page:
+        page.goto((ROOT / "leaderboard" / "site" / "index.html").as_uri())
+        pictures = page.locator("#real-data figure, #independent figure").all()
+        assert len(pictures) == 5
+        for picture in pictures:
+            expect(picture).to_be_in_viewport(ratio=0.9)
+        expect(page.locator("#real-data")).to_contain_text("EpiNow2")
+        expect(page.get_by_text("We worked afterwards")).to_be_in_viewport()
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.goto((ROOT / "leaderboard" / "site" / "scenarios" / "surveillance.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollHeight") < 5500
 
 
 def test_the_ranking_tells_of_stand_ins_fewer_scenarios_and_what_each_column_means(page, site, varied):
@@ -106,24 +192,32 @@ def test_the_ranking_tells_of_stand_ins_fewer_scenarios_and_what_each_column_mea
     assert "daily-only" not in names(page)
     headings = set(page.locator(f"{RANKING} thead button").all_text_contents())
     assert headings - set(page.locator("dt:visible").all_text_contents()) == {"Estimator"}
-    expect(page.locator(RANKING).get_by_role("rowheader", name="house")).to_have_text("house oursThe house method")
+    expect(page.locator(RANKING).get_by_role("rowheader", name="house")).to_have_text("The house method ourshouse")
     page.locator("summary:visible", has_text="No rank above for daily-only, which answered 2 of these 3").click()
     own = rank(varied.scores, varied.tasks, "retrospective", scenarios=["sparse", HOSTILE_SCENARIO])
-    assert page.locator("details[open] tbody th a").all_text_contents() == own["estimator"].to_list()
-    caveats = " ".join(page.locator("aside").inner_text().split())
-    for words in ("truth is simulated", "For 5 of the 8", "house is rtbench’s own", "forward case R estimates"):
+    assert labels_of(page.locator("details[open] tbody th a")) == own["estimator"].to_list()
+    caveats = " ".join(" ".join(page.locator("aside").all_inner_texts()).split())
+    for words in (
+        "truth is simulated",
+        "For 5 of the 8",
+        "The house method is rtbench’s own",
+        "forward case R estimates",
+    ):
         assert words in caveats
 
 
 def test_links_lead_from_a_kind_to_its_scenario_and_a_method_and_keep_the_track(page, site):
     page.goto(f"{site}/index.html")
-    page.locator(".guide").get_by_role("link", name="Home made").click()
+    page.get_by_role("link", name="Scenarios").click()
+    page.get_by_role("link", name="by-week").click()
+    page.get_by_role("link", name="Home made").click()
     expect(page.get_by_label("Kind of data", exact=True)).to_have_value("home-made")
     page.get_by_role("radio", name="Real time").check()
-    page.get_by_role("link", name="by-week").click()
+    page.locator("#ranking").get_by_role("link", name="by-week").click()
     expect(page.get_by_role("heading", level=1)).to_have_text("by-week")
     expect(page.get_by_role("radio", name="Real time")).to_be_checked()
-    expect(page.locator(".panels:not(.pair) figure:visible")).to_have_count(6)
+    expect(page.locator("[data-track=real-time] .estimates figure")).to_have_count(6)
+    page.locator(RANKING).get_by_role("button", name="1 variant").click()
     page.locator(RANKING).get_by_role("link", name="smooth:window=14").click()
     expect(page.get_by_role("row", name="window 14 Steps to pool.")).to_be_visible()
     expect(page.get_by_text("The paper of the pooled ratio")).to_be_visible()
@@ -154,7 +248,7 @@ def test_the_heat_map_shows_multiples_of_the_best_on_the_chosen_kind(page, site,
     page.goto(f"{site}/compare.html?kind=weekly")
     wis = varied.scores.filter(track="retrospective", period="all", metric="wis", scenario="by-week")
     means = dict(wis.group_by("estimator").agg(pl.col("value").mean()).rows())
-    labels = page.locator(".heat:visible thead a").all_text_contents()
+    labels = labels_of(page.locator(".heat:visible thead a"))
     cells = [text.strip() for text in page.locator(".heat:visible tbody tr:visible td").all_text_contents()]
     for label, cell in zip(labels, cells, strict=True):
         if label in means:
@@ -162,11 +256,11 @@ def test_the_heat_map_shows_multiples_of_the_best_on_the_chosen_kind(page, site,
     assert cells[labels.index("daily-only")] == "–"
     assert cells[labels.index(HOSTILE_LABEL)].endswith("*")
     expect(page.locator(".tradeoff:visible circle")).to_have_count(len(means))
-    assert set(page.locator(".calibration:visible a").all_text_contents()) == {"smooth", "smooth:window=14", "house"}
+    assert set(labels_of(page.locator(".calibration:visible a"))) == {"smooth", "smooth:window=14", "house"}
 
 
-def test_no_page_overflows_a_phone_or_runs_hostile_text(browser, varied, least):
-    pages = [path for results in (varied, least) for path in sorted((results.folder / "site").rglob("*.html"))]
+def test_no_page_overflows_a_phone_or_runs_hostile_text(browser, varied, least, whole):
+    pages = [path for results in (varied, least, whole) for path in sorted((results.folder / "site").rglob("*.html"))]
     with watched(browser, viewport={"width": 340, "height": 640}, color_scheme="dark") as page:
         for path in pages:
             page.goto(path.as_uri())
@@ -193,7 +287,9 @@ def test_a_backtests_site_shows_each_view_fits_a_phone_and_keeps_names_as_text(b
 
 
 def test_hostile_text_is_shown_as_written(page, site):
-    for path, title in zip(HOSTILE_PAGES, (HOSTILE, HOSTILE_SCENARIO), strict=True):
+    for path, title in zip(
+        HOSTILE_PAGES, (f"{HOSTILE} (text {HOSTILE_LABEL.partition('=')[2]})", HOSTILE_SCENARIO), strict=True
+    ):
         page.goto(f"{site}/{path}?track=nonsense")
         expect(page.get_by_role("heading", level=1)).to_have_text(title)
         expect(page.locator(".lede")).to_have_text(HOSTILE)
@@ -204,10 +300,11 @@ def test_hostile_text_is_shown_as_written(page, site):
 def test_one_replicate_has_no_intervals_and_says_so(page, least):
     page.goto((least.folder / "site" / "index.html").as_uri())
     assert (names(page), column(page, "Relative WIS")) == (["baseline"], ["1.00"])
-    expect(page.locator("aside")).to_contain_text("With one replicate there are no intervals")
+    expect(page.locator("aside").first).to_contain_text("With one replicate there are no intervals")
 
 
 def test_without_scripts_every_ranking_is_shown(browser, site):
     with watched(browser, java_script_enabled=False) as page:
         page.goto(f"{site}/index.html")
         assert page.locator(RANKING).count() == 2 * 5
+        assert page.locator(f"{RANKING} .variant:visible").count() == 2 * 5

@@ -4,6 +4,7 @@ import re
 from itertools import combinations
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,10 +28,28 @@ def test_the_drawn_truth_and_median_read_back_as_the_stored_ones(varied):
     stored = examples.filter(estimator="smooth", track="retrospective")
     for path, name in ((drawing.truth, "true_rt"), (drawing.estimates["retrospective", "smooth"][0], "median")):
         (points,) = corners(path)
-        assert (points[:, 0] / series.STEP_WIDTH - 0.5).tolist() == stored["time"].to_list()
-        values = drawing.rt.high * (1 - points[:, 1] / series.HEIGHT)
-        assert values[6:] == pytest.approx(stored[name].to_numpy()[6:], abs=drawing.rt.high / series.HEIGHT)
+        steps, span = points[:, 0] / series.STEP_WIDTH - 0.5, drawing.rt.high - drawing.rt.low
+        assert (steps[0], steps[-1]) == (0, len(stored) - 1)
+        values = np.interp(stored["time"], steps, drawing.rt.high - span * points[:, 1] / series.HEIGHT)
+        framed = (values.clip(drawing.rt.low, drawing.rt.high), stored[name].clip(drawing.rt.low, drawing.rt.high))
+        assert framed[0][6:] == pytest.approx(framed[1].to_numpy()[6:], abs=span / series.HEIGHT)
     assert drawing.estimates["retrospective", "baseline"][1] == ""
+
+
+def test_the_axis_is_around_the_truth_so_that_a_small_movement_shows(varied):
+    truth = pl.when(pl.col("time") < 6).then(9).when(pl.col("time") < 12).then(0.9).otherwise(1.1)
+    examples = varied.examples.filter(scenario="sparse").with_columns(true_rt=truth)
+    axis = series.draw(read_record(varied).scenarios["sparse"], examples).rt
+    assert 10 < axis.at(0.9) < axis.at(1.1) - 35 < 90 - 35
+
+
+@given(st.lists(st.integers(0, 40), min_size=2, max_size=60))
+def test_a_path_skips_only_points_that_it_passes_close_to(walk):
+    heights, steps = np.cumsum(walk) // 8.0, 2 * np.arange(len(walk)) + 1
+    (line,), (band,) = corners(series.line_path(heights)), corners(series.band_path(heights + 9, heights))
+    assert np.abs(np.interp(steps, *line.T) - heights).max() <= 0.5 + 1e-9
+    lower = band[: band[:, 0].argmax() + 1]
+    assert np.abs(np.interp(steps, *lower.T) - heights - 9).max() <= 3 + 1e-9
 
 
 def test_a_line_breaks_at_gaps_and_a_lone_step_still_shows():

@@ -93,7 +93,7 @@ def test_scenarios_that_could_not_be_simulated_count_nowhere(results, tmp_path, 
     fewer = altered(results, tmp_path, results.scores.filter(~pl.col("scenario").is_in(unscored)))
     left = 6 - len(unscored)
     assert set(fewer.ranking()["scenarios"]) == ({left} if left else set())
-    assert f"</a> <small>({left})</small>" in write_site(fewer).read_text("utf-8")
+    assert f" ({left})</option>" in write_site(fewer).read_text("utf-8")
     assert ("1 of the 5 scenarios came from the" if left else "no scenario was scored") in ranking_text(fewer)
 
 
@@ -120,7 +120,7 @@ def test_borrowed_entries_are_marked_and_need_only_the_rankings_metrics(results,
     lent = altered(results, tmp_path, results.scores.filter(kept), house={"borrowed": "published"})
     results.examples.filter(pl.col("estimator") != "house").write_parquet(lent.folder / "examples.parquet")
     index = write_site(rtbench.Results(lent.folder))
-    assert "The house method · borrowed" in index.read_text("utf-8")
+    assert "<code>house</code> · borrowed" in index.read_text("utf-8")
     assert "No estimate" not in (index.parent / "scenarios" / "theirs.html").read_text("utf-8")
     assert set(re.findall(r"^\d +(\S+) \*", ranking_text(lent), re.MULTILINE)) == {"smooth", "daily-only"}
 

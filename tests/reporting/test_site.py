@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 import rtbench
 from rtbench.reporting import write_site
-from rtbench.reporting.standings import Leaderboard, Standing
+from rtbench.reporting.standings import Leaderboard
 from rtbench.scoring import RANKED_BY, rank
 from tests.reporting.kit import HOSTILE_SCENARIO, copy_of_tables, site_contents
 
@@ -27,13 +27,13 @@ class Page(HTMLParser):
         self.ids += [value for key, value in attrs if key == "id"]
 
 
-@pytest.mark.parametrize("which", ["varied", "least"])
+@pytest.mark.parametrize("which", ["varied", "least", "whole"])
 def test_every_link_stays_inside_the_site_and_every_file_is_linked(which, request):
     site = (request.getfixturevalue(which).folder / "site").resolve()
     pages, reached = {path: Page(path) for path in site.rglob("*.html")}, set()
     for path, page in pages.items():
         assert len(page.ids) == len(set(page.ids))
-        for address in map(urlsplit, page.addresses):
+        for address in map(urlsplit, set(page.addresses) - {"https://doi.org/10.1234/toy.5"}):
             assert not address.scheme + address.netloc
             target = (path.parent / address.path).resolve() if address.path else path
             assert not address.fragment or address.fragment in pages[target].ids
@@ -82,27 +82,13 @@ def test_a_method_that_never_ran_has_a_page_that_says_why(varied):
     assert re.search(r"not applicable<td[^>]*>30<td[^>]*>needs a count of tests", page)
 
 
-def test_the_recommended_method_is_the_best_that_answered_every_scenario(varied):
+def test_a_method_that_did_not_answer_every_scenario_is_ranked_on_its_own(varied):
     board = Leaderboard(varied)
     overall = board.overall("real-time")
     assert "daily-only" not in [row["estimator"] for row in overall.rows]
     ((labels, own),) = board.partial(overall)
     assert (labels, set(own.scenarios)) == (["daily-only"], {"sparse", HOSTILE_SCENARIO})
     assert own.row("daily-only")["rank"] >= 1
-    assert board.pick(overall).best == overall.rows[0]
-
-
-@pytest.mark.parametrize(
-    ("whose", "outsider"), [("adapted", 4), ("published", 3), ("package", 3), ("", 3), ("reimplemented", None)]
-)
-def test_an_adaptation_is_never_named_as_the_best_of_the_others(varied, whose, outsider):
-    board = Leaderboard(varied)
-    board.run.estimators["smooth"].provenance, board.run.estimators["forward"].provenance = whose, "package"
-    places = {"house": 1, "baseline": 1, "smooth": 3, "forward": 4}
-    rows = [{"estimator": label, "rank": place} for label, place in places.items()]
-    pick = board.pick(Standing("real-time", ("a", "b", "c"), rows))
-    assert (pick.best, pick.level, pick.following) == (rows[0], [rows[1]], rows[2])
-    assert (pick.outsider and pick.outsider["rank"]) == outsider
 
 
 def test_results_from_before_titles_provenance_and_carrying_still_make_a_site(varied, tmp_path):
@@ -111,7 +97,7 @@ def test_results_from_before_titles_provenance_and_carrying_still_make_a_site(va
     manifest = json.loads((folder / "manifest.json").read_text())
     del manifest["metrics"]["carried_share"]
     for entry in manifest["estimators"].values():
-        del entry["title"], entry["provenance"], entry["versions"]
+        del entry["title"], entry["provenance"], entry["versions"], entry["entry_title"], entry["method"]
     (folder / "manifest.json").write_text(json.dumps(manifest))
     old = rtbench.Results(folder)
     index = write_site(old).read_text(encoding="utf-8")

@@ -46,6 +46,17 @@ def test_each_seed_and_replicate_has_its_own_series():
     assert len(totals) == 4
 
 
+def test_a_suite_can_include_bundled_ones(tmp_path):
+    (path := tmp_path / "mine.toml").write_text('include = ["quick"]\nestimators = ["epiestim", "epiestim:window=3"]')
+    mine, quick = load_suite(path), load_suite("quick")
+    assert [one.name for one in mine.scenarios] == [one.name for one in quick.scenarios]
+    assert mine.estimators == (*quick.estimators, "epiestim:window=3")
+    for text, cause in (('include = ["quik"]', "Did you mean 'quick'"), ('include = "quick"', "must be a list")):
+        path.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            load_suite(path)
+
+
 @pytest.mark.parametrize("name", suite_names())
 def test_a_bundled_suite_includes_the_baseline(name):
     assert "baseline" in load_suite(name).estimators

@@ -8,7 +8,7 @@ import polars as pl
 
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.backtest.standings import Standings
-from rtbench.reporting.downloads import as_csv
+from rtbench.reporting.downloads import rankings_of_a_backtest
 from rtbench.reporting.pages import INDEX, assets, environment
 from rtbench.reporting.record import slug
 from rtbench.scoring.forecasts import TARGET
@@ -21,17 +21,15 @@ def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:
 
     def page(path: str, template: str, **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": manifest, "charts": charts, "path": path, "root": "../" * path.count("/")}
-        text = environment().get_template(f"backtest/{template}").render(**shared, **context)
+        text = environment().get_template(f"backtest/{template}").render(**shared, **context, backtest=None)
         return path, text.encode(errors="replace")
 
     yield from assets()
-    rankings = [{"horizon": None, **row} for row in board.rows]
-    rankings += [{"horizon": horizon, **row} for horizon, rows in board.horizons.items() for row in rows.values()]
-    yield "data/rankings.csv", as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+    yield "data/rankings.csv", rankings_of_a_backtest(board)
     yield "data/manifest.json", json.dumps(manifest, indent=1).encode()
     observed = results._observed()
     parts = _to_draw(results, observed).partition_by("location", "horizon", as_dict=True)
-    for name in board.locations:
+    for name in () if results._scores_only else board.locations:
         drawings = {
             horizon: charts.forecasts_over_counts(parts[name, horizon], manifest["levels"], manifest["dated"])
             for horizon in board.horizons

@@ -16,7 +16,7 @@ _MOST_PERIODS = 24
 
 class Standings:
     def __init__(self, results: BacktestResults) -> None:
-        self._manifest, self._results, self._paired = results.manifest, results, results._paired
+        self.run, self._results, self._paired = results.manifest, results, results._paired
         self.rows: list[Row] = [] if self._paired.is_empty() else results.ranking().to_dicts()
         self.targets = self._paired.n_unique(TARGET)
         self.coverages = [level for level in COVERAGES if self._paired[f"coverage_{level}"].count()]
@@ -25,8 +25,12 @@ class Standings:
 
     @property
     def title(self) -> str:
-        splits = self._manifest["splits"]
-        return self._manifest["dataset"] + (f", {some(splits)} split{'s' * (len(splits) > 1)}" if splits else "")
+        splits = self.run["splits"]
+        return self.run["dataset"] + (f", {some(splits)} split{'s' * (len(splits) > 1)}" if splits else "")
+
+    @property
+    def borrowed_from(self) -> str:
+        return next((entry["borrowed"] for entry in self.run["estimators"].values() if "borrowed" in entry), "")
 
     @property
     def extent(self) -> str:
@@ -37,8 +41,8 @@ class Standings:
 
     @property
     def baseline_name(self) -> str:
-        reference = self._manifest["reference"]
-        return "a forecast that the last week repeats" if reference in self._manifest["estimators"] else reference
+        reference = self.run["reference"]
+        return "a forecast that the last week repeats" if reference in self.run["estimators"] else reference
 
     @cached_property
     def horizons(self) -> dict[int, dict[str, Row]]:

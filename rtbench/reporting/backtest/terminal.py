@@ -81,6 +81,9 @@ def _marks(board: Standings) -> Iterator[str]:
     def listed(counts: dict[str, str]) -> str:
         return ", ".join(f"{label} ({count})" for label, count in counts.items())
 
+    if board.borrowed_from:
+        ran = [label for label, entry in board.run["estimators"].items() if "borrowed" not in entry]
+        yield f"Only {some(ran)} ran here. The other estimators' scores are borrowed from {board.borrowed_from}."
     if any(row["made_at_the_time"] for row in board.rows):
         yield "+ Made at the time, by others."
     if projected := {row["estimator"]: row["projected"] for row in board.rows if row["projected"]}:

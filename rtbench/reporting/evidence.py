@@ -1,0 +1,107 @@
+"""What the first page opens with: the main methods on each body of evidence, and where rtbench's own method loses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbench.reporting.axes import Axis, skill_axis
+from rtbench.reporting.real import Backtest
+from rtbench.reporting.standings import Leaderboard, Row, Standing
+
+AT_THE_TIME = "at-the-time"
+_OTHER_METHODS = 3
+_ALWAYS_SHOWN = ("own", "package", AT_THE_TIME)
+_WHOLE_PANEL = 8
+
+
+class Point(NamedTuple):
+    """An entry's score over another's, with its 95% interval if there is one."""
+
+    label: str
+    whose: str
+    ratio: float
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Panel:
+    points: list[Point]
+    axis: Axis
+
+
+def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
+    return _panel(board, standing.rows, "relative_wis", board.run.baseline)
+
+
+def real_panel(board: Leaderboard, backtest: Backtest) -> Panel:
+    """Of the entries that were made at the time, or that the run holds too."""
+    return _panel(board, _known_rows(board, backtest), "relative_log_wis", backtest.board.run["reference"])
+
+
+def _known_rows(board: Leaderboard, backtest: Backtest) -> list[Row]:
+    ranked = (row for row in backtest.board.rows if row["rank"])
+    return [row for row in ranked if row["made_at_the_time"] or row["estimator"] in board.run.estimators]
+
+
+def _whose(board: Leaderboard, row: Row) -> str:
+    return AT_THE_TIME if row.get("made_at_the_time") else board.whose(row["estimator"])
+
+
+def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -> Panel:
+    """Every entry that is ours, a package or made at the time; the leading other methods; and the best as published."""
+    if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
+        others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
+        leaders = [group[0] for group in others[:_OTHER_METHODS]]
+        leaders += [row for row in rows if _whose(board, row) == "published"][:1]
+        rows = [row for row in rows if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or _is_new(board, row)]
+    points = [Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"]) for row in rows]
+    return Panel(points, skill_axis(end for point in points for end in point[2:]))
+
+
+def _is_new(board: Leaderboard, row: Row) -> bool:
+    """Whether it was run against the others, and so is what its reader came for."""
+    entries = board.run.estimators
+    return not entries[row["estimator"]].borrowed and any(entry.borrowed for entry in entries.values())
+
+
+def own_methods(board: Leaderboard) -> list[str]:
+    """rtbench's own, but for those that only combine others."""
+    return [label for label, entry in board.run.estimators.items() if board.whose(label) == "own" and not entry.uses]
+
+
+def on_real_data(board: Leaderboard, backtest: Backtest, label: str) -> Point | None:
+    """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
+    rows = _known_rows(board, backtest)
+    rival = next((row for row in rows if _whose(board, row) not in ("own", "baseline")), None)
+    if rival is None or label not in [row["estimator"] for row in rows]:
+        return None
+    (row,) = backtest.results.ranking(baseline=rival["estimator"]).filter(estimator=label).to_dicts()
+    return Point(rival["estimator"], _whose(board, rival), row["relative_log_wis"], row["low"], row["high"])
+
+
+def on_simulations(board: Leaderboard, standing: Standing | None, label: str) -> Point | None:
+    """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
+    if standing is None or not standing.row(label):
+        return None
+    rival = next((row["estimator"] for row in standing.rows if board.whose(row["estimator"]) != "own"), None)
+    if rival is None:
+        return None
+    part = board.comparisons[standing.track].on(standing.scenarios)
+    skill = part.mean_log_scores()
+    gap = skill[:, part.estimators.index(label)] - skill[:, part.estimators.index(rival)]
+    low, high = (None if np.isnan(end) else float(np.exp(end)) for end in part.interval(gap))
+    return Point(rival, board.whose(rival), float(np.exp(gap[0])), low, high)
+
+
+def lost_scenarios(board: Leaderboard, track: str, label: str) -> list[tuple[str, Point]]:
+    """Those on which an entry that is not ours had the lower score, the widest loss first."""
+
+    def losses() -> Iterator[tuple[str, Point]]:
+        for name in board.run.scenarios:
+            if (point := on_simulations(board, board.standing(track, name), label)) and point.ratio > 1:
+                yield name, point
+
+    return sorted(losses(), key=lambda loss: -loss[1].ratio)

@@ -1,0 +1,70 @@
+"""The backtests that go with a run, and what `real/about.toml` says of them."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from rtbench.core.errors import InputError
+from rtbench.reporting.backtest.standings import Standings
+from rtbench.storing.folder import REAL
+from rtbench.storing.results import BacktestResults, backtests_in
+
+_ABOUT = "about.toml"
+
+
+class _Notes(BaseModel, extra="forbid"):
+    title: str = ""
+    question: str = ""
+    credit: str = ""
+    rebuild: str = ""
+    """The commands that make the dataset."""
+    models: dict[str, str] = {}
+    """Readers' names for the dataset's own forecasts."""
+
+
+class _About(BaseModel, extra="forbid"):
+    caveat: str = ""
+    """What the developers had seen of the evidence that is kept apart from tuning."""
+    left_out: dict[str, str] = {}
+    """Why each of these entries was not backtested."""
+    datasets: dict[str, _Notes] = {}
+
+
+@dataclass(frozen=True)
+class Backtest:
+    name: str
+    results: BacktestResults
+    board: Standings
+    notes: _Notes
+
+    @property
+    def title(self) -> str:
+        return self.notes.title or self.board.title
+
+
+@dataclass(frozen=True)
+class RealData:
+    backtests: list[Backtest]
+    left_out: dict[str, str]
+    caveat: str
+
+
+def real_data(folder: Path | None) -> RealData:
+    """Those that have a ranking, in the order in which `about.toml` lists them."""
+    found = backtests_in(folder)
+    about = _read_about(folder / REAL / _ABOUT) if folder and found else _About()
+    names = [name for name in dict.fromkeys([*about.datasets, *found]) if name in found]
+    every = (Backtest(name, found[name], Standings(found[name]), about.datasets.get(name, _Notes())) for name in names)
+    return RealData([one for one in every if one.board.rows], about.left_out, about.caveat)
+
+
+def _read_about(path: Path) -> _About:
+    try:
+        return _About.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}.") from None
