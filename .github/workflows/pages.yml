@@ -1,10 +1,10 @@
-# Publishes leaderboard/site as it is committed. In the repository's settings, set Pages' source to GitHub Actions.
-name: Publish the leaderboard
+# Publishes the leaderboard's site and the manual. In the repository's settings, set Pages' source to GitHub Actions.
+name: Publish the leaderboard and the manual
 
 on:
   push:
     branches: [main]
-    paths: ["leaderboard/site/**", ".github/workflows/pages.yml"]
+    paths: ["leaderboard/**", "docs/**", ".ci/pages", ".github/workflows/pages.yml"]
   workflow_dispatch:
 
 permissions:
@@ -23,11 +23,14 @@ jobs:
       name: github-pages
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - name: Refuse an unfinished site
-        run: test -f leaderboard/site/index.html
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          path: leaderboard/site
+          python-version: "3.11"
+      - run: pip install -c leaderboard/constraints.txt ".[docs]"
+      - run: .ci/pages public
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          path: public
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

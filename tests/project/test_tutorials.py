@@ -1,9 +1,14 @@
 """Each tutorial is followed as written: a block with a title is saved as that file, and a shell block is run."""
 
+import datetime as dt
 import re
+import shutil
 
+import polars as pl
 import pytest
 
+import rtbench
+from docs.tutorials import make_cases
 from tests.support import ROOT, need_r
 
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -23,6 +28,7 @@ def follow(page, shell):
     ("page", "expected"),
     [
         ("adding-an-estimator", ["ratio keeps the contract", "my-method keeps the contract", "2 passed", "rel. WIS"]),
+        ("tutorials/developer", ["my-method keeps the contract", "my-method *", "Where my-method wins and loses"]),
         ("other-languages", ["my-r-method keeps the contract", "2 passed", "rel. WIS"]),
         ("adding-a-scenario", ["replicate,time,cases,true_rt", "rel. WIS"]),
         ("adding-a-metric", ["worst_error", "epiestim"]),
@@ -34,3 +40,28 @@ def test_a_tutorial_works_as_written(environment, page, expected):
     printed = follow((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), environment(checkout=True))
     for phrase in expected:
         assert phrase in printed
+
+
+def test_the_analysts_tutorial_works_as_written_and_says_what_rtbench_says(environment):
+    page, shell = (ROOT / "docs" / "tutorials" / "analyst.md").read_text(encoding="utf-8"), environment(checkout=True)
+    shutil.copy(make_cases.FILE, shell.folder)
+    quoted = {
+        language: [code for kind, _, code in BLOCK.findall(page) if kind == language]
+        for language in ("text", "console")
+    }
+    assert make_cases.FILE.read_text(encoding="utf-8") == make_cases.content()
+    assert make_cases.content().startswith(quoted["text"][0])
+    command, error = quoted["console"][0].removeprefix("$ ").split("\n", 1)
+    assert shell(f"! {command} 2>&1").split() == error.split()
+
+    printed = " ".join(follow(page.replace("```sh\n", "```sh\nexec 2>&1\n"), shell).split())
+    notes = re.findall(r"^\| `(.*?)` \|", page, re.MULTILINE)
+    assert [note for note in notes if note not in printed] == [] != notes
+    assert "Recommended: latent-renewal" in printed
+    backtest = rtbench.Results(shell.folder / "backtest").ranking()
+    assert backtest["estimator"].to_list() == re.findall(r"^\d  (\S+)", quoted["text"][2], re.MULTILINE)
+    assert "likely growing" in (shell.folder / "report.html").read_text(encoding="utf-8")
+    (summary,) = pl.read_excel(shell.folder / "report.xlsx").to_dicts()
+    assert [summary[name] for name in ("median", "q0.025", "q0.975")] == pytest.approx([1.1, 0.9, 1.5], abs=0.1)
+    truth = make_cases.vintages().filter(time=dt.date(2024, 4, 24))["true_rt"][0]
+    assert f"The true Rt on 24 April was {truth:.2f}" in page
