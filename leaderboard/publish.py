@@ -1,6 +1,8 @@
-"""After a run into this folder, in the environment that made it: write constraints.txt, and the wheel's few scores."""
+"""After a run or a backtest into this folder, in the environment that made it: write the site, constraints.txt, and
+the scores that the wheel carries."""
 
 import json
+import shutil
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -10,8 +12,10 @@ from packaging.utils import canonicalize_name
 
 import rtbench
 from rtbench.auditing.against import PUBLISHED
+from rtbench.reporting import write_site
 from rtbench.scoring import RANKED_BY
-from rtbench.storing.folder import EXAMPLES, MANIFEST, SCORES, TASKS, checksums
+from rtbench.storing.folder import EXAMPLES, MANIFEST, REAL, SCORES, TASKS, checksums
+from rtbench.storing.results import backtests_in
 from rtbench.storing.tables import SCHEMAS, parquet
 
 FOLDER = Path(__file__).parent
@@ -49,6 +53,14 @@ if __name__ == "__main__":
     results = rtbench.Results(FOLDER)
     heading = f"# The versions that made this run, on Python {results.manifest['versions']['python']}."
     (FOLDER / "constraints.txt").write_bytes("\n".join([heading, *constraints(), ""]).encode())
-    PUBLISHED.mkdir(exist_ok=True)
+    shutil.rmtree(PUBLISHED, ignore_errors=True)
+    PUBLISHED.mkdir()
     for name, content in few_scores(results).items():
         (PUBLISHED / name).write_bytes(content)
+    for name, backtest in backtests_in(FOLDER).items():
+        if not backtest.manifest["scores_only"]:
+            raise SystemExit(f"{backtest.folder} holds other people's data. Give its command again with --scores-only.")
+        (PUBLISHED / REAL / name).mkdir(parents=True)
+        for file in (FOLDER / REAL / name / MANIFEST, *(FOLDER / REAL / name).glob("*.parquet")):
+            shutil.copy(file, PUBLISHED / REAL / name)
+    write_site(results)

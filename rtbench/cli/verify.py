@@ -31,10 +31,11 @@ def verify(
     import secrets
 
     from rtbench.auditing.verification import verify_results
-    from rtbench.reading.notes import plural
+    from rtbench.reading.notes import plural, some
     from rtbench.running.manifest import installed_versions
     from rtbench.running.runner import checked_jobs, checked_limits
-    from rtbench.storing.results import results_of_a_run
+    from rtbench.storing.folder import REAL
+    from rtbench.storing.results import backtests_in, results_of_a_run
 
     results = results_of_a_run(folder, "verify")
     sample_seed = secrets.randbelow(10**9) if sample_seed is None else sample_seed
@@ -48,6 +49,11 @@ def verify(
         limits=checked_limits(timeout, memory_limit),
         jobs=checked_jobs(jobs),
     )
+    if backtests := list(backtests_in(folder)):
+        verdict.notes.append(
+            f"The scores on real data ({some(backtests)}) are not checked here, since that takes the datasets. "
+            f"With one of those: rtbench backtest DATASET --against {folder / REAL / backtests[0]} --estimator NAME"
+        )
     for note in verdict.notes:
         say(note)
     for problem in verdict.problems[:_MOST_PROBLEMS_SHOWN]:

@@ -47,8 +47,6 @@ def _metric(run: RunRecord, name: str, heading: str, show: _Format = formats.num
     metric = run.metrics[name]
     better = {"lower": "Lower is better.", "higher": "Higher is better.", "neither": ""}
     explanation = f"{metric.description} {better.get(metric.better, f'Best {metric.better}.')}".strip()
-    if period != "all":
-        explanation = f"The same score, on the steps of the period “{period}” alone."
     return Column(heading, explanation, lambda row: row["means"].get((period, name)), show)
 
 

@@ -31,7 +31,7 @@ def head_to_head(board: Leaderboard) -> dict[str, Any]:
 
 
 def pairs(comparison: Comparison, scenarios: Collection[str]) -> list[list[int] | None]:
-    """For each i and each j before it: i's WIS over j's, then any interval, as thousandths of the logarithm.
+    """For each i and each j before it: i's WIS over j's, then any interval's half-width, in thousandths of the log.
 
     It is None for two that share no scenario.
     """
@@ -46,7 +46,9 @@ def pairs(comparison: Comparison, scenarios: Collection[str]) -> list[list[int] 
         ]
         ratios = skill[:, [i for i, _ in both]] - skill[:, [j for _, j in both]]
         for (i, j), figures in zip(both, np.column_stack([ratios[0], *part.interval(ratios)]).tolist(), strict=True):
-            found[names[i], names[j]] = [_thousandths(figure) for figure in figures if not math.isnan(figure)]
+            ratio, *ends = (_thousandths(figure) for figure in figures if not math.isnan(figure))
+            # Measured to the end that is nearer a ratio of 1, which decides whether the two differ.
+            found[names[i], names[j]] = [ratio, abs(ratio - min(ends, key=abs))] if ends else [ratio]
     return [found.get((a, b)) for i, a in enumerate(labels) for b in labels[:i]]
 
 

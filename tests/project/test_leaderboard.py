@@ -10,10 +10,16 @@ from packaging.utils import canonicalize_name
 import rtbench
 from rtbench.auditing.against import PUBLISHED
 from rtbench.simulation import load_suite, scenario_names
-from tests.support import ROOT, rtbench_command
+from tests.support import ROOT, rtbench_command, shared
 
 FOLDER = ROOT / "leaderboard"
 TRACKS = ["retrospective", "real-time"]
+TARGET = ["location", "origin", "horizon"]
+RIVALS = {
+    "europe-covid-cases": "EuroCOVIDhub-ensemble",
+    "us-flu-admissions": "FluSight-ensemble",
+    "germany-covid-admissions": "Epiforecasts-independent",
+}
 COPIES = ("epiestim:prior_mean=5", "epiestim")
 
 
@@ -22,16 +28,71 @@ def published():
     return rtbench.Results(FOLDER)
 
 
-def test_it_is_a_whole_run_of_the_full_suite_in_under_15_mb(published):
-    suite = load_suite("full")
-    ours, others = ({scenario.name for scenario in one.scenarios} for one in (suite, load_suite("independent")))
-    assert ours == set(scenario_names()) - others
-    assert set(published.tasks["scenario"]) == ours
-    assert set(published.tasks["estimator"]) == set(suite.estimators)
+@pytest.fixture(scope="module")
+def real():
+    return {name: rtbench.Results(FOLDER / "real" / name) for name in RIVALS}
+
+
+def test_it_is_a_whole_run_of_the_full_and_independent_suites_in_under_20_mb(published):
+    suite = load_suite("leaderboard")
+    assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == set(scenario_names())
+    assert set(published.tasks["estimator"]) == set(suite.estimators) == set(load_suite("full").estimators)
     assert len(published.tasks) == len(suite.scenarios) * len(suite.estimators) * 2 * suite.replicates
     assert not published.tasks["reason"].str.starts_with("unavailable:").any()
-    files = [path for path in FOLDER.rglob("*") if path.is_file() and ".rtbench" not in path.parts]
-    assert sum(path.stat().st_size for path in files) < 15e6
+    files = [path for path in FOLDER.rglob("*") if path.is_file() and not {".rtbench", "__pycache__"} & {*path.parts}]
+    assert sum(path.stat().st_size for path in files) < 20e6
+
+
+def test_each_real_dataset_has_only_scores_of_its_test_split_and_each_entry_or_a_reason(published, real):
+    about = tomllib.loads((FOLDER / "real" / "about.toml").read_text("utf-8"))
+    assert set(about["datasets"]) == set(real) == {path.name for path in (FOLDER / "real").iterdir() if path.is_dir()}
+    for name, results in real.items():
+        assert results.manifest["splits"] == ["test"]
+        assert (len(results.predictions), len(results.rt)) == (0, 0)
+        assert not (results.folder / "observed.parquet").exists()
+        assert not results.tasks["reason"].str.starts_with("unavailable:").any()
+        assert sorted([*results.manifest["estimators"], *about["left_out"], "baseline"]) == sorted(
+            published.manifest["estimators"]
+        )
+        assert about["datasets"][name]["credit"]
+        assert name in about["datasets"][name]["rebuild"]
+        assert rtbench.Results(PUBLISHED / "real" / name).scores.equals(results.scores)
+
+
+def test_each_entry_that_is_not_our_own_cites_a_doi_or_a_link(published):
+    for entry in published.manifest["estimators"].values():
+        assert entry["provenance"] == "own" or re.search(r"doi:10\.|https://", entry["citation"]), entry["name"]
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_the_published_ranking_on_real_data_follows_from_the_published_scores(real, name):
+    shown = pl.read_csv(FOLDER / "site" / "real" / f"{name}.csv").filter(pl.col("horizon").is_null())
+    scores = real[name].scores.filter(metric="log_wis").pivot("estimator", index=TARGET, values="value")
+    reference = pl.col(real[name].manifest["reference"])
+    by_hand = [
+        scores.drop_nulls([label, reference.meta.output_name()]).select(pl.col(label).sum() / reference.sum()).item()
+        for label in shown["estimator"]
+    ]
+    np.testing.assert_allclose(shown["relative_log_wis"], by_hand, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_backtest_against_published_repeats_the_published_scores(real, name):
+    """This fails when the reader, the projection or the scoring changes and the real data are not scored again."""
+    notes, place = [], next(iter(real[name].manifest["locations"]))
+    results = rtbench.backtest(
+        shared(f"real/{name}/dataset.toml"),
+        ["epiestim", "spline"],
+        against="published",
+        location=place,
+        origins=3,
+        jobs=1,
+        on_note=notes.append,
+    )
+    assert not [note for note in notes if "to compare with" in note]
+    assert set(results.manifest["estimators"]) == set(real[name].manifest["estimators"])
+    now, then = (one.scores.filter(estimator="spline", metric="log_wis") for one in (results, real[name]))
+    np.testing.assert_allclose(now["value"], then.join(now, on=TARGET, how="semi")["value"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("track", TRACKS)
@@ -43,8 +104,8 @@ def test_the_published_ranking_follows_from_the_published_scores(published, trac
     assert shown["rank", "estimator"].rows() == rebuilt["rank", "estimator"].rows()
     np.testing.assert_allclose(shown["relative_wis", "low", "high"], rebuilt["relative_wis", "low", "high"], rtol=1e-5)
 
-    papers = [name for name, scenario in published.manifest["scenarios"].items() if "paper" in scenario["tags"]]
-    wis = published.scores.filter(~pl.col("scenario").is_in(papers), track=track, period="all", metric="wis")
+    apart = [name for name, one in published.manifest["scenarios"].items() if {"paper", "independent"} & {*one["tags"]}]
+    wis = published.scores.filter(~pl.col("scenario").is_in(apart), track=track, period="all", metric="wis")
     means = wis.pivot("estimator", index="scenario", values="value", aggregate_function="mean")
     by_hand = [np.exp(np.log(means[name] / means["baseline"]).mean()) for name in shown["estimator"]]
     np.testing.assert_allclose(shown["relative_wis"], by_hand, rtol=1e-5)
@@ -83,11 +144,32 @@ def test_a_copy_of_a_published_entry_ties_with_it_when_run_against_published(pub
         assert copy["relative_wis"] == pytest.approx(original["relative_wis"], rel=1e-6)
 
 
-def test_the_readme_quotes_the_published_figures(published):
-    rows = re.findall(
-        r"^\| `([^`]+)`[^|]*\| (\d\.\d+)[^|]*\| (\d\.\d+)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE
-    )
-    assert rows
-    for name, *quoted in rows:
-        for track, figure in zip(TRACKS, quoted, strict=True):
-            assert f"{published.ranking(track).filter(estimator=name)['relative_wis'].item():.3f}" == figure
+def table_after(page, words):
+    """The rows of the first table that follows some words, each as its cells."""
+    table = re.search(r"^\|.*?\n\n", (ROOT / page).read_text("utf-8").partition(words)[2], re.MULTILINE | re.DOTALL)
+    return [[cell.strip() for cell in row.split("|")[1:-1]] for row in table[0].strip().splitlines()[2:]]
+
+
+def with_interval(ranking, label, figure):
+    rows = ranking.filter(estimator=label).select(figure, "low", "high").rows()
+    return "{:.2f} ({:.2f}–{:.2f})".format(*rows[0]) if rows else "not run"
+
+
+def test_the_readme_quotes_the_published_figures(published, real):
+    rankings = [real[name].ranking(baseline=rival) for name, rival in RIVALS.items()]
+    for entry, *quoted in table_after("README.md", "**On real counts"):
+        label = "epiforecasts-EpiNow2" if entry.startswith("EpiNow2") else entry.split("`")[1]
+        assert quoted == [with_interval(ranking, label, "relative_log_wis") for ranking in rankings]
+    rankings = [published.ranking(track, scenarios="independent") for track in TRACKS]
+    for entry, *quoted in table_after("README.md", "**On outbreaks that others"):
+        assert quoted == [with_interval(ranking, entry.split("`")[1], "relative_wis") for ranking in rankings]
+
+
+def test_the_page_of_our_own_method_quotes_the_published_figures_by_horizon(real):
+    rows = table_after("docs/methods/latent-renewal.md", "### On real counts")
+    for (*_, log_wis, wis, cover), (name, rival) in zip(rows, RIVALS.items(), strict=True):
+        horizons = real[name].scores["horizon"].unique().sort()
+        ours = pl.concat(real[name].ranking(one, baseline=rival) for one in horizons).filter(estimator="latent-renewal")
+        assert log_wis == ", ".join(f"{ratio:.2f}" for ratio in ours["relative_log_wis"])
+        assert wis == ", ".join(f"{ratio:.2f}" for ratio in ours["relative_wis"])
+        assert cover == ", ".join(f"{share:.0%}" for share in ours["coverage_95"])

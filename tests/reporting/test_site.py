@@ -20,7 +20,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.addresses, self.ids = [], []
-        self.feed(path.read_text())
+        self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.addresses += [value for key, value in attrs if key in ("href", "src") and value != "data:,"]

@@ -1,6 +1,6 @@
 """latent-renewal against its rivals, against the hubs, against published estimates, and against NUTS.
 
-The runs are kept in pytest's cache, so a second study repeats only what has changed.
+The scores against its rivals and the hubs are the leaderboard's.
 """
 
 import numpy as np
@@ -13,7 +13,6 @@ from tests.plugins.latent_renewal.series import fit
 from tests.support import ROOT, shared
 
 OURS = "latent-renewal"
-RIVALS = ["sepiar", "gamma-tests", "gaussian-process", "generalized-epifilter", "shifted-epiestim", "spline"]
 TRACKS = ["retrospective", "real-time"]
 FAULTS_AND_ODD_CURVES = [
     *("gatherings", "holidays-at-origins", "noise-runs", "overcounts", "revised-counts", "sawtooth"),
@@ -31,16 +30,14 @@ def missed(*arguments, by):
 
 
 @pytest.fixture(scope="module")
-def runs(request):
+def runs():
     """Each set of scenarios, with the results that hold it."""
-    out = request.config.cache.mkdir("independent")
-    independent = rtbench.run("independent", estimators=[OURS, *RIVALS], replicates=2, out=out, site=False)
     published = rtbench.Results(ROOT / "leaderboard")
-    ordinary = sorted(set(published.manifest["scenarios"]) - set(FAULTS_AND_ODD_CURVES))
+    ours = published.manifest["tuned_on"]
     return {
-        "independent": (independent, list(independent.manifest["scenarios"])),
+        "independent": (published, sorted(set(published.manifest["scenarios"]) - set(ours))),
         "faults": (published, FAULTS_AND_ODD_CURVES),
-        "ordinary": (published, ordinary),
+        "ordinary": (published, sorted(set(ours) - set(FAULTS_AND_ODD_CURVES))),
     }
 
 
@@ -93,10 +90,8 @@ def test_its_forecasts_of_simulated_counts_are_calibrated(runs):
         missed("germany-covid-admissions", by="it has 0.67 to 0.74 of epinowcast's, and covers 74% a week back"),
     ],
 )
-def test_it_beats_the_hub_at_every_horizon_of_the_test_split(request, name):
-    (rival, most), out = HUBS[name], request.config.cache.mkdir(name)
-    path = shared(f"real/{name}/dataset.toml")
-    results = rtbench.backtest(path, [OURS, "shifted-epiestim"], split="test", out=out, site=False, on_note=print)
+def test_it_beats_the_hub_at_every_horizon_of_the_test_split(name):
+    (rival, most), results = HUBS[name], rtbench.Results(ROOT / "leaderboard" / "real" / name)
     wide = results.scores.pivot("metric", index=["estimator", "location", "origin", "horizon"], values="value")
     pairs = wide.filter(estimator=OURS).join(wide.filter(estimator=rival), on=["location", "origin", "horizon"])
     ratios = (pl.col(metric).sum() / pl.col(f"{metric}_right").sum() for metric in ("log_wis", "wis"))
