@@ -70,7 +70,7 @@ def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[
         return
     if independent and independent != main:
         yield table(
-            f"{name}, on the {plural(len(independent), 'scenario')} that nothing was tuned on", independent, new
+            f"{name}, on the {plural(len(independent), 'scenario')} kept apart from tuning", independent, new
         )
     sizes = f"{plural(len(main), 'scenario')}, {plural(manifest['replicates'], 'replicate')}, seed {manifest['seed']}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)

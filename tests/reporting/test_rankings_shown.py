@@ -70,7 +70,7 @@ def test_the_terminal_gives_the_independent_ranking_first_and_a_partial_entry_it
     text = ranking_text(results)
     assert max(map(len, text.splitlines())) <= 80
     _, independent, headline, own, papers = re.split("Retrospective|No rank above", text)
-    assert "2 scenarios that nothing was tuned on" in independent
+    assert "2 scenarios kept apart from tuning" in independent
     assert "leaves out the 1 scenario from the methods' own papers" in headline
     assert "only the replicates are resampled" in papers
     assert "daily-only" not in headline
