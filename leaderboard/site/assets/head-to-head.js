@@ -6,8 +6,8 @@ function lookUp(pairs, a, b) {
   const [later, earlier] = [Math.max(a, b), Math.min(a, b)];
   const stored = earlier < 0 ? null : pairs[(later * (later - 1)) / 2 + earlier];
   if (!stored) return null;
-  const [ratio, ...ends] = stored.map((value) => ((a > b ? 1 : -1) * value) / 1000);
-  return [ratio, ...ends.sort((x, y) => x - y)];
+  const [ratio, reach] = [(a > b ? 1 : -1) * stored[0], stored[1]];
+  return (reach === undefined ? [ratio] : [ratio, ratio - reach, ratio + reach]).map((value) => value / 1000);
 }
 
 const asRatio = (log) => (Math.abs(log) < 6.9 ? Math.exp(log).toPrecision(3) : Math.exp(log).toExponential(1));
