@@ -56,15 +56,13 @@ def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
         leaders = [group[0] for group in others[:_OTHER_METHODS]]
         leaders += [row for row in rows if _whose(board, row) == "published"][:1]
-        rows = [row for row in rows if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or _is_new(board, row)]
+        rows = [
+            row
+            for row in rows
+            if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or board.is_new(row["estimator"])
+        ]
     points = [Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"]) for row in rows]
     return Panel(points, skill_axis(end for point in points for end in point[2:]))
-
-
-def _is_new(board: Leaderboard, row: Row) -> bool:
-    """Whether it was run against the others, and so is what its reader came for."""
-    entries = board.run.estimators
-    return not entries[row["estimator"]].borrowed and any(entry.borrowed for entry in entries.values())
 
 
 def own_methods(board: Leaderboard) -> list[str]:

@@ -101,13 +101,17 @@ class Leaderboard:
         """An entry's provenance. The baseline competes for no one."""
         return "baseline" if label == self.run.baseline else self.run.estimators[label].provenance
 
+    def is_new(self, label: str) -> bool:
+        """Whether an entry was run against borrowed ones, and so is what the reader came for."""
+        entries = self.run.estimators
+        return label in entries and not entries[label].borrowed and any(one.borrowed for one in entries.values())
+
     def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
         """Each method's variants together, in the order of its best. Among borrowed entries, a new one stands alone."""
         groups: dict[tuple[str, str], list[Row]] = {}
-        borrows = any(entry.borrowed for entry in self.run.estimators.values())
         for row in rows:
             entry = self.run.estimators[row["estimator"]]
-            alone = row["estimator"] if borrows and not entry.borrowed else ""
+            alone = row["estimator"] if self.is_new(row["estimator"]) else ""
             groups.setdefault((entry.method or entry.name, alone), []).append(row)
         return list(groups.values())
 

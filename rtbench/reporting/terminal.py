@@ -69,9 +69,7 @@ def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[
         yield [f"{name}: no scenario was scored."]
         return
     if independent and independent != main:
-        yield table(
-            f"{name}, on the {plural(len(independent), 'scenario')} kept apart from tuning", independent, new
-        )
+        yield table(f"{name}, on the {plural(len(independent), 'scenario')} kept apart from tuning", independent, new)
     sizes = f"{plural(len(main), 'scenario')}, {plural(manifest['replicates'], 'replicate')}, seed {manifest['seed']}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)
     lines = table(f"{name}: {sizes}", main, None)

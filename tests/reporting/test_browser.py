@@ -180,6 +180,12 @@ def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outb
             expect(picture).to_be_in_viewport(ratio=0.9)
         expect(page.locator("#real-data")).to_contain_text("EpiNow2")
         expect(page.get_by_text("We worked afterwards")).to_be_in_viewport()
+        page.get_by_role("link", name="COVID-19 cases, Europe").first.click()
+        rows = page.locator("#ranking tbody tr:visible")
+        before = rows.count()
+        rows.filter(has_text="SEPIAR").get_by_role("button", name="1 variant").click()
+        expect(rows).to_have_count(before + 1)
+        expect(rows.filter(has_text="SEPIAR").last).to_contain_text("as published")
         page.set_viewport_size({"width": 390, "height": 800})
         page.goto((ROOT / "leaderboard" / "site" / "scenarios" / "surveillance.html").as_uri())
         assert page.evaluate("document.documentElement.scrollHeight") < 5500

@@ -121,6 +121,9 @@ def test_borrowed_entries_are_marked_and_need_only_the_rankings_metrics(results,
     results.examples.filter(pl.col("estimator") != "house").write_parquet(lent.folder / "examples.parquet")
     index = write_site(rtbench.Results(lent.folder))
     assert "<code>house</code> · borrowed" in index.read_text("utf-8")
+    assert 'smooth</a> <span class="mark quiet">reimplemented</span> <span class="mark">run here' in index.read_text(
+        "utf-8"
+    )
     assert "No estimate" not in (index.parent / "scenarios" / "theirs.html").read_text("utf-8")
     assert set(re.findall(r"^\d +(\S+) \*", ranking_text(lent), re.MULTILINE)) == {"smooth", "daily-only"}
 

@@ -12,6 +12,7 @@ from rtbench.storing.results import BacktestResults
 
 Row = dict[str, Any]
 _MOST_PERIODS = 24
+_MOST_UNFOLDED = 12
 
 
 class Standings:
@@ -61,6 +62,15 @@ class Standings:
         ):
             skill.setdefault(name, {})[label] = value
         return skill
+
+    def by_method(self, rows: list[Row]) -> list[list[Row]]:
+        """Each method's variants together, in the order of its best. A short list is left as it is."""
+        groups: dict[tuple[str, str], list[Row]] = {}
+        for row in rows:
+            entry = self.run["estimators"].get(row["estimator"], {})
+            folds = len(rows) > _MOST_UNFOLDED and "method" in entry and ("borrowed" in entry or not self.borrowed_from)
+            groups.setdefault((entry["method"], "") if folds else ("", row["estimator"]), []).append(row)
+        return list(groups.values())
 
     def by_period(self) -> pl.DataFrame:
         """Relative log WIS by `estimator` in each run of origins, with the `day` in the middle of the run."""
