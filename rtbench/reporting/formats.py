@@ -24,6 +24,8 @@ def percent(share: float | None) -> str:
     """A share that is not quite none, or not quite all, is never rounded to it."""
     if share is None or math.isnan(share):
         return ABSENT
+    # A mean can be exactly halfway, and the order of its sum would then decide which way it is rounded.
+    share = round(share, 12)
     return "<1%" if 0 < share <= 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
