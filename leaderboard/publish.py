@@ -50,16 +50,17 @@ def few_scores(results):
 
 
 if __name__ == "__main__":
-    results = rtbench.Results(FOLDER)
+    results, backtests = rtbench.Results(FOLDER), backtests_in(FOLDER)
+    for backtest in backtests.values():
+        if not backtest.manifest["scores_only"]:
+            raise SystemExit(f"{backtest.folder} holds other people's data. Give its command again with --scores-only.")
     heading = f"# The versions that made this run, on Python {results.manifest['versions']['python']}."
     (FOLDER / "constraints.txt").write_bytes("\n".join([heading, *constraints(), ""]).encode())
     shutil.rmtree(PUBLISHED, ignore_errors=True)
     PUBLISHED.mkdir()
     for name, content in few_scores(results).items():
         (PUBLISHED / name).write_bytes(content)
-    for name, backtest in backtests_in(FOLDER).items():
-        if not backtest.manifest["scores_only"]:
-            raise SystemExit(f"{backtest.folder} holds other people's data. Give its command again with --scores-only.")
+    for name in backtests:
         (PUBLISHED / REAL / name).mkdir(parents=True)
         for file in (FOLDER / REAL / name / MANIFEST, *(FOLDER / REAL / name).glob("*.parquet")):
             shutil.copy(file, PUBLISHED / REAL / name)

@@ -42,7 +42,7 @@ def kept_in(out: str | Path | None) -> BacktestResults | None:
 
 def asked_in(earlier: BacktestResults, dataset: Dataset) -> Dataset:
     """With only the targets that the earlier backtest scored."""
-    targets = dataset.targets.join(_wide_scores(earlier), on=TARGET, how="semi", maintain_order="left")
+    targets = dataset.targets.join(earlier._by_metric, on=TARGET, how="semi", maintain_order="left")
     if targets.is_empty():
         raise InputError(f"The backtest to compare with, of {earlier.manifest['dataset']}, has none of these targets.")
     return replace(dataset, targets=targets)
@@ -85,7 +85,7 @@ def keeping(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame) -> Plan
 
 def disagreements(results: BacktestResults, earlier: BacktestResults) -> list[str]:
     """The entries that were scored both here and then, and whose scores differ."""
-    now, then = (_wide_scores(one).filter(failed=0) for one in (results, earlier))
+    now, then = (one._by_metric.filter(failed=0) for one in (results, earlier))
     both = now.join(then, on=["estimator", *TARGET])
     return sorted(set(both.filter(~pl.col("log_wis").is_close(pl.col("log_wis_right"), rel_tol=1e-6))["estimator"]))
 
@@ -100,12 +100,6 @@ def _other_questions(plan: Plan, earlier: BacktestResults) -> list[str]:
     ]
 
 
-def _wide_scores(results: BacktestResults) -> pl.DataFrame:
-    if results.scores.is_empty():
-        raise InputError(f"The backtest in {results.folder} has no scores.")
-    return results.scores.cast({pl.Date: pl.Int64}).pivot("metric", index=["estimator", *TARGET], values="value")
-
-
 def _with_entries(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, entries: dict[str, object]) -> Plan:
     if not earlier._intact:
         raise InputError(f"The tables in {earlier.folder} are not the ones that its manifest was written with.")
@@ -115,7 +109,7 @@ def _with_entries(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, e
     unpredicted = (earlier.predictions.clear(), earlier.rt.clear())
     for outcome in sorted(backtest_tables.outcomes(tasks, *unpredicted, earlier.manifest)):
         borrowed[Combination(*outcome.task[:3])].append(outcome)
-    before = _wide_scores(earlier).filter(lent).join(targets, on=TARGET, how="semi")
+    before = earlier._by_metric.filter(lent).join(targets, on=TARGET, how="semi")
     publication = replace(
         plan.publication,
         about={**plan.publication.about, "estimators": entries, "scored_before": list(entries)},

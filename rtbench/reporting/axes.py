@@ -10,8 +10,6 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.ticker import Locator
 
-_WIDEST_RATIO = 1000
-
 
 @dataclass(frozen=True)
 class Axis:
@@ -51,9 +49,9 @@ def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05)
     return Axis(low, high, next(fitting, ()) or _ticks(LogLocator(numticks=most_ticks), low, high), logarithmic=True)
 
 
-def skill_axis(ratios: Iterable[float | None]) -> Axis:
-    """For scores over a baseline's. One wild method must not squeeze all the others into a corner."""
-    return log_axis((min(max(end, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for end in [*filter(None, ratios), 1]), 4)
+def skill_axis(ratios: Iterable[float | None], widest: float = 1000) -> Axis:
+    """For scores over a baseline's, so it holds 1. One wild method must not squeeze all the others into a corner."""
+    return log_axis((min(max(end, 1 / widest), widest) for end in [*filter(None, ratios), 1]), 4)
 
 
 def _ticks(locator: "Locator", low: float, high: float) -> tuple[float, ...]:

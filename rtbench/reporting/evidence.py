@@ -1,6 +1,6 @@
 """What the first page opens with: the main methods on each body of evidence, and where rtbench's own method loses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -96,10 +96,6 @@ def on_simulations(board: Leaderboard, standing: Standing | None, label: str) ->
 
 def lost_scenarios(board: Leaderboard, track: str, label: str) -> list[tuple[str, Point]]:
     """Those on which an entry that is not ours had the lower score, the widest loss first."""
-
-    def losses() -> Iterator[tuple[str, Point]]:
-        for name in board.run.scenarios:
-            if (point := on_simulations(board, board.standing(track, name), label)) and point.ratio > 1:
-                yield name, point
-
-    return sorted(losses(), key=lambda loss: -loss[1].ratio)
+    points = {name: on_simulations(board, board.standing(track, name), label) for name in board.run.scenarios}
+    losses = [(name, point) for name, point in points.items() if point and point.ratio > 1]
+    return sorted(losses, key=lambda loss: -loss[1].ratio)

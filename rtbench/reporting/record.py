@@ -2,7 +2,9 @@
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Collection
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
@@ -102,9 +104,12 @@ class RunRecord(BaseModel):
     def title(self, label: str) -> str:
         """An entry's name for readers. It is the label where there is no title, or entries share one."""
         method = self.estimators[label]
-        title = method.entry_title or method.title * (label == method.name)
-        shared = sum((other.entry_title or other.title) == title for other in self.estimators.values()) > 1
-        return label if shared or not method.title or not title else title
+        title = method.entry_title or (method.title if label == method.name else "")
+        return title if method.title and title and self._entries_by_title[title] == 1 else label
+
+    @cached_property
+    def _entries_by_title(self) -> Counter[str]:
+        return Counter(entry.entry_title or entry.title for entry in self.estimators.values())
 
 
 def read_record(results: Results) -> RunRecord:

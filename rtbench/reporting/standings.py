@@ -89,9 +89,9 @@ class Leaderboard:
                 groups.setdefault(own.scenarios, ([], own))[0].append(label)
         return list(groups.values())
 
-    def best(self, standing: Standing, *provenances: str) -> Row | None:
-        """Its leading entry of one of these provenances."""
-        return next((row for row in standing.rows if self.whose(row["estimator"]) in provenances), None)
+    def best(self, standing: Standing, provenance: str) -> Row | None:
+        """Its leading entry of this provenance."""
+        return next((row for row in standing.rows if self.whose(row["estimator"]) == provenance), None)
 
     def best_variant(self, standing: Standing, row: Row) -> Row:
         """The leading entry of the same method, which may be this one."""
@@ -130,9 +130,8 @@ class Leaderboard:
             rows += filter(None, (self.best(standing, whose) for whose in ("package", "own", "published", "adapted")))
             rows += [group[0] for group in self.by_method(standing.rows)]
         drawn = self.drawn(scenario)
-        return [*dict.fromkeys([*(row["estimator"] for row in rows if row["estimator"] in drawn), *drawn])][
-            :_FIRST_DRAWN
-        ]
+        preferred = [row["estimator"] for row in rows if row["estimator"] in drawn]
+        return list(dict.fromkeys(preferred + drawn))[:_FIRST_DRAWN]
 
 
 def _averaged(scenarios: list[dict[tuple[str, str], float]]) -> Mapping[tuple[str, str], float]:

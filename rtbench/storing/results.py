@@ -12,6 +12,7 @@ import polars as pl
 from rtbench.core.errors import InputError, unknown
 from rtbench.scoring import RANKED_BY, compare, headline, rank
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
+from rtbench.scoring.forecasts import TARGET
 from rtbench.storing import backtest_tables, tables
 from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, REAL, SCORES, TASKS, checksums, read_manifest
 from rtbench.storing.outcomes import Combination, Outcome, storage_key
@@ -183,6 +184,13 @@ class BacktestResults(Results):
         if not checksums(content).items() <= self.manifest["sha256"].items():
             raise InputError(f"{path} is damaged, or is from another backtest. Remove it to do without it.")
         return pl.read_parquet(content[backtest_tables.OBSERVED])
+
+    @cached_property
+    def _by_metric(self) -> pl.DataFrame:
+        """The scores with a column for each metric, and with each origin as a whole number."""
+        if self.scores.is_empty():
+            raise InputError(f"The backtest in {self.folder} has no scores.")
+        return self.scores.cast({pl.Date: pl.Int64}).pivot("metric", index=["estimator", *TARGET], values="value")
 
     @cached_property
     def _paired(self) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.arrays import Series
-from rtbench.reporting.axes import Axis, linear_axis, log_axis
+from rtbench.reporting.axes import Axis, linear_axis, log_axis, skill_axis
 
 _WIDEST_RATIO = 30
 _GAP = 3.5
@@ -74,8 +74,7 @@ def _date_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
 
 
 def ratio_axis(ratios: Iterable[float | None]) -> Axis:
-    """It holds 1. One wild entry must not squeeze all the others into a corner."""
-    return log_axis((min(max(ratio, 1 / _WIDEST_RATIO), _WIDEST_RATIO) for ratio in [*ratios, 1] if ratio), 4)
+    return skill_axis(ratios, _WIDEST_RATIO)
 
 
 def skill_over_time(periods: pl.DataFrame, dated: bool) -> tuple[Frame, dict[str, tuple[str, str]]]:
