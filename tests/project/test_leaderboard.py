@@ -35,6 +35,8 @@ def real():
 
 def test_it_is_a_whole_run_of_the_full_and_independent_suites_in_under_20_mb(published):
     suite = load_suite("leaderboard")
+    ours, others = ({one.name for one in load_suite(name).scenarios} for name in ("full", "independent"))
+    assert ours == set(scenario_names()) - others == set(published.manifest["tuned_on"])
     assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == set(scenario_names())
     assert set(published.tasks["estimator"]) == set(suite.estimators) == set(load_suite("full").estimators)
     assert len(published.tasks) == len(suite.scenarios) * len(suite.estimators) * 2 * suite.replicates
@@ -147,7 +149,9 @@ def test_a_copy_of_a_published_entry_ties_with_it_when_run_against_published(pub
 def table_after(page, words):
     """The rows of the first table that follows some words, each as its cells."""
     table = re.search(r"^\|.*?\n\n", (ROOT / page).read_text("utf-8").partition(words)[2], re.MULTILINE | re.DOTALL)
-    return [[cell.strip() for cell in row.split("|")[1:-1]] for row in table[0].strip().splitlines()[2:]]
+    rows = [[cell.strip() for cell in row.split("|")[1:-1]] for row in table[0].strip().splitlines()[2:]]
+    assert rows
+    return rows
 
 
 def with_interval(ranking, label, figure):

@@ -22,7 +22,14 @@ def corners(path):
     return [part.cumsum(axis=0) for part in parts]
 
 
-def test_the_drawn_truth_and_median_read_back_as_the_stored_ones(varied):
+LEAVES_THE_FRAME = pytest.mark.xfail(
+    strict=True, reason="The axis follows the truth, and on two steps this median is too far above it to be drawn."
+)
+
+
+@pytest.mark.parametrize("overshoot", [0.3, pytest.param(np.inf, marks=LEAVES_THE_FRAME)])
+def test_the_drawn_truth_and_median_read_back_as_the_stored_ones(varied, overshoot):
+    """As far as `overshoot` times the frame's height beyond its edges."""
     examples = varied.examples.filter(scenario="sparse")
     drawing = series.draw(read_record(varied).scenarios["sparse"], examples)
     stored = examples.filter(estimator="smooth", track="retrospective")
@@ -30,9 +37,10 @@ def test_the_drawn_truth_and_median_read_back_as_the_stored_ones(varied):
         (points,) = corners(path)
         steps, span = points[:, 0] / series.STEP_WIDTH - 0.5, drawing.rt.high - drawing.rt.low
         assert (steps[0], steps[-1]) == (0, len(stored) - 1)
+        assert steps.tolist() == [step for step in stored["time"] if step in steps]
         values = np.interp(stored["time"], steps, drawing.rt.high - span * points[:, 1] / series.HEIGHT)
-        framed = (values.clip(drawing.rt.low, drawing.rt.high), stored[name].clip(drawing.rt.low, drawing.rt.high))
-        assert framed[0][6:] == pytest.approx(framed[1].to_numpy()[6:], abs=span / series.HEIGHT)
+        expected = stored[name].to_numpy().clip(drawing.rt.low - overshoot * span, drawing.rt.high + overshoot * span)
+        assert values[6:] == pytest.approx(expected[6:], abs=span / series.HEIGHT)
     assert drawing.estimates["retrospective", "baseline"][1] == ""
 
 
@@ -106,6 +114,8 @@ def test_file_names_are_plain_and_distinct_whatever_the_case(names):
         (formats.number, None, "–"),
         (formats.percent, 0.001, "<1%"),
         (formats.percent, 0.999, ">99%"),
+        (formats.percent, 0.555 - 2e-16, "56%"),
+        (formats.percent, 0.555 + 2e-16, "56%"),
         (formats.duration, 0.0123, "12 ms"),
         (formats.duration, 123.4, "123 s"),
         (formats.tick, 2.5e6, "2.5M"),

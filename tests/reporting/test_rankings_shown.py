@@ -120,7 +120,8 @@ def test_borrowed_entries_are_marked_and_need_only_the_rankings_metrics(results,
     lent = altered(results, tmp_path, results.scores.filter(kept), house={"borrowed": "published"})
     results.examples.filter(pl.col("estimator") != "house").write_parquet(lent.folder / "examples.parquet")
     index = write_site(rtbench.Results(lent.folder))
-    assert "<code>house</code> · borrowed" in index.read_text("utf-8")
+    titled = 'The house method</a> <span class="mark">ours</span><small class="title">'
+    assert f"{titled}<code>house</code> · borrowed" in index.read_text("utf-8")
     assert 'smooth</a> <span class="mark quiet">reimplemented</span> <span class="mark">run here' in index.read_text(
         "utf-8"
     )

@@ -11,7 +11,8 @@ from polars.testing import assert_frame_equal
 
 import rtbench
 from rtbench.reporting import write_site
-from rtbench.reporting.standings import Leaderboard
+from rtbench.reporting.record import slug
+from rtbench.reporting.standings import Leaderboard, Standing
 from rtbench.scoring import RANKED_BY, rank
 from tests.reporting.kit import HOSTILE_SCENARIO, copy_of_tables, site_contents
 
@@ -82,13 +83,27 @@ def test_a_method_that_never_ran_has_a_page_that_says_why(varied):
     assert re.search(r"not applicable<td[^>]*>30<td[^>]*>needs a count of tests", page)
 
 
-def test_a_method_that_did_not_answer_every_scenario_is_ranked_on_its_own(varied):
+def test_the_recommended_method_is_the_best_that_answered_every_scenario(varied):
     board = Leaderboard(varied)
     overall = board.overall("real-time")
     assert "daily-only" not in [row["estimator"] for row in overall.rows]
     ((labels, own),) = board.partial(overall)
     assert (labels, set(own.scenarios)) == (["daily-only"], {"sparse", HOSTILE_SCENARIO})
     assert own.row("daily-only")["rank"] >= 1
+    index = (varied.folder / "site" / "index.html").read_text("utf-8")
+    view = index.partition('data-track="real-time" data-kind=""')[2]
+    assert re.search(r'class="best"><a href="estimators/(.*?)\.html', view)[1] == slug(overall.rows[0]["estimator"])
+
+
+@pytest.mark.parametrize(
+    ("whose", "place"), [("adapted", 4), ("published", 4), ("package", 3), ("", 4), ("reimplemented", 4)]
+)
+def test_only_the_authors_own_code_is_named_as_the_best_package(varied, whose, place):
+    board = Leaderboard(varied)
+    board.run.estimators["smooth"].provenance, board.run.estimators["forward"].provenance = whose, "package"
+    places = {"house": 1, "baseline": 1, "smooth": 3, "forward": 4}
+    rows = [{"estimator": label, "rank": place} for label, place in places.items()]
+    assert board.best(Standing("real-time", ("a", "b", "c"), rows), "package")["rank"] == place
 
 
 def test_results_from_before_titles_provenance_and_carrying_still_make_a_site(varied, tmp_path):
