@@ -4,11 +4,20 @@ import os
 import time
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS", "NUMBA_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 _ratios = []
+
+
+@pytest.fixture(autouse=True)
+def one_core():
+    """NumPy is loaded before those variables are set. On several threads its time would follow the machine's load."""
+    with threadpool_limits(1):
+        yield
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
 
 
 @pytest.fixture
