@@ -50,13 +50,12 @@ def negative_binomial_posterior(
 
     log_evidence = run_forward(counts, walk, update)
     final, final_sizes = filtered.copy(), filtered_sizes.copy()
-    ratio, sent, transition = gain[-1], np.empty_like(gain[-1]), np.ascontiguousarray(walk.transition)
+    ratio, transition = gain[-1], np.ascontiguousarray(walk.transition)
     for t in range(len(joint) - 2, -1, -1) if smooth else ():
         # `ratio` is that of the next step's smoothed probabilities to its predicted ones.
-        _spread(ratio, transition, walk.reach, size_arrivals.dot(joint[t]), _NEGLIGIBLE, sent)
-        ratio = dispersion.transition.dot(sent)
+        _spread(dispersion.transition.dot(ratio), transition, walk.reach, joint[t], _NEGLIGIBLE, ratio)
         _reweigh(joint[t], ratio, final[t], final_sizes[t])
-        np.minimum(np.multiply(ratio, gain[t], out=ratio), 1e300, out=ratio)
+        _scale(ratio.ravel(), gain[t].ravel())
     return Posterior(filtered, final, log_evidence, filtered_sizes, final_sizes)
 
 
@@ -84,6 +83,12 @@ def _scaled_exp(values: Array) -> float:
     for i in range(len(values)):
         values[i] = exp(values[i] - peak)
     return peak
+
+
+@kernel
+def _scale(values: Array, factors: Array) -> None:
+    for i in range(len(values)):
+        values[i] = min(values[i] * factors[i], 1e300)
 
 
 @kernel
