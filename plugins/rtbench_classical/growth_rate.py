@@ -4,8 +4,10 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import centred, steps_in
+from rtbench_classical.windows import centred
 from rtbench_toolkit import NORMAL_SCORES, Array
+from rtbench_toolkit.renewal import log_rt_of_growth
+from rtbench_toolkit.smoothing import steps_in
 
 _FASTEST = 3.0
 _POOLED_WINDOWS = 3
@@ -36,11 +38,6 @@ def log_linear_fits(counts: Array) -> tuple[Array, Array, Array]:
     # All cases at one end of the window have no finite slope.
     slope[np.abs(slope) == _FASTEST] = np.nan
     return slope, total * spread, np.nansum((counts - fitted) ** 2 / fitted, axis=1)
-
-
-def reproduction_number(daily_growth: Array, daily_weights: Array) -> Array:
-    """R = 1 / Σ w_s e^(−rs) (Wallinga and Lipsitch)."""
-    return 1 / np.polynomial.polynomial.polyval(np.exp(-daily_growth), daily_weights)
 
 
 class GrowthRate(rtbench.Estimator):
@@ -79,7 +76,7 @@ class GrowthRate(rtbench.Estimator):
         error[error / data.step_days * data.generation_interval.mean > 1] = np.nan
         growth = (slope[:, None] + error[:, None] * NORMAL_SCORES) / data.step_days
         return rtbench.Estimate.from_quantiles(
-            reproduction_number(growth, data.generation_interval.weights(first_lag=1)),
+            np.exp(log_rt_of_growth(growth, data.generation_interval.weights(first_lag=1))),
             p_above_1=ndtr(slope / error),
             series={"daily_growth_rate": rtbench.Estimate.from_quantiles(growth)},
         )

@@ -4,9 +4,9 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import steps_in
 from rtbench_toolkit import Array
-from rtbench_toolkit.renewal import imports, past_sum, share_arrived
+from rtbench_toolkit.renewal import imports, share_arrived
+from rtbench_toolkit.smoothing import steps_in, trailing_sum
 
 
 def offspring_moments(
@@ -65,7 +65,7 @@ class WallingaTeunis(rtbench.Estimator):
         mean, variance = offspring_moments(infectors, data.filled_cases, data.infection_pressure, weights, window)
         if self.correct_censoring:
             infectors = infectors * share_arrived(weights, steps)
-        pooled = past_sum(infectors, np.ones(window))
+        pooled = trailing_sum(infectors, window)
         pooled[:window] = np.nan
         # A gamma with the exact mean and variance stands in for the paper's simulation of trees.
         shape = np.where(variance > 0, mean**2 / variance, 1e12).clip(1e-6, 1e12)

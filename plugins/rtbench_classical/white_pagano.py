@@ -6,8 +6,9 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_classical.windows import centred, steps_in
+from rtbench_classical.windows import centred
 from rtbench_toolkit import NORMAL_SCORES, Array
+from rtbench_toolkit.smoothing import steps_in
 
 
 def profile_quantiles(cases: Array, pressure: Array) -> Array:

@@ -5,10 +5,6 @@ import numpy as np
 from rtbench_toolkit import Indices
 
 
-def steps_in(days: int, step_days: int) -> int:
-    return max(1, round(days / step_days))
-
-
 def centred(steps: int, window: int) -> Indices:
     """Shape (steps, window): the steps around each one. Near an end the window stays whole, and so is off centre."""
     width = min(window, steps)

@@ -4,11 +4,12 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_epiestim.gamma import Gamma, Series
+from rtbench_epiestim.gamma import Gamma
 from rtbench_epiestim.posterior import window_posterior
+from rtbench_toolkit import Array
 
 
-def prediction_errors(cases: Series, pressure: Series, window: int, prior: Gamma) -> Series:
+def prediction_errors(cases: Array, pressure: Array, window: int, prior: Gamma) -> Array:
     """−log P(the next count | the window before it), a negative binomial, for each step after the first.
 
     It is 0 for a step that is missing or has no pressure, since no window can predict that.

@@ -10,6 +10,7 @@ from rtbench_epiestim.disaggregation import disaggregate
 from rtbench_epiestim.gamma import Gamma
 from rtbench_epiestim.posterior import has_estimate, window_posterior
 from rtbench_epiestim.uncertain import draw_interval
+from rtbench_toolkit.smoothing import steps_in
 
 _DRAWS_PER_INTERVAL = 20
 
@@ -49,7 +50,7 @@ class EpiEstim(rtbench.Estimator):
     si_draws: int = setting(200, "How many serial intervals to pool.", ge=1, le=10_000)
 
     def _window(self, step_days: int) -> int:
-        return self.window or max(1, round(7 / step_days))
+        return self.window or steps_in(7, step_days)
 
     def min_steps(self, step_days: int) -> int:
         return self._window(step_days) + 1

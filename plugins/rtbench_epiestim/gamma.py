@@ -1,23 +1,18 @@
 """Gamma distributions, one per step."""
 
-from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-import rtbench
+from rtbench_toolkit import LEVELS, NORMAL_SCORES, Array, Indices
 
-Series = NDArray[np.float64]
-
-_LEVELS = np.array(rtbench.QUANTILE_LEVELS)
 # From this shape on, the expansion is within 1e-11 of the exact quantile, relatively, and far cheaper.
 _LARGE_SHAPE = 200.0
 
 
-def _cornish_fisher_terms() -> Series:
+def _cornish_fisher_terms() -> Array:
     """Shape (8, levels): a quantile is the sum of these times shape^1, shape^½, … shape^(−5/2)."""
-    z = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
+    z = NORMAL_SCORES
     return np.array(
         [
             np.ones_like(z),
@@ -44,10 +39,10 @@ class Gamma(NamedTuple):
         return cls((mean / sd) ** 2, mean / sd**2)
 
     @property
-    def mean(self) -> Series:
+    def mean(self) -> Array:
         return self.shape / self.rate
 
-    def quantiles(self) -> Series:
+    def quantiles(self) -> Array:
         """Shape (steps, levels)."""
         from scipy.special import gammaincinv
 
@@ -55,15 +50,15 @@ class Gamma(NamedTuple):
         small = self.shape < _LARGE_SHAPE
         # Whole counts give the same few shapes again and again.
         shapes, which = np.unique(self.shape[small], return_inverse=True)
-        standard[small] = gammaincinv(shapes[:, None], _LEVELS)[which]
+        standard[small] = gammaincinv(shapes[:, None], LEVELS)[which]
         return standard / self.rate[:, None]
 
-    def share_above_1(self) -> Series:
+    def share_above_1(self) -> Array:
         from scipy.special import gammaincc
 
         return gammaincc(self.shape, self.rate)
 
-    def take(self, steps: NDArray[np.int64]) -> Self:
+    def take(self, steps: Indices) -> Self:
         """The distributions at these steps, and none where a step is past the end."""
         at = np.minimum(steps, len(self.shape))
         return type(self)(np.append(self.shape, np.nan)[at], np.append(self.rate, np.nan)[at])

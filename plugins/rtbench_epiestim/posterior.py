@@ -3,15 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench_epiestim.gamma import Gamma, Series
+from rtbench_epiestim.gamma import Gamma
+from rtbench_toolkit import Array
+from rtbench_toolkit.smoothing import trailing_sum
 
 
-def trailing_sum(values: Series, window: int) -> Series:
-    # Not a difference of running totals, which loses a trough's few cases after a peak of millions.
-    return np.convolve(values, np.ones(min(window, len(values))))[: len(values)]
-
-
-def window_posterior(cases: Series, pressure: Series, window: int, prior: Gamma) -> Gamma:
+def window_posterior(cases: Array, pressure: Array, window: int, prior: Gamma) -> Gamma:
     """Posterior of R, taken as constant over each trailing window (Cori et al. 2013).
 
     `pressure` is their Λ. A missing step adds to neither sum.
@@ -23,7 +20,7 @@ def window_posterior(cases: Series, pressure: Series, window: int, prior: Gamma)
     )
 
 
-def has_estimate(cases: Series, weights: Series, window: int) -> NDArray[np.bool_]:
+def has_estimate(cases: Array, weights: Array, window: int) -> NDArray[np.bool_]:
     """Whether each window starts after the first step, ends after the mean interval, and holds a count."""
     step = np.arange(len(cases))
     observed = trailing_sum(np.isfinite(cases).astype(float), window) > 0

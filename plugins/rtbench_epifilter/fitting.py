@@ -11,10 +11,8 @@ from rtbench_epifilter.poisson import poisson_posterior
 from rtbench_epifilter.predictions import forecast_paths, one_step_moments
 from rtbench_epifilter.settings import GridFilter
 from rtbench_epifilter.summaries import count_quantiles, grid_quantiles, share_above_1
-from rtbench_toolkit import Array
+from rtbench_toolkit import LEVELS, Array
 from rtbench_toolkit.renewal import mean_lag, moments
-
-_LEVELS = np.array(rtbench.QUANTILE_LEVELS)
 
 
 def fit(
@@ -47,10 +45,10 @@ def fit(
 
     mean, excess_variance = one_step_moments(counts, posterior, walk, dispersion, eta_squared)
     series = {
-        "one_step_cases": rtbench.Estimate.from_quantiles(count_quantiles(mean, excess_variance, _LEVELS), mean=mean)
+        "one_step_cases": rtbench.Estimate.from_quantiles(count_quantiles(mean, excess_variance, LEVELS), mean=mean)
     }
     if dispersion is not None and (sizes := posterior.final_dispersion) is not None:
-        quantiles = grid_quantiles(sizes, dispersion.grid, _LEVELS, interpolate=True)
+        quantiles = grid_quantiles(sizes, dispersion.grid, LEVELS, interpolate=True)
         series["dispersion"] = rtbench.Estimate.from_quantiles(quantiles, mean=sizes @ dispersion.grid)
     forecast = None
     if data.horizon:
@@ -61,7 +59,7 @@ def fit(
     if delay_method == "deconvolve":
         probabilities = moved_back(probabilities, walk, mean_lag(data.delay_weights), settings.smooth)
     # Parag's code gives grid points as quantiles.
-    mean, quantiles = probabilities @ walk.grid, grid_quantiles(probabilities, walk.grid, _LEVELS, paper_kernel)
+    mean, quantiles = probabilities @ walk.grid, grid_quantiles(probabilities, walk.grid, LEVELS, paper_kernel)
     above_1: Array | None = share_above_1(probabilities, walk.grid, interpolate=paper_kernel)
     if delay_method == "deconvolve":
         sizes = None if dispersion is None else dispersion.grid

@@ -5,7 +5,7 @@ import numpy as np
 from rtbench import Observations
 from rtbench_epifilter.model import Counts, DispersionWalk, Posterior, RandomWalk
 from rtbench_toolkit import Array
-from rtbench_toolkit.renewal import imports, past_sum
+from rtbench_toolkit.renewal import imports, past_sum, run_on
 from rtbench_toolkit.reporting import draw_counts
 
 _PATHS = 2000
@@ -48,28 +48,23 @@ def forecast_paths(
     rng: np.random.Generator,
 ) -> Array:
     """Draws of the next counts, of shape (paths, horizon). `etas` holds values of η and their probabilities."""
-    horizon, generation_weights = data.horizon, data.generation_weights
 
     def draw(values: Array, probabilities: Array) -> Array:
         return rng.choice(values, _PATHS, p=probabilities / probabilities.sum())
 
-    def from_the_past(series: Array, weights: Array) -> Array:
-        return np.tile(past_sum(np.pad(series, (0, horizon)), weights)[-horizon:], (_PATHS, 1))
-
-    def add_to_the_future(future: Array, step: int, values: Array, weights: Array) -> None:
-        reached = weights[: horizon - step]
-        future[:, step : step + len(reached)] += np.outer(values, reached)
-
     r, eta = draw(grid, posterior.filtered[-1]), draw(*etas)
-    pressure = from_the_past(data.filled_cases + imports(data), generation_weights)
-    expected = from_the_past(counts.pressure * (posterior.filtered @ grid), counts.delay)
+    infections = np.pad(counts.pressure * (posterior.filtered @ grid), (0, data.horizon))
+    expected = np.tile(past_sum(infections, counts.delay)[-data.horizon :], (_PATHS, 1))
     size: Array | float = np.inf
     if dispersion is not None and posterior.filtered_dispersion is not None:
         size = draw(dispersion.grid, posterior.filtered_dispersion[-1] @ dispersion.transition)
-    paths = np.empty((_PATHS, horizon))
-    for step in range(horizon):
-        r = np.clip(r + eta * np.sqrt(r) * rng.standard_normal(_PATHS), grid[0], grid[-1])
-        add_to_the_future(expected, step, r * pressure[:, step], counts.delay)
-        paths[:, step] = draw_counts(expected[:, step], 1 / size, rng)
-        add_to_the_future(pressure, step, paths[:, step], generation_weights)
-    return paths
+
+    def report(step: int, pressure: Array) -> Array:
+        """In this model it is the reported cases that infect."""
+        r[:] = np.clip(r + eta * np.sqrt(r) * rng.standard_normal(_PATHS), grid[0], grid[-1])
+        reached = counts.delay[: data.horizon - step]
+        expected[:, step : step + len(reached)] += np.outer(r * pressure, reached)
+        return draw_counts(expected[:, step], 1 / size, rng)
+
+    past = np.tile((data.filled_cases + imports(data))[-len(data.generation_weights) :], (_PATHS, 1))
+    return run_on(past, np.zeros(data.horizon), data.generation_weights, np.ones(1), report)

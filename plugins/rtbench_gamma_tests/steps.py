@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbench import Distribution, Estimate, EstimationError, Observations
 from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.renewal import moments
+from rtbench_toolkit.renewal import log_rt_of_growth, moments
 from rtbench_toolkit.smoothing import fill_gaps
 
 # Weekly lags lengthen the paper's own generation intervals by less than this.
@@ -96,11 +96,6 @@ def is_stretched(interval: Distribution, days: int) -> bool:
 
 def rt_with_same_growth(rt: Array, interval: Distribution, days: int) -> Array:
     """The R that gives, with daily lags, the growth rate that `rt` gives with lags of `days` (Euler–Lotka)."""
-    growth = np.linspace(-12, 12, 961)[:, None] / days
-
-    def log_r(step_days: int) -> Array:
-        weights = interval.weights(step_days, first_lag=1)
-        lags = np.flatnonzero(weights)
-        return -np.logaddexp.reduce(np.log(weights[lags]) - growth * lags * step_days, axis=1)
-
-    return np.exp(np.interp(np.log(rt), log_r(days), log_r(1)))
+    growth = np.linspace(-12, 12, 961) / days
+    coarse, fine = (log_rt_of_growth(growth * step, interval.weights(step, first_lag=1)) for step in (days, 1))
+    return np.exp(np.interp(np.log(rt), coarse, fine))

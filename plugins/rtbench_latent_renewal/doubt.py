@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from rtbench import Distribution, Observations
 from rtbench_latent_renewal.model import Model
 from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.renewal import moments, past_sum
+from rtbench_toolkit.renewal import moments, past_sums
 
 VARIANTS = 16
 _DRIFT_BY_RUN = 0.02
@@ -40,8 +40,8 @@ class Doubt:
         drift = np.hypot(self._drift, _DRIFT_BY_RUN * runs[:, None]) * moments(record.generation)[0]
         for variant, generation in enumerate(self._generations):
             own = np.arange(len(paths)) % VARIANTS == variant
-            stated, other = (_pressure(infectors[own], one)[:, ring:] + _FEW for one in (record.generation, generation))
-            rt[own] *= stated / other * np.exp(self._drifts[variant] * drift[own])
+            stated, other = (past_sums(infectors[own], one, "nearest") for one in (record.generation, generation))
+            rt[own] *= ((stated + _FEW) / (other + _FEW))[:, ring:] * np.exp(self._drifts[variant] * drift[own])
             for draws in (rt, infections):
                 draws[own] = _redated(draws[own], self._later[variant], self._wider[variant])
         return rt, infections
@@ -71,12 +71,6 @@ def _stretched(distribution: Distribution, factor: float) -> Distribution:
     days, share = np.divmod(np.arange(len(weights)) * factor, 1)
     mass = np.bincount(np.append(days, days + 1).astype(int), np.append(weights * (1 - share), weights * share))
     return Distribution.from_table(mass[: len(weights) + 1])
-
-
-def _pressure(infectors: Array, weights: Array) -> Array:
-    """Days before the first are taken to be like it."""
-    padded = np.pad(infectors, ((0, 0), (len(weights), 0)), "edge")
-    return past_sum(padded.ravel(), weights).reshape(padded.shape)[:, len(weights) :]
 
 
 def _redated(draws: Array, later: float, wider: float) -> Array:

@@ -75,11 +75,9 @@ def stretches(steps: int) -> list[tuple[int, int]]:
 
 def summarise(daily: Array, step_days: int) -> Array:
     """Summarise draws of shape (draws, days), summed over each step."""
-    ordered = np.sort(by_step(daily, step_days).T, axis=1)
-    position = np.array(QUANTILE_LEVELS) * len(daily) - 0.5
-    below, share = position.astype(int), position % 1
-    quantiles = ordered[:, below] + share * (ordered[:, below + 1] - ordered[:, below])
-    return np.column_stack([quantiles, ordered.mean(axis=1), (ordered > 1).mean(axis=1)])
+    draws = by_step(daily, step_days)
+    quantiles = np.quantile(draws, QUANTILE_LEVELS, axis=0, method="hazen")
+    return np.column_stack([*quantiles, draws.mean(axis=0), (draws > 1).mean(axis=0)])
 
 
 def _sample(

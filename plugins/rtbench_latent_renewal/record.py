@@ -60,8 +60,6 @@ class Record:
 
     def by_report(self, daily: Array) -> Array:
         """Sum the first axis over each report's days."""
-        if np.array_equal(self.first, self.last):
-            return daily[self.last]
         padded = np.concatenate([daily, daily[:1]])
         return np.add.reduceat(padded, np.column_stack([self.first, self.last + 1]).ravel())[::2]
 

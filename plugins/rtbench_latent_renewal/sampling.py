@@ -18,6 +18,7 @@ from rtbench_latent_renewal.priors import Hyperparameters, Prior
 from rtbench_latent_renewal.record import Record
 from rtbench_latent_renewal.shocks import MOST_SHOCKS, Quadratic, ShockPrior, Shocks, count_by_channel, sweep
 from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import past_sums
 
 BATCH = 30
 """Draws that share their hyperparameters."""
@@ -54,9 +55,7 @@ def weekday_factors(effects: Array) -> Array:
 
 def eventual_cases(record: Record, paths: Array) -> Array:
     """The mean of each day's count once all its reports are in."""
-    # With zeros between them, all the draws can be convolved as one series.
-    padded = np.pad(paths[:, 2], ((0, 0), (len(record.delay) - 1, 0)))
-    cases = np.convolve(padded.ravel(), record.delay)[: padded.size].reshape(padded.shape)[:, -len(record) :]
+    cases = past_sums(paths[:, 2], record.delay)[:, -len(record) :]
     return np.maximum(cases, 0) * weekday_factors(paths[:, 1, -len(record) :]) * record.testing
 
 

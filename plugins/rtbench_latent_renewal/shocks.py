@@ -163,23 +163,15 @@ def sweep(quadratic: Quadratic, shocks: Shocks, uniforms: Array, centres: Shocks
             shocks = _without(shocks, near.pop(dropped))
         # The smaller set had one way fewer to choose what to drop, and detailed balance must allow for that.
         odds, none = quadratic.log_odds(shocks, first, stop), math.log((len(near) + 2) / (len(near) + 1))
-        if (added := _choose(odds, none, add)) < len(odds):
+        if (added := _choose(np.append(odds, none), add)) < len(odds):
             shocks = (*shocks, first + added)
     return shocks
 
 
-@kernel
-def _choose(log_odds: Array, log_none: float, uniform: float) -> int:
-    """An index drawn by its odds, or the length for none. It overwrites `log_odds`."""
-    top, total, chosen = log_none, 0.0, 0
-    for k in range(len(log_odds)):
-        top = max(top, log_odds[k])
-    for k in range(len(log_odds)):
-        log_odds[k] = total = total + (math.exp(log_odds[k] - top) if log_odds[k] > top - 30 else 0.0)
-    threshold = uniform * (total + math.exp(log_none - top))
-    while chosen < len(log_odds) and not log_odds[chosen] > threshold:
-        chosen += 1
-    return chosen
+def _choose(log_odds: Array, uniform: float) -> int:
+    """An index drawn by its odds."""
+    cumulative = np.exp(log_odds - log_odds.max()).cumsum()
+    return int(cumulative.searchsorted(uniform * cumulative[-1], "right"))
 
 
 def search(quadratic: Quadratic, shocks: Shocks, additions: int) -> tuple[Shocks, float]:

@@ -13,8 +13,6 @@ import numpy as np
 
 from rtbench_toolkit import Array
 
-Floats = Array
-
 EVENTS = ("infection", "becomes infectious", "onset", "stays asymptomatic", "leaves I", "leaves A")
 CHANGES = np.array(
     [  # E, P, I, A

@@ -3,11 +3,12 @@
 import numpy as np
 
 from rtbench_toolkit import Array
+from rtbench_toolkit.smoothing import trailing_sum
 
 
 def trailing_mean(counts: Array, window: int) -> Array:
     """The mean of each step and those before it, over fewer steps at the start."""
-    return np.convolve(counts, np.ones(window))[: len(counts)] / np.minimum(np.arange(len(counts)) + 1, window)
+    return trailing_sum(counts, window) / np.minimum(np.arange(len(counts)) + 1, window)
 
 
 def richardson_lucy(counts: Array, delay: Array, max_iterations: int) -> tuple[Array, int]:

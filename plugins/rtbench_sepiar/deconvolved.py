@@ -1,11 +1,11 @@
 """Deconvolution as a step before an estimator that knows nothing of delays."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from pydantic import PrivateAttr, model_validator
+from pydantic import model_validator
 
 import rtbench
 from rtbench import setting
@@ -13,9 +13,11 @@ from rtbench_sepiar.deconvolution import richardson_lucy, trailing_mean
 from rtbench_sepiar.estimator import CITATION, MIN_SHARE_REPORTED
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import share_arrived
+from rtbench_toolkit.smoothing import steps_in
+from rtbench_toolkit.wrapping import Wrapper, moved_back
 
 
-class _Deconvolving(rtbench.Estimator):
+class _Deconvolving(Wrapper):
     citation = CITATION
     implementation = "Reimplemented from the paper"
     models = ("delay", "imports")
@@ -23,8 +25,6 @@ class _Deconvolving(rtbench.Estimator):
 
     smoothing_days: int = setting(7, "Days in the moving mean that is taken first.", ge=1, le=365)
     iterations: int = setting(100, "The most Richardson–Lucy iterations.", ge=0, le=100_000)
-
-    _inner: rtbench.Estimator = PrivateAttr()
 
     @abstractmethod
     def _inner_spec(self) -> str:
@@ -36,15 +36,6 @@ class _Deconvolving(rtbench.Estimator):
         if lost := sorted({"delay", "tests"} & set(self._inner.needs)):
             raise ValueError(f"{self._inner.name} needs {' and '.join(lost)}, which deconvolved infections do not have")
         return self
-
-    def uses(self) -> Sequence[rtbench.Estimator]:
-        return (self._inner,)
-
-    def min_steps(self, step_days: int) -> int:
-        return self._inner.min_steps(step_days)
-
-    def warm_up(self) -> None:
-        self._inner.warm_up()
 
     def estimate(self, data: rtbench.Observations, rng: np.random.Generator) -> rtbench.Estimate:
         infections, iterations = self._deconvolve(data.filled_cases, data)
@@ -59,29 +50,14 @@ class _Deconvolving(rtbench.Estimator):
         undelayed = rtbench.Observations(
             infections[:known], data.generation_interval, step_days=data.step_days, imported=imported, start=data.start
         )
-        inner = self._inner.fit(undelayed, rng)
-
-        def padded(values: Array, fill: float = np.nan) -> Array:
-            return np.concatenate([values, np.full((len(data) - known, *values.shape[1:]), fill)])
-
-        extras: dict[str, Any] = {
-            "infections": padded(infections[:known]),
-            "mostly_prior": None if inner.mostly_prior is None else padded(inner.mostly_prior, True),
-            "diagnostics": {**inner.diagnostics, "deconvolution_iterations": iterations},
-            "notes": inner.notes,
-        }
-        if not inner.has_intervals:
-            return rtbench.Estimate.from_point(padded(inner.mean), **extras)
-        return rtbench.Estimate.from_quantiles(
-            padded(inner.quantiles),
-            mean=padded(inner.mean),
-            p_above_1=padded(inner.p_above_1),
-            draws=None if inner.draws is None else padded(inner.draws.T).T,
-            **extras,
-        )
+        inner = self._fit_inner(undelayed, rng)
+        diagnostics = {**inner.diagnostics, "deconvolution_iterations": iterations}
+        # What it says of the counts is of infections here, so only its Rt is kept.
+        rt = replace(inner, expected_cases=None, forecast=None, nowcast=None, series={}, diagnostics=diagnostics)
+        return moved_back(replace(rt, infections=rtbench.Estimate.from_point(infections[:known])), 0, len(data))
 
     def _deconvolve(self, counts: Array, data: rtbench.Observations) -> tuple[Array, int]:
-        window = max(round(self.smoothing_days / data.step_days), 1)
+        window = steps_in(self.smoothing_days, data.step_days)
         smooth = trailing_mean(counts, window)
         infections, iterations = (
             richardson_lucy(smooth, data.delay_weights, self.iterations) if data.delay else (smooth, 0)

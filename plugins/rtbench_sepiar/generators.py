@@ -9,7 +9,8 @@ import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_sepiar.compartments import CHANGES, Floats, Stages, solve
+from rtbench_sepiar.compartments import CHANGES, Stages, solve
+from rtbench_toolkit import Array
 
 POPULATION = 10_000_000
 
@@ -22,7 +23,7 @@ class SepiarCurve(rtbench.RtCurve):
     def named_days(self) -> Mapping[str, Iterable[float]]:
         return {"kind": (100, 132)}
 
-    def values(self, days: int, rng: np.random.Generator) -> Floats:
+    def values(self, days: int, rng: np.random.Generator) -> Array:
         day = np.arange(days)
         return np.select([day < 100, day <= 132], [1.2, 1.2 + 0.5 * np.sin(0.1 * np.pi * (day - 100))], 0.9)
 
@@ -37,14 +38,14 @@ class _Sepiar(rtbench.Transmission):
     detection: float = setting(1.0, "The chance that an infection, onset or confirmation is counted.", gt=0, le=1)
 
     @abstractmethod
-    def _events(self, hazards: Floats, start: Floats, rng: np.random.Generator) -> Floats:
+    def _events(self, hazards: Array, start: Array, rng: np.random.Generator) -> Array:
         """The number of each event on each day."""
 
     @abstractmethod
-    def _detected(self, counts: Floats, rng: np.random.Generator) -> Floats:
+    def _detected(self, counts: Array, rng: np.random.Generator) -> Array:
         """The part of the counts that is seen."""
 
-    def simulate(self, rt: Floats, rng: np.random.Generator) -> rtbench.Outbreak:
+    def simulate(self, rt: Array, rng: np.random.Generator) -> rtbench.Outbreak:
         stages = Stages(self.latent_days, self.presymptomatic_days, self.infectious_days, self.asymptomatic_share)
         events = self._events(stages.hazards(rt), np.array([0.0, 0.0, self.initial_infectious, 0.0]), rng)
         infections, _, onsets, _, leave_i, leave_a = events.T
@@ -70,11 +71,11 @@ class SepiarOde(_Sepiar):
 
     name = "sepiar-ode"
 
-    def _events(self, hazards: Floats, start: Floats, rng: np.random.Generator) -> Floats:
+    def _events(self, hazards: Array, start: Array, rng: np.random.Generator) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.maximum(solve(hazards, start), 0)
 
-    def _detected(self, counts: Floats, rng: np.random.Generator) -> Floats:
+    def _detected(self, counts: Array, rng: np.random.Generator) -> Array:
         return self.detection * counts
 
 
@@ -83,12 +84,12 @@ class SepiarGillespie(_Sepiar):
 
     name = "sepiar-gillespie"
 
-    def _events(self, hazards: Floats, start: Floats, rng: np.random.Generator) -> Floats:
+    def _events(self, hazards: Array, start: Array, rng: np.random.Generator) -> Array:
         from rtbench_sepiar.gillespie import count_events
 
         return count_events(hazards, CHANGES, start, POPULATION, rng)
 
-    def _detected(self, counts: Floats, rng: np.random.Generator) -> Floats:
+    def _detected(self, counts: Array, rng: np.random.Generator) -> Array:
         return rng.binomial(counts.astype(np.int64), self.detection).astype(np.float64)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtbench_sepiar.counts import Counts
-from rtbench_sepiar.resampling import inherit, multinomial, normal_pool, observe, weigh
+from rtbench_sepiar.resampling import multinomial, normal_pool, observe, weigh
 from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.vector import exp
@@ -66,7 +66,7 @@ def run_filter(
         else:
             weights, sample_size[day] = weigh(log_weights, 0.0)
             multinomial(weights, rng.random(particles), parents[day])
-            state = inherit(state, parents[day])
+            state = state.take(parents[day], axis=1)
 
     # Resampled particles are independent draws, so the first few are as good as any.
     slots, steps = np.arange(paths) % particles, np.empty((days, paths))

@@ -102,7 +102,7 @@ def multinomial(weights: Array, draws: Array, parents: Parents) -> None:
         parents[j] = parent
 
 
-@kernel
+@kernel.inner
 def inherit(particles: Array, parents: Parents) -> Array:
     """The children, each a copy of its parent's column."""
     children = np.empty(particles.shape)

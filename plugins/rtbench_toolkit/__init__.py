@@ -14,6 +14,7 @@ from rtbench import QUANTILE_LEVELS
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+LEVELS = np.array(QUANTILE_LEVELS)
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 
 IMPORTED_AT = time.time()

@@ -1,6 +1,7 @@
 """Distributions over lags, and the sums over the past that they weigh. Weights begin at lag 0."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -31,6 +32,19 @@ def share_arrived(weights: Array, steps: int) -> Array:
 
 def past_sum(series: Array, weights: Array) -> Array:
     return np.convolve(series, weights)[: len(series)]
+
+
+def past_sums(draws: Array, weights: Array, before: Literal["constant", "nearest"] = "constant") -> Array:
+    """`past_sum` of each row. Steps before the first are 0, or with "nearest" are like it."""
+    from scipy.ndimage import convolve1d
+
+    return convolve1d(draws, weights, origin=-(len(weights) // 2), mode=before)
+
+
+def log_rt_of_growth(growth: Array, weights: Array) -> Array:
+    """log R = −log Σ w_s e^(−rs), for each growth rate r a step (Wallinga and Lipsitch)."""
+    lags = np.flatnonzero(weights)
+    return -np.logaddexp.reduce(np.log(weights[lags]) - growth[..., None] * lags, axis=-1)
 
 
 def imports(data: Observations) -> Array:

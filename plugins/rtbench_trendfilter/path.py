@@ -13,7 +13,6 @@ from rtbench_trendfilter.splines import Basis
 PATH_LENGTH = 50
 MAX_NEWTON_STEPS = 300
 _LEAST_SPAN = 1e4
-_LONGEST_STRIDE = 3.0
 
 
 def polynomial_fit(problem: Problem) -> Fit:
@@ -48,14 +47,7 @@ def native_path(problem: Problem, penalties: Iterable[float]) -> Iterator[Fit]:
         if penalty >= polynomial.penalty:
             yield polynomial._replace(penalty=penalty)
             continue
-        log_rt, jumps, dual = last.log_rt.copy(), last.jumps.copy(), last.dual.copy()
-        # A distant penalty is reached sooner by stages, since few knots change in each.
-        stage = last.penalty
-        while True:
-            previous, stage = stage, max(stage / _LONGEST_STRIDE, penalty)
-            dual *= stage / previous
-            gap = proximal_newton(*arrays, stage * len(problem), log_rt, jumps, dual, basis, MAX_NEWTON_STEPS)
-            if stage == penalty:
-                break
+        log_rt, jumps, dual = last.log_rt.copy(), last.jumps.copy(), last.dual * (penalty / last.penalty)
+        gap = proximal_newton(*arrays, penalty * len(problem), log_rt, jumps, dual, basis, MAX_NEWTON_STEPS)
         last = Fit(penalty, log_rt, jumps, dual, gap)
         yield last
