@@ -11,7 +11,7 @@ from rtbench.auditing.against import open_earlier, plan_against, unpaired
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import some
 from rtbench.registry import load_registry
-from rtbench.running.runner import execute
+from rtbench.running.runner import Running, execute
 from rtbench.running.suites import plan_run
 from rtbench.simulation import load_scenario, simulation_table
 from rtbench.storing.folder import MANIFEST, REAL
@@ -49,28 +49,19 @@ def run(
     hold its entries beside them.
     """
     asked: dict[str, Any] = {"scenarios": scenarios, "estimators": estimators, "tracks": tracks, "plugins": plugins}
+    running = Running(out, jobs, timeout, memory_limit, scheduler, retry_failed, progress)
     earlier, notes = None if against is None else open_earlier(against), list[str]()
     if earlier is None:
         plan = plan_run(suite=suite, replicates=replicates, seed=seed, **asked)
     elif suite is not None:
         raise InputError("--against takes its scenarios from the run to compare with. Leave out --suite.")
-    elif out is not None and earlier.folder and Path(out).expanduser().resolve() == earlier.folder.resolve():
+    elif earlier._is_in(running.folder):
         raise InputError(f"{out} holds the run to compare with. Give another --out.")
     else:
         plan = plan_against(earlier, replicates=replicates, seed=seed, notes=notes, **asked)
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    results = execute(
-        plan,
-        out=out,
-        jobs=jobs,
-        timeout=timeout,
-        memory_limit=memory_limit,
-        scheduler=scheduler,
-        retry_failed=retry_failed,
-        progress=progress,
-        once_stored=_refresh_site if site else None,
-    )
+    results = execute(plan, running, _refresh_site if site else None)
     if earlier and (others := unpaired(results, earlier)):
         warnings.warn(
             f"The series of {some(others)} are not the same here as in the run to compare with, so chance adds to the "
@@ -80,7 +71,8 @@ def run(
     return results
 
 
-def _refresh_site(results: Results, folder: Path) -> None:
+def _refresh_site(results: Results) -> None:
+    folder = results.folder or Path()
     index = folder / "site" / "index.html"
     sources = [folder / MANIFEST, *folder.glob(f"{REAL}/*/{MANIFEST}")]
     if not index.exists() or index.stat().st_mtime_ns < max(path.stat().st_mtime_ns for path in sources):

@@ -1,9 +1,10 @@
 """New estimators on the questions of an earlier run, to be ranked among its entries."""
 
-import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -13,7 +14,7 @@ from rtbench.reading.notes import plural, some
 from rtbench.registry import load_registry
 from rtbench.running.plan import Plan, command_line, portable, texts, whole_number
 from rtbench.running.suites import OneOrMore, estimators_of_files, plan_combinations
-from rtbench.storing.outcomes import Combination
+from rtbench.storing.outcomes import Combination, Outcome
 from rtbench.storing.results import Results, results_of_a_run
 
 PUBLISHED = Path(__file__).with_name("published")
@@ -75,25 +76,23 @@ def plan_against(
     scoring = next(iter(plan.sources.values())).scoring_fingerprint(plan.fingerprints)
     if name != "published" and scoring != manifest["scoring_fingerprint"]:
         notes.append("The run to compare with was scored by other code. If the rules differ, the ranking is not fair.")
-    return _with_entries_of(earlier, plan, set(questions), count, options["against"][0])
+    kept = {Combination(scenario, label, track) for scenario, track in questions for label in manifest["estimators"]}
+    outcomes = (one for one in earlier._outcomes() if one.task[:3] in kept and one.task.replicate < count)
+    about = {"against": manifest["sha256"], "metrics": {**manifest["metrics"], **plan.publication.about["metrics"]}}
+    return with_entries(plan, earlier, outcomes, {"borrowed": portable([name])[0]}, about)
 
 
-def _with_entries_of(earlier: Results, plan: Plan, questions: set[tuple[str, str]], count: int, name: str) -> Plan:
+def with_entries(
+    plan: Plan, earlier: Results, outcomes: Iterable[Outcome], marks: Mapping[str, str], about: Mapping[str, Any]
+) -> Plan:
+    """With those of an earlier run's outcomes whose estimators the plan lacks. Their entries gain the `marks`."""
     if not earlier._intact:
         raise InputError(f"The tables in {earlier.folder} are not the ones that its manifest was written with.")
-    outcomes = sorted(
-        outcome
-        for outcome in earlier._outcomes()
-        if (task := outcome.task).estimator not in plan.estimators
-        and (task.scenario, task.track) in questions
-        and task.replicate < count
-    )
-    borrowed = {Combination(*one): list(group) for one, group in groupby(outcomes, lambda outcome: outcome.task[:3])}
-    entries = {one.estimator: {**earlier.manifest["estimators"][one.estimator], "borrowed": name} for one in borrowed}
-    about = plan.publication.about
-    metrics = {**earlier.manifest["metrics"], **about["metrics"]}
-    about = {**about, "against": earlier.manifest["sha256"], "estimators": entries, "metrics": metrics}
-    return dataclasses.replace(plan, publication=dataclasses.replace(plan.publication, about=about, borrowed=borrowed))
+    others = sorted(outcome for outcome in outcomes if outcome.task.estimator not in plan.estimators)
+    borrowed = {Combination(*one): list(group) for one, group in groupby(others, lambda outcome: outcome.task[:3])}
+    entries = {one.estimator: {**earlier.manifest["estimators"][one.estimator], **marks} for one in borrowed}
+    about = {**plan.publication.about, **about, "estimators": entries}
+    return replace(plan, publication=replace(plan.publication, about=about, borrowed=borrowed))
 
 
 def unpaired(results: Results, earlier: Results) -> list[str]:

@@ -14,8 +14,9 @@ from rtbench.running.questions import Source
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names
 from rtbench.simulation.scenario import scenario_from_text
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, TIMED_OUT, Combination, Outcome, Task
+from rtbench.storing.outcomes import Combination, Outcome, Task
 from rtbench.storing.results import Results
+from rtbench.storing.tables import WENT_WRONG
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,7 @@ def _stored_task(results: Results, wanted: dict[str, str | int | None]) -> tuple
             if value not in (present := set(tasks[column])):
                 raise InputError(unknown(column, str(value), map(str, present)))
             tasks = tasks.filter(pl.col(column) == value)
-    failed = tasks.filter(
-        pl.col("status").is_in([FAILED, TIMED_OUT]) | pl.col("reason").str.starts_with(MACHINE_FAILED)
-    )
+    failed = tasks.filter(WENT_WRONG)
     if not len(failed) and not (wanted["scenario"] and wanted["estimator"]):
         raise InputError("No such task failed. To replay one that did not, give its --scenario and --estimator.")
     scenario, estimator, track, replicate, *_ = (failed if len(failed) else tasks).row(0)

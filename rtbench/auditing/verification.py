@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, product, zip_longest
-from typing import Any
 
 import polars as pl
 
@@ -16,10 +15,10 @@ from rtbench.reading.notes import plural, some
 from rtbench.registry import Registry
 from rtbench.running.fingerprints import digest
 from rtbench.running.plan import Plan
-from rtbench.running.runner import perform
+from rtbench.running.runner import Running, perform
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import load_scenario, load_suite, scenario_names, suite_names
-from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Limits, Outcome, Task
+from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Outcome, Task
 from rtbench.storing.results import Results
 
 _TASK = [*Combination._fields, "replicate"]
@@ -41,8 +40,7 @@ def verify_results(
     sample: int,
     sample_seed: int,
     tolerance: float,
-    limits: Limits,
-    jobs: int,
+    running: Running,
 ) -> Verdict:
     """Rerun `sample` tasks of each of the `estimators` (all, if none is given). The folder's cache is never read."""
     try:
@@ -57,7 +55,7 @@ def verify_results(
     chosen = pl.DataFrame([task[:4] for task in claims], schema=results.tasks.select(_TASK).schema, orient="row")
     stored = results.scores.join(chosen, on=_TASK, how="semi").partition_by(_TASK, as_dict=True)
     tasks = sorted(claims, key=lambda task: (task.scenario, task.replicate))
-    for outcome in perform(plan, tasks, len(tasks), limits, jobs):
+    for outcome in perform(plan, tasks, len(tasks), running):
         task = outcome.task
         rows = stored[task[:4]].select("period", "metric", "value").rows() if task[:4] in stored else []
         scores = {(period, metric): value for period, metric, value in rows}
@@ -71,7 +69,7 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
     manifest = results.manifest
     for label in set(estimators) - set(manifest["estimators"]):
         raise InputError(f"These results have no estimator {label!r}. They have: {', '.join(manifest['estimators'])}.")
-    for label in (labels := estimators or _own(manifest)):
+    for label in (labels := estimators or results._own):
         if manifest["estimators"][label]["name"] not in registry.estimators:
             raise InputError(
                 f"The estimator {label} is not installed. Install its package, give its file with --plugin, "
@@ -82,11 +80,6 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
     return plan_combinations(
         registry, scenarios, combinations, replicates=manifest["replicates"], seed=manifest["seed"]
     )
-
-
-def _own(manifest: dict[str, Any]) -> list[str]:
-    """The estimators that ran for these results, and were not taken from those that they were run against."""
-    return [label for label, entry in manifest["estimators"].items() if "borrowed" not in entry]
 
 
 def _altered_scenarios(plan: Plan) -> Iterator[str]:

@@ -1,13 +1,12 @@
 """The scores of an earlier backtest, which join those of this one without their predictions."""
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from rtbench.auditing.against import PUBLISHED
+from rtbench.auditing.against import PUBLISHED, with_entries
 from rtbench.backtesting.dataset import Dataset
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import Note, some
@@ -15,7 +14,7 @@ from rtbench.running.plan import Plan, portable
 from rtbench.scoring.forecasts import TARGET
 from rtbench.storing import backtest_tables
 from rtbench.storing.folder import MANIFEST
-from rtbench.storing.outcomes import UNAVAILABLE, Combination, Outcome
+from rtbench.storing.outcomes import UNAVAILABLE
 from rtbench.storing.results import BacktestResults, backtests_in
 
 
@@ -31,10 +30,10 @@ def open_earlier(against: str | Path, dataset: Dataset) -> BacktestResults:
     return published[dataset.name]
 
 
-def kept_in(out: str | Path | None) -> BacktestResults | None:
+def kept_in(folder: Path | None) -> BacktestResults | None:
     """The backtest in that folder, if it holds scores only. Nothing else could bring those back."""
     try:
-        results = BacktestResults(Path(out).expanduser()) if out else None
+        results = BacktestResults(folder) if folder else None
     except InputError:
         return None
     return results if results and results._scores_only else None
@@ -57,9 +56,7 @@ def borrowing(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, name:
                 "ranking may not be fair. Its manifest has the command that made it."
             )
         )
-    entries = earlier.manifest["estimators"]
-    marked = {label: {**entries[label], "borrowed": portable([name])[0]} for label in entries}
-    return _with_entries(plan, earlier, targets, {k: v for k, v in marked.items() if k not in plan.estimators})
+    return _with_scores(plan, earlier, targets, {"borrowed": portable([name])[0]})
 
 
 def keeping(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame) -> Plan:
@@ -72,15 +69,15 @@ def keeping(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame) -> Plan
             f"{earlier.folder} holds only scores, and they are of other targets, counts or settings. So that they are "
             f"not lost, give another --out. The command that made them is in its {MANIFEST}."
         )
-    able = set(plan.estimators) - {one.estimator for one, why in plan.skipped.items() if why.startswith(UNAVAILABLE)}
-    entries = {label: entry for label, entry in earlier.manifest["estimators"].items() if label not in able}
+    absent = {one.estimator for one, why in plan.skipped.items() if why.startswith(UNAVAILABLE)}
+    absent &= set(earlier.manifest["estimators"])
     plan = replace(
         plan,
-        estimators={label: one for label, one in plan.estimators.items() if label not in entries},
-        keys={one: key for one, key in plan.keys.items() if one.estimator not in entries},
-        skipped={one: why for one, why in plan.skipped.items() if one.estimator not in entries},
+        estimators={label: one for label, one in plan.estimators.items() if label not in absent},
+        keys={one: key for one, key in plan.keys.items() if one.estimator not in absent},
+        skipped={one: why for one, why in plan.skipped.items() if one.estimator not in absent},
     )
-    return _with_entries(plan, earlier, targets, entries)
+    return _with_scores(plan, earlier, targets, {})
 
 
 def disagreements(results: BacktestResults, earlier: BacktestResults) -> list[str]:
@@ -100,20 +97,11 @@ def _other_questions(plan: Plan, earlier: BacktestResults) -> list[str]:
     ]
 
 
-def _with_entries(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, entries: dict[str, object]) -> Plan:
-    if not earlier._intact:
-        raise InputError(f"The tables in {earlier.folder} are not the ones that its manifest was written with.")
-    lent = pl.col("estimator").is_in(list(entries))
-    tasks = earlier.tasks.cast({pl.Date: pl.Int64}).filter(lent).join(targets, on=TARGET[:2], how="semi")
-    borrowed: dict[Combination, list[Outcome]] = defaultdict(list)
-    unpredicted = (earlier.predictions.clear(), earlier.rt.clear())
-    for outcome in sorted(backtest_tables.outcomes(tasks, *unpredicted, earlier.manifest)):
-        borrowed[Combination(*outcome.task[:3])].append(outcome)
-    before = earlier._by_metric.filter(lent).join(targets, on=TARGET, how="semi")
-    publication = replace(
-        plan.publication,
-        about={**plan.publication.about, "estimators": entries, "scored_before": list(entries)},
-        export=partial(plan.publication.export, before=before),  # type: ignore[call-arg]
-        borrowed=borrowed,
-    )
-    return replace(plan, publication=publication)
+def _with_scores(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, marks: dict[str, str]) -> Plan:
+    lent = [label for label in earlier.manifest["estimators"] if label not in plan.estimators]
+    tasks = earlier.tasks.cast({pl.Date: pl.Int64}).join(targets, on=TARGET[:2], how="semi")
+    outcomes = backtest_tables.outcomes(tasks, earlier.predictions.clear(), earlier.rt.clear(), earlier.manifest)
+    plan = with_entries(plan, earlier, outcomes, marks, {"scored_before": lent})
+    before = earlier._by_metric.filter(pl.col("estimator").is_in(lent)).join(targets, on=TARGET, how="semi")
+    export = partial(plan.publication.export, before=before)  # type: ignore[call-arg]
+    return replace(plan, publication=replace(plan.publication, export=export))

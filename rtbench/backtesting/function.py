@@ -19,10 +19,10 @@ from rtbench.reading.options import as_names
 from rtbench.registry import load_registry
 from rtbench.reporting import write_site
 from rtbench.running.plan import command_line, portable, texts
-from rtbench.running.runner import execute
+from rtbench.running.runner import Running, execute
 from rtbench.running.suites import estimators_of_files
 from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.results import BacktestResults
 
 
 def backtest(
@@ -60,6 +60,7 @@ def backtest(
     """
     notes: list[Note] = []
     files, options = texts("plugins", plugins), read_options(reading)
+    running = Running(out, jobs, timeout, memory_limit, scheduler, retry_failed, progress)
     selection = Selection(split, since, until, origins)
     registry = load_registry(files)
     labels = texts("estimators", estimators) or [*(() if against else MAIN_ESTIMATORS), *estimators_of_files(registry)]
@@ -72,8 +73,8 @@ def backtest(
         if spec is not None
     }
     dataset = replace(read_dataset(data, options, notes), **distributions)
-    rival, kept = earlier.open_earlier(against, dataset) if against else None, earlier.kept_in(out)
-    if rival and (kept or (out and rival.folder and Path(out).expanduser().resolve() == rival.folder.resolve())):
+    rival, kept = earlier.open_earlier(against, dataset) if against else None, earlier.kept_in(running.folder)
+    if rival and (kept or rival._is_in(running.folder)):
         raise InputError(f"{out} holds scores that would be replaced. Give another --out.")
     targets = selection.targets(earlier.asked_in(rival, dataset) if rival else dataset, notes)
     scores_only, held = scores_only or bool(kept), kept.manifest["estimators"] if kept else {}
@@ -96,25 +97,11 @@ def backtest(
     elif kept:
         plan = earlier.keeping(plan, kept, targets)
     tell(notes, on_note)
-    results = execute(
-        plan,
-        out=out,
-        jobs=jobs,
-        timeout=timeout,
-        memory_limit=memory_limit,
-        scheduler=scheduler,
-        retry_failed=retry_failed,
-        progress=progress,
-        once_stored=_write_site if site else None,
-    )
+    results = execute(plan, running, write_site if site else None)
     assert isinstance(results, BacktestResults)
     if rival and (others := earlier.disagreements(results, rival)):
         tell([Note(f"The scores of {some(others)} are not the same here as in the backtest to compare with.")], on_note)
     return results
-
-
-def _write_site(results: Results, folder: Path) -> None:
-    write_site(results)
 
 
 def _command(data: Any, options: dict[str, Any]) -> str:

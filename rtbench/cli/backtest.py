@@ -1,12 +1,11 @@
 """`rtbench backtest`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from rtbench.backtesting import DEFAULT_HISTORY, MAIN_ESTIMATORS, ORIGINS_OF_A_PLAIN_FILE
-from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
+from rtbench.cli.common import Plugins, Seed, forwarded, open_registry, plain, say
 from rtbench.cli.reading_options import with_reading_options
 from rtbench.cli.run import (
     Against,
@@ -75,36 +74,13 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Score estimators on real counts, as they stood on each date, and rank them."""
+    options = forwarded(locals(), "file", "strict")
     from rtbench.backtesting import function
     from rtbench.reporting.backtest.terminal import ranking_text, unanswered_text
     from rtbench.reporting.trouble import failed_tasks
 
     open_registry(plugins)
     with resumable(out):
-        results = function.backtest(
-            file,
-            estimators,
-            generation_interval=generation_interval,
-            delay=delay,
-            split=split,
-            since=since,
-            until=until,
-            origins=origins,
-            history=history,
-            project_all=project_all,
-            against=against,
-            scores_only=scores_only,
-            seed=seed,
-            plugins=plugins or (),
-            out=out,
-            jobs=jobs,
-            timeout=timeout,
-            memory_limit=memory_limit,
-            scheduler=scheduler,
-            retry_failed=retry_failed,
-            site=site,
-            on_note=lambda line: say("\n".join(wrapped(line, "Note: ", "  "))),
-            **asdict(reading),
-        )
+        results = function.backtest(file, on_note=lambda line: say("\n".join(wrapped(line, "Note: ", "  "))), **options)
     typer.echo(plain(ranking_text(results)))
     conclude(out, unanswered_text(results), failed=len(failed_tasks(results)), site=site, strict=strict)

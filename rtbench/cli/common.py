@@ -1,7 +1,7 @@
 """Options and output that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -38,6 +38,12 @@ def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def forwarded(options: dict[str, Any], *own: str) -> dict[str, Any]:
+    """A command's `locals()` as the keywords of its function, which has the same names but for the command's `own`."""
+    reading = vars(options["reading"]) if "reading" in options else {}
+    return {name: value for name, value in options.items() if name not in ("reading", *own)} | reading
 
 
 def open_registry(plugins: list[Path] | None) -> Registry:

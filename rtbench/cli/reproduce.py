@@ -31,7 +31,7 @@ def reproduce(
     """Print each paper's figures beside ours, with their Monte Carlo error."""
     from rtbench.reporting.papers import load_paper, paper_names
     from rtbench.reporting.reproduction import LEGEND, reproduction_text
-    from rtbench.running.runner import execute
+    from rtbench.running.runner import Running, execute
 
     registry = open_registry(plugins)
     papers = [load_paper(name, registry) for name in dict.fromkeys(names or paper_names())]
@@ -42,6 +42,6 @@ def reproduce(
     for paper, plan in zip(papers, plans, strict=True):
         say(f"Reproducing {paper.name}.")
         with resumable(out):
-            results = execute(plan, out=out and out / paper.name, jobs=jobs, timeout=timeout)
+            results = execute(plan, Running(out and out / paper.name, jobs, timeout))
         typer.echo(plain(reproduction_text(paper, results)) + "\n")
     typer.echo("\n".join(wrapped(LEGEND)))

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
+from rtbench.cli.common import Plugins, Seed, forwarded, open_registry, plain, say
 from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
 
 Scenarios = Annotated[
@@ -63,6 +63,7 @@ def run(
     against: Against = None,
 ) -> None:
     """Score estimators on simulated outbreaks, and rank them."""
+    options = forwarded(locals(), "strict")
     from rtbench import api
     from rtbench.auditing.replaying import replay_command
     from rtbench.reporting.terminal import ranking_text, standing_text
@@ -70,28 +71,11 @@ def run(
 
     open_registry(plugins)
     with resumable(out):
-        results = api.run(
-            suite,
-            scenarios=scenarios,
-            estimators=estimators,
-            replicates=replicates,
-            seed=seed,
-            tracks=tracks,
-            plugins=plugins or (),
-            out=out,
-            jobs=jobs,
-            timeout=timeout,
-            memory_limit=memory_limit,
-            scheduler=scheduler,
-            retry_failed=retry_failed,
-            site=site,
-            against=against,
-        )
+        results = api.run(**options)
     typer.echo(plain(ranking_text(results)))
-    if against:
-        for label, entry in results.manifest["estimators"].items():
-            if "borrowed" not in entry and label != results.manifest["baseline"]:
-                typer.echo(plain(f"\n{standing_text(results, label)}"))
+    for label in results._own if against else ():
+        if label != results.manifest["baseline"]:
+            typer.echo(plain(f"\n{standing_text(results, label)}"))
     failed, files = failed_tasks(results), {Path(scenario).stem: scenario for scenario in scenarios or ()}
     replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
     conclude(out, trouble_text(results), failed=len(failed), site=site, strict=strict, replay=replay)

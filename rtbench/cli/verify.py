@@ -33,7 +33,7 @@ def verify(
     from rtbench.auditing.verification import verify_results
     from rtbench.reading.notes import plural, some
     from rtbench.running.manifest import installed_versions
-    from rtbench.running.runner import checked_jobs, checked_limits
+    from rtbench.running.runner import Running
     from rtbench.storing.folder import REAL
     from rtbench.storing.results import backtests_in, results_of_a_run
 
@@ -46,8 +46,7 @@ def verify(
         sample=sample,
         sample_seed=sample_seed,
         tolerance=tolerance,
-        limits=checked_limits(timeout, memory_limit),
-        jobs=checked_jobs(jobs),
+        running=Running(None, jobs, timeout, memory_limit),
     )
     if backtests := list(backtests_in(folder)):
         verdict.notes.append(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,7 +14,7 @@ from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.prediction import backtest_of, scores_by_origin
 from rtbench.recommending.profile import Profile, profile_of, recent
 from rtbench.registry import Registry
-from rtbench.running.runner import execute
+from rtbench.running.runner import Running, execute
 from rtbench.running.suites import plan_combinations
 from rtbench.scoring import compare, rank
 from rtbench.simulation import TRACKS, Scenario
@@ -45,20 +44,20 @@ def hold_contest(
     *,
     simulations: int,
     seed: int,
-    **running: Any,
+    running: Running,
 ) -> Contest:
-    """`dataset` has the same counts as `data`, with their targets. `running` takes the keywords of `execute`."""
+    """`dataset` has the same counts as `data`, with their targets."""
     profile = profile_of(recent(data))
     if len(profile.data) < _FEWEST_STEPS:
         raise InputError(f"A comparison needs at least {_FEWEST_STEPS} steps, but the series has {len(profile.data)}.")
     simulated = lookalikes(profile, simulations, seed, registry)
     combinations = [(scenario.name, label, track) for scenario in simulated for label in labels for track in TRACKS]
     plan = plan_combinations(registry, simulated, combinations, replicates=1, seed=seed)
-    results = execute(plan, **running)
+    results = execute(plan, running)
     scores, tasks = _simulation_scores(results, simulated), results.tasks.select(_OF_TASKS)
     ran, origins = scores["estimator"].unique().sort().to_list(), 0
     if own := backtest_of(dataset, data.step_days, registry, ran, seed):
-        results = execute(own, **running)
+        results = execute(own, running)
         predictions = scores_by_origin(results, ran).with_columns(scenario=pl.lit(TESTS[-1]), metric=pl.lit("wis"))
         scores = pl.concat([scores, predictions], how="diagonal_relaxed")
         tasks = pl.concat([tasks, results.tasks.select(_OF_TASKS)])

@@ -18,6 +18,7 @@ from rtbench.recommending.advice import advice
 from rtbench.recommending.contest import hold_contest
 from rtbench.registry import Registry, load_registry
 from rtbench.running.plan import texts, whole_number
+from rtbench.running.runner import Running
 
 
 class Recommendation:
@@ -84,9 +85,7 @@ def recommend(
         labels or _needing_no_settings(registry),
         simulations=simulations,
         seed=seed,
-        jobs=jobs,
-        timeout=timeout,
-        progress=progress,
+        running=Running(jobs=jobs, timeout=timeout, progress=progress),
     )
     return Recommendation(contest.ranking, advice(contest, len(counts) * counts.step_days))
 

@@ -4,23 +4,21 @@ import polars as pl
 
 from rtbench.core.terminal import wrapped
 from rtbench.reading.notes import plural, some
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, UNAVAILABLE
+from rtbench.storing.outcomes import NOT_APPLICABLE, UNAVAILABLE
 from rtbench.storing.results import Results
+from rtbench.storing.tables import WENT_WRONG
 
 _MOST_KINDS_SHOWN = 8
-_REASON = pl.col("reason").fill_null("")
 
 
 def failed_tasks(results: Results) -> pl.DataFrame:
     """Those that went wrong here, by the estimator's fault or the machine's."""
-    borrowed = [label for label, entry in results.manifest["estimators"].items() if "borrowed" in entry]
-    wrong = pl.col("status").is_in([FAILED, TIMED_OUT]) | _REASON.str.starts_with(MACHINE_FAILED)
-    return results.tasks.filter(wrong, ~pl.col("estimator").is_in(borrowed))
+    return results.tasks.filter(WENT_WRONG, pl.col("estimator").is_in(results._own))
 
 
 def trouble_text(results: Results, in_their_place: str = "The baseline's estimates were scored in their place.") -> str:
     """Which estimators never ran, and which failed and why. It is empty if all went well."""
-    lines, absent = [], _REASON.str.starts_with(UNAVAILABLE)
+    lines, absent = [], pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
     idle = results.tasks.filter((pl.col("status") == NOT_APPLICABLE).all().over("estimator"), ~absent)
     for label, reason in idle.unique("estimator", maintain_order=True).select("estimator", "reason").iter_rows():
         source = results._SOURCES.removesuffix("s")

@@ -1,7 +1,6 @@
 """One task, in this process: pose the question, fit each view of it, mark the fits."""
 
 import errno
-import json
 import random
 import traceback
 import zlib
@@ -18,7 +17,7 @@ from rtbench.core.seeding import stream
 from rtbench.registry import Registry
 from rtbench.running.clock import Stopwatch
 from rtbench.running.questions import Question, Source
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, Failure, Outcome, Task
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, Outcome, Task
 
 _LONGEST_REASON = 500
 _LONGEST_TRACEBACK = 20_000
@@ -42,7 +41,7 @@ class Bench:
             self._estimator(spec).warm_up()
 
     def perform(
-        self, task: Task, source: Source, failure: Failure | None = None, on_fit: Callable[[], None] | None = None
+        self, task: Task, source: Source, failure: Outcome | None = None, on_fit: Callable[[], None] = lambda: None
     ) -> Outcome:
         """Given the `failure` that stopped an earlier attempt, fit nothing and mark the task as unanswered."""
         question, baselines = self._question(source, task.replicate, task.track)
@@ -50,15 +49,12 @@ class Bench:
         if reason := question.declines(estimator):
             return Outcome(task, NOT_APPLICABLE, reason)
         estimates: Sequence[Estimate | None] = [None] * len(baselines)
-        if failure is None:
-            if on_fit:
-                on_fit()
-            estimates, failure = self._fit_all(estimator, task, question)
-        if failure.status == NOT_APPLICABLE:
-            return Outcome(task, *failure)
-        rows, redraws, example = question.mark(estimator, estimates, baselines)
-        labels, values = _as_json(tuple(row[:2] for row in rows)), np.array([row[2] for row in rows], "<f8")
-        return Outcome(task, *failure, labels=labels, values=values.tobytes(), redraws=redraws, example=example)
+        if (outcome := failure) is None:
+            on_fit()
+            estimates, outcome = self._fit_all(estimator, task, question)
+        if outcome.status == NOT_APPLICABLE:
+            return outcome
+        return outcome.marked(*question.mark(estimator, estimates, baselines))
 
     def _pose(self, source: Source, number: int, track: str) -> tuple[Question, list[Estimate]]:
         question = source.pose(self._seed, number, track)
@@ -68,14 +64,14 @@ class Bench:
             raise InputError(f"{source.name} cannot be scored, since the baseline fails: {ending.reason}")
         return question, [estimate for estimate in baselines if estimate is not None]
 
-    def _fit_all(self, estimator: Estimator, task: Task, question: Question) -> tuple[list[Estimate | None], Failure]:
+    def _fit_all(self, estimator: Estimator, task: Task, question: Question) -> tuple[list[Estimate | None], Outcome]:
         """A view that raises costs only its own estimate. The task then fails with the first such error."""
         inputs = question.seen_by(estimator)
         names = ("estimate", task.scenario, task.replicate)
         streams = [stream(self._seed, *names, task.track, len(data)) for data in inputs]
         _seed_global_streams(zlib.crc32(ascii((self._seed, *names)).encode()))
         estimates: list[Estimate | None] = []
-        ending = Failure(OK, "")
+        ending = Outcome(task, OK)
         with self._registry.active():
             stopwatch = Stopwatch()
             for data, rng in zip(inputs, streams, strict=True):
@@ -84,7 +80,7 @@ class Bench:
                 except self._caught as error:
                     estimates.append(None)
                     if ending.status == OK or _of_the_machine(error):
-                        ending = _failure(error, question.place(data))
+                        ending = _failure(task, error, question.place(data))
             return estimates, ending._replace(seconds=stopwatch.seconds())
 
 
@@ -105,17 +101,14 @@ def _of_the_machine(error: BaseException) -> bool:
     )
 
 
-def _failure(error: BaseException, where: str) -> Failure:
+def _failure(task: Task, error: BaseException, where: str) -> Outcome:
     report = traceback.TracebackException.from_exception(error)
     plain = isinstance(error, EstimationError | InputError)
     words = " ".join((str(error) if plain else "".join(report.format_exception_only())).split())
     status, reason = (NOT_APPLICABLE, MACHINE_FAILED + words) if _of_the_machine(error) else (FAILED, where + words)
     detail = "".join(report.format())
-    return Failure(status, _storable(reason[:_LONGEST_REASON]), detail=_storable(detail[-_LONGEST_TRACEBACK:]))
+    return Outcome(task, status, _storable(reason[:_LONGEST_REASON]), detail=_storable(detail[-_LONGEST_TRACEBACK:]))
 
 
 def _storable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
-
-
-_as_json = lru_cache(1024)(json.dumps)

@@ -10,7 +10,7 @@ import polars as pl
 from rtbench.scoring.forecasts import TARGET, rt_revisions, score_targets
 from rtbench.storing.answers import PROJECTED, RT_COLUMNS, TRACK, origin_of, pack, replicate_of
 from rtbench.storing.folder import TASKS
-from rtbench.storing.outcomes import NOT_APPLICABLE, TIMED_OUT, Outcome, Task
+from rtbench.storing.outcomes import NOT_APPLICABLE, Outcome, Task
 from rtbench.storing.tables import parquet
 
 PREDICTIONS, BACKTEST, RT, OBSERVED = "predictions.parquet", "backtest.parquet", "rt.parquet", "observed.parquet"
@@ -124,13 +124,5 @@ def outcomes(
         horizons, values, projected, *recent = (items or [] for items in lists)
         quantiles, each = np.reshape(values, (-1, len(levels))), slice(None, None, len(levels))
         rows, example = pack(horizons[each], levels, quantiles, projected[each], np.array(recent, float).T)
-        yield Outcome(
-            Task(location, estimator, TRACK, replicate_of(origin, manifest["dated"]), ""),
-            status,
-            reason or "",
-            seconds or 0.0,
-            exceeded="timeout" if status == TIMED_OUT else "",
-            labels=json.dumps([row[:2] for row in rows]),
-            values=np.array([row[2] for row in rows], "<f8").tobytes(),
-            example=example,
-        )
+        task = Task(location, estimator, TRACK, replicate_of(origin, manifest["dated"]), "")
+        yield Outcome.of_row(task, status, reason, seconds).marked(rows, 0, example)

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import struct
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 OK, NOT_APPLICABLE, FAILED, TIMED_OUT = "ok", "not-applicable", "failed", "timed-out"
 OTHER_CODE = "other-code"
@@ -40,18 +40,6 @@ class Task(NamedTuple):
         return f"{self.estimator} on {self.scenario}, {self.track}, replicate {self.replicate}"
 
 
-class Failure(NamedTuple):
-    """Why a task gave no estimate."""
-
-    status: str
-    reason: str
-    seconds: float = 0.0
-    detail: str = ""
-    """The traceback, and the last of what the estimator printed."""
-    exceeded: str = ""
-    """The field of `Limits` that stopped the task, if one did."""
-
-
 class Outcome(NamedTuple):
     """A finished task."""
 
@@ -60,7 +48,9 @@ class Outcome(NamedTuple):
     reason: str = ""
     seconds: float = 0.0
     detail: str = ""
+    """The traceback, and the last of what the estimator printed."""
     exceeded: str = ""
+    """The field of `Limits` that stopped the task, if one did."""
     labels: str = "[]"
     """A JSON list of [period, metric]."""
     values: bytes = b""
@@ -68,6 +58,15 @@ class Outcome(NamedTuple):
     redraws: int = 0
     example: bytes = b""
     """For replicate 0, the series and its estimate, packed by `examples.pack`."""
+
+    @classmethod
+    def of_row(cls, task: Task, status: str, reason: str | None, seconds: float | None) -> Self:
+        """As far as a table of tasks tells."""
+        return cls(task, status, reason or "", seconds or 0.0, exceeded="timeout" if status == TIMED_OUT else "")
+
+    def marked(self, rows: Sequence[tuple[str, str, float]], redraws: int, example: bytes) -> Self:
+        labels, values = json.dumps([row[:2] for row in rows]), struct.pack(f"<{len(rows)}d", *(row[2] for row in rows))
+        return self._replace(labels=labels, values=values, redraws=redraws, example=example)
 
     @property
     def went_wrong(self) -> bool:

@@ -15,7 +15,7 @@ from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.scoring.forecasts import TARGET
 from rtbench.storing import backtest_tables, tables
 from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, REAL, SCORES, TASKS, checksums, read_manifest
-from rtbench.storing.outcomes import Combination, Outcome, storage_key
+from rtbench.storing.outcomes import Combination, Outcome, Task, storage_key
 
 
 class Results:
@@ -59,22 +59,28 @@ class Results:
         return results
 
     @classmethod
-    def _key(cls, manifest: Mapping[str, Any], combination: Combination) -> str:
-        """What a combination's results are stored under, by the fingerprints in a manifest."""
-        source, estimator = manifest[cls._SOURCES][combination.scenario], manifest["estimators"][combination.estimator]
+    def _keyed(cls, task: Task, manifest: Mapping[str, Any]) -> Task:
+        """With the key that its result is stored under, by the fingerprints in a manifest."""
+        source, estimator = manifest[cls._SOURCES][task.scenario], manifest["estimators"][task.estimator]
         prints = (source["fingerprint"], estimator["fingerprint"], manifest["scoring_fingerprint"])
-        return storage_key(manifest["seed"], combination, *prints)
+        return task._replace(key=storage_key(manifest["seed"], Combination(*task[:3]), *prints))
 
     @property
     def _intact(self) -> bool:
         """Whether the tables are the ones that the manifest was written with."""
-        return checksums(self._files) == self.manifest["sha256"]
+        return checksums(self._files).items() <= self.manifest["sha256"].items()
+
+    @property
+    def _own(self) -> list[str]:
+        """The estimators that ran for these results, and were not taken from those that they were run against."""
+        return [label for label, entry in self.manifest["estimators"].items() if "borrowed" not in entry]
+
+    def _is_in(self, folder: Path | None) -> bool:
+        return bool(folder and self.folder and folder.resolve() == self.folder.resolve())
 
     def _outcomes(self) -> Iterator[Outcome]:
-        """The tasks that the tables hold, under the keys that the manifest gives them."""
-        for outcome in tables.outcomes(self.tasks, self.scores, self.examples, self.manifest["scenarios"]):
-            task = outcome.task
-            yield outcome._replace(task=task._replace(key=self._key(self.manifest, Combination(*task[:3]))))
+        """The tasks that the tables hold, without their keys."""
+        return tables.outcomes(self.tasks, self.scores, self.examples, self.manifest["scenarios"])
 
     @cached_property
     def scores(self) -> pl.DataFrame:
@@ -142,10 +148,6 @@ class BacktestResults(Results):
     _ESSENTIALS: ClassVar[Mapping[str, type]] = {"dataset": str, "reference": str, "levels": list, "unit_days": int}
 
     @property
-    def _intact(self) -> bool:
-        return checksums(self._files).items() <= self.manifest["sha256"].items()
-
-    @property
     def _scores_only(self) -> bool:
         return bool(self.manifest.get("scores_only"))
 
@@ -153,9 +155,7 @@ class BacktestResults(Results):
         """Those that can be scored again, which takes their predictions."""
         predicted = ~pl.col("estimator").is_in(self.manifest.get("scored_before", []))
         tasks = self.tasks.filter(predicted, not self._scores_only)
-        for outcome in backtest_tables.outcomes(tasks, self.predictions, self.rt, self.manifest):
-            task = outcome.task
-            yield outcome._replace(task=task._replace(key=self._key(self.manifest, Combination(*task[:3]))))
+        return backtest_tables.outcomes(tasks, self.predictions, self.rt, self.manifest)
 
     @cached_property
     def scores(self) -> pl.DataFrame:

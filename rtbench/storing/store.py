@@ -55,10 +55,10 @@ class Store:
         results = self._kind(self._folder)
         try:
             limits = Limits(results.manifest["timeout"], results.manifest["memory_limit"])
-            own = {label for label, entry in results.manifest["estimators"].items() if "borrowed" not in entry}
-            held = results._outcomes() if results._intact else ()
+            own, held = results._own, results._outcomes() if results._intact else ()
             ran = [one for one in held if one.task.estimator in own and one.status != NOT_APPLICABLE]
-            self._cache.add((outcome for outcome in ran if outcome.task not in self._cache), limits)
+            keyed = (one._replace(task=results._keyed(one.task, results.manifest)) for one in ran)
+            self._cache.add((outcome for outcome in keyed if outcome.task not in self._cache), limits)
             self._remember(results.manifest, {Combination(*outcome.task[:3]) for outcome in ran})
         except (LookupError, TypeError) as error:
             raise InputError(f"The manifest in {self._folder} is damaged: {error!r}. Give a new folder.") from None
@@ -94,16 +94,13 @@ class Store:
             return
         results = self._kind(self._folder)
         for outcome in results._outcomes() if results._intact else ():
-            one = Combination(*outcome.task[:3])
-            if one in absent and outcome.status == OK and outcome.task._replace(key=self._key(one)) not in self._cache:
+            one, task = Combination(*outcome.task[:3]), outcome.task
+            if one in absent and outcome.status == OK and results._keyed(task, self._manifest) not in self._cache:
                 raise InputError(
                     f"{self._folder} holds scores of {one.estimator} on {one.scenario} that were made with other "
                     f"settings or code, and cannot be made again, as it is {skipped[one].rstrip('.')}. So that they "
                     "are not lost, mend that or give another folder."
                 )
-
-    def _key(self, combination: Combination) -> str:
-        return self._kind._key(self._manifest, combination)
 
     def add(self, outcome: Outcome) -> None:
         with writing_to(self._folder):
@@ -117,7 +114,7 @@ class Store:
         def outcomes(one: Combination) -> list[Outcome]:
             if one not in replicates:
                 return borrowed[one]
-            first = Task(*one, 0, self._key(one))
+            first = self._kind._keyed(Task(*one, 0, ""), manifest)
             held = {outcome.task.replicate: outcome for outcome in self._cache.outcomes(first)}
             group = [
                 held.get(number) or Outcome(first._replace(replicate=number), NOT_APPLICABLE, skipped[one])

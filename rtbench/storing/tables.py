@@ -11,7 +11,7 @@ import polars as pl
 
 from rtbench.storing import examples
 from rtbench.storing.folder import EXAMPLES, SCORES, TASKS
-from rtbench.storing.outcomes import NOT_APPLICABLE, TIMED_OUT, Combination, Outcome, Task
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Combination, Outcome, Task
 
 _NAMES = dict.fromkeys(Combination._fields, pl.String)
 SCHEMAS: dict[str, dict[str, Any]] = {
@@ -19,6 +19,8 @@ SCHEMAS: dict[str, dict[str, Any]] = {
     TASKS: {**_NAMES, "replicate": pl.Int64, "status": pl.String, "reason": pl.String, "seconds": pl.Float64},
     EXAMPLES: {**_NAMES, "time": pl.Int64, **dict.fromkeys(examples.COLUMNS, pl.Float64)},
 }
+WENT_WRONG = pl.col("status").is_in([FAILED, TIMED_OUT]) | pl.col("reason").str.starts_with(MACHINE_FAILED)
+"""`Outcome.went_wrong`, for a table of tasks."""
 
 
 def export(groups: Iterable[list[Outcome]], manifest: dict[str, Any]) -> dict[str, bytes]:
@@ -105,14 +107,8 @@ def outcomes(
     }
     rows = tasks.join(scores.group_by(task).agg(pl.all()), on=task, how="left", maintain_order="left")
     for *names, replicate, status, reason, seconds, periods, metrics, values in rows.iter_rows():
-        yield Outcome(
-            Task._make((*names, replicate, "")),
-            status,
-            reason or "",
-            seconds or 0.0,
-            exceeded="timeout" if status == TIMED_OUT else "",
-            labels=json.dumps(list(zip(periods or (), metrics or (), strict=True))),
-            values=np.array(values or (), "<f8").tobytes(),
+        yield Outcome.of_row(Task._make((*names, replicate, "")), status, reason, seconds).marked(
+            list(zip(periods or (), metrics or (), values or (), strict=True)),
             redraws=scenarios[names[0]]["redraws"][replicate],
             example=b"" if replicate else packed.get(tuple(names), b""),
         )

@@ -38,7 +38,7 @@ def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path, cluster):
 
 
 def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_path, diary, cluster, unbroken):
-    from rtbench.running.runner import execute
+    from rtbench.running.runner import Running, execute
     from rtbench.running.suites import plan_run
 
     address, workers = cluster
@@ -51,7 +51,7 @@ def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_p
         path.unlink()
     diary.hold_at(6)
     with ThreadPoolExecutor(1) as background:
-        running = background.submit(execute, plan, scheduler=address)
+        running = background.submit(execute, plan, Running(scheduler=address))
         held = diary.held()
         victim = held[0].parent()
         assert victim in workers

@@ -9,7 +9,7 @@ import pytest
 import rtbench
 from rtbench.registry import load_registry
 from rtbench.running.bench import Bench
-from rtbench.running.runner import execute
+from rtbench.running.runner import Running, execute
 from rtbench.running.simulated import Simulated
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import Scenario, load_scenario
@@ -92,7 +92,7 @@ def test_only_the_listed_combinations_run_and_those_not_applicable_get_no_score(
     registry = load_registry([PLUGIN])
     small, other = (load_scenario(scenario_file(tmp_path, name)) for name in ("small", "other"))
     asked = [("other", "noisy", "retrospective"), *(("small", name, "real-time") for name in ("absent", "needs-tests"))]
-    results = execute(plan_combinations(registry, [small, other], asked, replicates=1), jobs=1)
+    results = execute(plan_combinations(registry, [small, other], asked, replicates=1), Running(jobs=1))
     assert results.tasks.select("scenario", "estimator", "track", "status", "reason").rows() == [
         ("other", "baseline", "retrospective", "ok", None),
         ("other", "noisy", "retrospective", "ok", None),

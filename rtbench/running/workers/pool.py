@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.running.workers.process import WorkerProcess
 from rtbench.running.workers.serving import END_OF_OUTPUT, FITTING, PREPARING, WARMING_UP
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Failure, Limits, Outcome, Task
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Limits, Outcome, Task
 
 _TICK = 0.05
 _LEAST_WARM_UP = 20.0
@@ -33,7 +33,7 @@ class Setup(NamedTuple):
 
     limits: Limits
     greeting: bytes
-    """The seed, the registry and the parsed sources, pickled, so that only a worker process runs a plugin file."""
+    """The seed and the registry, pickled, so that only a worker process runs a plugin file."""
 
 
 @dataclass
@@ -51,10 +51,6 @@ class _Seat:
     extension: float = 0.0
 
 
-def _series(task: Task) -> tuple[str, int]:
-    return task.scenario, task.replicate
-
-
 class Pool:
     """Up to `jobs` workers, started when first needed. Close it to end them.
 
@@ -70,7 +66,7 @@ class Pool:
         self._inbox: SimpleQueue[tuple[_Seat, WorkerProcess, Any]] = SimpleQueue()
         self._groups: Iterator[list[Task]] = iter(())
         self._sources: Mapping[str, bytes] = {}
-        self._failures: dict[Task, Failure] = {}
+        self._failures: dict[Task, Outcome] = {}
         """Tasks that cost a worker its life, and wait for the next to score the baseline in their place."""
         self._deaths: Counter[Task] = Counter()
         self._compiled: set[str] = set()
@@ -84,7 +80,7 @@ class Pool:
 
     def perform(self, tasks: Iterable[Task], sources: Mapping[str, bytes]) -> Iterator[Outcome]:
         """Each task's outcome as it finishes, given the pickled sources by name."""
-        self._groups = (list(group) for _, group in groupby(tasks, _series))
+        self._groups = (list(group) for _, group in groupby(tasks, lambda task: (task.scenario, task.replicate)))
         self._sources = sources
         for seat in self._seats:
             self._assign(seat)
@@ -129,20 +125,17 @@ class Pool:
         return longest.pop() if longest else None
 
     def _assign(self, seat: _Seat) -> None:
-        previous, task = seat.task, self._next_task(seat)
-        seat.task = task
+        task = seat.task = self._next_task(seat)
         if task is None:
             return
         failure = self._failures.get(task)
         source = None if task.scenario in seat.sources else self._sources[task.scenario]
         warm_up = not (failure or task.estimator in seat.warm or task.estimator in self._never_warm)
-        # With the series at hand there is nothing to prepare, and the worker need not say when it begins to fit.
-        prepare = bool(source or warm_up or failure or not previous or _series(previous) != _series(task))
-        seat.stage, seat.elapsed, seat.extension = PREPARING if prepare else FITTING, 0.0, 0.0
+        seat.stage, seat.elapsed, seat.extension = PREPARING, 0.0, 0.0
         seat.sources.add(task.scenario)
         if warm_up:
             seat.warm.add(task.estimator)
-        request = pickle.dumps((task, source, warm_up, failure, prepare))
+        request = pickle.dumps((task, source, warm_up, failure))
         if seat.process:
             seat.process.send(request)
         else:
@@ -192,13 +185,16 @@ class Pool:
                 seat.extension += self._allowed[WARMING_UP]
             else:
                 reason = f"took more than {self._allowed[seat.stage]:g} s"
-                self._replace(seat, Failure(TIMED_OUT, reason, seat.elapsed, stack, "timeout"))
+                self._replace(seat, Outcome(seat.task, TIMED_OUT, reason, seat.elapsed, stack, "timeout"))
         elif process.memory() > self._memory:
             reason = f"used more than the memory limit of {self._memory / 1e9:.3g} GB"
             # What earlier tasks left in the worker is not this one's fault, so it gets a fresh worker first.
-            self._replace(seat, Failure(FAILED, reason, seat.elapsed, process.stack(), "memory"), seat.used)
+            self._replace(seat, Outcome(seat.task, FAILED, reason, seat.elapsed, process.stack(), "memory"), seat.used)
 
     def _died(self, seat: _Seat, process: WorkerProcess) -> None:
+        if not seat.task:
+            self._dismiss(seat)
+            return
         status = process.exit_status(wait=2.0)
         if status is None:
             reason = "closed its worker's connection"
@@ -207,17 +203,15 @@ class Pool:
         else:
             # Windows reports a crash as a status such as 0xC0000005.
             reason = f"its process exited with status {status if status < 256 else f'0x{status:X}'}"
-        failure = Failure(FAILED, reason, seat.elapsed, process.take_output(END_OF_OUTPUT))
+        failure = Outcome(seat.task, FAILED, reason, seat.elapsed, process.take_output(END_OF_OUTPUT))
         if outside := status in _FROM_OUTSIDE:
             failure = failure._replace(status=NOT_APPLICABLE, reason=MACHINE_FAILED + reason)
         self._replace(seat, failure, outside)
 
-    def _replace(self, seat: _Seat, failure: Failure, blameless: bool = False) -> None:
+    def _replace(self, seat: _Seat, failure: Outcome, blameless: bool = False) -> None:
         """End a worker, and hand its task to a new one: to try again, or to record the failure."""
         self._dismiss(seat)
-        if not (task := seat.task):
-            return
-        self._deaths[task] += 1
+        self._deaths[task := failure.task] += 1
         if seat.stage == PREPARING:
             if failure.exceeded == "memory" and not blameless:
                 raise InputError(f"Before any estimator ran, a worker {failure.reason}. Raise --memory-limit.")
