@@ -3,7 +3,6 @@
 import ast
 import hashlib
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +14,10 @@ class Code(NamedTuple):
     mentions: frozenset[str] = frozenset()
     """The names that it uses. An attribute is there twice: as `name`, and as `.name`."""
     imports: tuple[str, ...] = ()
+
+
+parsed: dict[tuple[str, bool], dict[str, Code]] = {}
+"""By the hash of a file's bytes. Workers are handed a copy, which saves each of them the parsing."""
 
 
 def of_file(path: Path) -> Code:
@@ -32,16 +35,17 @@ def definitions(path: Path) -> dict[str, Code]:
     return _parse(path.read_bytes(), apart=True)
 
 
-@lru_cache(1024)
 def _parse(content: bytes, apart: bool) -> dict[str, Code]:
-    parts: dict[str, list[ast.AST]] = {}
-    try:
-        module = ast.parse(content)
-        for name, node in _named(module) if apart else [("", module)]:
-            parts.setdefault(name, []).append(node)
-        return {name: _reduced(nodes) for name, nodes in parts.items()}
-    except (SyntaxError, ValueError, RecursionError):
-        return {"": Code(_hash(content))}
+    if (key := (_hash(content), apart)) not in parsed:
+        parts: dict[str, list[ast.AST]] = {}
+        try:
+            module = ast.parse(content)
+            for name, node in _named(module) if apart else [("", module)]:
+                parts.setdefault(name, []).append(node)
+            parsed[key] = {name: _reduced(nodes) for name, nodes in parts.items()}
+        except (SyntaxError, ValueError, RecursionError):
+            parsed[key] = {"": Code(key[0])}
+    return parsed[key]
 
 
 def _named(module: ast.Module) -> Iterator[tuple[str, ast.AST]]:

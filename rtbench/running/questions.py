@@ -33,7 +33,10 @@ class Question(ABC):
     def seen_by(self, estimator: Estimator) -> list[Observations]:
         """The data as `estimate` would hand them to it. Each is a copy, so that no fit can change what another sees."""
         forecasts = "forecast" in estimator.provides
-        return [view.suited_to(estimator.models).replace(horizon=view.horizon * forecasts) for view in self.views]
+        # Most series have nothing to adapt, and finding that out would cost a quick task a twentieth of its time.
+        plain = all(not view.holidays and view.report_steps is None for view in self.views)
+        views = self.views if plain else [view.suited_to(estimator.models) for view in self.views]
+        return [view.replace(horizon=view.horizon * forecasts) for view in views]
 
     def place(self, view: Observations) -> str:
         """Words that say which fit failed, to go before the reason."""

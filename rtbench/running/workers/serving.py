@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from rtbench.core.errors import InputError
+from rtbench.running import code
 from rtbench.running.bench import Bench
 from rtbench.running.fingerprints import Fingerprints
 from rtbench.storing.outcomes import OTHER_CODE, Outcome
@@ -48,19 +49,21 @@ def main() -> None:
 
 
 def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
-    (seed, registry), allowed = receive(), receive()
+    (seed, registry, parsed), allowed = receive(), receive()
+    code.parsed.update(parsed)
     bench, prints = Bench(registry, seed), Fingerprints(registry)
     sources = {}
     keys: dict[str, str] = {}
 
-    def begin(stage: str) -> None:
-        send(stage)
+    def begin(stage: str, announce: bool = True) -> None:
+        if announce:
+            send(stage)
         if not hasattr(signal, "SIGUSR1"):
             # The run cannot ask where this process is, so it says so each time that its time is up.
             faulthandler.dump_traceback_later(allowed[stage], repeat=True)
 
     while True:
-        task, new_source, warm_up, failure = receive()
+        task, new_source, warm_up, failure, announce = receive()
         if new_source:
             sources[task.scenario] = pickle.loads(new_source)
         source = sources[task.scenario]
@@ -74,7 +77,7 @@ def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
         if keys[task.key] != task.key:
             send(Outcome(task, OTHER_CODE))
             continue
-        outcome = bench.perform(task, source, failure, partial(begin, FITTING))
+        outcome = bench.perform(task, source, failure, partial(begin, FITTING, announce))
         if outcome.went_wrong:
             with suppress(OSError, ValueError):
                 sys.stderr.flush()
