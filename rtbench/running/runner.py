@@ -14,6 +14,7 @@ from pydantic import ByteSize, TypeAdapter, ValidationError
 from rtbench.core.errors import InputError
 from rtbench.core.terminal import Progress, say
 from rtbench.reading.notes import plural, some
+from rtbench.running import code
 from rtbench.running.manifest import describe
 from rtbench.running.plan import Plan, whole_number
 from rtbench.storing.folder import writing_to
@@ -97,9 +98,9 @@ def perform(plan: Plan, tasks: Iterable[Task], count: int, running: Running) -> 
     def compiling(labels: list[str]) -> None:
         meter.wait_for(f"Compiling {some(labels)}. Later runs will not need to." if labels else "")
 
-    setup, scheduler = Setup(running.limits, pickle.dumps((plan.seed, plan.registry))), running.scheduler
+    setup = Setup(running.limits, pickle.dumps((plan.seed, plan.registry, code.parsed)))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    jobs = running.jobs or min(cores, _MOST_DEFAULT_JOBS)
+    jobs, scheduler = running.jobs or min(cores, _MOST_DEFAULT_JOBS), running.scheduler
     sources = {name: cloudpickle.dumps(source) for name, source in plan.sources.items()}
     differing, failed = set(), 0
     with (

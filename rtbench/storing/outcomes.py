@@ -4,6 +4,7 @@ import hashlib
 import json
 import struct
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 OK, NOT_APPLICABLE, FAILED, TIMED_OUT = "ok", "not-applicable", "failed", "timed-out"
@@ -15,6 +16,8 @@ MACHINE_FAILED = f"{UNAVAILABLE}the machine failed: "
 
 DEFAULT_TIMEOUT = 600.0
 DEFAULT_MEMORY_LIMIT = "4GB"
+
+_as_json = lru_cache(1024)(json.dumps)
 
 
 class Combination(NamedTuple):
@@ -65,7 +68,8 @@ class Outcome(NamedTuple):
         return cls(task, status, reason or "", seconds or 0.0, exceeded="timeout" if status == TIMED_OUT else "")
 
     def marked(self, rows: Sequence[tuple[str, str, float]], redraws: int, example: bytes) -> Self:
-        labels, values = json.dumps([row[:2] for row in rows]), struct.pack(f"<{len(rows)}d", *(row[2] for row in rows))
+        labels = _as_json(tuple(row[:2] for row in rows))
+        values = struct.pack(f"<{len(rows)}d", *[row[2] for row in rows])
         return self._replace(labels=labels, values=values, redraws=redraws, example=example)
 
     @property

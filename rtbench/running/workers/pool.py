@@ -33,7 +33,7 @@ class Setup(NamedTuple):
 
     limits: Limits
     greeting: bytes
-    """The seed and the registry, pickled, so that only a worker process runs a plugin file."""
+    """The seed, the registry and the parsed sources, pickled, so that only a worker process runs a plugin file."""
 
 
 @dataclass
@@ -49,6 +49,10 @@ class _Seat:
     stage: str = PREPARING
     elapsed: float = 0.0
     extension: float = 0.0
+
+
+def _series(task: Task) -> tuple[str, int]:
+    return task.scenario, task.replicate
 
 
 class Pool:
@@ -80,7 +84,7 @@ class Pool:
 
     def perform(self, tasks: Iterable[Task], sources: Mapping[str, bytes]) -> Iterator[Outcome]:
         """Each task's outcome as it finishes, given the pickled sources by name."""
-        self._groups = (list(group) for _, group in groupby(tasks, lambda task: (task.scenario, task.replicate)))
+        self._groups = (list(group) for _, group in groupby(tasks, _series))
         self._sources = sources
         for seat in self._seats:
             self._assign(seat)
@@ -125,17 +129,20 @@ class Pool:
         return longest.pop() if longest else None
 
     def _assign(self, seat: _Seat) -> None:
-        task = seat.task = self._next_task(seat)
+        previous, task = seat.task, self._next_task(seat)
+        seat.task = task
         if task is None:
             return
         failure = self._failures.get(task)
         source = None if task.scenario in seat.sources else self._sources[task.scenario]
         warm_up = not (failure or task.estimator in seat.warm or task.estimator in self._never_warm)
-        seat.stage, seat.elapsed, seat.extension = PREPARING, 0.0, 0.0
+        # With the series at hand there is nothing to prepare, and the worker need not say when it begins to fit.
+        prepare = bool(source or warm_up or failure or not previous or _series(previous) != _series(task))
+        seat.stage, seat.elapsed, seat.extension = PREPARING if prepare else FITTING, 0.0, 0.0
         seat.sources.add(task.scenario)
         if warm_up:
             seat.warm.add(task.estimator)
-        request = pickle.dumps((task, source, warm_up, failure))
+        request = pickle.dumps((task, source, warm_up, failure, prepare))
         if seat.process:
             seat.process.send(request)
         else:
