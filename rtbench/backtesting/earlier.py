@@ -99,9 +99,10 @@ def _other_questions(plan: Plan, earlier: BacktestResults) -> list[str]:
 
 def _with_scores(plan: Plan, earlier: BacktestResults, targets: pl.DataFrame, marks: dict[str, str]) -> Plan:
     lent = [label for label in earlier.manifest["estimators"] if label not in plan.estimators]
-    tasks = earlier.tasks.cast({pl.Date: pl.Int64}).join(targets, on=TARGET[:2], how="semi")
+    is_lent = pl.col("estimator").is_in(lent)
+    tasks = earlier.tasks.cast({pl.Date: pl.Int64}).filter(is_lent).join(targets, on=TARGET[:2], how="semi")
     outcomes = backtest_tables.outcomes(tasks, earlier.predictions.clear(), earlier.rt.clear(), earlier.manifest)
     plan = with_entries(plan, earlier, outcomes, marks, {"scored_before": lent})
-    before = earlier._by_metric.filter(pl.col("estimator").is_in(lent)).join(targets, on=TARGET, how="semi")
+    before = earlier._by_metric.filter(is_lent).join(targets, on=TARGET, how="semi")
     export = partial(plan.publication.export, before=before)  # type: ignore[call-arg]
     return replace(plan, publication=replace(plan.publication, export=export))

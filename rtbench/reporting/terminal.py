@@ -30,7 +30,7 @@ def ranking_text(results: Results) -> str:
     """For each track, the headline ranking and the head of each other one. Then a key to entries and columns."""
     entries = results.manifest["estimators"]
     sources = sorted({entry["borrowed"] for entry in entries.values() if "borrowed" in entry})
-    new = {label for label, entry in entries.items() if sources and "borrowed" not in entry}
+    new = set(results._own if sources else ())
     blocks = [
         "\n".join(lines)
         for track in results.manifest["tracks"]

@@ -68,7 +68,7 @@ class Results:
     @property
     def _intact(self) -> bool:
         """Whether the tables are the ones that the manifest was written with."""
-        return checksums(self._files).items() <= self.manifest["sha256"].items()
+        return checksums(self._files) == self.manifest["sha256"]
 
     @property
     def _own(self) -> list[str]:
@@ -146,6 +146,11 @@ class BacktestResults(Results):
     _TABLES = backtest_tables.SCHEMAS
     _SOURCES = "locations"
     _ESSENTIALS: ClassVar[Mapping[str, type]] = {"dataset": str, "reference": str, "levels": list, "unit_days": int}
+
+    @property
+    def _intact(self) -> bool:
+        """Its manifest also lists the observed counts, which a folder may be stripped of."""
+        return checksums(self._files).items() <= self.manifest["sha256"].items()
 
     @property
     def _scores_only(self) -> bool:
