@@ -52,22 +52,34 @@ class LatentRenewal(rtbench.Estimator):
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
         from rtbench_latent_renewal import forecasting, nowcasting
-        from rtbench_latent_renewal.doubt import Doubt
-        from rtbench_latent_renewal.fitting import ABOVE_1, MEAN, describe, fit
-        from rtbench_latent_renewal.record import read
+        from rtbench_latent_renewal.diagnostics import describe
+        from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit
+        from rtbench_latent_renewal.model.transmission import Renewal
+        from rtbench_latent_renewal.reports.record import imported_infections, read
+        from rtbench_latent_renewal.uncertainty import InputUncertainty
 
         record, pauses = read(data)
-        if record.first_infection() is None:
+        if not record.totals.any():
             raise EstimationError(f"{self.name} needs at least one locally acquired case, but the series has none.")
-        doubt = Doubt(data, self.least_doubt, self.drift, rng)
-        result = fit(record, data.step_days, doubt, draws=self.draws, weekday=self.weekday, shocks=self.shocks, rng=rng)
+        renewal = Renewal(np.array(data.daily().generation_weights), imported_infections(data, record))
+        uncertainty = InputUncertainty(data, self.least_doubt, self.drift, rng)
+        result = fit(
+            renewal,
+            record,
+            data.step_days,
+            uncertainty,
+            draws=self.draws,
+            weekday=self.weekday,
+            shocks=self.shocks,
+            rng=rng,
+        )
         forecast = nowcast = None
         if data.horizon:
             # No case in the whole of the last stretch leaves none to come.
             daily = np.zeros((len(result.rt_draws), data.horizon * data.step_days))
             if result.is_current:
                 daily = forecasting.forecast(
-                    result.model, result.posterior, daily.shape[1], rng, immunity_apart=bool(data.population)
+                    result.posterior, daily.shape[1], rng, immunity_apart=bool(data.population)
                 )
             forecast = Estimate.from_draws(by_step(daily, data.step_days))
         if result.is_current:

@@ -1,89 +1,81 @@
 """The cases to be reported on future days.
 
 Real epidemics bend back sooner than a random walk does, as people and their governments respond and immunity builds
-up. So the model's own course of Rt is drawn towards 1, from the last day that the counts say much about. The constants
-were chosen on the development splits of the European and influenza datasets. Their time is in generations.
+up. So the model's own course of Rt is drawn towards 1, from the last day that the counts say much about. `priors.py`
+has the constants.
 """
 
 import numpy as np
 
-from rtbench_latent_renewal import dynamics, priors
-from rtbench_latent_renewal.kalman import INFECTION, LEVEL, RAMP, RUN, SLOPE, WAVE, WEEKDAY
-from rtbench_latent_renewal.model import Model
-from rtbench_latent_renewal.record import Record
-from rtbench_latent_renewal.sampling import Batch, eventual_cases, hyperparameters, weekday_factors
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.inference.sampling import Batch, Posterior
+from rtbench_latent_renewal.model.hyperparameters import Noise
+from rtbench_latent_renewal.model.joint import Model
+from rtbench_latent_renewal.model.observation import weekday_factors
+from rtbench_latent_renewal.model.transmission import Link, surplus_unit
 from rtbench_toolkit import Array, reporting
-from rtbench_toolkit.renewal import mean_lag, moments, past_sum, run_on
-
-_FADING = 0.25
-"""The rate at which log Rt fades."""
-_SURPRISE, _SURPRISE_FADING = 0.08, 0.3
-"""The sd of changes in log Rt that the series' own past gave no sign of, and the rate at which they fade."""
-_RESPONSE, _MEMORY, _MOST_EXCESS = 0.04, 18, 2.0
-"""The fall in log Rt for each factor e by which infections pass their mean over so many generations, up to so many."""
-_CARRIED, _MOST_MISFIT = 0.5, 0.4
-"""The share of the last week's log misfit that lasts, and the largest that counts."""
+from rtbench_toolkit.renewal import mean_lag, past_sum, run_on
 
 
-def forecast(model: Model, batches: list[Batch], days: int, rng: np.random.Generator, *, immunity_apart: bool) -> Array:
+def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immunity_apart: bool) -> Array:
     """Each draw run on, with testing and imports as of late. The shape is (draws, days).
 
     Where a stated population will account for immunity, each draw keeps only a random part of the fading.
     """
-    record, hyper = model.record, hyperparameters(batches)
-    paths, interval = np.concatenate([batch.paths for batch in batches]), moments(record.generation)[0]
-    rt, surplus, seen = np.concatenate([_future(model, batch, days, rng) for batch in batches], axis=2)
+    model, hyper, paths = posterior.model, posterior.hyper, posterior.paths
+    record, transmission = model.observations[0].record, model.transmission
+    interval, noise = transmission.generation_days, hyper.transmission_noise()
+    rt, surplus, seen = np.concatenate([_future(model, batch, days, rng) for batch in posterior.batches], axis=2)
     again = min(len(record) - 1 - record.last[-1] + mean_lag(record.delay), len(record) - 1)
-    kept = paths.shape[2] - again
-    rt, surplus = np.vstack([paths[:, 0, kept:].T, rt]), np.pad(surplus, ((again, 0), (0, 0)))
-    past = np.maximum(paths[:, 2, :kept], 0)
-    usual = past[:, model.ring :][:, -round(_MEMORY * interval) :].mean(axis=1)
-    surprise, fading = np.zeros(len(paths)), _FADING * (rng.random(len(paths)) if immunity_apart else 1)
+    rt, surplus = np.vstack([paths.rt[:, len(record) - again :].T, rt]), np.pad(surplus, ((again, 0), (0, 0)))
+    past = np.maximum(paths.infections[:, : paths.infections.shape[1] - again], 0)
+    usual = past[:, model.layout.ring :][:, -round(priors.RESPONSE_MEMORY * interval) :].mean(axis=1)
+    surprise, fading = np.zeros(len(past)), priors.FADING * (rng.random(len(past)) if immunity_apart else 1)
 
     def infect(day: int, pressure: Array) -> Array:
         left = np.exp(-fading * (day + 1) / interval)
-        surprise[:] = rng.normal(surprise * np.exp(-_SURPRISE_FADING / interval), _SURPRISE / np.sqrt(interval))
-        excess = np.clip(np.log((pressure + 1) / (usual + 1)), -_MOST_EXCESS, _MOST_EXCESS)
-        bent = rt[day] ** left * np.exp(surprise - (1 - left) * _RESPONSE * excess)
-        pressure = np.maximum(pressure + priors.surplus_unit(pressure) * surplus[day], 0)
-        return _count(np.minimum(bent * pressure + priors.BACKGROUND, reporting.MOST_CASES), hyper.transmission, rng)
+        surprise[:] = rng.normal(
+            surprise * np.exp(-priors.SURPRISE_FADING / interval), priors.SURPRISE / np.sqrt(interval)
+        )
+        excess = np.clip(np.log((pressure + 1) / (usual + 1)), -priors.MOST_EXCESS, priors.MOST_EXCESS)
+        bent = rt[day] ** left * np.exp(surprise - (1 - left) * priors.RESPONSE * excess)
+        pressure = np.maximum(pressure + surplus_unit(pressure) * surplus[day], 0)
+        return _count(np.minimum(bent * pressure + priors.BACKGROUND, reporting.MOST_CASES), noise, rng)
 
-    imported = past_sum(np.append(record.imported, np.full(days, record.imported[-14:].mean())), record.generation)
-    cases = run_on(past, imported[-again - days :], record.generation, record.delay, infect)[:, again:]
-    cases *= np.resize(record.testing[-7:], days) * np.exp(_CARRIED * _misfit(record, paths))
-    cases = _count(cases.T * seen, hyper.reporting, rng).T
+    imported = past_sum(
+        np.append(transmission.imported, np.full(days, transmission.imported[-14:].mean())), transmission.generation
+    )
+    cases = run_on(past, imported[-again - days :], transmission.generation, record.delay, infect)[:, again:]
+    cases *= np.resize(record.testing[-7:], days) * np.exp(priors.MISFIT_CARRIED * _misfit(posterior))
+    cases = _count(cases.T * seen, hyper.reporting_noise(0), rng).T
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))
 
 
-def _misfit(record: Record, paths: Array) -> float:
+def _misfit(posterior: Posterior) -> float:
     """The log of the last week's reports over what the model expects of them."""
-    expected = (eventual_cases(record, paths) * np.maximum(1 + paths[:, 3, -len(record) :], 0.1)).mean(axis=0)
+    record, expected = posterior.model.observations[0].record, posterior.with_correlated_noise().mean(axis=0)
     week = record.last > record.last[-1] - 7
     ratio = (record.totals[week].sum() + 10) / (record.by_report(expected * record.completeness)[week].sum() + 10)
-    return float(np.clip(np.log(ratio), -_MOST_MISFIT, _MOST_MISFIT))
+    return float(np.clip(np.log(ratio), -priors.MOST_MISFIT, priors.MOST_MISFIT))
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:
     """Rt, surplus pressure and the factor on reports, by day and draw. New shocks come at the rates seen so far."""
-    block = dynamics.block(batch.prior, batch.hyper, model.generation_variance)
-    shape, rate = batch.prior.shock_rates
-    chance = (model.shocks * batch.prior.can_shock * (shape + batch.shock_counts) / (rate + len(model.record)))[
-        :, :INFECTION
-    ]
+    dynamics, kinds, link = model.dynamics(batch.regime, batch.hyper), batch.shock_kinds, Link(batch.regime.power)
+    trend, reports, block = model.layout.transmission, model.layout.observations[0], slice(model.layout.infection)
+    chance = (kinds.possible * (kinds.shape + batch.shock_counts) / (kinds.rate + model.days))[:, block]
     shocked = rng.random((days, *chance.shape)) < chance
     states = np.zeros((days, *batch.last_block.shape))
-    states[..., :INFECTION] = rng.normal(0, np.sqrt(block.noise + shocked * priors.SHOCK_SD[:INFECTION] ** 2))
-    link = batch.prior.regime.link
-    states[..., [LEVEL, RAMP, SLOPE]] *= link.proportional(batch.paths[:, 0, -1:])
+    states[..., block] = rng.standard_normal(shocked.shape) * np.sqrt(dynamics.noise + shocked * kinds.sd[block] ** 2)
+    states[..., [trend.level, trend.ramp, trend.slope]] *= link.proportional(batch.paths.rt[:, -1:])
     for day in range(days):
-        states[day] += (states[day - 1] if day else batch.last_block) @ block.transition.T
-    rt = link.rt(states[..., LEVEL] + states[..., WAVE])
-    return np.array(
-        [rt, states[..., dynamics.SURPLUS], weekday_factors(states[..., WEEKDAY].T).T * np.exp(states[..., RUN])]
-    )
+        states[day] += (states[day - 1] if day else batch.last_block) @ dynamics.transition.T
+    rt = link.rt(states[..., trend.level] + states[..., trend.wave])
+    seen = weekday_factors(states[..., reports.weekday].T).T * np.exp(states[..., reports.correlated])
+    return np.array([rt, states[..., trend.surplus], seen])
 
 
-def _count(mean: Array, noise: priors.Noise, rng: np.random.Generator) -> Array:
+def _count(mean: Array, noise: Noise, rng: np.random.Generator) -> Array:
     scale = noise.linear + noise.quadratic * mean
     return rng.gamma(mean / scale, scale)

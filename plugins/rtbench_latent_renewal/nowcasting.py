@@ -3,44 +3,42 @@
 import numpy as np
 
 from rtbench import Estimate, Observations
-from rtbench_latent_renewal.dynamics import LATENESS
-from rtbench_latent_renewal.sampling import Batch, eventual_cases, hyperparameters
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.inference.sampling import Posterior
 from rtbench_toolkit.reporting import MOST_CASES, by_step
 
 _SETTLED = 1e-3
-_SKEW = 0.15
-"""More reports than expected can surprise by more than fewer can."""
+"""A count that is expected to change by less than this share is left as it is."""
 
 
-def nowcast(data: Observations, batches: list[Batch], rng: np.random.Generator) -> Estimate | None:
-    """None if no count is expected to change. Its draws are in the order of the batches, as the forecast's are.
+def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) -> Estimate | None:
+    """None if no count is expected to change. Its draws are in the posterior's order, as the forecast's are.
 
     A final count is normal around the model's mean, and the count so far, scaled up, is normal around the final one.
     The two are weighed by their variances. Steps after the last report have the model's mean alone.
     """
-    record, step = batches[0].model.record, data.step_days
+    record, step = posterior.model.observations[0].record, data.step_days
     unreported = np.arange(len(record)) > record.last[-1]
     unsettled = np.flatnonzero(unreported | (np.abs(1 - record.completeness) + record.shared_error > _SETTLED))
     if not len(unsettled):
         return None
     days = slice(unsettled[0] // step * step, None)
-    paths = np.concatenate([batch.paths for batch in batches])
-    daily = (eventual_cases(record, paths) * np.maximum(1 + paths[:, 3, -len(record) :], 0.1))[:, days] + 1e-9
-    lateness = np.concatenate([batch.last_block[:, LATENESS, None] for batch in batches])
-    surprise = np.maximum(1 + record.shared_error[days] * np.expm1(_SKEW * lateness) / _SKEW, 0.1)
+    daily, at = posterior.with_correlated_noise()[:, days] + 1e-9, posterior.model.layout.observations[0]
+    lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
+    surprise = np.maximum(1 + record.shared_error[days] * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)
     mean = by_step(daily, step)
     share = by_step(daily * record.completeness[days] / surprise, step) / mean
     counts = data.cases[-mean.shape[1] :]
     unknown = np.isnan(counts) | unreported[days][::step]
     counts, share = np.where(unknown, 0, counts), np.maximum(share, 1e-9)
 
-    linear, quadratic = np.array(hyperparameters(batches).reporting)[:, :, None]
+    linear, quadratic = np.array(posterior.hyper.reporting_noise(0))[:, :, None]
     prior = np.maximum(linear, 1) * mean + quadratic / step * mean**2
     error = np.abs(1 - share) / share * mean + (record.own_error[days][::step] * mean) ** 2
     trust = np.where(unknown, 0, prior / (prior + error))
     late, variance = mean + trust * (counts / share - mean) - counts, (1 - trust) * prior
     late = rng.normal(late, np.sqrt(np.maximum(variance - np.abs(late), 0)))
     late = np.clip(late, 0 if data.revisions is None else -counts, MOST_CASES)
-    draws = np.full((len(paths), len(data)), np.nan)
+    draws = np.full((len(daily), len(data)), np.nan)
     draws[:, -len(counts) :] = np.maximum(counts + np.sign(late) * rng.poisson(np.abs(late)), 0)
     return Estimate.from_draws(draws)

@@ -1,221 +1,161 @@
-"""The model's priors. Time is in days.
+"""The model's priors and constants, and the forecast's. Time is in days unless it is said to be in generations.
 
-Rt is a function of its trend, which is a level plus a wave. The prior is a mixture of three regimes, in which the
-trend is rough, smooth or in pieces. Each has its own link, hyperparameters and rates of shocks.
+Each says how it was chosen: "scenarios" is on seed 1000 of the bundled scenarios, "real" is on the development splits
+of the real data, and "judged" is by reasoning alone. The trend is the scale on which Rt moves: near Rt = 1, a change of
+0.1 in the trend changes Rt by 0.1.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
 from typing import NamedTuple
-
-import numpy as np
-
-from rtbench_latent_renewal.kalman import CHANNELS, DRIVE, INFECTION, LEVEL, RAMP, REPORT, RUN, SLOPE
-from rtbench_toolkit import Array
-
-
-class Noise(NamedTuple):
-    """A count with mean μ has variance linear · μ + quadratic · μ²."""
-
-    linear: float
-    quadratic: float
-
-
-class Hyperparameters(NamedTuple):
-    walk: float
-    """The sd of the level's daily change."""
-    wave: float
-    """The sd of the smooth part of the trend."""
-    wave_days: float
-    """Its time scale: the period over 2π."""
-    damping: float
-    """Its damping ratio. At 1 it is a Matérn 7/2 process, and near 0 a regular cycle."""
-    superspreading: float
-    """The coefficient of variation of one person's infectiousness: 1/√k."""
-    scale: float
-    """A count with mean μ has variance scale² μ + cv² μ², split between transmission and reporting."""
-    scale_ratio: float
-    """Transmission's scale over reporting's. Data fix the totals well and the ratios poorly, hence this form."""
-    cv: float
-    cv_ratio: float
-    run: float
-    """The sd of the share by which reports run high or low for days on end."""
-    run_days: float
-    """The days in which a run fades by a factor e."""
-    weekday: float
-    """The sd of the weekday effects."""
-    weekday_drift: float
-    """The sd of their daily change."""
-    batch: float
-    """Where short and long reports are mixed, the sd of a long one's own relative error."""
-
-    @property
-    def reporting(self) -> Noise:
-        return Noise(self.scale**2 / (1 + self.scale_ratio**2), self.cv**2 / (1 + self.cv_ratio**2))
-
-    @property
-    def transmission(self) -> Noise:
-        linear, quadratic = self.reporting
-        return Noise(linear * self.scale_ratio**2, quadratic * self.cv_ratio**2)
-
-
-TREND = slice(0, 4)
-"""The hyperparameters that differ between regimes."""
-IS_SD = np.array([not name.endswith(("_days", "damping", "_ratio")) for name in Hyperparameters._fields])
 
 
 class LogNormal(NamedTuple):
+    """The prior of a hyperparameter. With a `log_sd` of 0 it is fixed."""
+
     median: float
     log_sd: float
-    cap: float = np.inf
+    cap: float = math.inf
     """A draw x becomes x / (1 + (x / cap)⁴)^¼."""
+    floor: float = 0.0
+    """After that, it becomes (x⁴ + floor⁴)^¼."""
 
 
-_ABSENT = LogNormal(0.0, 0.0)
+class Rate(NamedTuple):
+    """The gamma prior of the daily rate of a kind of shock: as if so many had come in so many days."""
+
+    shocks: float
+    days: float
 
 
-def surplus_unit(pressure: Array) -> Array:
-    """The sd of infection pressure at k = 1. It is held below √Λ at low Λ, where a normal would reach far below 0."""
-    return pressure / np.sqrt(pressure + FEW_INFECTORS)
+ABSENT, UNUSED = LogNormal(0.0, 0.0), LogNormal(1.0, 0.0)
 
-
-class Link(NamedTuple):
-    """Rt = (1 + trend / power)^power, with a softplus that keeps the base positive.
-
-    At power 1 a step keeps its size wherever it is moved. Higher powers approach the exponential.
-    """
-
-    power: float
-
-    def rt(self, trend: Array) -> Array:
-        scaled = (self.power + trend) / SOFTNESS
-        base = SOFTNESS / self.power * (np.maximum(scaled, 0) + np.log1p(np.exp(-np.abs(scaled))))
-        return base**self.power
-
-    def trend(self, rt: Array) -> Array:
-        scaled = self.power * rt ** (1 / self.power) / SOFTNESS
-        return SOFTNESS * (scaled + np.log(-np.expm1(-scaled))) - self.power
-
-    def slope(self, rt: Array) -> Array:
-        """The derivative of Rt in the trend."""
-        base = rt ** (1 / self.power)
-        return -np.expm1(-self.power * base / SOFTNESS) * rt / base
-
-    def proportional(self, rt: Array) -> Array:
-        """The factor that makes a change of the trend proportional to Rt."""
-        return np.maximum(rt, STEADIEST_RT) ** (1 / self.power)
+# How Rt moves.
 
 
 class Regime(NamedTuple):
-    """One way in which Rt can move."""
+    """One way in which Rt can move. All its numbers were chosen on the scenarios."""
 
     name: str
     weight: float
-    link: Link
-    trend: tuple[LogNormal, LogNormal, LogNormal, LogNormal]
-    """The priors of walk, wave, wave_days and damping."""
+    """Its prior probability."""
+    power: float
+    """Of the link from the trend to Rt."""
     first_level: tuple[float, float]
-    """Mean and sd."""
+    """The mean and sd of the trend on the first day."""
     level_kept: float
-    """Each day. Below 1, it draws Rt towards 1."""
-    changes: tuple[float, float]
-    """The gamma prior of the rate of each kind of change in the trend: as if so many had come in so many days."""
+    """The share of the level that is kept each day. Below 1, it draws Rt towards 1."""
+    changes: Rate
+    """Of steps, of ramps and of bends."""
+    walk: LogNormal
+    """The sd of the level's daily change."""
+    wave: LogNormal = ABSENT
+    """The sd of the smooth part of the trend."""
+    wave_days: LogNormal = UNUSED
+    """Its period in days, over 2π."""
+    damping: LogNormal = UNUSED
+    """Its damping ratio."""
 
 
-_NO_WAVE = (_ABSENT, LogNormal(1.0, 0.0), LogNormal(1.0, 0.0))
-_WAVE = (LogNormal(0.36, 0.7), LogNormal(12.0, 0.65), LogNormal(0.35, 1.2))
-ROUGH = Regime("rough", 0.3, Link(2), (LogNormal(0.045, 0.6), *_NO_WAVE), (0.2, 0.5), 0.99, (0.15, 150.0))
-SMOOTH = Regime("smooth", 0.35, Link(2), (LogNormal(0.003, 1.1), *_WAVE), (0.1, 0.4), 1.0, (0.1, 150.0))
-PIECES = Regime("pieces", 0.35, Link(1), (LogNormal(0.002, 1.3), *_NO_WAVE), (0.4, 0.7), 1.0, (0.5, 100.0))
+ROUGH = Regime("rough", 0.3, 2, (0.2, 0.5), 0.99, Rate(0.15, 150), walk=LogNormal(0.045, 0.6))
+SMOOTH = Regime(
+    *("smooth", 0.35, 2, (0.1, 0.4), 1.0, Rate(0.1, 150)),
+    walk=LogNormal(0.003, 1.1),
+    wave=LogNormal(0.36, 0.7),
+    wave_days=LogNormal(12.0, 0.65),
+    damping=LogNormal(0.35, 1.2),
+)
+PIECES = Regime("pieces", 0.35, 1, (0.4, 0.7), 1.0, Rate(0.5, 100), walk=LogNormal(0.002, 1.3))
+REGIMES = ROUGH, SMOOTH, PIECES
 
-# Without the caps, an outbreak's whole rise and fall could pass for luck in transmission.
-_SUPERSPREADING = LogNormal(0.85, 1.2, cap=3.5)
-# Scale, its ratio, cv and its ratio. Cases counted on their day of infection may have no reporting noise at all.
-_NOISE = [LogNormal(1.0, 0.3), LogNormal(2.0, 1.2), LogNormal(0.04, 2.0, cap=1.1), LogNormal(0.5, 2.2)]
-# A delay scatters cases like a Poisson process, and leaves noise in transmission looking like a change of Rt.
-_NOISE_WITH_DELAY = [
-    LogNormal(1.2, 0.3),
-    LogNormal(0.8, 0.5, cap=1.5),
-    LogNormal(0.04, 1.8, cap=1.1),
-    LogNormal(0.2, 1.2, cap=0.8),
-]
-_RUNS, _NO_RUNS = [LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5)], [_ABSENT, LogNormal(1.0, 0.0)]
-CHANCE_OF_RUNS = 0.2
-"""That reports run high or low for days on end. Runs can mimic quick changes of Rt, so they need evidence."""
-_BATCH = LogNormal(0.07, 1.2, cap=0.6)
-# Without the caps, effects that cancel within reports of several days could pass for noise.
-_WEEKDAY = [LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)]
-
-SHOCK_SD = np.zeros(CHANNELS)
-SHOCK_SD[[LEVEL, RAMP, SLOPE, DRIVE, RUN, INFECTION]] = 0.5, 0.5, 0.015, 1.0, 0.4, 5.0
+STEP_SD = RAMP_SD = 0.5
+"""In the trend. Scenarios."""
+BEND_SD = 0.015
+"""In the trend's daily change. Scenarios."""
+PULSE_SD, PULSES = 1.0, Rate(0.05, 50)
+"""In the trend. Scenarios."""
+SLOPE_KEPT, RAMP_KEPT, PULSE_KEPT = 0.995, 0.55, 0.4
+"""Shares kept each day. A slope lasts about 200 days, a ramp takes a week, and a pulse three days. Judged."""
 FIRST_DAY_EXPOSURE = 60.0
-"""A series may begin far from Rt = 1 or with a trend under way, so its first day has the steps and bends of 60."""
-
+"""Days. A series may begin far from Rt = 1, so its first day is as likely to hold a step or a bend as 60. Scenarios."""
 STEADIEST_RT = 0.8
-"""The walk and the shocks to the trend are in proportion to Rt, or to this if Rt is lower."""
+"""The walk and the shocks to the trend are in proportion to Rt, or to this Rt if it is lower. Scenarios."""
 SOFTNESS = 0.25
-"""The width of the softplus's bend."""
+"""In the trend: the width of the bend that keeps Rt above 0. Judged."""
+
+# Transmission.
+
+SUPERSPREADING = LogNormal(0.85, 1.2, cap=3.5)
+"""1/√k. Without the cap, an outbreak's whole rise and fall could pass for luck in transmission. Scenarios."""
 FEW_INFECTORS = 10.0
-"""The pressure at which `surplus_unit` halves the variance."""
+"""Infections a day. Below this pressure superspreading is held down, or a normal would reach far below 0. Judged."""
 BACKGROUND = 0.005
-"""Infections a day from sources that are not in the data."""
+"""Infections a day from sources that are not in the data. Judged."""
+INTRODUCTION_SD, INTRODUCTIONS = 5.0, Rate(0.2, 200)
+"""Infections. Scenarios."""
+EARLIER_MEAN, EARLIER_SHARED, EARLIER_OWN = 0.6, 0.3, 0.1
+"""The infections before the first day, relative to the first counts carried back: their mean, and the variance that
+they share and that each has alone. That spans a first case and a start in mid-outbreak. Scenarios."""
+FIRST_DAY_SEEDING, FIRST_GENERATION_SEEDING = 4.0, 0.5
+"""The sd of the infections from outside, relative to the first counts. Scenarios."""
+
+# Noise in transmission and in reporting.
+
+
+class NoisePriors(NamedTuple):
+    """A count with mean μ has variance scale² μ + cv² μ². The ratios are of transmission's part over reporting's."""
+
+    scale: LogNormal
+    cv: LogNormal
+    scale_ratio: LogNormal
+    cv_ratio: LogNormal
+
+
+NOISE = NoisePriors(LogNormal(1.0, 0.3), LogNormal(0.04, 2.0, cap=1.1), LogNormal(2.0, 1.2), LogNormal(0.5, 2.2))
+"""Cases that are counted on their day of infection may have no reporting noise at all. Scenarios."""
+NOISE_WITH_DELAY = NoisePriors(
+    LogNormal(1.2, 0.3), LogNormal(0.04, 1.8, cap=1.1), LogNormal(0.8, 0.5, cap=1.5), LogNormal(0.2, 1.2, cap=0.8)
+)
+"""A delay scatters cases like a Poisson process, and noise in transmission then looks like Rt changing. Scenarios."""
 COUNT_FLOOR = 0.25
-"""Added to a mean before its variance is taken: near 0, one case would be an extreme event to a normal law."""
+"""Cases. It is added to a mean before its variance is taken, or near 0 one case would be an extreme event. Judged."""
 CV_FLOOR = 5e-3
-"""No report is more exact than this, which keeps the filter accurate at any count."""
+"""A share of the count. No report is more exact than this, which keeps the filter accurate at any count. Judged."""
 
+# Reporting. Each sd is a share of the expected count.
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """A regime's prior for one kind of data. Inference works on scores, which are standard normal under it."""
+CORRELATED, CORRELATED_DAYS = LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5)
+"""The sd of the correlated noise, and the days in which it fades by a factor e. Scenarios and real."""
+CHANCE_OF_CORRELATED = 0.2
+CORRELATED_SPAN = 9.0
+"""Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
+LAPSE_SD, LAPSES = 0.4, Rate(0.1, 200)
+"""A shock to the correlated noise. Real."""
+WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)
+"""The sd of the weekday effects, and of their daily change. Without the caps, effects that cancel within reports of
+several days could pass for noise. Scenarios."""
+BATCH, BATCH_DAYS = LogNormal(0.07, 1.2, cap=0.6), 6
+"""The sd of the further error of a report of so many days or more, where shorter ones are mixed with it. Real."""
+OUTLIERS = Rate(0.2, 100)
+"""Scenarios."""
+UPSET_EXPOSURE = 500.0
+"""Reports. One that is sure to be upset by a revision is as likely to be an outlier as so many others. Real."""
+UNPLACED_CORRECTION_SD = 0.3
+"""The further error of a count that is marked as doubtful. Scenarios."""
 
-    regime: Regime
-    delay: bool
-    weekday: bool
-    batches: bool = False
-    runs: bool = False
+# What the counts cannot tell.
 
-    @property
-    def weight(self) -> float:
-        return self.regime.weight * (CHANCE_OF_RUNS if self.runs else 1 - CHANCE_OF_RUNS)
+DRIFT_BY_CORRELATED = 0.02
+"""The further sd of ascertainment's daily change, for each unit of the correlated noise's sd. Scenarios."""
 
-    @cached_property
-    def table(self) -> Array:
-        """Rows of medians, log sds and caps."""
-        noise = _NOISE_WITH_DELAY if self.delay else _NOISE
-        weekday = _WEEKDAY if self.weekday else [_ABSENT] * 2
-        runs = _RUNS if self.runs else _NO_RUNS
-        batch = _BATCH if self.batches else _ABSENT
-        return np.array([*self.regime.trend, _SUPERSPREADING, *noise, *runs, *weekday, batch]).T
+# The nowcast and the forecast. Time is in generations, and all were chosen on real data.
 
-    @property
-    def log_sd(self) -> Array:
-        """0 for a hyperparameter that is fixed."""
-        return self.table[1]
-
-    def values(self, scores: Array) -> Hyperparameters:
-        median, log_sd, cap = self.table
-        draw = median * np.exp(log_sd * scores)
-        return Hyperparameters(*(draw / (1 + (draw / cap) ** 4) ** 0.25).tolist())
-
-    def scores(self, values: Hyperparameters) -> Array:
-        """The inverse of `values`, well below the caps."""
-        free, scores = self.log_sd > 0, np.zeros(len(values))
-        scores[free] = np.log(np.array(values)[free] / self.table[0, free]) / self.log_sd[free]
-        return scores
-
-    @cached_property
-    def can_shock(self) -> Array:
-        """1 or 0 by channel. Under a delay, a pulse in Rt would look too like a run of high reports."""
-        possible = np.zeros(CHANNELS)
-        possible[[LEVEL, RAMP, SLOPE, INFECTION, REPORT]] = 1
-        possible[RUN], possible[DRIVE] = self.runs, not (self.delay or self.regime.trend[1].median)
-        return possible
-
-    @cached_property
-    def shock_rates(self) -> Array:
-        """The shape and the rate, by channel, of the gamma prior of the daily number of shocks."""
-        table = np.ones((CHANNELS, 2))
-        table[[LEVEL, RAMP, SLOPE]], table[INFECTION], table[REPORT] = self.regime.changes, (0.2, 200), (0.2, 100)
-        table[RUN], table[DRIVE] = (0.1, 200), (0.05, 50)
-        return np.ascontiguousarray(table.T)
+LATE_SKEW = 0.15
+"""The skew of the reports still to come: more than expected can surprise by more than fewer can."""
+FADING = 0.25
+"""The rate at which log Rt fades towards 0."""
+SURPRISE, SURPRISE_FADING = 0.08, 0.3
+"""The sd of a generation's change in log Rt of which the series gave no sign, and the rate at which it fades."""
+RESPONSE, RESPONSE_MEMORY, MOST_EXCESS = 0.04, 18, 2.0
+"""Log Rt falls by 0.04 for each factor e, up to two, by which infections pass their mean over 18 generations."""
+MISFIT_CARRIED, MOST_MISFIT = 0.5, 0.4
+"""The share of the last week's log misfit that lasts, and the largest misfit that counts."""

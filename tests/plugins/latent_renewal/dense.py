@@ -2,47 +2,49 @@
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, INFECTION, LEVEL, REPORT, RUN, WAVE, WEEKDAY
-from rtbench_latent_renewal.model import Model
-from rtbench_latent_renewal.priors import SMOOTH, Prior
-from rtbench_latent_renewal.record import read
-from tests.plugins.latent_renewal.series import outbreak
+from rtbench_latent_renewal.model.observation import ObservationProcess
+from rtbench_latent_renewal.priors import SMOOTH
+from rtbench_latent_renewal.reports.record import read
+from tests.plugins.latent_renewal.series import model_of, outbreak
 
 
-def small_problem(seed, days=24, *, delay=True, weekday=True):
-    """The system and the shocks' prior, for a series with a missing day and a report of three days."""
+def small_problem(seed, days=24, *, delay=True, weekday=True, second_signal=False):
+    """The model, its system and the shocks' prior, for a series with a missing day and a report of three days."""
     data = outbreak(np.linspace(1.3, 0.9, days), seed, delay="gamma:mean=3,sd=2" if delay else None)
     cases, report_steps = data.cases.copy(), np.ones(days)
     cases[4], cases[8:11], report_steps[8:11] = np.nan, cases[8:11].mean(), [0, 0, 3]
-    model = Model(read(data.replace(cases=cases, report_steps=report_steps))[0], weekday=weekday, shocks=True)
-    prior = Prior(SMOOTH, delay=delay, weekday=weekday, runs=True)
+    later = data.replace(cases=np.where(np.arange(days) % 3, data.cases / 5, np.nan), delay="gamma:mean=5,sd=2")
+    others = [ObservationProcess(read(later)[0], not weekday, scale=0.2)] * second_signal
+    model = model_of(data.replace(cases=cases, report_steps=report_steps), *others, weekday=weekday)
+    prior = model.prior(SMOOTH)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))
-    linear = model.around(model.guess, SMOOTH.link)
-    return linear.system(prior, hyper), linear.shock_prior(prior, hyper)
+    linear = model.around(model.guess, SMOOTH)
+    return model, linear.system(hyper), linear.shock_prior(model.shock_kinds(prior), hyper)
 
 
-def transition_matrix(system):
-    sparse, matrix = system.transition, np.eye(len(system.start))
-    matrix[: sparse.size] = 0
-    matrix[sparse.rows, sparse.columns] = sparse.weights
-    return matrix
+def stacked(smoothed):
+    """The watched states and then the infections, of shape (paths, series, days)."""
+    return np.concatenate([smoothed.watched, smoothed.infections[:, None, -smoothed.watched.shape[2] :]], axis=1)
 
 
 class Dense:
     """Everything as a linear map of one vector: the first state, and then all the disturbances."""
 
-    def __init__(self, system):
-        (days, size), block = system.renewal.shape, system.transition.size
-        unit = np.eye(size + days * CHANNELS)
+    def __init__(self, model, system):
+        layout, days, size = model.layout, model.days, model.layout.size
+        unit, transition = np.eye(size + days * layout.channels), np.eye(size)
+        transition[: layout.block, : layout.block] = system.transition
         state, reports, path = unit[:size], [], []
-        for day, disturbance in enumerate(unit[size:].reshape(days, CHANNELS, -1)):
-            state = transition_matrix(system) @ state
-            state[:INFECTION] += disturbance[:INFECTION]
-            infections = system.renewal[day] @ state + disturbance[INFECTION]
-            state[block + day % (size - block)] = infections
-            path.append([state[LEVEL] + state[WAVE], state[WEEKDAY], infections, state[RUN]])
-            if system.observed[day]:
-                reports.append(system.report[day] @ state + disturbance[REPORT])
+        for day, disturbance in enumerate(unit[size:].reshape(days, layout.channels, -1)):
+            state = transition @ state
+            state[: layout.infection] += disturbance[: layout.infection]
+            infections = system.renewal[day] @ state + disturbance[layout.infection]
+            state[layout.block + day % layout.ring] = infections
+            path.append([*state[model.watch], infections])
+            rows = system.reports.reshape(days, -1, size)[day]
+            for row, observed, at in zip(rows, system.observed[day], layout.observations, strict=True):
+                if observed:
+                    reports.append(row @ state + disturbance[at.report])
         reports, path = np.array(reports), np.array(path).transpose(1, 0, 2)
         mean = np.concatenate([system.start, system.inputs.ravel()])
         covariance = np.diag(np.concatenate([np.zeros(size), system.variances.ravel()]))

@@ -1,7 +1,8 @@
-"""The rough regime with runs and without shocks, with no linearisation and with gamma noise, sampled by NUTS.
+"""The rough regime with correlated noise and no shocks, with no linearisation and with gamma noise, sampled by NUTS.
 
-The position holds the hyperparameters' scores, the level, the innovations of superspreading and of the runs, and the
-log infections. Only the priors' numbers and the first days' prior come from the plugin.
+The position holds the hyperparameters' scores, the level, the innovations of superspreading and of the correlated
+noise, and the log infections.
+Only the priors' numbers and the first days' prior come from the plugin.
 """
 
 import math
@@ -15,34 +16,34 @@ from scipy.signal import lfilter
 
 from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.model import Model
-from rtbench_latent_renewal.modes import find_modes
-from rtbench_latent_renewal.record import read
-from rtbench_latent_renewal.sampling import chain
-from tests.plugins.latent_renewal.series import outbreak, random_walk
+from rtbench_latent_renewal.inference.modes import find_modes
+from rtbench_latent_renewal.inference.sampling import chain
+from rtbench_latent_renewal.model.hyperparameters import ObservationParameters, TransmissionParameters
+from rtbench_latent_renewal.model.transmission import Link
+from tests.plugins.latent_renewal.series import model_of, outbreak, random_walk
 
-FREE = [0, 4, 5, 6, 7, 8, 9, 10]
-"""Walk, superspreading, scale, its ratio, cv, its ratio, run and run_days."""
+NAMES = "walk", "superspreading", "scale", "scale_ratio", "cv", "cv_ratio", "correlated_noise", "correlated_days"
+FREE = [(TransmissionParameters._fields + ObservationParameters._fields).index(name) for name in NAMES]
 HYPER = len(FREE)
 SOFTNESS, STEADIEST, FLOOR, BACKGROUND = priors.SOFTNESS, priors.STEADIEST_RT, priors.COUNT_FLOOR, priors.BACKGROUND
 KEPT, (FIRST_MEAN, FIRST_SD) = priors.ROUGH.level_kept, priors.ROUGH.first_level
-LINK, POWER, FEW = priors.ROUGH.link, priors.ROUGH.link.power, priors.FEW_INFECTORS
+LINK, POWER, FEW = Link(priors.ROUGH.power), priors.ROUGH.power, priors.FEW_INFECTORS
 
 
 def series():
-    """120 days of a wandering Rt, with a delay, and reports that are overdispersed and come in runs."""
+    """120 days of a wandering Rt, with a delay, and reports that are overdispersed and have correlated noise."""
     data = outbreak(random_walk(120, seed=1), seed=1, seeds=300, delay="gamma:mean=5,sd=3", dispersion=50)
-    runs = lfilter([1], [1, -0.75], np.random.default_rng(1).normal(0, 0.08, 120))
-    return data.replace(cases=np.round(data.cases * (1 + runs)))
+    errors = lfilter([1], [1, -0.75], np.random.default_rng(1).normal(0, 0.08, 120))
+    return data.replace(cases=np.round(data.cases * (1 + errors)))
 
 
 def approximate_posterior(data, draws, rng):
     """The plugin's draws of Rt and of the hyperparameters, in the rough regime."""
-    model = Model(read(data)[0], weekday=False, shocks=False)
-    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH and one.prior.runs)
+    model = model_of(data, shocks=False)
+    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH and one.correlated)
     batches = list(islice(chain(mode, rng), draws // 30))
-    rt = np.concatenate([batch.paths[:, 0, model.ring :] for batch in batches])
-    return rt, np.array([batch.hyper for batch in batches])[:, FREE]
+    rt = np.concatenate([batch.paths.rt for batch in batches])
+    return rt, np.array([batch.hyper.flat() for batch in batches])[:, FREE]
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -62,14 +63,14 @@ def gamma_terms(log_value, mean, variance):
 
 @njit
 def coefficients(scores, table):
-    """Walk, superspreading, the linear and quadratic variances of transmission and then of reporting, and the runs'
-    sd, share kept and daily sd."""
+    """Walk, superspreading, the linear and quadratic variances of transmission and then of reporting, and the
+    correlated noise's sd, share kept and daily sd."""
     draw = table[0] * np.exp(table[1] * scores)
-    walk, spread, scale, scale_ratio, cv, cv_ratio, run, run_days = draw / (1 + (draw / table[2]) ** 4) ** 0.25
+    walk, spread, scale, scale_ratio, cv, cv_ratio, error, error_days = draw / (1 + (draw / table[2]) ** 4) ** 0.25
     linear, quadratic = scale**2 / (1 + scale_ratio**2), cv**2 / (1 + cv_ratio**2)
-    kept = math.exp(-1 / run_days)
+    kept = math.exp(-1 / error_days)
     noise = linear * scale_ratio**2, quadratic * cv_ratio**2, linear, quadratic
-    return np.array([walk, spread, *noise, run, kept, run * math.sqrt(1 - kept**2)])
+    return np.array([walk, spread, *noise, error, kept, error * math.sqrt(1 - kept**2)])
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -79,8 +80,10 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
     level, shove, jolt = position[HYPER : HYPER + 3 * days].reshape(3, days)
     by_level, by_shove, by_jolt = gradient[HYPER : HYPER + 3 * days].reshape(3, days)
     hyper, logs, by_logs = position[:HYPER], position[HYPER + 3 * days :], gradient[HYPER + 3 * days :]
-    walk, spread, linear, quadratic, report_linear, report_quadratic, run_sd, kept, jolt_sd = coefficients(hyper, table)
-    by, runs, by_runs = np.zeros(9), np.zeros(days), np.zeros(days)
+    walk, spread, linear, quadratic, report_linear, report_quadratic, error_sd, kept, jolt_sd = coefficients(
+        hyper, table
+    )
+    by, errors, by_errors = np.zeros(9), np.zeros(days), np.zeros(days)
     infections, by_infections, by_cluster = np.exp(logs), np.zeros(len(logs)), np.zeros(days)
     pull = earlier_precision @ (logs[:before] - earlier_mean)
     total = -0.5 * (hyper @ hyper + shove @ shove + jolt @ jolt + pull @ (logs[:before] - earlier_mean))
@@ -128,13 +131,13 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
         by[3] += by_variance * plain**2
 
         variance = report_linear * (expected + FLOOR) + report_quadratic * expected**2
-        runs[day] = kept * runs[day - 1] + jolt_sd * jolt[day] if day else run_sd * jolt[0]
-        if runs[day] <= -1:
+        errors[day] = kept * errors[day - 1] + jolt_sd * jolt[day] if day else error_sd * jolt[0]
+        if errors[day] <= -1:
             return -np.inf, gradient
-        density, _, by_mean, by_variance = gamma_terms(log_cases[day], expected * (1 + runs[day]), variance)
-        by_runs[day] = by_mean * expected
+        density, _, by_mean, by_variance = gamma_terms(log_cases[day], expected * (1 + errors[day]), variance)
+        by_errors[day] = by_mean * expected
         total += density
-        by_expected = by_mean * (1 + runs[day]) + by_variance * (report_linear + 2 * report_quadratic * expected)
+        by_expected = by_mean * (1 + errors[day]) + by_variance * (report_linear + 2 * report_quadratic * expected)
         by[4] += by_variance * (expected + FLOOR)
         by[5] += by_variance * expected**2
         for lag in range(min(len(generation), now + 1)):
@@ -146,11 +149,11 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
     for day in range(days - 1, -1, -1):
         by_early, carried = memory * by_early + (1 - memory) * carried, by_cluster[day] + memory * carried
         by_shove[day] = (1 - memory) * by_early - shove[day]
-        by_jolt[day] = by_runs[day] * (jolt_sd if day else run_sd) - jolt[day]
-        by[8 if day else 6] += by_runs[day] * jolt[day]
+        by_jolt[day] = by_errors[day] * (jolt_sd if day else error_sd) - jolt[day]
+        by[8 if day else 6] += by_errors[day] * jolt[day]
         if day:
-            by[7] += by_runs[day] * runs[day - 1]
-            by_runs[day - 1] += kept * by_runs[day]
+            by[7] += by_errors[day] * errors[day - 1]
+            by_errors[day - 1] += kept * by_errors[day]
     for i in range(HYPER):
         nudge = np.zeros(HYPER)
         nudge[i] = 1e-5
@@ -161,18 +164,21 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
 
 def exact_model(data):
     """The log density with its gradient, a starting point, and the prior of the hyperparameters."""
-    model = Model(read(data)[0], weekday=False, shocks=False)
-    prior = priors.Prior(priors.ROUGH, delay=model.delayed, weekday=False, runs=True)
+    model = model_of(data, shocks=False)
+    prior = model.prior(priors.ROUGH)
+    transmission = model.transmission
     # The days before the first are log-normal here, with the plugin's means and covariances.
-    covariance = np.log1p(model.earlier_covariance / np.outer(model.earlier_mean, model.earlier_mean))
+    covariance = np.log1p(
+        transmission.earlier_covariance / np.outer(transmission.earlier_mean, transmission.earlier_mean)
+    )
     constants = (
-        np.ascontiguousarray(prior.table[:, FREE]),
+        np.ascontiguousarray(np.array(prior.priors.flat())[FREE].T),
         np.log(data.cases),
-        model.record.generation,
-        model.record.delay,
-        brentq(lambda kept: 2 * kept / (1 - kept) ** 2 - model.generation_variance, 0, 0.99),
-        model.seeding,
-        np.log(model.earlier_mean) - np.diag(covariance) / 2,
+        transmission.generation,
+        model.observations[0].record.delay,
+        brentq(lambda kept: 2 * kept / (1 - kept) ** 2 - transmission.generation_variance, 0, 0.99),
+        transmission.seeding,
+        np.log(transmission.earlier_mean) - np.diag(covariance) / 2,
         np.linalg.inv(covariance),
     )
     start = np.concatenate(
@@ -208,7 +214,7 @@ def exact_posterior(data, *, tune, draws):
     sizes = np.array([arviz.ess(column[None]) for column in sample.T])
     return {
         "rt": LINK.rt(sample[:, HYPER:]),
-        "hyper": np.array([prior.values(row) for row in scores])[:, FREE],
+        "hyper": np.array([prior.values(row).flat() for row in scores])[:, FREE],
         "rt_ess": sizes[HYPER:],
         "hyper_ess": sizes[:HYPER],
         "divergences": int(trace.sample_stats["diverging"].sum()),

@@ -3,6 +3,10 @@
 import numpy as np
 
 import rtbench
+from rtbench_latent_renewal.model.joint import Model
+from rtbench_latent_renewal.model.observation import ObservationProcess
+from rtbench_latent_renewal.model.transmission import Renewal
+from rtbench_latent_renewal.reports.record import imported_infections, read
 
 INTERVAL = rtbench.Distribution.parse("gamma:mean=4.8,sd=2.3")
 
@@ -33,6 +37,13 @@ def outbreak(rt, seed=0, *, seeds=100, delay=None, dispersion=None, transmission
     if delay or dispersion:
         cases = scatter(cases, dispersion)
     return rtbench.Observations(cases[30:], INTERVAL, delay=delay, imported=imported)
+
+
+def model_of(data, *others, weekday=False, shocks=True):
+    """The model of a series, with any further observation processes."""
+    record = read(data)[0]
+    renewal = Renewal(np.array(data.generation_weights), imported_infections(data, record))
+    return Model(renewal, [ObservationProcess(record, weekday), *others], shocks=shocks)
 
 
 def fit(data, settings="", seed=0):

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 import rtbench
-from rtbench_latent_renewal.fitting import LONGEST_STRETCH, OVERLAP, stretches
+from rtbench_latent_renewal.inference.fitting import LONGEST_STRETCH, OVERLAP, stretches
 from tests.plugins.latent_renewal.series import INTERVAL, fit, outbreak, random_walk
 from tests.support import shared
 
@@ -65,16 +65,16 @@ def test_it_learns_where_the_noise_lies():
 
 def test_reports_that_run_high_and_low_are_not_transmission():
     data = outbreak(np.full(200, 1.0), seeds=2000, delay=DELAY)
-    runs = lfilter([1], [1, -0.75], np.random.default_rng(0).normal(0, 0.13, 200))
-    noisy = fit(data.replace(cases=np.round(data.cases * np.exp(runs))))
-    assert noisy.diagnostics["run"] == pytest.approx(runs.std(), rel=0.3)
+    noise = lfilter([1], [1, -0.75], np.random.default_rng(0).normal(0, 0.13, 200))
+    noisy = fit(data.replace(cases=np.round(data.cases * np.exp(noise))))
+    assert noisy.diagnostics["correlated_noise"] == noisy.diagnostics["run"] == pytest.approx(noise.std(), rel=0.3)
     assert np.abs(noisy.median - 1)[14:].max() < 0.06
     assert fit(data).diagnostics["run"] == 0
 
 
 @pytest.mark.parametrize("delay", [None, "gamma:mean=4,sd=2"])
 @pytest.mark.parametrize("period", [14, 20, 28])
-def test_a_quick_cycle_in_rt_is_not_taken_for_runs_of_reports(period, delay):
+def test_a_quick_cycle_in_rt_is_not_taken_for_correlated_noise(period, delay):
     rt = 1 + 0.45 * np.sin(np.arange(100) * 2 * np.pi / period)
     assert error(fit(outbreak(rt, seed=period, delay=delay)), rt) < 0.1
 

@@ -3,35 +3,38 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtbench_latent_renewal.kalman import information, mean_path, run_filter, scores
-from rtbench_latent_renewal.sampling import draw_paths
-from tests.plugins.latent_renewal.dense import Dense, small_problem
+from rtbench_latent_renewal.inference.kalman import information, own_scores, posterior_mean, run_filter
+from rtbench_latent_renewal.inference.sampling import draw_paths
+from rtbench_latent_renewal.inference.shocks import with_shocks
+from tests.plugins.latent_renewal.dense import Dense, small_problem, stacked
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
-@given(seed=st.integers(0, 1000), days=st.integers(12, 40), delay=st.booleans(), weekday=st.booleans())
-def test_the_filter_and_smoother_match_dense_linear_algebra(seed, days, delay, weekday):
-    system, _ = small_problem(seed, days, delay=delay, weekday=weekday)
-    dense, filtered = Dense(system), run_filter(system)
+@given(
+    seed=st.integers(0, 1000), days=st.integers(12, 40), delay=st.booleans(), weekday=st.booleans(), two=st.booleans()
+)
+def test_the_filter_and_smoother_match_dense_linear_algebra(seed, days, delay, weekday, two):
+    model, system, _ = small_problem(seed, days, delay=delay, weekday=weekday, second_signal=two)
+    dense, filtered = Dense(model, system), run_filter(system)
     assert filtered.log_likelihood == pytest.approx(dense.log_likelihood, abs=1e-6)
-    score = scores(system, filtered, system.inputs, system.start)[0]
+    score = own_scores(system, filtered)
     np.testing.assert_allclose(score.ravel(), dense.score, rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(information(system, filtered).ravel(), np.diag(dense.hessian), rtol=1e-5, atol=1e-8)
-    np.testing.assert_allclose(mean_path(system)[:, -days:], dense.path, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(stacked(posterior_mean(system, model.watch))[0], dense.path, rtol=1e-6, atol=1e-7)
 
 
 def test_draws_have_the_posterior_mean_and_spread():
-    system, prior = small_problem(3)
-    dense = Dense(system)
-    paths = draw_paths(system, prior, (), 4000, 0, np.random.default_rng(0))[0][:, :, -24:]
+    model, system, prior = small_problem(3)
+    dense = Dense(model, system)
+    paths = stacked(draw_paths(system, prior, (), model.watch, 4000, 0, np.random.default_rng(0))[0])
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(paths.std(axis=0), dense.path_sd, rtol=0.06)
 
 
 def test_draws_with_fixed_shocks_match_a_system_with_wider_disturbances():
-    system, prior = small_problem(4)
+    model, system, prior = small_problem(4)
     shocks = tuple(np.flatnonzero(prior.exposure)[[30, 57, 74]].tolist())
-    dense = Dense(prior.widen(system, shocks))
-    paths = draw_paths(system, prior, shocks, 4000, 0, np.random.default_rng(0))[0][:, :, -24:]
+    dense = Dense(model, with_shocks(system, prior, shocks))
+    paths = stacked(draw_paths(system, prior, shocks, model.watch, 4000, 0, np.random.default_rng(0))[0])
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(paths.std(axis=0), dense.path_sd, rtol=0.06)

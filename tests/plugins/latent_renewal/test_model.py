@@ -2,15 +2,24 @@ import numpy as np
 import pytest
 
 import rtbench
-from rtbench_latent_renewal import dynamics, priors
-from rtbench_latent_renewal.kalman import CLUSTER, INFECTION, LEVEL, RAMP, REPORT, WAVE
-from rtbench_latent_renewal.model import Model, Path
-from rtbench_latent_renewal.record import read
-from tests.plugins.latent_renewal.series import INTERVAL
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.inference.modes import find_modes
+from rtbench_latent_renewal.model.joint import Path
+from rtbench_latent_renewal.model.observation import ObservationProcess
+from rtbench_latent_renewal.model.transmission import Link
+from rtbench_latent_renewal.reports.record import read
+from tests.plugins.latent_renewal.series import INTERVAL, model_of
 
-PRIOR = priors.Prior(priors.SMOOTH, delay=True, weekday=True)
-LINK = priors.SMOOTH.link
-HYPER = PRIOR.values(np.zeros(len(PRIOR.log_sd)))
+LINK = Link(priors.SMOOTH.power)
+
+
+def dynamics(**values):
+    """The block's transition, covariance and noise in the smooth regime, and the positions of transmission's states."""
+    model = model_of(rtbench.Observations(np.full(30, 50), INTERVAL), weekday=True)
+    prior, block = model.prior(priors.SMOOTH), slice(model.layout.block)
+    hyper = prior.values(np.zeros(len(prior.names)))
+    found = model.dynamics(priors.SMOOTH, hyper._replace(transmission=hyper.transmission._replace(**values)))
+    return found._replace(covariance=found.covariance[block, block]), model.layout.transmission
 
 
 def test_the_linear_model_is_exact_on_its_own_path():
@@ -20,28 +29,32 @@ def test_the_linear_model_is_exact_on_its_own_path():
     data = rtbench.Observations(
         np.full(days, 50), INTERVAL, delay="gamma:mean=4,sd=3", tests=tests, imported=imported, report_steps=steps
     )
-    record = read(data)[0]
-    model = Model(record, weekday=True, shocks=True)
+    model = model_of(data, weekday=True)
+    layout, (at,) = model.layout, model.layout.observations
     week = np.resize([0.2, 0.1, 0.0, 0.1, 0.3, -0.3, -0.4], days)
-    path = Path(rng.uniform(0.5, 2, days), week, rng.uniform(20, 80, model.ring + days))
-    linear, infectors = model.around(path, LINK), path.infections + np.pad(record.imported, (model.ring, 0))
-    pressure = np.convolve(infectors, data.generation_weights)[model.ring :]
-    cases = (
-        np.convolve(path.infections, data.delay_weights)[model.ring :][:days] * (1 + week) * tests / np.median(tests)
+    path = Path(rng.uniform(0.5, 2, days), rng.uniform(20, 80, layout.ring + days), week[None], np.zeros((1, days)))
+    prior, infectors = (
+        model.prior(priors.SMOOTH),
+        path.infections + np.pad(model.transmission.imported, (layout.ring, 0)),
     )
-    state = np.zeros(model.block + model.ring)
-    state[model.block :] = path.infections[: model.ring]
+    linear = model.around(path, priors.SMOOTH).system(prior.values(np.zeros(len(prior.names))))
+    pressure = np.convolve(infectors, data.generation_weights)[layout.ring :]
+    cases = (
+        np.convolve(path.infections, data.delay_weights)[layout.ring :][:days] * (1 + week) * tests / np.median(tests)
+    )
+    state = np.zeros(layout.size)
+    state[layout.infections] = path.infections[: layout.ring]
     for day in range(days):
-        state[LEVEL], state[dynamics.WEEKDAY_STATES] = LINK.trend(path.rt[day]), week[day - np.arange(6)]
-        renewed = linear.renewal[day] @ state + linear.inputs[day, INFECTION]
+        state[layout.transmission.level], state[list(at.week)] = LINK.trend(path.rt[day]), week[day - np.arange(6)]
+        renewed = linear.renewal[day] @ state + linear.inputs[day, layout.infection]
         assert renewed == pytest.approx(path.rt[day] * pressure[day] + priors.BACKGROUND)
-        state[model.block + day % model.ring] = path.infections[model.ring + day]
+        state[layout.block + day % layout.ring] = path.infections[layout.ring + day]
         if span := steps[day]:
-            miss = linear.report[day] @ state + linear.inputs[day, REPORT]
+            miss = linear.reports[day] @ state + linear.inputs[day, at.report]
             assert miss == pytest.approx(cases[day + 1 - span : day + 1].sum() - 50 * span)
 
 
-@pytest.mark.parametrize("link", [priors.Link(1), priors.Link(2)])
+@pytest.mark.parametrize("link", [Link(1), Link(2)])
 def test_the_link_has_the_stated_inverse_and_slope(link):
     trend = np.linspace(-1, 8, 50)
     np.testing.assert_allclose(link.trend(link.rt(trend)), trend, atol=1e-9)
@@ -50,16 +63,16 @@ def test_the_link_has_the_stated_inverse_and_slope(link):
 
 
 def test_a_critically_damped_wave_is_matern_seven_halves():
-    block = dynamics.block(PRIOR, HYPER._replace(wave=0.3, wave_days=20.0, damping=1.0), generation_variance=5)
+    block, at = dynamics(wave=0.3, wave_days=20.0, damping=1.0)
     for lag in (0, 10, 30, 80):
-        covariance = (np.linalg.matrix_power(block.transition, lag) @ block.covariance)[WAVE, WAVE]
+        covariance = (np.linalg.matrix_power(block.transition, lag) @ block.covariance)[at.wave, at.wave]
         matern = np.polyval([1 / 15, 2 / 5, 1, 1], lag / 20) * np.exp(-lag / 20)
         assert covariance / 0.09 == pytest.approx(matern, abs=1e-3)
 
 
 def test_a_ramp_reaches_the_level_in_full_and_mostly_within_a_week():
-    transition = dynamics.block(PRIOR, HYPER, generation_variance=5).transition
-    reached = [np.linalg.matrix_power(transition, days)[LEVEL, RAMP] for days in (2, 8, 60)]
+    block, at = dynamics()
+    reached = [np.linalg.matrix_power(block.transition, days)[at.level, at.ramp] for days in (2, 8, 60)]
     assert reached[0] < 0.25
     assert reached[1] > 0.9
     assert reached[2] == pytest.approx(1)
@@ -67,10 +80,32 @@ def test_a_ramp_reaches_the_level_in_full_and_mostly_within_a_week():
 
 def test_superspreading_has_about_the_autocovariance_of_gamma_infectiousness():
     weights, k = INTERVAL.weights(first_lag=1), 0.2
-    block = dynamics.block(PRIOR, HYPER._replace(superspreading=k**-0.5), generation_variance=INTERVAL.sd**2)
+    block, at = dynamics(superspreading=k**-0.5)
     lagged = [np.linalg.matrix_power(block.transition, lag) @ block.covariance for lag in range(100)]
-    covariances = np.array(lagged)[:, dynamics.SURPLUS, dynamics.SURPLUS]
+    covariances = np.array(lagged)[:, at.surplus, at.surplus]
     assert covariances[:6] == pytest.approx(np.correlate(weights, weights, "full")[len(weights) - 1 :][:6] / k, rel=0.2)
     assert 2 * covariances.sum() - covariances[0] == pytest.approx(1 / k)
     stationary = block.transition @ block.covariance @ block.transition.T
-    assert stationary[CLUSTER, CLUSTER] + block.noise[CLUSTER] == pytest.approx(block.covariance[CLUSTER, CLUSTER])
+    assert stationary[at.cluster, at.cluster] + block.noise[at.cluster] == pytest.approx(
+        block.covariance[at.cluster, at.cluster]
+    )
+
+
+def test_a_second_observation_process_tells_what_the_first_has_missed():
+    rt, weights = 1 + 0.3 * np.sin(np.arange(110) / 9), INTERVAL.weights(first_lag=1)
+    infections, rng = np.full(140, 3000.0), np.random.default_rng(0)
+    for day in range(30, 140):
+        infections[day] = rt[day - 30] * np.convolve(infections, weights)[day]
+
+    def signal(scale, delay):
+        means = scale * np.convolve(infections, rtbench.Distribution.parse(delay).weights())[30:140]
+        return rtbench.Observations(rng.poisson(means), INTERVAL, delay=delay)
+
+    def error(model):
+        modes, shares = find_modes(model)
+        return np.abs(modes[shares.argmax()].path.rt - rt)[50:95].mean()
+
+    cases, admissions = signal(1, "gamma:mean=4,sd=2"), signal(0.1, "gamma:mean=9,sd=4")
+    stopped = cases.replace(cases=np.where(np.arange(110) < 40, cases.cases, np.nan))
+    both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False, scale=0.1))
+    assert error(both) < 0.02 < error(model_of(stopped))

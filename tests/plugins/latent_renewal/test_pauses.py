@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtbench_latent_renewal.pauses import join_pauses
+from rtbench_latent_renewal.reports.pauses import join_pauses
 
 
 def joined(counts, holidays=()):

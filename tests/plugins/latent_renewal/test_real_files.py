@@ -29,7 +29,7 @@ def test_floridas_thinning_reports_fall_wherever_the_file_begins(first):
     assert row["q0.025"] < 0.8 < row["q0.975"]
 
 
-def test_germanys_runs_of_noise_are_no_sawtooth():
+def test_germanys_correlated_noise_is_no_sawtooth():
     rt = estimate(since("covid-germany", "2022-04-01")).filter(pl.col("time") >= dt.date(2022, 7, 1))["median"]
     assert 0.6 < rt.min() < rt.max() < 1.4
     assert np.diff(rt.to_numpy() > 1).sum() <= 13
@@ -51,7 +51,7 @@ def test_correlated_noise_leaves_rt_near_1():
     assert np.diff(rt > 1).sum() == 3
 
 
-def test_doubt_about_the_interval_brings_the_truth_into_the_band():
+def test_uncertainty_about_the_interval_brings_the_truth_into_the_band():
     path, stated = shared("awkward/uncertain-interval.csv"), "gamma:mean=4.8,sd=2.3"
     assert (estimate(path, generation_interval=f"{stated},mean_sd=1")["q0.975"] > 1.6).all()
     assert estimate(path)["q0.975"].median() < 1.6

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtbench
-from rtbench_latent_renewal.revisions import maturity
+from rtbench_latent_renewal.reports.revisions import maturity
 from tests.plugins.latent_renewal.series import INTERVAL, fit, outbreak
 
 AGES = np.arange(41)
@@ -38,7 +38,7 @@ def test_it_follows_reporting_that_has_quickened():
     assert abs(share - quick[0]) < abs(share - SLOW[0])
 
 
-def test_nowcasts_cover_the_final_counts_and_their_doubt_reaches_rt():
+def test_nowcasts_cover_the_final_counts_and_their_uncertainty_reaches_rt():
     hits = []
     for seed in range(5):
         whole, rng = outbreak(np.full(90, 1.1), seed, seeds=100, dispersion=50), np.random.default_rng(seed)

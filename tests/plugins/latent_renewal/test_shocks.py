@@ -3,9 +3,22 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from rtbench_latent_renewal.kalman import CHANNELS, LEVEL, RAMP, REPORT, SLOPE, run_filter
-from rtbench_latent_renewal.shocks import Quadratic, search, sweep
+from rtbench_latent_renewal.inference.kalman import run_filter
+from rtbench_latent_renewal.inference.shocks import (
+    MOST_SHOCKS,
+    Quadratic,
+    draw_shocks,
+    log_odds,
+    log_probability,
+    search,
+    with_shocks,
+)
+from rtbench_latent_renewal.model.state import Layout
 from tests.plugins.latent_renewal.dense import small_problem
+
+LAYOUT = Layout([True], ring=1)
+CHANNELS, REPORT = LAYOUT.channels, LAYOUT.observations[0].report
+LEVEL, SLOPE, RAMP = LAYOUT.transmission.level, LAYOUT.transmission.slope, LAYOUT.transmission.ramp
 
 
 def named(*pairs):
@@ -14,13 +27,13 @@ def named(*pairs):
 
 def log_posterior(system, prior, shocks):
     """By filtering again, with no use of the quadratic."""
-    return run_filter(prior.widen(system, shocks)).log_likelihood + prior.log_probability(shocks)
+    return run_filter(with_shocks(system, prior, shocks)).log_likelihood + log_probability(prior, shocks)
 
 
 def test_the_odds_of_one_more_shock_match_filtering_again():
-    system, prior = small_problem(1)
+    _, system, prior = small_problem(1)
     shocks = named((7, LEVEL), (12, SLOPE), (15, REPORT))
-    odds = Quadratic(system, prior).log_odds(shocks, 0, len(prior.exposure))
+    odds = log_odds(Quadratic.of(system, prior), np.array(shocks), 0, len(prior.exposure))
     others = np.setdiff1d(np.flatnonzero(prior.exposure), shocks)
     expected = [log_posterior(system, prior, [*shocks, one]) - log_posterior(system, prior, shocks) for one in others]
     np.testing.assert_allclose(odds[others], expected, atol=1e-6)
@@ -28,7 +41,7 @@ def test_the_odds_of_one_more_shock_match_filtering_again():
 
 
 def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
-    system, prior = small_problem(2, days=40, delay=False)
+    _, system, prior = small_problem(2, days=40, delay=False)
     allowed = named((2, RAMP), (14, LEVEL), (15, LEVEL), (20, SLOPE), (37, RAMP), (39, RAMP))
     exposure = np.zeros(len(prior.exposure))
     exposure[list(allowed)] = 100_000
@@ -36,16 +49,15 @@ def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
     sets = [chosen for count in range(7) for chosen in combinations(allowed, count)]
     weights = np.exp([log_posterior(system, prior, chosen) - log_posterior(system, prior, []) for chosen in sets])
     expected = weights @ [np.isin(allowed, chosen) for chosen in sets] / weights.sum()
-    quadratic, shocks, rng, visits = Quadratic(system, prior), (), np.random.default_rng(0), []
-    for _ in range(12_000):
-        shocks = sweep(quadratic, shocks, rng.random((6, 3)))
-        visits.append([shock in shocks for shock in allowed])
+    none, rng, pairs = np.zeros(0, np.int64), np.random.default_rng(0), 12_000
+    draws = rng.random((pairs, 6, 3)), np.zeros((pairs, MOST_SHOCKS)), np.zeros((2 * pairs, len(exposure)))
+    visits = (draw_shocks(Quadratic.of(system, prior), none, none, *draws)[..., None] == allowed).any(axis=1)
     assert expected.max() > 0.2
     assert np.mean(visits, axis=0) == pytest.approx(expected, abs=0.02)
 
 
 def test_the_search_finds_a_planted_outlier_and_drops_a_false_one():
-    system, prior = small_problem(5, days=40)
+    _, system, prior = small_problem(5, days=40)
     system.inputs[30, REPORT] *= 4
-    shocks, _ = search(Quadratic(system, prior), named((17, REPORT)), additions=8)
+    shocks, _ = search(Quadratic.of(system, prior), named((17, REPORT)), additions=8)
     assert shocks == named((30, REPORT))

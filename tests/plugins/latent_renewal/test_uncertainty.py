@@ -1,4 +1,4 @@
-"""Doubt is put on the draws of one fit. The slow way is a fit for each plausible input."""
+"""Uncertainty about the inputs is put on the draws of one fit. The slow way is a fit for each plausible input."""
 
 import numpy as np
 import pytest
@@ -15,15 +15,15 @@ def band(estimate):
 
 
 @pytest.mark.parametrize(
-    "doubt",
+    "uncertain",
     [
         {"generation_interval": "gamma:mean=4.8,sd=2.3,mean_sd=1,sd_sd=0.5"},
         {"delay": "gamma:mean=6,sd=3,mean_sd=1.5,sd_sd=0.7"},
     ],
 )
-def test_the_bands_are_those_of_pooled_fits(doubt):
+def test_the_bands_are_those_of_pooled_fits(uncertain):
     sure = outbreak(WAVE, seeds=1000, delay="gamma:mean=6,sd=3")
-    data, inside = sure.replace(**doubt), slice(20, -12)
+    data, inside = sure.replace(**uncertain), slice(20, -12)
     slow = pooled_fit(lambda one: fit(one, "least_doubt=0,draws=120"), data, np.random.default_rng(0))
     quick = fit(data)
     assert band(quick)[inside].mean() > 1.8 * band(fit(sure))[inside].mean()

@@ -2,28 +2,39 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rtbench_latent_renewal.kalman import CHANNELS, REPORT, Filtered, System, information, mean_path, run_filter, scores
-from rtbench_latent_renewal.model import LEAST_RT, Linearised, Model, Path, Sizes
-from rtbench_latent_renewal.priors import IS_SD, PIECES, ROUGH, SMOOTH, TREND, Hyperparameters, Prior, Regime
-from rtbench_latent_renewal.shocks import Quadratic, ShockPrior, Shocks, search
-from rtbench_latent_renewal.volatility import relative_variances
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.inference.kalman import Filtered, information, own_scores, posterior_mean, run_filter
+from rtbench_latent_renewal.inference.shocks import Quadratic, Shocks, log_probability, search, with_shocks
+from rtbench_latent_renewal.inference.volatility import relative_variances
+from rtbench_latent_renewal.model.hyperparameters import Prior
+from rtbench_latent_renewal.model.joint import Linearised, Model, Path, ShockKinds, Sizes
+from rtbench_latent_renewal.model.state import ShockPrior, System
+from rtbench_latent_renewal.model.transmission import LEAST_RT, Link
+from rtbench_latent_renewal.priors import Regime
 from rtbench_toolkit import Array
 
-# Loose, since a variance falls to its mode more surely than it rises to it.
-_START = Hyperparameters(0.05, 0.3, 12.0, 0.5, 0.7, 1.2, 1.0, 0.12, 0.7, 0.08, 4.0, 0.2, 0.01, 0.2)
+_START = {
+    **{"walk": 0.05, "superspreading": 0.7, "scale": 1.2, "scale_ratio": 1.0, "cv": 0.12, "cv_ratio": 0.7},
+    **{"correlated_noise": 0.08, "correlated_days": 4.0, "weekday": 0.2, "weekday_drift": 0.01, "batch": 0.2},
+}
+"""Where the search begins. It is loose, since a variance falls to its mode more surely than it rises to it."""
+_TREND = "walk", "wave", "wave_days", "damping"
+"""The hyperparameters that differ between regimes."""
 _LOOSE_WALK, _QUICK_DAYS = 0.1, 4.5
 _NUDGE = 1e-3
+"""In scores: the step of the finite differences."""
 _LARGEST_MOVE = 0.7
+"""In the trend, for one step of the path."""
 _SETTLED = 0.3
 """A gain in log posterior that is not worth another round."""
 _HOPELESS = 6.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
 _MOST_ROUNDS = 8
 _WORTH_TRYING = -20.0, 1.5
-"""Log masses of the rough regime without runs over that with them. Beyond these, only the winner's kind is tried."""
 
 
 @dataclass(eq=False)
@@ -42,11 +53,23 @@ class Mode:
     """The log of the mass of similar sets of shocks, relative to this set's."""
     settled: bool = False
 
+    @property
+    def model(self) -> Model:
+        return self.linear.model
+
+    @property
+    def correlated(self) -> bool:
+        return bool(self.prior.priors.observations[0].correlated_noise.median)
+
+    @cached_property
+    def shock_kinds(self) -> ShockKinds:
+        return self.model.shock_kinds(self.prior)
+
     def system(self, scores: Array) -> System:
-        return self.linear.system(self.prior, self.prior.values(scores))
+        return self.linear.system(self.prior.values(scores))
 
     def shock_prior(self) -> ShockPrior:
-        return self.linear.shock_prior(self.prior, self.prior.values(self.scores))
+        return self.linear.shock_prior(self.shock_kinds, self.prior.values(self.scores))
 
     def climb(self) -> None:
         count = len(self.shocks)
@@ -55,20 +78,20 @@ class Mode:
         self.settled = self.follow() < 0.1 and gain < _SETTLED and count == len(self.shocks)
 
     def find_shocks(self) -> None:
-        if self.linear.model.shocks:
-            quadratic = Quadratic(self.system(self.scores), self.shock_prior())
+        if self.model.has_shocks:
+            quadratic = Quadratic.of(self.system(self.scores), self.shock_prior())
             self.shocks, self.log_spread = search(quadratic, self.shocks, additions=8)
 
     def follow(self) -> float:
         """One Gauss–Newton step of the path. Returns the largest change of Rt."""
-        model, system = self.linear.model, self.shock_prior().widen(self.system(self.scores), self.shocks)
-        trend, weekday, infections, _ = mean_path(system)
-        link = self.prior.regime.link
+        model, link = self.model, Link(self.prior.regime.power)
+        mean = posterior_mean(self._shocked_system(), model.watch)
+        path = Path(*(part[0] for part in model.paths(mean.watched, mean.infections, link)))
         before = link.trend(np.maximum(self.path.rt, LEAST_RT))
-        rt = link.rt(before + np.clip(trend[model.ring :] - before, -_LARGEST_MOVE, _LARGEST_MOVE))
+        rt = np.clip(path.rt, link.rt(before - _LARGEST_MOVE), link.rt(before + _LARGEST_MOVE))
         change = float(np.abs(rt - self.path.rt).max())
-        self.path = Path(rt, weekday[model.ring :], infections)
-        self.linear = model.around(self.path, link)
+        self.path = path._replace(rt=rt)
+        self.linear = model.around(self.path, self.prior.regime)
         return change
 
     def tune(self) -> float:
@@ -90,7 +113,7 @@ class Mode:
         for length in (1, 0.4, 0.1):
             # The likelihood is nearer to quadratic in a variance than in its logarithm.
             in_variance = np.log(np.clip(1 + 2 * length * step, 0.08, 30)) / 2
-            scores = self.scores + np.where(IS_SD, in_variance, np.clip(length * step, -0.7, 0.7)) / log_sd
+            scores = self.scores + np.where(self.prior.is_sd, in_variance, np.clip(length * step, -0.7, 0.7)) / log_sd
             if (gain := self.log_posterior(scores, self.shocks, shock_prior) - height) > 0:
                 self.scores = scores
                 return gain
@@ -98,14 +121,16 @@ class Mode:
 
     def weigh_reports(self) -> None:
         """Learn which weekdays and which periods are the noisier, from how well the others predict each report."""
-        model, days = self.linear.model, self.linear.model.record.last
-        system = self.shock_prior().widen(self.system(self.scores), self.shocks)
+        model, system = self.model, self._shocked_system()
         filtered = run_filter(system)
-        slopes = scores(system, filtered, system.inputs, system.start)[0][days, REPORT]
-        squares = slopes**2 / information(system, filtered)[days, REPORT]
-        squares[np.isin(days * CHANNELS + REPORT, self.shocks)] = np.inf
-        model = model.with_volatility(model.volatility * relative_variances(squares, days % 7 * model.weekday))
-        self.linear = dataclasses.replace(self.linear, model=model)
+        slopes, curvatures, observations = own_scores(system, filtered), information(system, filtered), []
+        slopes.ravel()[list(self.shocks)] = np.inf
+        for process, at in zip(model.observations, model.layout.observations, strict=True):
+            days = process.record.last
+            squares = slopes[days, at.report] ** 2 / curvatures[days, at.report]
+            volatility = process.volatility * relative_variances(squares, days % 7 * process.weekday)
+            observations.append(dataclasses.replace(process, volatility=volatility))
+        self.linear = dataclasses.replace(self.linear, model=model.with_observations(observations))
 
     def log_posterior(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> float:
         """Of the hyperparameters given the shocks, with the path integrated out."""
@@ -115,40 +140,45 @@ class Mode:
         """Laplace's approximation to the mass around the mode. Modes compare fairly only at the same `sizes`."""
         level = dataclasses.replace(self, linear=dataclasses.replace(self.linear, sizes=sizes))
         shock_prior = level.shock_prior()
-        height = level.log_posterior(self.scores, self.shocks, shock_prior) + shock_prior.log_probability(self.shocks)
-        return np.log(self.prior.weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
+        height = level.log_posterior(self.scores, self.shocks, shock_prior) + log_probability(shock_prior, self.shocks)
+        weight = self.prior.regime.weight * (
+            priors.CHANCE_OF_CORRELATED if self.correlated else 1 - priors.CHANCE_OF_CORRELATED
+        )
+        return np.log(weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
 
     def restart(self, regime: Regime) -> "Mode":
         """The same path and noise in another regime, with no shocks."""
-        prior, scores = dataclasses.replace(self.prior, regime=regime), self.scores.copy()
-        scores[TREND] = 0
+        prior = self.model.prior(regime, self.correlated)
+        scores = np.where(np.isin(prior.names, _TREND), 0, self.scores)
         # A wave that starts too slow for a quick cycle shrinks to nothing, so it starts at the path's own pace.
         pace = np.std(self.path.rt) / (np.std(np.diff(self.path.rt)) + 1e-9)
-        if regime is SMOOTH and pace < _QUICK_DAYS:
-            quick = prior.values(scores)._replace(wave_days=max(float(pace), 2.0))
-            scores[TREND] = prior.scores(quick)[TREND]
+        if pace < _QUICK_DAYS:
+            scores = prior.with_values(scores, wave_days=max(float(pace), 2.0))
         # The rough trend has taken whatever superspreading there is for its own.
-        scores[TREND.stop] = max(scores[TREND.stop], 0.8)
-        linear = self.linear.model.around(self.path, regime.link)
-        return Mode(prior, self.path, linear, scores, (), self.precision)
+        superspreading = prior.names.index("superspreading")
+        scores[superspreading] = max(scores[superspreading], 0.8)
+        return Mode(prior, self.path, self.model.around(self.path, regime), scores, (), self.precision)
 
-    def without_runs(self) -> "Mode":
-        """With a loose walk again, since the runs may have taken Rt's swings for their own."""
-        prior = dataclasses.replace(self.prior, runs=False)
-        scores = self.scores * (prior.log_sd > 0)
-        scores[: TREND.stop + 1] = prior.scores(_START._replace(walk=_LOOSE_WALK))[: TREND.stop + 1]
-        outliers = tuple(shock for shock in self.shocks if shock % CHANNELS == REPORT)
+    def without_correlated_noise(self) -> "Mode":
+        """With a loose walk again, since the correlated noise may have taken Rt's swings for its own."""
+        prior, layout = self.model.prior(self.prior.regime, False), self.model.layout
+        scores = prior.with_values(self.scores * (prior.log_sd > 0), walk=_LOOSE_WALK, superspreading=0.7)
+        outliers = tuple(shock for shock in self.shocks if shock % layout.channels > layout.infection)
         return dataclasses.replace(self, prior=prior, scores=scores, shocks=outliers)
 
+    def _shocked_system(self) -> System:
+        system = self.system(self.scores)
+        return with_shocks(system, self.shock_prior(), self.shocks) if self.shocks else system
+
     def _filter(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> Filtered:
-        return run_filter(shock_prior.widen(self.system(scores), shocks))
+        return run_filter(with_shocks(self.system(scores), shock_prior, shocks))
 
 
 def find_modes(model: Model) -> tuple[list[Mode], Array]:
     """The modes and their shares. The rough regime goes first, since it can follow anything."""
-    prior = Prior(ROUGH, delay=model.delayed, weekday=model.weekday, batches=bool(model.is_batch.any()), runs=True)
-    linear = model.around(model.guess, ROUGH.link)
-    rough = Mode(prior, model.guess, linear, prior.scores(_START), (), np.eye(0))
+    prior = model.prior(priors.ROUGH)
+    scores = prior.with_values(np.zeros(len(prior.names)), **_START)
+    rough = Mode(prior, model.guess, model.around(model.guess, priors.ROUGH), scores, (), np.eye(0))
     rough.follow()
     for _ in range(2):
         rough.follow()
@@ -156,7 +186,7 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
     for _ in range(2):
         rough.weigh_reports()
         rough.climb()
-    steady = rough.without_runs()
+    steady = rough.without_correlated_noise()
     for _ in range(2):
         steady.follow()
         steady.tune()
@@ -181,7 +211,7 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
 
 
 def _other_regimes(rough: Mode) -> list[Mode]:
-    smooth, pieces = rough.restart(SMOOTH), rough.restart(PIECES)
+    smooth, pieces = rough.restart(priors.SMOOTH), rough.restart(priors.PIECES)
     # Shocks sought before the wave fits would take its place.
     for _ in range(2):
         smooth.tune()
@@ -193,5 +223,5 @@ def _other_regimes(rough: Mode) -> list[Mode]:
 
 
 def _log_masses(modes: list[Mode]) -> Array:
-    sizes = Sizes(*(np.mean(each, axis=0) for each in zip(*(mode.linear.sizes for mode in modes), strict=True)))
+    sizes = Sizes.mean([mode.linear.sizes for mode in modes])
     return np.array([mode.log_mass(sizes) for mode in modes])

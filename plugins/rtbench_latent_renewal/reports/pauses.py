@@ -50,7 +50,7 @@ def join_pauses(
     return first[starts][kept], last[ends][kept], np.add.reduceat(totals, starts)[kept]
 
 
-def holiday_doubt(holidays: NDArray[np.bool_]) -> Array:
+def holiday_error(holidays: NDArray[np.bool_]) -> Array:
     """The sd of the share of each day's cases that a holiday has lost for good, or is still holding back."""
     days_since = np.arange(len(holidays))[::-1]
     return np.where(days_since < _CATCH_UP, 0.5, 0.25) * holidays

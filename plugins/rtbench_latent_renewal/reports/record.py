@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from rtbench import Observations
-from rtbench_latent_renewal.pauses import holiday_doubt, join_pauses
-from rtbench_latent_renewal.revisions import maturity
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.reports.pauses import holiday_error, join_pauses
+from rtbench_latent_renewal.reports.revisions import maturity
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
 
-_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "doubt", "imported")
-_DOUBTFUL = 0.3
-"""The `doubt` of a step that is marked as doubtful."""
+_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "known_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +31,10 @@ class Record:
     own_error: Array
     upset: Array
     """These four are those of `Maturity`."""
-    doubt: Array
-    """The sd of a day's count relative to its mean, where a holiday or a correction leaves it in doubt."""
-    imported: Array
-    """By day of infection."""
-    generation: Array
-    """By lag from 0, like `delay`."""
+    known_error: Array
+    """The sd of a day's count relative to its mean, where a holiday or a correction makes it uncertain."""
     delay: Array
+    """By lag from 0."""
 
     def __len__(self) -> int:
         return len(self.testing)
@@ -46,6 +42,15 @@ class Record:
     @cached_property
     def visibility(self) -> Array:
         return self.testing * self.completeness
+
+    @cached_property
+    def lengths(self) -> Indices:
+        """Each report's days."""
+        return self.last - self.first + 1
+
+    @cached_property
+    def is_daily(self) -> bool:
+        return bool((self.lengths == 1).all())
 
     def between(self, start: int, stop: int) -> "Record":
         """These days alone, with the reports that lie wholly inside them."""
@@ -60,23 +65,25 @@ class Record:
 
     def by_report(self, daily: Array) -> Array:
         """Sum the first axis over each report's days."""
+        if self.is_daily:
+            return daily[self.last]
         padded = np.concatenate([daily, daily[:1]])
         return np.add.reduceat(padded, np.column_stack([self.first, self.last + 1]).ravel())[::2]
 
     def spread(self, daily: Array) -> Array:
         """Draws of shape (draws, days), with each report's days made equal, as those of the counts are."""
-        lengths, even = self.last - self.first + 1, daily.copy()
-        if lengths.max() > 1:
+        lengths, even = self.lengths, daily.copy()
+        if not self.is_daily:
             days = np.repeat(self.last + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
             even[:, days] = np.repeat(self.by_report(daily.T).T / lengths, lengths, axis=1)
         return even
 
-    def first_infection(self) -> int | None:
+    def first_infection(self, imported: Array) -> int | None:
         """The earliest day on which the first case may well have been infected. None if there is no local case."""
         if not self.totals.any():
             return None
         day = self.first[self.totals > 0][0] - quantile_lag(self.delay, 0.75)
-        return int(max(0, np.flatnonzero(self.imported).min(initial=day)))
+        return int(max(0, np.flatnonzero(imported).min(initial=day)))
 
     def share_reported(self) -> Array:
         """The share of each day's infections whose reports are in the data."""
@@ -110,20 +117,24 @@ def read(data: Observations) -> tuple[Record, int]:
     daily = data.daily()
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
-    # Imported cases are counted as late as local ones, so they were infectious before their day in the data.
     mature = maturity(data)
-    lag, known = mean_lag(delay), imports(daily) / np.maximum(mature.completeness, 0.2)
-    imported = np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
-    generation = np.array(daily.generation_weights)
     holidays = np.isin(np.arange(len(daily)), data.holidays)
-    doubt = holiday_doubt(holidays) + (0 if daily.doubtful is None else _DOUBTFUL * daily.doubtful)
-    record = Record(first, last, totals, testing, *mature, doubt, imported, generation, delay)
+    known_error = holiday_error(holidays) + (
+        0 if daily.doubtful is None else priors.UNPLACED_CORRECTION_SD * daily.doubtful
+    )
+    record = Record(first, last, totals, testing, *mature, known_error, delay)
     if not len(totals):
         return record, 0
     seen = record.by_report(record.visibility)
     visible = seen > 1e-3
     first, last, totals = join_pauses(first[visible], last[visible], totals[visible], seen[visible], holidays)
     return dataclasses.replace(record, first=first, last=last, totals=totals), int(visible.sum()) - len(totals)
+
+
+def imported_infections(data: Observations, record: Record) -> Array:
+    """Imported cases are counted as late as local ones, so they were infectious before their day in the data."""
+    lag, known = mean_lag(record.delay), imports(data.daily()) / np.maximum(record.completeness, 0.2)
+    return np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
 
 
 def _relative_tests(daily: Observations) -> Array:

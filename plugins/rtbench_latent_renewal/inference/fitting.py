@@ -4,18 +4,19 @@ A long series is fitted in overlapping stretches, each with its own hyperparamet
 pace of change stays the same for years.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbench import QUANTILE_LEVELS, EstimationError
-from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.doubt import Doubt
-from rtbench_latent_renewal.kalman import DRIVE, INFECTION, LEVEL, RAMP, REPORT, RUN, SLOPE
-from rtbench_latent_renewal.model import Model
-from rtbench_latent_renewal.record import Record
-from rtbench_latent_renewal.sampling import BATCH, Batch, eventual_cases, hyperparameters, sample
+from rtbench_latent_renewal.inference.sampling import BATCH, Posterior, sample
+from rtbench_latent_renewal.model.joint import Model
+from rtbench_latent_renewal.model.observation import ObservationProcess
+from rtbench_latent_renewal.model.transmission import Renewal
+from rtbench_latent_renewal.reports.record import Record
+from rtbench_latent_renewal.uncertainty import InputUncertainty
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.reporting import by_step
 
@@ -33,28 +34,38 @@ class Fit(NamedTuple):
     expected_cases: Array
     rt_draws: Array
     """(draws, steps)"""
-    model: Model
-    posterior: list[Batch]
-    """Of the last stretch that has cases, like `model`."""
+    posterior: Posterior
+    """Of the last stretch that has cases."""
     is_current: bool
     """Whether that stretch reaches the end of the series."""
 
 
 def fit(
-    record: Record, step_days: int, doubt: Doubt, *, draws: int, weekday: bool, shocks: bool, rng: np.random.Generator
+    renewal: Renewal,
+    record: Record,
+    step_days: int,
+    uncertainty: InputUncertainty,
+    *,
+    draws: int,
+    weekday: bool,
+    shocks: bool,
+    rng: np.random.Generator,
 ) -> Fit:
     """The record must have a case. Steps before the first infection have no Rt, and are NaN."""
     steps = len(record) // step_days
     sums, weights = np.zeros((3, steps, ABOVE_1 + 1)), np.zeros(steps)
     rt_draws, reached = np.full((-(-draws // BATCH) * BATCH, steps), np.nan), 0
     for start, stop in stretches(steps):
-        first = record.between(start * step_days, stop * step_days).first_infection()
+        days = start * step_days, stop * step_days
+        first = record.between(*days).first_infection(renewal.between(*days).imported)
         if first is None:
             continue
         begin = start + first // step_days
-        part = record.between(begin * step_days, stop * step_days)
-        model = Model(part, weekday=weekday and part.has_weekday_pattern(), shocks=shocks)
-        posterior, series = _sample(model, step_days, doubt, draws, rng)
+        days = begin * step_days, stop * step_days
+        part = record.between(*days)
+        process = ObservationProcess(part, weekday=weekday and part.has_weekday_pattern())
+        model = Model(renewal.between(*days), [process], shocks=shocks)
+        posterior, series = _sample(model, step_days, uncertainty, draws, rng)
         weight = _fade(start, stop, steps)[begin - start :]
         sums[:, begin:stop] += weight[:, None] * np.array([summarise(daily, step_days) for daily in series])
         weights[begin:stop] += weight
@@ -63,7 +74,9 @@ def fit(
         _join(rt_draws[:, :stop], by_step(kept, step_days), max(begin, min(reached, start + OVERLAP // 2)))
         reached = stop
     rt, infections, cases = sums / np.where(weights > 0, weights, np.nan)[:, None]
-    return Fit(rt, infections, cases, rt_draws, model, posterior[thinning // 2 :: thinning], reached == steps)
+    if thinning > 1:
+        posterior = Posterior(model, posterior.batches[thinning // 2 :: thinning])
+    return Fit(rt, infections, cases, rt_draws, posterior, reached == steps)
 
 
 def stretches(steps: int) -> list[tuple[int, int]]:
@@ -75,36 +88,46 @@ def stretches(steps: int) -> list[tuple[int, int]]:
 
 def summarise(daily: Array, step_days: int) -> Array:
     """Summarise draws of shape (draws, days), summed over each step."""
-    draws = by_step(daily, step_days)
-    quantiles = np.quantile(draws, QUANTILE_LEVELS, axis=0, method="hazen")
-    return np.column_stack([*quantiles, draws.mean(axis=0), (draws > 1).mean(axis=0)])
+    draws = by_step(daily, step_days) if step_days > 1 else daily
+    return np.column_stack([_quantiles(draws, QUANTILE_LEVELS), draws.mean(axis=0), (draws > 1).mean(axis=0)])
+
+
+def _quantiles(draws: Array, levels: Sequence[float]) -> Array:
+    """Hazen's quantiles, of shape (steps, levels). One sort takes a fifth of the time of `np.quantile`."""
+    ordered = draws.T.copy()
+    ordered.sort()
+    below, share = np.divmod(np.clip(np.multiply(levels, len(draws)) - 0.5, 0, len(draws) - 1 - 1e-9), 1)
+    lower = ordered[:, below.astype(int)]
+    return lower + share * (ordered[:, below.astype(int) + 1] - lower)
 
 
 def _sample(
-    model: Model, step_days: int, doubt: Doubt, draws: int, rng: np.random.Generator
-) -> tuple[list[Batch], list[Array]]:
-    """The batches, and their daily draws of Rt, infections and expected cases.
+    model: Model, step_days: int, uncertainty: InputUncertainty, draws: int, rng: np.random.Generator
+) -> tuple[Posterior, list[Array]]:
+    """The posterior, and its daily draws of Rt, infections and expected cases.
 
     The chains run on until Rt's median is steady, or for `MOST_DOUBLINGS`.
     """
     with suppress(np.linalg.LinAlgError):
         for doublings, chains in enumerate(sample(model, draws, rng)):
-            batches = [batch for chain in chains for batch in chain]
-            if not batches or not np.isfinite(paths := np.concatenate([batch.paths for batch in batches])).all():
+            posterior = Posterior(model, [batch for chain in chains for batch in chain])
+            if not posterior.batches or not all(np.isfinite(part).all() for part in posterior.paths):
                 break
-            rt, infections = doubt.widened(model, paths, np.array(hyperparameters(batches).run))
             parts = np.concatenate([np.linspace(0, _PARTS, len(chain) * BATCH, endpoint=False) for chain in chains])
-            if doublings == MOST_DOUBLINGS or _is_steady(rt / step_days, parts.astype(int), step_days):
-                expected = model.record.spread(eventual_cases(model.record, paths) * model.record.completeness)
-                return batches, [rt / step_days, infections, expected]
+            rt, infections = uncertainty.widened(
+                model, posterior.paths, posterior.hyper.observations[0].correlated_noise
+            )
+            if doublings == MOST_DOUBLINGS or _is_steady(by_step(rt, step_days) / step_days, parts.astype(int)):
+                record = model.observations[0].record
+                expected = record.spread(posterior.eventual_cases * record.completeness)
+                return posterior, [rt / step_days, infections, expected]
     raise EstimationError("latent-renewal found no epidemic that fits these counts. Are they new cases per step?")
 
 
-def _is_steady(rt: Array, parts: Indices, step_days: int) -> bool:
+def _is_steady(rt: Array, parts: Indices) -> bool:
     """Whether another run would agree to 0.05 or a tenth of the 95% band, to judge by the parts of the chains."""
-    summaries = np.array([summarise(rt[parts == part], step_days) for part in range(_PARTS)])
-    band = (summaries[..., MEAN - 1] - summaries[..., 0]).mean(axis=0)
-    error = summaries[..., MEAN // 2].std(axis=0, ddof=1) / np.sqrt(_PARTS)
+    low, median, high = np.array([_quantiles(rt[parts == part], (0.025, 0.5, 0.975)) for part in range(_PARTS)]).T
+    band, error = (high - low).mean(axis=1), median.std(axis=1, ddof=1) / np.sqrt(_PARTS)
     return bool((3 * error < np.maximum(0.05, band / 10)).all())
 
 
@@ -121,15 +144,3 @@ def _fade(start: int, stop: int, steps: int) -> Array:
     position = np.arange(start, stop)
     inside = np.minimum(position - start if start else OVERLAP, stop - 1 - position if stop < steps else OVERLAP)
     return np.broadcast_to(np.clip(3 * inside / OVERLAP - 1, 1e-9, 1), position.shape)
-
-
-def describe(batches: list[Batch]) -> dict[str, float]:
-    """The share of each regime, the medians of the noise's hyperparameters, and the mean numbers of shocks."""
-    regimes = [batch.prior.regime for batch in batches]
-    shares = {one.name: regimes.count(one) / len(regimes) for one in (priors.ROUGH, priors.SMOOTH, priors.PIECES)}
-    medians = zip(priors.Hyperparameters._fields, np.median([batch.hyper for batch in batches], axis=0), strict=True)
-    counts = np.mean([batch.shock_counts for batch in batches], axis=(0, 1))
-    kinds = {"steps": LEVEL, "ramps": RAMP, "bends": SLOPE, "introductions": INFECTION, "outliers": REPORT}
-    kinds |= {"pulses": DRIVE, "lapses": RUN}
-    noise = {name: float(value) for name, value in list(medians)[priors.TREND.stop :]}
-    return shares | noise | {kind: float(counts[channel]) for kind, channel in kinds.items()}

@@ -10,18 +10,19 @@ from scipy.ndimage import correlate1d, gaussian_filter1d
 from scipy.special import ndtri
 
 from rtbench import Distribution, Observations
-from rtbench_latent_renewal.model import Model
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.joint import Model, Path
+from rtbench_latent_renewal.model.lags import past_sums
 from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.renewal import moments, past_sums
 
 VARIANTS = 16
-_DRIFT_BY_RUN = 0.02
-"""Reporting that wavers for days is taken to drift more over months: so much more a day for a run of 1."""
 _FEW = 1.0
-"""Added to both pressures, whose ratio means nothing where they are near 0."""
+"""Infections a day. It is added to both pressures, whose ratio means nothing where they are near 0."""
 
 
-class Doubt:
+class InputUncertainty:
+    """`least` is the least relative sd of each mean, and `drift` the sd of ascertainment's daily relative change."""
+
     def __init__(self, data: Observations, least: float, drift: float, rng: np.random.Generator) -> None:
         intervals = _plausible(data.generation_interval, least, rng)
         self._generations = [np.array(one.weights(first_lag=1)) for one in intervals]
@@ -32,19 +33,29 @@ class Doubt:
             self._wider = np.array([one.sd for one in delays]) ** 2 - data.delay.sd**2
         self._drift, self._drifts = drift, _SCORES[_mirrored(rng)]
 
-    def widened(self, model: Model, paths: Array, runs: Array) -> tuple[Array, Array]:
-        """Draws of Rt and of infections by day. `runs` is each draw's sd of the runs in reporting."""
-        record, ring = model.record, model.ring
-        infectors = np.maximum(paths[:, 2], 0) + np.pad(record.imported, (ring, 0))
-        rt, infections = paths[:, 0, ring:].copy(), np.maximum(paths[:, 2, ring:], 0)
-        drift = np.hypot(self._drift, _DRIFT_BY_RUN * runs[:, None]) * moments(record.generation)[0]
+    def widened(self, model: Model, paths: Path, correlated_noise: Array) -> tuple[Array, Array]:
+        """Draws of Rt and of infections by day. Reporting with more `correlated_noise` is taken to drift more."""
+        transmission, ring = model.transmission, model.layout.ring
+        infections = np.maximum(paths.infections, 0)
+        infectors = infections + np.pad(transmission.imported, (ring, 0))
+        rt, infections = paths.rt.copy(), infections[:, ring:]
+        drift = (
+            np.hypot(self._drift, priors.DRIFT_BY_CORRELATED * correlated_noise[:, None]) * transmission.generation_days
+        )
+        stated = _pressure(infectors, transmission.generation)[:, ring:] + _FEW
         for variant, generation in enumerate(self._generations):
-            own = np.arange(len(paths)) % VARIANTS == variant
-            stated, other = (past_sums(infectors[own], one, "nearest") for one in (record.generation, generation))
-            rt[own] *= ((stated + _FEW) / (other + _FEW))[:, ring:] * np.exp(self._drifts[variant] * drift[own])
+            own = slice(variant, None, VARIANTS)
+            other = _pressure(infectors[own], generation)[:, ring:] + _FEW
+            rt[own] *= stated[own] / other * np.exp(self._drifts[variant] * drift[own])
             for draws in (rt, infections):
                 draws[own] = _redated(draws[own], self._later[variant], self._wider[variant])
         return rt, infections
+
+
+def _pressure(infectors: Array, generation: Array) -> Array:
+    """The days before the first are taken to be like it."""
+    first = infectors[:, :1]
+    return past_sums(infectors - first, generation) + first
 
 
 _SCORES = ndtri((np.arange(VARIANTS) + 0.5) / VARIANTS)
@@ -58,7 +69,7 @@ def _mirrored(rng: np.random.Generator) -> Indices:
 
 
 def _plausible(stated: Distribution, least: float, rng: np.random.Generator) -> list[Distribution]:
-    """With a mean in at least so much doubt. What is lacking stretches time, since a table has no mean to vary."""
+    """With a mean that is at least so uncertain. What is lacking stretches time, since a table has no mean to vary."""
     variants = sorted(stated.plausible(VARIANTS, rng), key=lambda one: one.mean)
     if (lacking := least - stated.mean_sd / stated.mean) > 0:
         variants = list(map(_stretched, variants, np.exp(lacking * _SCORES)))

@@ -1,0 +1,153 @@
+"""Draws from the posterior.
+
+A chain from each regime's mode moves the hyperparameters and the shocks. Given those the path is Gaussian, and
+is drawn exactly.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbench_latent_renewal.inference.kalman import Smoothed, smooth
+from rtbench_latent_renewal.inference.modes import Mode, find_modes
+from rtbench_latent_renewal.inference.shocks import MOST_SHOCKS, Quadratic, Shocks, draw_shocks
+from rtbench_latent_renewal.model.hyperparameters import Hyperparameters
+from rtbench_latent_renewal.model.joint import Model, Path, ShockKinds
+from rtbench_latent_renewal.model.state import ShockPrior, System
+from rtbench_latent_renewal.model.transmission import Link
+from rtbench_latent_renewal.priors import Regime
+from rtbench_toolkit import Array, Indices
+
+BATCH = 30
+"""Draws that share their hyperparameters."""
+_PROPOSALS = 3
+"""Of the hyperparameters, between one batch and the next."""
+_STRIDE = 0.85
+"""In posterior sds."""
+_MOVES = 4
+"""Of the shocks, between one pair of draws and the next."""
+_MOST_CHANGES = 8
+"""Of the mode's changes in Rt, those that get moves of their own."""
+
+
+class Batch(NamedTuple):
+    """Each array has a row per draw."""
+
+    regime: Regime
+    shock_kinds: ShockKinds
+    hyper: Hyperparameters
+    paths: Path
+    last_block: Array
+    shock_counts: Array
+    """By channel."""
+
+
+class Posterior:
+    """Batches of draws, and the same as single arrays with a row per draw."""
+
+    def __init__(self, model: Model, batches: list[Batch]) -> None:
+        self.model, self.batches = model, batches
+
+    @cached_property
+    def paths(self) -> Path:
+        parts = zip(*(batch.paths for batch in self.batches), strict=True)
+        return Path(*(np.concatenate(part) for part in parts))
+
+    @cached_property
+    def hyper(self) -> Hyperparameters:
+        return Hyperparameters.of(list(np.repeat([batch.hyper.flat() for batch in self.batches], BATCH, axis=0).T))
+
+    @cached_property
+    def eventual_cases(self) -> Array:
+        """The mean of each day's count in the first observation process, once all its reports are in."""
+        return self.model.observations[0].eventual_cases(self.paths.infections, self.paths.weekday[:, 0])
+
+    def with_correlated_noise(self) -> Array:
+        """The same, as high or as low as the reports around each day."""
+        return self.eventual_cases * np.maximum(1 + self.paths.correlated_noise[:, 0], 0.1)
+
+
+def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[list[Batch]]]:
+    """Each mode's chain, with at least `draws` draws in all. Each later item has run on to twice as many."""
+    modes, shares = find_modes(model)
+    chains, total = [chain(mode, rng) for mode in modes], -(-draws // BATCH)
+    drawn: list[list[Batch]] = [[] for _ in modes]
+    while True:
+        lengths = np.diff(np.round(np.cumsum(shares) * total), prepend=0).astype(int)
+        for so_far, more, length in zip(drawn, chains, lengths, strict=True):
+            so_far += islice(more, max(length - len(so_far), 0))
+        yield [so_far[:length] for so_far, length in zip(drawn, lengths, strict=True)]
+        total *= 2
+
+
+def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
+    """Draws from one mode, without end."""
+    model, regime, shock_prior, shocks = mode.model, mode.prior.regime, mode.shock_prior(), mode.shocks
+    root = np.linalg.cholesky(np.linalg.inv(mode.precision))
+    offset, channels, at = np.zeros(len(mode.scores)), model.layout.channels, model.layout.transmission
+    # Rt's median depends most on where its changes fall, so each of the mode's gets moves of its own.
+    changes = tuple(shock for shock in shocks if shock % channels in (at.level, at.ramp, at.slope))[:_MOST_CHANGES] * 2
+    moves = _MOVES * model.has_shocks + len(changes)
+
+    def excess(offset: Array) -> float:
+        """The log posterior over its Laplace approximation, which the Crank–Nicolson proposal leaves invariant."""
+        return mode.log_posterior(mode.scores + root @ offset, shocks, shock_prior) + float(offset @ offset) / 2
+
+    while True:
+        height = excess(offset)
+        for _ in range(_PROPOSALS):
+            proposal = np.sqrt(1 - _STRIDE**2) * offset + _STRIDE * rng.standard_normal(len(offset))
+            if (proposed := excess(proposal)) > height - rng.exponential():
+                offset, height = proposal, proposed
+        hyper = mode.prior.values(mode.scores + root @ offset)
+        drawn, sets = draw_paths(
+            mode.linear.system(hyper), shock_prior, shocks, model.watch, BATCH, moves, rng, changes
+        )
+        shocks = tuple(sets[-1, sets[-1] >= 0].tolist())
+        counts = ((sets[..., None] % channels == np.arange(channels)) & (sets[..., None] >= 0)).sum(axis=1)
+        paths = model.paths(drawn.watched, drawn.infections, Link(regime.power))
+        yield Batch(regime, mode.shock_kinds, hyper, paths, drawn.last_block, np.repeat(counts, 2, axis=0))
+
+
+def draw_paths(
+    system: System,
+    prior: ShockPrior,
+    shocks: Shocks,
+    watch: Indices,
+    draws: int,
+    moves: int,
+    rng: np.random.Generator,
+    centres: Shocks = (),
+) -> tuple[Smoothed, Indices]:
+    """The draws, and each pair's shocks, followed by −1.
+
+    Draws come in antithetic pairs, which halve the random numbers and steady the median.
+    """
+    pairs, quadratic = draws // 2, Quadratic.of(system, prior)
+    starts = _antithetic(
+        system.start, rng.standard_normal((pairs, len(system.start))) @ _square_root(system.start_covariance).T
+    )
+    disturbed, noise = np.flatnonzero(system.variances), np.zeros((pairs, system.inputs.size))
+    noise[:, disturbed] = np.sqrt(system.variances.ravel()[disturbed]) * rng.standard_normal((pairs, len(disturbed)))
+    inputs = _antithetic(system.inputs.ravel(), noise)
+    uniforms, normals = rng.random((pairs, moves, 3)), rng.standard_normal((pairs, MOST_SHOCKS))
+    sets = draw_shocks(quadratic, np.array(shocks, np.int64), np.array(centres, np.int64), uniforms, normals, inputs)
+    return smooth(system, quadratic.filtered, inputs.reshape(-1, *system.inputs.shape), starts, watch), sets
+
+
+def _antithetic(mean: Array, noise: Array) -> Array:
+    """For each row of noise, a row of the mean plus it and a row of the mean minus it."""
+    pairs = np.empty((2 * len(noise), len(mean)))
+    np.add(mean, noise, out=pairs[::2])
+    np.subtract(mean, noise, out=pairs[1::2])
+    return pairs
+
+
+def _square_root(covariance: Array) -> Array:
+    """A Cholesky factor that allows for states with no variance, and for scales that differ by many powers of ten."""
+    sd = np.sqrt(np.diag(covariance))
+    scale = np.where(sd > 0, sd, 1)
+    return sd[:, None] * np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(sd)))

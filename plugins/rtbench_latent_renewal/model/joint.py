@@ -1,0 +1,178 @@
+"""Transmission and the observation processes together, and their linear Gaussian approximation around a path."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Noise, Prior
+from rtbench_latent_renewal.model.lags import part_in_state
+from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
+from rtbench_latent_renewal.model.state import Dynamics, Layout, ShockPrior, System
+from rtbench_latent_renewal.model.transmission import LEAST_RT, LinearRenewal, Link, Renewal, Transmission
+from rtbench_latent_renewal.priors import Regime
+from rtbench_toolkit import Array
+from rtbench_toolkit.smoothing import centred_mean
+
+
+class Path(NamedTuple):
+    """One course of the epidemic, by day. Draws of it have a further axis before the others."""
+
+    rt: Array
+    infections: Array
+    """It begins a ring's length before the others."""
+    weekday: Array
+    """(processes, days)"""
+    correlated_noise: Array
+    """(processes, days)"""
+
+
+class Sizes(NamedTuple):
+    """The values on a path that set the variances of the disturbances."""
+
+    rt: Array
+    """Rt changes in proportion to itself."""
+    infections: Array
+    reports: list[Array]
+    """For each process."""
+
+    @classmethod
+    def mean(cls, several: Sequence["Sizes"]) -> "Sizes":
+        rt, infections, reports = zip(*several, strict=True)
+        by_process = [np.mean(each, axis=0) for each in zip(*reports, strict=True)]
+        return cls(np.mean(rt, axis=0), np.mean(infections, axis=0), by_process)
+
+
+class ShockKinds(NamedTuple):
+    """Each has a value per channel. A channel without shocks is not `possible`."""
+
+    possible: Array
+    sd: Array
+    shape: Array
+    rate: Array
+    """These two give the gamma prior of the daily number of shocks."""
+
+
+class Model:
+    """All that depends on the data alone. The first observation process gives the first guess at infections."""
+
+    def __init__(self, renewal: Renewal, observations: Sequence[ObservationProcess], *, shocks: bool) -> None:
+        self.observations, self.has_shocks, self.days = list(observations), shocks, len(renewal.imported)
+        in_state = part_in_state(renewal.generation)
+        ring = max(len(in_state) - 1, *(process.memory for process in observations))
+        self.layout = layout = Layout([process.weekday for process in observations], ring)
+        self.transmission = Transmission(renewal, in_state, observations[0].guess_infections(), layout)
+        self.observed = np.column_stack([np.isin(np.arange(self.days), one.record.last) for one in observations])
+        nothing = np.zeros((len(observations), self.days))
+        self.guess = Path(self.transmission.guess_rt(), self.transmission.guess, nothing, nothing)
+        weekdays, correlated = zip(*((at.weekday, at.correlated) for at in layout.observations), strict=True)
+        self.watch = np.array([layout.transmission.level, layout.transmission.wave, *weekdays, *correlated])
+        """The states from which `paths` are made."""
+
+    def with_observations(self, observations: list[ObservationProcess]) -> "Model":
+        """With processes that differ only in their noise."""
+        model = copy.copy(self)
+        model.observations = observations
+        return model
+
+    def paths(self, watched: Array, infections: Array, link: Link) -> Path:
+        """From draws of the `watch` states and of the infections."""
+        level, wave, processes = watched[:, 0], watched[:, 1], len(self.observations)
+        return Path(link.rt(level + wave), infections, watched[:, 2 : 2 + processes], watched[:, 2 + processes :])
+
+    def prior(self, regime: Regime, correlated: bool = True) -> Prior:
+        transmission = self.transmission.priors(regime, self.observations[0].noise_priors)
+        return Prior(regime, Hyperparameters(transmission, [one.priors(correlated) for one in self.observations]))
+
+    def shock_kinds(self, prior: Prior) -> ShockKinds:
+        kinds = self.transmission.shocks(prior.regime, all(process.is_delayed for process in self.observations))
+        for process, at, own in zip(
+            self.observations, self.layout.observations, prior.priors.observations, strict=True
+        ):
+            kinds |= process.shocks(at, bool(own.correlated_noise.median))
+        table = np.tile([[0.0], [0.0], [1.0], [1.0]], self.layout.channels)
+        for channel, (sd, rate) in kinds.items():
+            table[:, channel] = self.has_shocks, sd, *rate
+        return ShockKinds(*table)
+
+    def dynamics(self, regime: Regime, hyper: Hyperparameters) -> Dynamics:
+        layout = self.layout
+        dynamics = Dynamics(np.zeros((layout.block,) * 2), np.zeros((layout.size,) * 2), np.zeros(layout.infection))
+        self.transmission.set_dynamics(dynamics, regime, hyper.transmission)
+        for process, at, own in zip(self.observations, layout.observations, hyper.observations, strict=True):
+            process.set_dynamics(dynamics, at, own)
+        return dynamics
+
+    def around(self, path: Path, regime: Regime) -> "Linearised":
+        rt = np.maximum(path.rt, LEAST_RT)
+        renewal = self.transmission.linearised(rt, path.infections, Link(regime.power))
+        expected = np.concatenate([np.maximum(path.infections[: self.layout.ring], 0), renewal.expected])
+        reports = [
+            process.linearised(path.infections, expected, weekday, self.layout, at)
+            for process, weekday, at in zip(self.observations, path.weekday, self.layout.observations, strict=True)
+        ]
+        sizes = Sizes(centred_mean(rt, 7), renewal.expected, [one.expected for one in reports])
+        return Linearised(self, regime, renewal, reports, sizes)
+
+
+@dataclass(eq=False)
+class Linearised:
+    """The model around one path in one regime, for any hyperparameters."""
+
+    model: Model
+    regime: Regime
+    renewal: LinearRenewal
+    reports: list[LinearReports]
+    sizes: Sizes
+
+    def __post_init__(self) -> None:
+        model, layout = self.model, self.model.layout
+        self._proportional = Link(self.regime.power).proportional(self.sizes.rt) ** 2
+        self._noises = [one.noise(size) for one, size in zip(model.observations, self.sizes.reports, strict=True)]
+        self._inputs, rows = np.zeros((model.days, layout.channels)), np.zeros((*model.observed.shape, layout.size))
+        self._inputs[:, layout.infection] = self.renewal.offsets
+        for i, (at, linear, noise) in enumerate(zip(layout.observations, self.reports, self._noises, strict=True)):
+            days = model.observations[i].record.last
+            rows[days, i], self._inputs[days, at.report] = linear.rows, linear.offsets
+            # These two are noise like the rest, so they are in proportion to the sizes and do not move the path.
+            rows[days, i, at.correlated], rows[days, i, at.lateness] = noise.by_correlated, noise.by_lateness
+        self._rows, self._start = rows.reshape(-1, layout.size), np.zeros(layout.size)
+        self._start[layout.transmission.level] = self.regime.first_level[0]
+        self._start[layout.infections] = model.transmission.earlier_mean
+
+    def system(self, hyper: Hyperparameters) -> System:
+        """Without shocks."""
+        model, layout = self.model, self.model.layout
+        dynamics, variances = model.dynamics(self.regime, hyper), np.zeros(self._inputs.shape)
+        variances[:, : layout.infection] = dynamics.noise
+        variances[:, layout.transmission.level] *= self._proportional
+        variances[:, layout.infection] = model.transmission.variances(self.sizes.infections, hyper.transmission_noise())
+        for i, (process, at, noise) in enumerate(
+            zip(model.observations, layout.observations, self._noises, strict=True)
+        ):
+            variances[process.record.last, at.report] = noise.variances(
+                hyper.reporting_noise(i), hyper.observations[i].batch
+            )
+        return System(
+            *(dynamics.transition, layout.infection, self.renewal.rows, self._rows, model.observed),
+            *(self._inputs, variances, self._start, dynamics.covariance),
+        )
+
+    def shock_prior(self, kinds: ShockKinds, hyper: Hyperparameters) -> ShockPrior:
+        model, trend = self.model, self.model.layout.transmission
+        variance, exposure = np.empty((2, *self._inputs.shape))
+        variance[:], exposure[:] = kinds.sd**2, kinds.possible
+        variance[:, [trend.level, trend.ramp, trend.slope]] *= self._proportional[:, None]
+        exposure[0, [trend.level, trend.slope]] *= priors.FIRST_DAY_EXPOSURE
+        for i, (process, at) in enumerate(zip(model.observations, model.layout.observations, strict=True)):
+            noise, days = hyper.reporting_noise(i), process.record.last
+            if not process.is_delayed:
+                noise = Noise(*np.add(noise, hyper.transmission_noise()))
+            variance[days, at.report], chance = process.outliers(self.sizes.reports[i], noise)
+            exposure[days, at.report] *= chance
+        exposed = kinds.rate + exposure.sum(axis=0)
+        log_chance_of_none = float(kinds.shape @ np.log(kinds.rate / exposed))
+        return ShockPrior(variance.ravel(), exposure.ravel(), kinds.shape, exposed, log_chance_of_none)

@@ -1,0 +1,188 @@
+"""How infections become reports.
+
+    cases[t] = visibility[t] · (1 + weekday[t]) · Σ delay[lag] · infections[t − lag]
+    report   = Σ cases over its days · (1 + correlated noise − lateness) + noise
+
+This is linear in infections, so only their product with the weekday effect is approximated. Each noise is replaced by
+a normal one with the variance that it has on the path, as in Fisher scoring.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.hyperparameters import Noise, ObservationParameters
+from rtbench_latent_renewal.model.lags import part_in_state, past_sums
+from rtbench_latent_renewal.model.state import Dynamics, Layout, ObservationStates
+from rtbench_latent_renewal.priors import Rate
+from rtbench_latent_renewal.reports.record import Record
+from rtbench_toolkit import Array
+from rtbench_toolkit.renewal import moments, past_sum
+from rtbench_toolkit.smoothing import centred_mean
+
+_LEAST_WEEKDAY = 0.02
+"""The model is never linearised around a lower weekday factor, from which a path could not climb back."""
+_WEEK = np.vstack([-np.ones(6), np.eye(5, 6)]), np.eye(6) - 1 / 7, 0.0
+"""The transition and the covariance of seven effects that sum to 0."""
+
+
+class LinearReports(NamedTuple):
+    """For each report, its row · the state + its offset + noise is 0."""
+
+    rows: Array
+    offsets: Array
+    expected: Array
+    """What the expected infections lead one to expect, which sets the noise's variance."""
+
+
+class ReportNoise(NamedTuple):
+    """The noise of reports of given sizes."""
+
+    fixed: Array
+    linear: Array
+    quadratic: Array
+    batch: Array
+    """These four are the variance's constant, and the terms that the hyperparameters multiply."""
+    by_correlated: Array
+    by_lateness: Array
+    """These two are the reports' slopes in the states of those names."""
+
+    def variances(self, noise: Noise, batch: float) -> Array:
+        return self.fixed + noise.linear * self.linear + noise.quadratic * self.quadratic + batch**2 * self.batch
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationProcess:
+    """One signal, with its delay, scale, noise, priors and linearisation."""
+
+    record: Record
+    weekday: bool
+    """Whether it has weekday effects."""
+    scale: float = 1.0
+    """Its count for each infection, at the usual number of tests."""
+    volatility: Array | float = 1.0
+    """A factor on the variance of each report's own noise."""
+
+    @cached_property
+    def delay_in_state(self) -> Array:
+        return part_in_state(self.record.delay)
+
+    @property
+    def is_delayed(self) -> bool:
+        return len(self.delay_in_state) > 1
+
+    @property
+    def memory(self) -> int:
+        """The days of infections that the state must hold for any report."""
+        return len(self.delay_in_state) + int(self.record.lengths.max()) - 1
+
+    @cached_property
+    def _is_batch(self) -> Array:
+        """Daily noise would average out in a long report, but a thinning cadence brings errors of its own."""
+        long = self.record.lengths >= priors.BATCH_DAYS
+        return (long & ~long.all()).astype(float)
+
+    @property
+    def noise_priors(self) -> priors.NoisePriors:
+        return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
+
+    def priors(self, correlated: bool) -> ObservationParameters:
+        return ObservationParameters(
+            scale=self.noise_priors.scale,
+            cv=self.noise_priors.cv,
+            correlated_noise=priors.CORRELATED if correlated else priors.ABSENT,
+            correlated_days=priors.CORRELATED_DAYS if correlated else priors.UNUSED,
+            weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
+            weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
+            batch=priors.BATCH if self._is_batch.any() else priors.ABSENT,
+        )
+
+    def shocks(self, at: ObservationStates, correlated: bool) -> dict[int, tuple[float, Rate]]:
+        """The sd and the rate of the shocks in each channel that can have them. `outliers` gives a report's sd."""
+        return {at.report: (0.0, priors.OUTLIERS)} | (
+            {at.correlated: (priors.LAPSE_SD, priors.LAPSES)} if correlated else {}
+        )
+
+    def guess_infections(self) -> Array:
+        """Smoothed cases, moved back by the mean delay."""
+        days, cases = np.arange(len(self.record)), centred_mean(self.record.rough_cases(), 7) + 0.1
+        return np.interp(days + moments(self.record.delay)[0], days, cases) / self.scale
+
+    def linearised(
+        self, infections: Array, expected: Array, weekday: Array, layout: Layout, at: ObservationStates
+    ) -> LinearReports:
+        """The tangent at these infections and weekday effects. Both kinds of infections begin a ring's length early."""
+        record, ring = self.record, layout.ring
+        weekday, visibility = np.maximum(weekday, _LEAST_WEEKDAY - 1), self.scale * record.visibility
+        by_cases = visibility * (1 + weekday)
+        cases = past_sum(infections, record.delay)[ring:]
+        outside_state = cases - past_sum(infections, self.delay_in_state)[ring:]
+        by_weekday = visibility * np.maximum(cases, 0)
+        rows = np.zeros((len(record.totals), layout.size))
+        rows[:, layout.infections] = record.by_report(
+            by_cases[:, None] * layout.ring_rows(self.delay_in_state, len(record))
+        )
+        if self.weekday:
+            rows[:, at.week] = self._weekday_rows(by_weekday)
+        offsets = record.by_report(by_cases * outside_state - by_weekday * weekday) - record.totals
+        return LinearReports(rows, offsets, record.by_report(by_cases * past_sum(expected, record.delay)[ring:]))
+
+    def _weekday_rows(self, slopes: Array) -> Array:
+        """From each day's slope in its own weekday effect, each report's in the six that the state has at its end."""
+        record = self.record
+        by_weekday = record.by_report(slopes[:, None] * np.eye(7)[np.arange(len(record)) % 7])
+        by_lag = np.take_along_axis(by_weekday, (record.last[:, None] - np.arange(7)) % 7, axis=1)
+        return by_lag[:, :6] - by_lag[:, 6:]
+
+    def noise(self, expected: Array) -> ReportNoise:
+        record, days, count = self.record, self.record.lengths, expected + priors.COUNT_FLOOR
+        unseen = np.abs(1 - record.by_report(record.completeness) / days)
+        known_error = priors.CV_FLOOR**2 + (record.by_report(record.known_error + record.own_error) / days) ** 2
+        return ReportNoise(
+            fixed=unseen * count + known_error * expected**2,
+            linear=self.volatility * count,
+            quadratic=self.volatility * expected**2 / days,
+            batch=self._is_batch * expected**2,
+            # The last day's correlated noise stands for that of all a report's days.
+            by_correlated=expected / np.sqrt(1 + (days - 1) / priors.CORRELATED_SPAN),
+            by_lateness=-expected * record.by_report(record.shared_error) / days,
+        )
+
+    def outliers(self, expected: Array, noise: Noise) -> tuple[Array, Array]:
+        """For each report, the variance that it has as an outlier, and its relative chance of being one."""
+        record, mean = self.record, expected + priors.COUNT_FLOOR
+        # Widening with the miss gives the heavy tail that a dump of months of old cases needs.
+        variance = 1 + expected**2 + (record.totals - expected) ** 2 / 4
+        # This is a high report's normal density over its gamma one. Without it, ordinary highs pass for outliers.
+        cv_squared = self.volatility * (noise.linear / mean + noise.quadratic / record.lengths)
+        excess = np.maximum(record.totals / mean - 1, 0)
+        discount = np.exp(-np.minimum((excess**2 / 2 - excess + np.log1p(excess)) / cv_squared, 15))
+        return variance, discount + record.upset[record.last] * priors.UPSET_EXPOSURE
+
+    def set_dynamics(self, dynamics: Dynamics, at: ObservationStates, hyper: ObservationParameters) -> None:
+        transition, covariance, noise = dynamics
+        transition[at.correlated, at.correlated] = kept = math.exp(-1 / hyper.correlated_days)
+        covariance[at.correlated, at.correlated] = hyper.correlated_noise**2
+        noise[at.correlated] = hyper.correlated_noise**2 * (1 - kept**2)
+        transition[at.lateness, at.lateness] = covariance[at.lateness, at.lateness] = 1
+        if self.weekday:
+            dynamics.place(at.week, _WEEK, hyper.weekday)
+            noise[at.weekday] = hyper.weekday_drift**2
+
+    def eventual_cases(self, infections: Array, weekday: Array) -> Array:
+        """Draws of the mean of each day's count once all its reports are in, without the correlated noise."""
+        cases = np.maximum(past_sums(infections, self.record.delay)[:, -len(self.record) :], 0)
+        return cases * (self.scale * self.record.testing) * (weekday_factors(weekday) if self.weekday else 1)
+
+
+def weekday_factors(effects: Array) -> Array:
+    """From draws of shape (draws, days). A factor below 0 becomes 0, and the rest of its week makes up for that."""
+    if effects.min() >= -1:
+        return 1 + effects
+    factors = np.maximum(1 + effects, 0)
+    return factors / (1 + uniform_filter1d(factors - 1 - effects, 7, mode="reflect"))

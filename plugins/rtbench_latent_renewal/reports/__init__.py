@@ -1,0 +1,1 @@
+"""What is worked out from the counts before the fit: their calendar, their pauses and their revisions."""
