@@ -53,7 +53,7 @@ class LatentRenewal(rtbench.Estimator):
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
         from rtbench_latent_renewal import forecasting, nowcasting
         from rtbench_latent_renewal.diagnostics import describe
-        from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit
+        from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit, mostly_prior
         from rtbench_latent_renewal.model.transmission import Renewal
         from rtbench_latent_renewal.reports.record import imported_infections, read
         from rtbench_latent_renewal.uncertainty import InputUncertainty
@@ -88,6 +88,7 @@ class LatentRenewal(rtbench.Estimator):
         def counts(summary: Array) -> Estimate:
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
 
+        infections = np.repeat(np.nan_to_num(result.infections[:, MEAN]) / data.step_days, data.step_days)
         notes = (
             [f"Reporting seems to pause: {pauses} of the counts were pooled with later ones, or set aside."]
             if pauses
@@ -102,7 +103,7 @@ class LatentRenewal(rtbench.Estimator):
             forecast=forecast,
             nowcast=nowcast,
             draws=result.rt_draws,
-            mostly_prior=record.share_reported().reshape(len(data), -1).mean(axis=1) < 0.2,
+            mostly_prior=mostly_prior(renewal, record, infections, data.step_days),
             diagnostics=describe(result.posterior),
             notes=notes,
         )

@@ -67,6 +67,11 @@ SMOOTH = Regime(
 PIECES = Regime("pieces", 0.35, 1, (0.4, 0.7), 1.0, Rate(0.5, 100), walk=LogNormal(0.002, 1.3))
 REGIMES = ROUGH, SMOOTH, PIECES
 
+VISIBLE_SHARE = 0.5
+"""A cycle in Rt must be slow enough that this share of its swing survives the delay. Otherwise a huge cycle, which the
+counts barely show, could explain a small misfit. Judged."""
+SHORTEST_CYCLE = 12.0
+"""Days. Even with no delay, a quicker cycle cannot be told from a drift in the weekday effects. Judged."""
 STEP_SD = RAMP_SD = 0.5
 """In the trend. Scenarios."""
 BEND_SD = 0.015
@@ -123,9 +128,22 @@ CV_FLOOR = 5e-3
 
 # Reporting. Each sd is a share of the expected count.
 
-CORRELATED, CORRELATED_DAYS = LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5)
-"""The sd of the correlated noise, and the days in which it fades by a factor e. Scenarios and real."""
-CHANCE_OF_CORRELATED = 0.2
+
+class Correlation(NamedTuple):
+    """Real counts always have some correlated noise. Marked noise can mimic quick changes of Rt, so it needs evidence."""
+
+    weight: float
+    """Its prior probability."""
+    sd: LogNormal
+    days: LogNormal
+    """The days in which it fades by a factor e."""
+    lapses: bool
+    """Whether it can have shocks."""
+
+
+SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0), lapses=False)
+MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5), lapses=True)
+"""Both were chosen on the scenarios and on real data."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
 LAPSE_SD, LAPSES = 0.4, Rate(0.1, 200)
@@ -135,6 +153,9 @@ WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap
 several days could pass for noise. Scenarios."""
 BATCH, BATCH_DAYS = LogNormal(0.07, 1.2, cap=0.6), 6
 """The sd of the further error of a report of so many days or more, where shorter ones are mixed with it. Real."""
+SPELL_DAYS, SPELL_LOG_SD, SPELL_FREEDOM = 150.0, 2.0, 8.0
+"""The noise beyond a count's own has a variance that changes in spells: their mean length in days, the sd of the log of
+each one's factor, and the degrees of freedom of the residuals from which they are learnt. Real."""
 OUTLIERS = Rate(0.2, 100)
 """Scenarios."""
 UPSET_EXPOSURE = 500.0
@@ -146,6 +167,11 @@ UNPLACED_CORRECTION_SD = 0.3
 
 DRIFT_BY_CORRELATED = 0.02
 """The further sd of ascertainment's daily change, for each unit of the correlated noise's sd. Scenarios."""
+
+LEAST_REPORTED = 0.2
+"""A step is mostly prior if a smaller share of its infections have had their reports. Judged."""
+LEAST_PRESSURE, EVIDENCE_DAYS = 2.0, 15
+"""So it is if an Rt of 1 would give fewer infections than this in so many days around it. Judged."""
 
 # The nowcast and the forecast. Time is in generations, and all were chosen on real data.
 

@@ -9,8 +9,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbench import QUANTILE_LEVELS, EstimationError
+from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.sampling import BATCH, Posterior, sample
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.observation import ObservationProcess
@@ -18,7 +20,9 @@ from rtbench_latent_renewal.model.transmission import Renewal
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_latent_renewal.uncertainty import InputUncertainty
 from rtbench_toolkit import Array, Indices
+from rtbench_toolkit.renewal import past_sum
 from rtbench_toolkit.reporting import by_step
+from rtbench_toolkit.smoothing import centred_sum
 
 LONGEST_STRETCH, OVERLAP = 400, 70
 """In steps."""
@@ -79,6 +83,17 @@ def fit(
     return Fit(rt, infections, cases, rt_draws, posterior, reached == steps)
 
 
+def mostly_prior(renewal: Renewal, record: Record, infections: Array, step_days: int) -> NDArray[np.bool_]:
+    """The steps of which the counts say little: few of their infections have been reported, or few could infect."""
+    reported = record.share_reported().reshape(-1, step_days).mean(axis=1)
+    generation = renewal.generation
+    pressure = past_sum(np.pad(infections + renewal.imported, (len(generation), 0), mode="edge"), generation)[
+        len(generation) :
+    ]
+    expected = centred_sum(pressure, priors.EVIDENCE_DAYS).reshape(-1, step_days).mean(axis=1)
+    return (reported < priors.LEAST_REPORTED) | (expected < priors.LEAST_PRESSURE)
+
+
 def stretches(steps: int) -> list[tuple[int, int]]:
     """The fewest equal stretches that cover the series, as (start, stop)."""
     count = max(1, -(-(steps - OVERLAP) // (LONGEST_STRETCH - OVERLAP)))
@@ -117,7 +132,12 @@ def _sample(
             rt, infections = uncertainty.widened(
                 model, posterior.paths, posterior.hyper.observations[0].correlated_noise
             )
-            if doublings == MOST_DOUBLINGS or _is_steady(by_step(rt, step_days) / step_days, parts.astype(int)):
+            founded = ~mostly_prior(
+                model.renewal, model.observations[0].record, infections[:BATCH].mean(axis=0), step_days
+            )
+            if doublings == MOST_DOUBLINGS or _is_steady(
+                by_step(rt, step_days)[:, founded] / step_days, parts.astype(int)
+            ):
                 record = model.observations[0].record
                 expected = record.spread(posterior.eventual_cases * record.completeness)
                 return posterior, [rt / step_days, infections, expected]

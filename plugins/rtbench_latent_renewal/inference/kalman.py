@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbench_latent_renewal.model.state import System
-from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.compiling import kernel
+from rtbench_toolkit import Array
+from rtbench_toolkit.compiling import Compiler, kernel
+
+leaf = Compiler("contract", "reassoc", "nsz", "arcp", _nrt=False, forceinline=True).inner
+"""Compiles a helper that allocates nothing. Counting references to its arrays would cost more than its arithmetic."""
 
 
 class Filtered(NamedTuple):
@@ -38,7 +41,7 @@ class Sparse(NamedTuple):
 
 
 @kernel.inner
-def _sparse(matrix: Array) -> tuple[Sparse, Sparse]:
+def sparse(matrix: Array) -> tuple[Sparse, Sparse]:
     """The matrix and its transpose."""
     rows, columns, weights = np.empty(matrix.size, np.uint64), np.empty(matrix.size, np.uint64), np.empty(matrix.size)
     found = 0
@@ -51,7 +54,7 @@ def _sparse(matrix: Array) -> tuple[Sparse, Sparse]:
     return Sparse(len(matrix), rows, columns, weights), Sparse(len(matrix), columns, rows, weights)
 
 
-@kernel.inner
+@leaf
 def _move_vector(matrix: Sparse, vector: Array, scratch: Array) -> None:
     """vector ← M vector, where M is `matrix` on the block and the identity elsewhere."""
     for i in range(matrix.size):
@@ -60,7 +63,7 @@ def _move_vector(matrix: Sparse, vector: Array, scratch: Array) -> None:
         vector[matrix.rows[entry]] += matrix.weights[entry] * scratch[matrix.columns[entry]]
 
 
-@kernel.inner
+@leaf
 def _move_square(matrix: Sparse, square: Array, scratch: Array) -> None:
     """square ← M square Mᵀ, for a symmetric square."""
     block, size = scratch.shape
@@ -83,7 +86,7 @@ def _move_square(matrix: Sparse, square: Array, scratch: Array) -> None:
             square[row, k] += weight * scratch[k, column]
 
 
-@kernel.inner
+@leaf
 def _dot(vectors: Array, row: int, other: Array) -> float:
     total = 0.0
     for k in range(len(other)):
@@ -91,13 +94,13 @@ def _dot(vectors: Array, row: int, other: Array) -> float:
     return total
 
 
-@kernel.inner
+@leaf
 def _add(total: Array, weight: float, vectors: Array, row: int) -> None:
     for k in range(len(total)):
         total[k] += weight * vectors[row, k]
 
 
-@kernel.inner
+@leaf
 def _times(vectors: Array, row: int, square: Array, product: Array) -> None:
     """product ← square · vectors[row]."""
     for k in range(len(product)):
@@ -109,7 +112,7 @@ def _times(vectors: Array, row: int, square: Array, product: Array) -> None:
                 product[k] += weight * square[j, k]
 
 
-@kernel.inner
+@leaf
 def _add_symmetric(square: Array, vectors: Array, row: int, other: Array, weight: float) -> None:
     """square += v otherᵀ + other vᵀ + weight v vᵀ, where v is vectors[row]. Overwrites `other`."""
     for k in range(len(other)):
@@ -120,7 +123,7 @@ def _add_symmetric(square: Array, vectors: Array, row: int, other: Array, weight
             square[j, k] += left * other[k] + right * vectors[row, k]
 
 
-@kernel.inner
+@leaf
 def _renew(renewal: Array, inputs: Array, day: int, infection: int, state: Array, slot: int) -> None:
     """Disturb a block that has moved into a day, and put the day's infections in the slot of the oldest."""
     for i in range(infection):
@@ -132,7 +135,7 @@ def _renew(renewal: Array, inputs: Array, day: int, infection: int, state: Array
 def run_filter(system: System) -> Filtered:
     """One pass forward in time."""
     transition, infection, renewal, reports, observed, inputs, noise, start, start_covariance = system
-    (days, processes), block, size, (forward, _) = observed.shape, len(transition), len(start), _sparse(transition)
+    (days, processes), block, size, (forward, _) = observed.shape, len(transition), len(start), sparse(transition)
     state, covariance = start.copy(), start_covariance.copy()
     gains, innovations, variances = np.zeros(reports.shape), np.zeros(len(reports)), np.zeros(len(reports))
     scratch, cross = np.zeros((block, size)), np.zeros(size)
@@ -160,8 +163,9 @@ def run_filter(system: System) -> Filtered:
             _add(state, innovations[report], gains, report)
             for j in range(size):
                 weight = cross[j]
-                for k in range(size):
-                    covariance[j, k] -= weight * gains[report, k]
+                if weight != 0:
+                    for k in range(size):
+                        covariance[j, k] -= weight * gains[report, k]
     return Filtered(gains, innovations, variances)
 
 
@@ -170,7 +174,7 @@ def scores(system: System, filtered: Filtered, inputs: Array, start: Array) -> t
     """The gradient of the log likelihood in `inputs` and in `start`, which replace the system's own."""
     transition, infection, renewal, reports, observed = system[:5]
     (days, processes), block, size = observed.shape, len(transition), len(start)
-    (forward, backward), (gains, _, variances) = _sparse(transition), filtered
+    (forward, backward), (gains, _, variances) = sparse(transition), filtered
     state, pull, scratch, score = start.copy(), np.zeros(size), np.zeros(size), np.zeros(inputs.shape)
     for day in range(days):
         _move_vector(forward, state, scratch)
@@ -201,7 +205,7 @@ def information(system: System, filtered: Filtered) -> Array:
     """Minus the second derivative of the log likelihood in each input, of shape (days, channels)."""
     transition, infection, renewal, reports, observed = system[:5]
     (days, processes), block, size = observed.shape, len(transition), len(system.start)
-    (_, backward), (gains, _, variances) = _sparse(transition), filtered
+    (_, backward), (gains, _, variances) = sparse(transition), filtered
     curvature, result = np.zeros((size, size)), np.zeros(system.inputs.shape)
     scratch, cross = np.zeros((block, size)), np.zeros(size)
     for day in range(days - 1, -1, -1):
@@ -225,56 +229,6 @@ def information(system: System, filtered: Filtered) -> Array:
     return result
 
 
-class Smoothed(NamedTuple):
-    """Each array has a row for each path."""
-
-    watched: Array
-    """(paths, states asked for, days)"""
-    infections: Array
-    """(paths, ring + days)"""
-    last_block: Array
-
-
-@kernel
-def smooth(system: System, filtered: Filtered, inputs: Array, starts: Array, watch: Indices) -> Smoothed:
-    """The posterior mean, had the disturbances and the first state the means in each row of `inputs` and `starts`.
-
-    Given draws from their priors instead, it is a draw from the posterior. `watch` lists the states to record.
-    """
-    transition, infection, renewal = system[:3]
-    (paths, size), days, block, (forward, _) = starts.shape, len(renewal), len(transition), _sparse(transition)
-    ring, scratch, variances = size - block, np.zeros(size), system.variances
-    watched, infections, last = (
-        np.zeros((paths, len(watch), days)),
-        np.zeros((paths, ring + days)),
-        np.zeros((paths, block)),
-    )
-    for path in range(paths):
-        own, state = inputs[path], starts[path].copy()
-        moved, by_start = scores(system, filtered, own, state)
-        for k in range(size):
-            state[k] += _dot(system.start_covariance, k, by_start)
-        for k in range(ring):
-            infections[path, k] = state[block + k]
-        for day in range(days):
-            for i in range(infection + 1):
-                moved[day, i] = own[day, i] + variances[day, i] * moved[day, i]
-            _move_vector(forward, state, scratch)
-            slot = block + day % ring
-            _renew(renewal, moved, day, infection, state, slot)
-            infections[path, ring + day] = state[slot]
-            for i in range(len(watch)):
-                watched[path, i, day] = state[watch[i]]
-        for i in range(block):
-            last[path, i] = state[i]
-    return Smoothed(watched, infections, last)
-
-
 def own_scores(system: System, filtered: Filtered) -> Array:
     """The gradient of the log likelihood in the system's own inputs."""
     return scores(system, filtered, system.inputs, system.start)[0]
-
-
-def posterior_mean(system: System, watch: Indices) -> Smoothed:
-    """As one path."""
-    return smooth(system, run_filter(system), system.inputs[None], system.start[None], watch)

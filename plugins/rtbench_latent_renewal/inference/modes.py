@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.inference.kalman import Filtered, information, own_scores, posterior_mean, run_filter
+from rtbench_latent_renewal.inference import volatility
+from rtbench_latent_renewal.inference.kalman import Filtered, information, own_scores, run_filter
 from rtbench_latent_renewal.inference.shocks import Quadratic, Shocks, log_probability, search, with_shocks
-from rtbench_latent_renewal.inference.volatility import relative_variances
+from rtbench_latent_renewal.inference.smoother import posterior_mean
 from rtbench_latent_renewal.model.hyperparameters import Prior
 from rtbench_latent_renewal.model.joint import Linearised, Model, Path, ShockKinds, Sizes
 from rtbench_latent_renewal.model.state import ShockPrior, System
@@ -33,8 +34,10 @@ _SETTLED = 0.3
 """A gain in log posterior that is not worth another round."""
 _HOPELESS = 6.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
-_MOST_ROUNDS = 8
+_WEIGHINGS, _MOST_ROUNDS = 2, 8
 _WORTH_TRYING = -20.0, 1.5
+"""Log masses of the rough regime with slight correlated noise over that with marked. Beyond these, the other regimes
+are tried only with the winner's."""
 
 
 @dataclass(eq=False)
@@ -56,10 +59,6 @@ class Mode:
     @property
     def model(self) -> Model:
         return self.linear.model
-
-    @property
-    def correlated(self) -> bool:
-        return bool(self.prior.priors.observations[0].correlated_noise.median)
 
     @cached_property
     def shock_kinds(self) -> ShockKinds:
@@ -120,17 +119,26 @@ class Mode:
         return 0.0
 
     def weigh_reports(self) -> None:
-        """Learn which weekdays and which periods are the noisier, from how well the others predict each report."""
+        """Learn which weekdays and which spells are the noisier, from how well the others predict each report."""
         model, system = self.model, self._shocked_system()
         filtered = run_filter(system)
         slopes, curvatures, observations = own_scores(system, filtered), information(system, filtered), []
         slopes.ravel()[list(self.shocks)] = np.inf
-        for process, at in zip(model.observations, model.layout.observations, strict=True):
+        hyper, scores = self.prior.values(self.scores), self.scores
+        for i, (process, at) in enumerate(zip(model.observations, model.layout.observations, strict=True)):
             days = process.record.last
-            squares = slopes[days, at.report] ** 2 / curvatures[days, at.report]
-            volatility = process.volatility * relative_variances(squares, days % 7 * process.weekday)
-            observations.append(dataclasses.replace(process, volatility=volatility))
-        self.linear = dataclasses.replace(self.linear, model=model.with_observations(observations))
+            squares = np.nan_to_num(slopes[days, at.report] ** 2 / curvatures[days, at.report])
+            by_weekday = volatility.by_weekday(squares, days % 7 * process.weekday)
+            shares = self.linear.noises[i].proportional_share(hyper.reporting_noise(i), hyper.observations[i])
+            by_spell = volatility.by_spell(squares / by_weekday, days, shares)
+            # The hyperparameters describe the last spell, so that no earlier one bears on them.
+            scores = self.prior.scaled(scores, i, ("cv", "correlated_noise", "batch"), np.sqrt(by_spell[-1]))
+            factors = {
+                "by_weekday": process.by_weekday * by_weekday,
+                "by_spell": process.by_spell * by_spell / by_spell[-1],
+            }
+            observations.append(dataclasses.replace(process, **factors))
+        self.scores, self.linear = scores, dataclasses.replace(self.linear, model=model.with_observations(observations))
 
     def log_posterior(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> float:
         """Of the hyperparameters given the shocks, with the path integrated out."""
@@ -141,14 +149,11 @@ class Mode:
         level = dataclasses.replace(self, linear=dataclasses.replace(self.linear, sizes=sizes))
         shock_prior = level.shock_prior()
         height = level.log_posterior(self.scores, self.shocks, shock_prior) + log_probability(shock_prior, self.shocks)
-        weight = self.prior.regime.weight * (
-            priors.CHANCE_OF_CORRELATED if self.correlated else 1 - priors.CHANCE_OF_CORRELATED
-        )
-        return np.log(weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
+        return np.log(self.prior.weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
 
     def restart(self, regime: Regime) -> "Mode":
         """The same path and noise in another regime, with no shocks."""
-        prior = self.model.prior(regime, self.correlated)
+        prior = self.model.prior(regime, self.prior.correlation)
         scores = np.where(np.isin(prior.names, _TREND), 0, self.scores)
         # A wave that starts too slow for a quick cycle shrinks to nothing, so it starts at the path's own pace.
         pace = np.std(self.path.rt) / (np.std(np.diff(self.path.rt)) + 1e-9)
@@ -159,9 +164,9 @@ class Mode:
         scores[superspreading] = max(scores[superspreading], 0.8)
         return Mode(prior, self.path, self.model.around(self.path, regime), scores, (), self.precision)
 
-    def without_correlated_noise(self) -> "Mode":
+    def with_slight_noise(self) -> "Mode":
         """With a loose walk again, since the correlated noise may have taken Rt's swings for its own."""
-        prior, layout = self.model.prior(self.prior.regime, False), self.model.layout
+        prior, layout = self.model.prior(self.prior.regime, priors.SLIGHT), self.model.layout
         scores = prior.with_values(self.scores * (prior.log_sd > 0), walk=_LOOSE_WALK, superspreading=0.7)
         outliers = tuple(shock for shock in self.shocks if shock % layout.channels > layout.infection)
         return dataclasses.replace(self, prior=prior, scores=scores, shocks=outliers)
@@ -176,17 +181,17 @@ class Mode:
 
 def find_modes(model: Model) -> tuple[list[Mode], Array]:
     """The modes and their shares. The rough regime goes first, since it can follow anything."""
-    prior = model.prior(priors.ROUGH)
+    prior = model.prior(priors.ROUGH, priors.MARKED)
     scores = prior.with_values(np.zeros(len(prior.names)), **_START)
     rough = Mode(prior, model.guess, model.around(model.guess, priors.ROUGH), scores, (), np.eye(0))
     rough.follow()
     for _ in range(2):
         rough.follow()
         rough.tune()
-    for _ in range(2):
+    for _ in range(_WEIGHINGS):
         rough.weigh_reports()
         rough.climb()
-    steady = rough.without_correlated_noise()
+    steady = rough.with_slight_noise()
     for _ in range(2):
         steady.follow()
         steady.tune()

@@ -4,6 +4,7 @@ A chain from each regime's mode moves the hyperparameters and the shocks. Given 
 is drawn exactly.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
@@ -11,18 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.inference.kalman import Smoothed, smooth
 from rtbench_latent_renewal.inference.modes import Mode, find_modes
 from rtbench_latent_renewal.inference.shocks import MOST_SHOCKS, Quadratic, Shocks, draw_shocks
+from rtbench_latent_renewal.inference.smoother import BATCH, Smoothed, in_columns, smooth
 from rtbench_latent_renewal.model.hyperparameters import Hyperparameters
 from rtbench_latent_renewal.model.joint import Model, Path, ShockKinds
 from rtbench_latent_renewal.model.state import ShockPrior, System
 from rtbench_latent_renewal.model.transmission import Link
 from rtbench_latent_renewal.priors import Regime
 from rtbench_toolkit import Array, Indices
+from rtbench_toolkit.compiling import kernel
 
-BATCH = 30
-"""Draws that share their hyperparameters."""
 _PROPOSALS = 3
 """Of the hyperparameters, between one batch and the next."""
 _STRIDE = 0.85
@@ -34,7 +34,7 @@ _MOST_CHANGES = 8
 
 
 class Batch(NamedTuple):
-    """Each array has a row per draw."""
+    """Draws that share their hyperparameters. Each array has a row per draw."""
 
     regime: Regime
     shock_kinds: ShockKinds
@@ -54,7 +54,7 @@ class Posterior:
     @cached_property
     def paths(self) -> Path:
         parts = zip(*(batch.paths for batch in self.batches), strict=True)
-        return Path(*(np.concatenate(part) for part in parts))
+        return Path(*(np.ascontiguousarray(np.concatenate(part)) for part in parts))
 
     @cached_property
     def hyper(self) -> Hyperparameters:
@@ -103,9 +103,7 @@ def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
             if (proposed := excess(proposal)) > height - rng.exponential():
                 offset, height = proposal, proposed
         hyper = mode.prior.values(mode.scores + root @ offset)
-        drawn, sets = draw_paths(
-            mode.linear.system(hyper), shock_prior, shocks, model.watch, BATCH, moves, rng, changes
-        )
+        drawn, sets = draw_paths(mode.linear.system(hyper), shock_prior, shocks, model.watch, moves, rng, changes)
         shocks = tuple(sets[-1, sets[-1] >= 0].tolist())
         counts = ((sets[..., None] % channels == np.arange(channels)) & (sets[..., None] >= 0)).sum(axis=1)
         paths = model.paths(drawn.watched, drawn.infections, Link(regime.power))
@@ -117,33 +115,35 @@ def draw_paths(
     prior: ShockPrior,
     shocks: Shocks,
     watch: Indices,
-    draws: int,
     moves: int,
     rng: np.random.Generator,
     centres: Shocks = (),
 ) -> tuple[Smoothed, Indices]:
-    """The draws, and each pair's shocks, followed by −1.
+    """A batch of draws, and each pair's shocks, followed by −1.
 
     Draws come in antithetic pairs, which halve the random numbers and steady the median.
     """
-    pairs, quadratic = draws // 2, Quadratic.of(system, prior)
-    starts = _antithetic(
-        system.start, rng.standard_normal((pairs, len(system.start))) @ _square_root(system.start_covariance).T
-    )
-    disturbed, noise = np.flatnonzero(system.variances), np.zeros((pairs, system.inputs.size))
-    noise[:, disturbed] = np.sqrt(system.variances.ravel()[disturbed]) * rng.standard_normal((pairs, len(disturbed)))
-    inputs = _antithetic(system.inputs.ravel(), noise)
+    pairs, quadratic = BATCH // 2, Quadratic.of(system, prior)
+    start_noise = _square_root(system.start_covariance) @ rng.standard_normal((len(system.start), pairs))
+    start = system.start[:, None] + np.stack([start_noise, -start_noise], axis=2).reshape(-1, BATCH)
+    inputs = in_columns(system.inputs)
+    _disturb(inputs, system.variances.ravel(), rng.standard_normal((np.count_nonzero(system.variances), pairs)))
     uniforms, normals = rng.random((pairs, moves, 3)), rng.standard_normal((pairs, MOST_SHOCKS))
     sets = draw_shocks(quadratic, np.array(shocks, np.int64), np.array(centres, np.int64), uniforms, normals, inputs)
-    return smooth(system, quadratic.filtered, inputs.reshape(-1, *system.inputs.shape), starts, watch), sets
+    return smooth(system, quadratic.filtered, inputs, start, watch), sets
 
 
-def _antithetic(mean: Array, noise: Array) -> Array:
-    """For each row of noise, a row of the mean plus it and a row of the mean minus it."""
-    pairs = np.empty((2 * len(noise), len(mean)))
-    np.add(mean, noise, out=pairs[::2])
-    np.subtract(mean, noise, out=pairs[1::2])
-    return pairs
+@kernel
+def _disturb(inputs: Array, variances: Array, normals: Array) -> None:
+    """Add antithetic noise to each pair of columns. `normals` has a row for each variance that is not 0."""
+    used = 0
+    for row in range(len(inputs)):
+        if variances[row] != 0:
+            sd = math.sqrt(variances[row])
+            for pair in range(BATCH // 2):
+                inputs[row, 2 * pair] += sd * normals[used, pair]
+                inputs[row, 2 * pair + 1] -= sd * normals[used, pair]
+            used += 1
 
 
 def _square_root(covariance: Array) -> Array:

@@ -178,7 +178,7 @@ def _move(quadratic: Quadratic, shocks: Indices, count: int, centre: int, drop: 
 def draw_shocks(
     quadratic: Quadratic, start: Indices, centres: Indices, uniforms: Array, normals: Array, inputs: Array
 ) -> Indices:
-    """Run the chain on, and add an antithetic pair of draws of the shocks to each pair of rows of `inputs`.
+    """Run the chain on, and add an antithetic pair of draws of the shocks to each pair of columns of `inputs`.
 
     `uniforms` has shape (pairs, moves, 3). The moves are in the last days, around each of `centres`, which must not
     depend on the shocks, and then anywhere. Returns each pair's shocks, followed by −1.
@@ -200,8 +200,8 @@ def draw_shocks(
                 normals[pair, i] -= lower[j, i] * normals[pair, j]
             means[i] /= lower[i, i]
             normals[pair, i] /= lower[i, i]
-            inputs[2 * pair, shocks[i]] += means[i] + normals[pair, i]
-            inputs[2 * pair + 1, shocks[i]] += means[i] - normals[pair, i]
+            inputs[shocks[i], 2 * pair] += means[i] + normals[pair, i]
+            inputs[shocks[i], 2 * pair + 1] += means[i] - normals[pair, i]
         for i in range(MOST_SHOCKS):
             drawn[pair, i] = shocks[i] if i < count else -1
     return drawn

@@ -1,33 +1,60 @@
-"""Noise in reports is seldom even: weekends scatter more, and so do all counts as surveillance winds down."""
+"""Noise in reports is seldom even: weekends scatter more, and so does a spell of poor reporting.
+
+Both functions take each report's squared standard residual, given all the other reports.
+"""
 
 import numpy as np
 
+from rtbench_latent_renewal import priors
 from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.smoothing import centred_sum
+from rtbench_toolkit.compiling import kernel
 
-_WINDOW = 29
-"""In reports."""
 _OUTLYING = 9.0
 """No squared residual counts for more."""
+_FEWEST_REPORTS = 29
+_LOG_FACTORS = np.linspace(-6, 6, 25)
 
 
-def relative_variances(squares: Array, weekdays: Indices) -> Array:
-    """Each report's variance relative to the others', by weekday and by period, from squared standard residuals.
-
-    It is 1 throughout unless the residuals differ by clearly more than chance.
-    """
-    squares = np.minimum(np.nan_to_num(squares), _OUTLYING)
-    if len(squares) < _WINDOW or not squares.any():
+def by_weekday(squares: Array, weekdays: Indices) -> Array:
+    """Each report's variance relative to the others': its weekday's mean square, drawn towards 1 as by James and Stein."""
+    squares = np.minimum(squares, _OUTLYING)
+    if len(squares) < _FEWEST_REPORTS or not squares.any():
         return np.ones(len(squares))
-    squares = squares / squares.mean()
-    by_weekday = _shrunk(np.bincount(weekdays, squares)[weekdays], np.bincount(weekdays)[weekdays])
-    squares = squares / by_weekday
-    by_period = _shrunk(centred_sum(squares / squares.mean(), _WINDOW), centred_sum(np.ones(len(squares)), _WINDOW))
-    return by_weekday * by_period
-
-
-def _shrunk(sums: Array | Indices, counts: Array | Indices) -> Array:
-    """Means of squares, drawn towards 1 as James and Stein would."""
-    means, by_chance = sums / counts, 2 / counts
+    counts = np.bincount(weekdays)[weekdays]
+    means, by_chance = np.bincount(weekdays, squares / squares.mean())[weekdays] / counts, 2 / counts
     spread = max(float(np.mean((means - 1) ** 2 - 1.5 * by_chance)), 0)
     return np.maximum(1 + (means - 1) * spread / (spread + by_chance), 0.2)
+
+
+def by_spell(squares: Array, days: Indices, shares: Array) -> Array:
+    """A factor on the share of each report's variance that is beyond a count's own noise.
+
+    The factor holds for a spell and is then drawn afresh. That is a hidden Markov model, and this is the posterior mean
+    of its logarithm.
+    """
+    variances = 1 + shares[:, None] * np.expm1(_LOG_FACTORS)
+    # Student's t, so that one wild report is not a spell.
+    freedom, squares = priors.SPELL_FREEDOM, np.minimum(squares, _OUTLYING)
+    likelihoods = (1 + squares[:, None] / variances / freedom) ** (-(freedom + 1) / 2) / np.sqrt(variances)
+    fresh = np.exp(-0.5 * (_LOG_FACTORS / priors.SPELL_LOG_SD) ** 2)
+    posterior = _forward_backward(likelihoods, fresh / fresh.sum(), np.exp(-np.diff(days) / priors.SPELL_DAYS))
+    return np.exp(posterior @ _LOG_FACTORS / posterior.sum(axis=1))
+
+
+@kernel
+def _forward_backward(likelihoods: Array, fresh: Array, kept: Array) -> Array:
+    """Each report's posterior, up to a factor. The state is `kept` between reports, or else drawn from `fresh`."""
+    posterior, (reports, states) = likelihoods.copy(), likelihoods.shape
+    for direction in (1, -1):
+        belief = fresh.copy()
+        for step in range(reports):
+            report, total = step if direction == 1 else reports - 1 - step, 0.0
+            for k in range(states):
+                posterior[report, k] *= belief[k] if direction == 1 else belief[k] / fresh[k]
+                belief[k] *= likelihoods[report, k]
+                total += belief[k]
+            if step < reports - 1:
+                stays = kept[min(report, report + direction)]
+                for k in range(states):
+                    belief[k] = stays * belief[k] / total + (1 - stays) * fresh[k]
+    return posterior

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.priors import LogNormal, Regime
+from rtbench_latent_renewal.priors import Correlation, LogNormal, Regime
 from rtbench_toolkit import Array
 
 
@@ -70,8 +70,9 @@ class Hyperparameters(NamedTuple):
 class Prior:
     """Inference works on scores, a flat vector that is standard normal under the prior."""
 
-    def __init__(self, regime: Regime, priors: Hyperparameters) -> None:
-        self.regime, self.priors = regime, priors
+    def __init__(self, regime: Regime, correlation: Correlation, priors: Hyperparameters) -> None:
+        self.regime, self.correlation, self.weight = regime, correlation, regime.weight * correlation.weight
+        self.priors = priors
         self.names = TransmissionParameters._fields + ObservationParameters._fields * len(priors.observations)
         self._table: list[LogNormal] = priors.flat()
         self._median, self.log_sd, self._cap, self._floor = np.array(self._table).T
@@ -89,4 +90,12 @@ class Prior:
         for i, name in enumerate(self.names):
             if name in values:
                 scores[i] = np.log(values[name] / self._median[i]) / self.log_sd[i] if self.log_sd[i] else 0
+        return scores
+
+    def scaled(self, scores: Array, process: int, names: Sequence[str], factor: float) -> Array:
+        """The scores, with the named hyperparameters of one observation process multiplied, caps and floors apart."""
+        scores = scores.copy()
+        for name in names:
+            i = [i for i, other in enumerate(self.names) if other == name][process]
+            scores[i] += np.log(factor) / self.log_sd[i] if self.log_sd[i] else 0
         return scores

@@ -13,7 +13,7 @@ from rtbench_latent_renewal.model.lags import part_in_state
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
 from rtbench_latent_renewal.model.state import Dynamics, Layout, ShockPrior, System
 from rtbench_latent_renewal.model.transmission import LEAST_RT, LinearRenewal, Link, Renewal, Transmission
-from rtbench_latent_renewal.priors import Regime
+from rtbench_latent_renewal.priors import Correlation, Regime
 from rtbench_toolkit import Array
 from rtbench_toolkit.smoothing import centred_mean
 
@@ -61,7 +61,7 @@ class Model:
 
     def __init__(self, renewal: Renewal, observations: Sequence[ObservationProcess], *, shocks: bool) -> None:
         self.observations, self.has_shocks, self.days = list(observations), shocks, len(renewal.imported)
-        in_state = part_in_state(renewal.generation)
+        self.renewal, in_state = renewal, part_in_state(renewal.generation)
         ring = max(len(in_state) - 1, *(process.memory for process in observations))
         self.layout = layout = Layout([process.weekday for process in observations], ring)
         self.transmission = Transmission(renewal, in_state, observations[0].guess_infections(), layout)
@@ -83,16 +83,17 @@ class Model:
         level, wave, processes = watched[:, 0], watched[:, 1], len(self.observations)
         return Path(link.rt(level + wave), infections, watched[:, 2 : 2 + processes], watched[:, 2 + processes :])
 
-    def prior(self, regime: Regime, correlated: bool = True) -> Prior:
-        transmission = self.transmission.priors(regime, self.observations[0].noise_priors)
-        return Prior(regime, Hyperparameters(transmission, [one.priors(correlated) for one in self.observations]))
+    def prior(self, regime: Regime, correlation: Correlation) -> Prior:
+        shortest = min(process.shortest_cycle for process in self.observations)
+        transmission = self.transmission.priors(regime, self.observations[0].noise_priors, shortest)
+        return Prior(
+            regime, correlation, Hyperparameters(transmission, [one.priors(correlation) for one in self.observations])
+        )
 
     def shock_kinds(self, prior: Prior) -> ShockKinds:
         kinds = self.transmission.shocks(prior.regime, all(process.is_delayed for process in self.observations))
-        for process, at, own in zip(
-            self.observations, self.layout.observations, prior.priors.observations, strict=True
-        ):
-            kinds |= process.shocks(at, bool(own.correlated_noise.median))
+        for process, at in zip(self.observations, self.layout.observations, strict=True):
+            kinds |= process.shocks(at, prior.correlation)
         table = np.tile([[0.0], [0.0], [1.0], [1.0]], self.layout.channels)
         for channel, (sd, rate) in kinds.items():
             table[:, channel] = self.has_shocks, sd, *rate
@@ -131,10 +132,10 @@ class Linearised:
     def __post_init__(self) -> None:
         model, layout = self.model, self.model.layout
         self._proportional = Link(self.regime.power).proportional(self.sizes.rt) ** 2
-        self._noises = [one.noise(size) for one, size in zip(model.observations, self.sizes.reports, strict=True)]
+        self.noises = [one.noise(size) for one, size in zip(model.observations, self.sizes.reports, strict=True)]
         self._inputs, rows = np.zeros((model.days, layout.channels)), np.zeros((*model.observed.shape, layout.size))
         self._inputs[:, layout.infection] = self.renewal.offsets
-        for i, (at, linear, noise) in enumerate(zip(layout.observations, self.reports, self._noises, strict=True)):
+        for i, (at, linear, noise) in enumerate(zip(layout.observations, self.reports, self.noises, strict=True)):
             days = model.observations[i].record.last
             rows[days, i], self._inputs[days, at.report] = linear.rows, linear.offsets
             # These two are noise like the rest, so they are in proportion to the sizes and do not move the path.
@@ -151,7 +152,7 @@ class Linearised:
         variances[:, layout.transmission.level] *= self._proportional
         variances[:, layout.infection] = model.transmission.variances(self.sizes.infections, hyper.transmission_noise())
         for i, (process, at, noise) in enumerate(
-            zip(model.observations, layout.observations, self._noises, strict=True)
+            zip(model.observations, layout.observations, self.noises, strict=True)
         ):
             variances[process.record.last, at.report] = noise.variances(
                 hyper.reporting_noise(i), hyper.observations[i].batch

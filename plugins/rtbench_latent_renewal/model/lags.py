@@ -6,13 +6,14 @@ from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.renewal import quantile_lag
 
-_TAIL = 0.01
-"""The share of a distribution that is left out of the state. It acts through the path, so no mass is lost."""
+_TAIL = 0.05
+"""The share of a distribution that lies beyond the state's memory."""
 
 
 def part_in_state(weights: Array) -> Array:
-    """The weights by lag, without their tail."""
-    return weights[: quantile_lag(weights, 1 - _TAIL) + 1]
+    """The weights by lag, with the tail's mass on the last. The difference acts through the path, so the mode is exact."""
+    kept = weights[: quantile_lag(weights, 1 - _TAIL) + 1]
+    return np.append(kept[:-1], weights[len(kept) - 1 :].sum())
 
 
 @kernel

@@ -19,7 +19,7 @@ from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.hyperparameters import Noise, ObservationParameters
 from rtbench_latent_renewal.model.lags import part_in_state, past_sums
 from rtbench_latent_renewal.model.state import Dynamics, Layout, ObservationStates
-from rtbench_latent_renewal.priors import Rate
+from rtbench_latent_renewal.priors import Correlation, Rate
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import moments, past_sum
@@ -55,6 +55,11 @@ class ReportNoise(NamedTuple):
     def variances(self, noise: Noise, batch: float) -> Array:
         return self.fixed + noise.linear * self.linear + noise.quadratic * self.quadratic + batch**2 * self.batch
 
+    def proportional_share(self, noise: Noise, hyper: ObservationParameters) -> Array:
+        """Of the variance that is new in each report, the share that is in proportion to the square of its size."""
+        correlated = (self.by_correlated * hyper.correlated_noise) ** 2 * -math.expm1(-2 / hyper.correlated_days)
+        return 1 - (self.fixed + noise.linear * self.linear) / (self.variances(noise, hyper.batch) + correlated)
+
 
 @dataclass(frozen=True, eq=False)
 class ObservationProcess:
@@ -65,8 +70,10 @@ class ObservationProcess:
     """Whether it has weekday effects."""
     scale: float = 1.0
     """Its count for each infection, at the usual number of tests."""
-    volatility: Array | float = 1.0
+    by_weekday: Array | float = 1.0
     """A factor on the variance of each report's own noise."""
+    by_spell: Array | float = 1.0
+    """A factor on the variance of all that is in proportion to each report's size. It is 1 for the last."""
 
     @cached_property
     def delay_in_state(self) -> Array:
@@ -82,6 +89,14 @@ class ObservationProcess:
         return len(self.delay_in_state) + int(self.record.lengths.max()) - 1
 
     @cached_property
+    def shortest_cycle(self) -> float:
+        """The period in days of the quickest cycle in infections that the delay and the reports' length leave visible."""
+        days = int(np.median(self.record.lengths))
+        gains = np.abs(np.fft.rfft(np.convolve(self.record.delay, np.full(days, 1 / days))[:1024], 1024))
+        faint = np.flatnonzero(gains < priors.VISIBLE_SHARE)
+        return max(1024 / faint[0] if len(faint) else 0, priors.SHORTEST_CYCLE)
+
+    @cached_property
     def _is_batch(self) -> Array:
         """Daily noise would average out in a long report, but a thinning cadence brings errors of its own."""
         long = self.record.lengths >= priors.BATCH_DAYS
@@ -91,21 +106,21 @@ class ObservationProcess:
     def noise_priors(self) -> priors.NoisePriors:
         return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
 
-    def priors(self, correlated: bool) -> ObservationParameters:
+    def priors(self, correlation: Correlation) -> ObservationParameters:
         return ObservationParameters(
             scale=self.noise_priors.scale,
             cv=self.noise_priors.cv,
-            correlated_noise=priors.CORRELATED if correlated else priors.ABSENT,
-            correlated_days=priors.CORRELATED_DAYS if correlated else priors.UNUSED,
+            correlated_noise=correlation.sd,
+            correlated_days=correlation.days,
             weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
             batch=priors.BATCH if self._is_batch.any() else priors.ABSENT,
         )
 
-    def shocks(self, at: ObservationStates, correlated: bool) -> dict[int, tuple[float, Rate]]:
+    def shocks(self, at: ObservationStates, correlation: Correlation) -> dict[int, tuple[float, Rate]]:
         """The sd and the rate of the shocks in each channel that can have them. `outliers` gives a report's sd."""
         return {at.report: (0.0, priors.OUTLIERS)} | (
-            {at.correlated: (priors.LAPSE_SD, priors.LAPSES)} if correlated else {}
+            {at.correlated: (priors.LAPSE_SD, priors.LAPSES)} if correlation.lapses else {}
         )
 
     def guess_infections(self) -> Array:
@@ -145,11 +160,11 @@ class ObservationProcess:
         known_error = priors.CV_FLOOR**2 + (record.by_report(record.known_error + record.own_error) / days) ** 2
         return ReportNoise(
             fixed=unseen * count + known_error * expected**2,
-            linear=self.volatility * count,
-            quadratic=self.volatility * expected**2 / days,
-            batch=self._is_batch * expected**2,
+            linear=self.by_weekday * count,
+            quadratic=self.by_weekday * self.by_spell * expected**2 / days,
+            batch=self._is_batch * self.by_spell * expected**2,
             # The last day's correlated noise stands for that of all a report's days.
-            by_correlated=expected / np.sqrt(1 + (days - 1) / priors.CORRELATED_SPAN),
+            by_correlated=expected * np.sqrt(self.by_spell / (1 + (days - 1) / priors.CORRELATED_SPAN)),
             by_lateness=-expected * record.by_report(record.shared_error) / days,
         )
 
@@ -159,7 +174,7 @@ class ObservationProcess:
         # Widening with the miss gives the heavy tail that a dump of months of old cases needs.
         variance = 1 + expected**2 + (record.totals - expected) ** 2 / 4
         # This is a high report's normal density over its gamma one. Without it, ordinary highs pass for outliers.
-        cv_squared = self.volatility * (noise.linear / mean + noise.quadratic / record.lengths)
+        cv_squared = self.by_weekday * (noise.linear / mean + self.by_spell * noise.quadratic / record.lengths)
         excess = np.maximum(record.totals / mean - 1, 0)
         discount = np.exp(-np.minimum((excess**2 / 2 - excess + np.log1p(excess)) / cv_squared, 15))
         return variance, discount + record.upset[record.last] * priors.UPSET_EXPOSURE

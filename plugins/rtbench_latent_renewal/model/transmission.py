@@ -104,8 +104,14 @@ class Transmission:
         """On each day. The infections begin a ring's length earlier."""
         return past_sum(infections, self.generation)[self.layout.ring :] + self._imported_pressure
 
-    def priors(self, regime: Regime, noise: priors.NoisePriors) -> TransmissionParameters:
-        trend = regime.walk, regime.wave, regime.wave_days, regime.damping
+    def priors(self, regime: Regime, noise: priors.NoisePriors, shortest_cycle: float) -> TransmissionParameters:
+        """The wave is no quicker than the shortest cycle that the reports can show."""
+        trend = (
+            regime.walk,
+            regime.wave,
+            regime.wave_days._replace(floor=shortest_cycle / (2 * math.pi)),
+            regime.damping,
+        )
         return TransmissionParameters(*trend, priors.SUPERSPREADING, noise.scale_ratio, noise.cv_ratio)
 
     def shocks(self, regime: Regime, delayed: bool) -> dict[int, tuple[float, Rate]]:

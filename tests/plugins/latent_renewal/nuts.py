@@ -40,7 +40,7 @@ def series():
 def approximate_posterior(data, draws, rng):
     """The plugin's draws of Rt and of the hyperparameters, in the rough regime."""
     model = model_of(data, shocks=False)
-    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH and one.correlated)
+    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH)
     batches = list(islice(chain(mode, rng), draws // 30))
     rt = np.concatenate([batch.paths.rt for batch in batches])
     return rt, np.array([batch.hyper.flat() for batch in batches])[:, FREE]
