@@ -55,6 +55,7 @@ class LatentRenewal(rtbench.Estimator):
         from rtbench_latent_renewal.diagnostics import describe
         from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit, mostly_prior
         from rtbench_latent_renewal.model.transmission import Renewal
+        from rtbench_latent_renewal.notes import notes
         from rtbench_latent_renewal.reports.record import imported_infections, read
         from rtbench_latent_renewal.uncertainty import InputUncertainty
 
@@ -75,7 +76,7 @@ class LatentRenewal(rtbench.Estimator):
         )
         forecast = nowcast = None
         if data.horizon:
-            # No case in the whole of the last stretch leaves none to come.
+            # An outbreak that is long over leaves no cases to come.
             daily = np.zeros((len(result.rt_draws), data.horizon * data.step_days))
             if result.is_current:
                 daily = forecasting.forecast(
@@ -88,12 +89,8 @@ class LatentRenewal(rtbench.Estimator):
         def counts(summary: Array) -> Estimate:
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
 
-        infections = np.repeat(np.nan_to_num(result.infections[:, MEAN]) / data.step_days, data.step_days)
-        notes = (
-            [f"Reporting seems to pause: {pauses} of the counts were pooled with later ones, or set aside."]
-            if pauses
-            else []
-        )
+        infections = np.repeat(np.nan_to_num(counts(result.infections).median) / data.step_days, data.step_days)
+        unfounded = mostly_prior(renewal, record, infections, data.step_days)
         return Estimate.from_quantiles(
             result.rt[:, :MEAN],
             mean=result.rt[:, MEAN],
@@ -103,7 +100,7 @@ class LatentRenewal(rtbench.Estimator):
             forecast=forecast,
             nowcast=nowcast,
             draws=result.rt_draws,
-            mostly_prior=mostly_prior(renewal, record, infections, data.step_days),
+            mostly_prior=unfounded,
             diagnostics=describe(result.posterior),
-            notes=notes,
+            notes=list(notes(data, pauses, result.rt[~unfounded, MEAN // 2])),
         )

@@ -72,7 +72,7 @@ def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> 
     for day in range(days):
         states[day] += (states[day - 1] if day else batch.last_block) @ dynamics.transition.T
     rt = link.rt(states[..., trend.level] + states[..., trend.wave])
-    seen = weekday_factors(states[..., reports.weekday].T).T * np.exp(states[..., reports.correlated])
+    seen = weekday_factors(states[..., reports.weekday].T).T * np.maximum(1 + states[..., reports.correlated], 0.1)
     return np.array([rt, states[..., trend.surplus], seen])
 
 

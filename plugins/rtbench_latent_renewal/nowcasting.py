@@ -23,11 +23,11 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     if not len(unsettled):
         return None
     days = slice(unsettled[0] // step * step, None)
-    daily, at = posterior.with_correlated_noise()[:, days] + 1e-9, posterior.model.layout.observations[0]
+    daily, at = posterior.with_correlated_noise() + 1e-9, posterior.model.layout.observations[0]
     lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
-    surprise = np.maximum(1 + record.shared_error[days] * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)
-    mean = by_step(daily, step)
-    share = by_step(daily * record.completeness[days] / surprise, step) / mean
+    surprise = np.maximum(1 + record.shared_error * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)
+    mean = by_step(record.spread(daily)[:, days], step)
+    share = by_step(record.spread(daily * record.completeness / surprise)[:, days], step) / mean
     counts = data.cases[-mean.shape[1] :]
     unknown = np.isnan(counts) | unreported[days][::step]
     counts, share = np.where(unknown, 0, counts), np.maximum(share, 1e-9)

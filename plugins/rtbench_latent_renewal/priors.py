@@ -121,8 +121,9 @@ NOISE_WITH_DELAY = NoisePriors(
     LogNormal(1.2, 0.3), LogNormal(0.04, 1.8, cap=1.1), LogNormal(0.8, 0.5, cap=1.5), LogNormal(0.2, 1.2, cap=0.8)
 )
 """A delay scatters cases like a Poisson process, and noise in transmission then looks like Rt changing. Scenarios."""
-COUNT_FLOOR = 0.25
-"""Cases. It is added to a mean before its variance is taken, or near 0 one case would be an extreme event. Judged."""
+COUNT_FLOOR = 0.125
+"""Cases², added to the variance of each day's infections and of each report. Without it, one case after none would be
+an extreme event, and a row of zeros would show that counts have no noise. Judged."""
 CV_FLOOR = 5e-3
 """A share of the count. No report is more exact than this, which keeps the filter accurate at any count. Judged."""
 
@@ -156,6 +157,8 @@ BATCH, BATCH_DAYS = LogNormal(0.07, 1.2, cap=0.6), 6
 SPELL_DAYS, SPELL_LOG_SD, SPELL_FREEDOM = 150.0, 2.0, 8.0
 """The noise beyond a count's own has a variance that changes in spells: their mean length in days, the sd of the log of
 each one's factor, and the degrees of freedom of the residuals from which they are learnt. Real."""
+NEWEST_DAYS, NEWEST_REPORTS = 7, 2
+"""The reports of the last days say nothing of spells, since their noise cannot yet be told from a turn in Rt. Judged."""
 OUTLIERS = Rate(0.2, 100)
 """Scenarios."""
 UPSET_EXPOSURE = 500.0
@@ -172,6 +175,9 @@ LEAST_REPORTED = 0.2
 """A step is mostly prior if a smaller share of its infections have had their reports. Judged."""
 LEAST_PRESSURE, EVIDENCE_DAYS = 2.0, 15
 """So it is if an Rt of 1 would give fewer infections than this in so many days around it. Judged."""
+
+UNKNOWN_TREND_SD = 0.5
+"""The sd of the trend around 0 where there have been no cases for so long that Rt is its prior. Judged."""
 
 # The nowcast and the forecast. Time is in generations, and all were chosen on real data.
 

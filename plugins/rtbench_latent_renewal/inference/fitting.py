@@ -1,31 +1,34 @@
 """From a record to summaries per step.
 
 A long series is fitted in overlapping stretches, each with its own hyperparameters, since neither reporting nor the
-pace of change stays the same for years.
+pace of change stays the same for years. Outbreaks with a long time between them are fitted apart.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from rtbench import QUANTILE_LEVELS, EstimationError
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.sampling import BATCH, Posterior, sample
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.observation import ObservationProcess
-from rtbench_latent_renewal.model.transmission import Renewal
+from rtbench_latent_renewal.model.transmission import Link, Renewal
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_latent_renewal.uncertainty import InputUncertainty
 from rtbench_toolkit import Array, Indices
-from rtbench_toolkit.renewal import past_sum
+from rtbench_toolkit.renewal import past_sum, quantile_lag
 from rtbench_toolkit.reporting import by_step
 from rtbench_toolkit.smoothing import centred_sum
 
 LONGEST_STRETCH, OVERLAP = 400, 70
 """In steps."""
+_LEAST_REACH = 21
+"""Days. A fit runs on for at least so long after the last case of an outbreak."""
 MOST_DOUBLINGS = 3
 _PARTS = 4
 MEAN, ABOVE_1 = len(QUANTILE_LEVELS), len(QUANTILE_LEVELS) + 1
@@ -59,7 +62,7 @@ def fit(
     steps = len(record) // step_days
     sums, weights = np.zeros((3, steps, ABOVE_1 + 1)), np.zeros(steps)
     rt_draws, reached = np.full((-(-draws // BATCH) * BATCH, steps), np.nan), 0
-    for start, stop in stretches(steps):
+    for start, stop, weight in _weighted_stretches(renewal, record, step_days):
         days = start * step_days, stop * step_days
         first = record.between(*days).first_infection(renewal.between(*days).imported)
         if first is None:
@@ -70,7 +73,7 @@ def fit(
         process = ObservationProcess(part, weekday=weekday and part.has_weekday_pattern())
         model = Model(renewal.between(*days), [process], shocks=shocks)
         posterior, series = _sample(model, step_days, uncertainty, draws, rng)
-        weight = _fade(start, stop, steps)[begin - start :]
+        weight = weight[begin - start :]
         sums[:, begin:stop] += weight[:, None] * np.array([summarise(daily, step_days) for daily in series])
         weights[begin:stop] += weight
         thinning = len(series[0]) // len(rt_draws)
@@ -78,6 +81,13 @@ def fit(
         _join(rt_draws[:, :stop], by_step(kept, step_days), max(begin, min(reached, start + OVERLAP // 2)))
         reached = stop
     rt, infections, cases = sums / np.where(weights > 0, weights, np.nan)[:, None]
+    # Where an outbreak is long over, there are no infections and Rt is its prior.
+    over = (weights == 0) & np.logical_or.accumulate(weights > 0)
+    prior = Link(priors.ROUGH.power).rt(
+        priors.UNKNOWN_TREND_SD * ndtri((np.arange(len(rt_draws)) + 0.5) / len(rt_draws))
+    )
+    rt[over], infections[over], cases[over] = summarise(prior[:, None], 1), 0, 0
+    rt_draws[:, over] = rng.permutation(prior)[:, None]
     if thinning > 1:
         posterior = Posterior(model, posterior.batches[thinning // 2 :: thinning])
     return Fit(rt, infections, cases, rt_draws, posterior, reached == steps)
@@ -92,6 +102,15 @@ def mostly_prior(renewal: Renewal, record: Record, infections: Array, step_days:
     ]
     expected = centred_sum(pressure, priors.EVIDENCE_DAYS).reshape(-1, step_days).mean(axis=1)
     return (reported < priors.LEAST_REPORTED) | (expected < priors.LEAST_PRESSURE)
+
+
+def _weighted_stretches(renewal: Renewal, record: Record, step_days: int) -> Iterator[tuple[int, int, Array]]:
+    """The start, the stop and each step's weight, for the stretches of each outbreak."""
+    reach = sum(quantile_lag(weights, 0.99) for weights in (renewal.generation, record.delay))
+    for first, last in record.outbreaks(renewal.imported, max(reach, _LEAST_REACH)):
+        begin, end = first // step_days, -(-last // step_days)
+        for start, stop in stretches(end - begin):
+            yield begin + start, begin + stop, _fade(start, stop, end - begin)
 
 
 def stretches(steps: int) -> list[tuple[int, int]]:
@@ -133,7 +152,7 @@ def _sample(
                 model, posterior.paths, posterior.hyper.observations[0].correlated_noise
             )
             founded = ~mostly_prior(
-                model.renewal, model.observations[0].record, infections[:BATCH].mean(axis=0), step_days
+                model.renewal, model.observations[0].record, np.median(infections[::8], axis=0), step_days
             )
             if doublings == MOST_DOUBLINGS or _is_steady(
                 by_step(rt, step_days)[:, founded] / step_days, parts.astype(int)

@@ -32,12 +32,14 @@ def by_spell(squares: Array, days: Indices, shares: Array) -> Array:
     The factor holds for a spell and is then drawn afresh. That is a hidden Markov model, and this is the posterior mean
     of its logarithm.
     """
-    variances = 1 + shares[:, None] * np.expm1(_LOG_FACTORS)
+    newest = (days > days[-1] - priors.NEWEST_DAYS) | (np.arange(len(days)) >= len(days) - priors.NEWEST_REPORTS)
+    variances = 1 + np.where(newest, 0, shares)[:, None] * np.expm1(_LOG_FACTORS)
     # Student's t, so that one wild report is not a spell.
     freedom, squares = priors.SPELL_FREEDOM, np.minimum(squares, _OUTLYING)
     likelihoods = (1 + squares[:, None] / variances / freedom) ** (-(freedom + 1) / 2) / np.sqrt(variances)
     fresh = np.exp(-0.5 * (_LOG_FACTORS / priors.SPELL_LOG_SD) ** 2)
-    posterior = _forward_backward(likelihoods, fresh / fresh.sum(), np.exp(-np.diff(days) / priors.SPELL_DAYS))
+    kept = np.exp(-np.diff(days) / priors.SPELL_DAYS)
+    posterior = _forward_backward(likelihoods, fresh / fresh.sum(), kept)
     return np.exp(posterior @ _LOG_FACTORS / posterior.sum(axis=1))
 
 

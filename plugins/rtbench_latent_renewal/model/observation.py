@@ -27,6 +27,8 @@ from rtbench_toolkit.smoothing import centred_mean
 
 _LEAST_WEEKDAY = 0.02
 """The model is never linearised around a lower weekday factor, from which a path could not climb back."""
+_FAR_OUT = 15.0
+"""In log density."""
 _WEEK = np.vstack([-np.ones(6), np.eye(5, 6)]), np.eye(6) - 1 / 7, 0.0
 """The transition and the covariance of seven effects that sum to 0."""
 
@@ -155,12 +157,12 @@ class ObservationProcess:
         return by_lag[:, :6] - by_lag[:, 6:]
 
     def noise(self, expected: Array) -> ReportNoise:
-        record, days, count = self.record, self.record.lengths, expected + priors.COUNT_FLOOR
+        record, days = self.record, self.record.lengths
         unseen = np.abs(1 - record.by_report(record.completeness) / days)
         known_error = priors.CV_FLOOR**2 + (record.by_report(record.known_error + record.own_error) / days) ** 2
         return ReportNoise(
-            fixed=unseen * count + known_error * expected**2,
-            linear=self.by_weekday * count,
+            fixed=priors.COUNT_FLOOR + unseen * expected + known_error * expected**2,
+            linear=self.by_weekday * expected,
             quadratic=self.by_weekday * self.by_spell * expected**2 / days,
             batch=self._is_batch * self.by_spell * expected**2,
             # The last day's correlated noise stands for that of all a report's days.
@@ -170,13 +172,17 @@ class ObservationProcess:
 
     def outliers(self, expected: Array, noise: Noise) -> tuple[Array, Array]:
         """For each report, the variance that it has as an outlier, and its relative chance of being one."""
-        record, mean = self.record, expected + priors.COUNT_FLOOR
+        record, mean = self.record, expected + 2 * priors.COUNT_FLOOR
         # Widening with the miss gives the heavy tail that a dump of months of old cases needs.
         variance = 1 + expected**2 + (record.totals - expected) ** 2 / 4
-        # This is a high report's normal density over its gamma one. Without it, ordinary highs pass for outliers.
         cv_squared = self.by_weekday * (noise.linear / mean + self.by_spell * noise.quadratic / record.lengths)
         excess = np.maximum(record.totals / mean - 1, 0)
-        discount = np.exp(-np.minimum((excess**2 / 2 - excess + np.log1p(excess)) / cv_squared, 15))
+        as_gamma, as_normal = (excess - np.log1p(excess)) / cv_squared, excess**2 / 2 / cv_squared
+        # A high report is likelier under a gamma than under a normal, and without this discount it would pass for an
+        # outlier. One that is far out even for a gamma needs none.
+        discount = np.exp(
+            -np.maximum(np.minimum(as_normal - as_gamma, _FAR_OUT) - np.maximum(as_gamma - _FAR_OUT, 0), 0)
+        )
         return variance, discount + record.upset[record.last] * priors.UPSET_EXPOSURE
 
     def set_dynamics(self, dynamics: Dynamics, at: ObservationStates, hyper: ObservationParameters) -> None:

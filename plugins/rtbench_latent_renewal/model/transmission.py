@@ -146,7 +146,7 @@ class Transmission:
 
     def variances(self, expected: Array, noise: Noise) -> Array:
         """Of each day's infections."""
-        return self.seeding + noise.linear * priors.COUNT_FLOOR + expected * (noise.linear + noise.quadratic * expected)
+        return self.seeding + priors.COUNT_FLOOR + expected * (noise.linear + noise.quadratic * expected)
 
     def set_dynamics(self, dynamics: Dynamics, regime: Regime, hyper: TransmissionParameters) -> None:
         (transition, covariance, noise), at = dynamics, self.layout.transmission

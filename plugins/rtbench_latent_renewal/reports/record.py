@@ -9,7 +9,7 @@ import numpy as np
 from rtbench import Observations
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.reports.pauses import holiday_error, join_pauses
-from rtbench_latent_renewal.reports.revisions import maturity
+from rtbench_latent_renewal.reports.revisions import maturity, within_reports
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
@@ -85,6 +85,22 @@ class Record:
         day = self.first[self.totals > 0][0] - quantile_lag(self.delay, 0.75)
         return int(max(0, np.flatnonzero(imported).min(initial=day)))
 
+    def outbreaks(self, imported: Array, reach: int) -> list[tuple[int, int]]:
+        """The start and stop of the days to fit: all but those over `reach` days into a long time without any case.
+
+        That is one of over three times `reach`, or twice at the end. Such a time tells no more than its first days do.
+        """
+        active = np.flatnonzero((self.totals > 0) | (self.by_report(imported) > 0))
+        zeros, start, found = np.cumsum(self.lengths), 0, []
+        for before, after in zip(active, [*active[1:], len(self.totals)], strict=True):
+            ends = after == len(self.totals)
+            if zeros[after - 1] - zeros[before] > (2 if ends else 3) * reach:
+                found.append((start, int(self.last[np.searchsorted(zeros, zeros[before] + reach)]) + 1))
+                if ends:
+                    return found
+                start = max(int(self.first[after]) - reach, found[-1][1])
+        return [*found, (start, len(self))]
+
     def share_reported(self) -> Array:
         """The share of each day's infections whose reports are in the data."""
         edges = np.bincount(self.first, minlength=len(self) + 1) - np.bincount(self.last + 1, minlength=len(self) + 1)
@@ -125,6 +141,7 @@ def read(data: Observations) -> tuple[Record, int]:
     record = Record(first, last, totals, testing, *mature, known_error, delay)
     if not len(totals):
         return record, 0
+    record = dataclasses.replace(record, completeness=within_reports(record.completeness, first, last, totals))
     seen = record.by_report(record.visibility)
     visible = seen > 1e-3
     first, last, totals = join_pauses(first[visible], last[visible], totals[visible], seen[visible], holidays)

@@ -14,13 +14,18 @@ from rtbench_toolkit import Array, Indices
 _HALF_LIFE, _WEEKDAY_HALF_LIFE = 21.0, 42.0
 """In days, for daily counts. Longer steps have fewer revisions to learn from, and use `_HALF_LIFE_STEPS`."""
 _HALF_LIFE_STEPS = 8.0
+_LEARNT_FROM_DAYS = 182
+"""About how far back the revisions of weekly counts are learnt from."""
 _PRIOR_CASES = 10.0
 """The weight of the stated truncation against the revisions, and of all weekdays against one."""
 _USUAL_TIMES, _USUAL_CASES = 3.0, 5.0
 """A revision is a one-off in so far as it passes so many times the median revision, and so many cases."""
 _PRIOR_ERROR, _LEAST_SHARE = 0.15, 0.01
-_DRIFT = 0.16
-"""The error, relative to the revisions expected, from changes in reporting that the past cannot show."""
+_DRIFT = 0.07
+"""The error, relative to the revisions expected, from changes in reporting that the past cannot show. Like a random
+walk, it grows with the root of the days until they are made. It was chosen on German counts outside the test split."""
+_HELD_UP_PACE, _HELD_UP_SDS, _USUAL_WEEKS = 0.7, 3.0, 6
+"""Reports are held up if a week brings under this share of the usual, and so many sds fewer than so many weeks before."""
 
 
 class Maturity(NamedTuple):
@@ -44,9 +49,63 @@ def maturity(data: Observations) -> Maturity:
     if counts is None or not np.isfinite(np.diff(counts)).any():
         return Maturity(stated, _PRIOR_ERROR / 2 * (1 - stated), nothing, nothing)
     learnt = _ladder(counts[::-1][: 2 * counts.shape[1] + 28], data.completeness[::-1], data.step_days)
+    if (pace := held_up_pace(data)) is not None:
+        # Of what should have come in during the last week, only a part has.
+        week_ago = np.append(np.zeros(7), learnt.completeness)[:-7]
+        lacking = (1 - pace) * np.maximum(learnt.completeness - week_ago, 0)
+        share = learnt.completeness - lacking
+        learnt = learnt._replace(completeness=share, shared_error=np.hypot(learnt.shared_error, lacking / share / 4))
     settled = (1.0, 0.0, 0.0, 0.0)
     padded = (np.append(new, np.full(len(data) - len(new), old)) for new, old in zip(learnt, settled, strict=True))
     return Maturity(*(np.repeat(values[::-1], data.step_days) for values in padded))
+
+
+def held_up_pace(data: Observations) -> float | None:
+    """The last week's late reports as a share of the usual, if that is so low that some must be held up.
+
+    It is judged on daily counts that were already known a week ago, so a fall in cases cannot cause it.
+    """
+    if data.revisions is None or data.step_days > 1:
+        return None
+    counts = data.revisions[::-1, data.age :]
+    ages = np.arange(min(14, counts.shape[1] - 7))
+    # A row is a week, the latest first, and a column is a count's age when that week began.
+    steps = 7 * np.arange(1, _USUAL_WEEKS + 2)[:, None] + ages
+    padded = np.pad(counts, ((0, steps.max(initial=0) + 1), (0, 0)), constant_values=np.nan)
+    before, added = padded[steps, ages], padded[steps, ages + 7] - padded[steps, ages]
+    known = np.isfinite(added).all(axis=1)
+    if not len(ages) or not known[0] or known.sum() < 4:
+        return None
+    before, added = before[known], added[known]
+    usual = before @ (added[1:].sum(axis=0) / np.maximum(before[1:].sum(axis=0), 1))
+    if usual.min() < _PRIOR_CASES:
+        return None
+    paces = added.sum(axis=1) / usual
+    scatter = max(float(paces[1:].std(ddof=1)), usual[0] ** -0.5)
+    return max(float(paces[0]), _LEAST_SHARE) if paces[0] < min(_HELD_UP_PACE, 1 - _HELD_UP_SDS * scatter) else None
+
+
+def within_reports(completeness: Array, first: Indices, last: Indices, totals: Array) -> Array:
+    """Where the days of a report have been given one completeness, its earlier days get more and its later ones less.
+
+    So a week that has just ended is less complete while cases grow than while they fall. The share that was learnt is
+    taken to hold at the growth of the reports that it was learnt from, which weigh by their size.
+    """
+    lengths, shares, tilted = last - first + 1, completeness[last], completeness.copy()
+    level = np.flatnonzero((lengths > 1) & (completeness[first] == shares) & (shares < 1))
+    if not len(level) or len(totals) < 3:
+        return completeness
+    recent = last[:-1] > last[-1] - _LEARNT_FROM_DAYS
+    growths = np.gradient(np.log((totals / shares + 1) / lengths), (first + last) / 2)[:-1]
+    growth = np.average(growths[recent], weights=totals[:-1][recent] + 1) if recent.any() else 0
+    older, newer = np.append(1, shares)[level], np.append(shares, 0)[level + 1]
+    # The steepest slope at which a report's days do not pass the shares of its neighbours.
+    slopes = np.maximum(np.minimum(older - shares[level], shares[level] - newer), 0) / (lengths[level] / 2)
+    for report, slope in zip(level, slopes, strict=True):
+        days = np.arange(lengths[report]) - (lengths[report] - 1) / 2
+        centre = np.clip(growth * days.var(), -0.5, 0.5)
+        tilted[first[report] : last[report] + 1] -= slope * (days - centre)
+    return tilted
 
 
 def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
@@ -80,7 +139,12 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
     upset = np.cumsum((one_offs.sum(axis=0) / np.maximum((after > 0).sum(axis=0), 10))[::-1])[::-1]
     # With one revision a step, the two errors are the same one measured twice.
     own = np.sqrt(max(own**2 - shared**2, own**2 / 4))
-    return Maturity(completeness, np.hypot(shared, _DRIFT) * moving, own * moving, np.minimum(upset, 0.5))
+    days_ahead = (
+        step_days * ((up_ahead + down_ahead) * ahead).sum(axis=1) / ((up_ahead + down_ahead).sum(axis=1) + 1e-9)
+    )
+    return Maturity(
+        completeness, np.sqrt(shared**2 + _DRIFT**2 * days_ahead) * moving, own * moving, np.minimum(upset, 0.5)
+    )
 
 
 def _habitual(moved: Array, after: Array, period: int) -> Array:
