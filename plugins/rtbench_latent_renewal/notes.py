@@ -22,7 +22,7 @@ def notes(data: Observations, pauses: int, founded_rt: Array) -> Iterator[str]:
     if (pace := held_up_pace(data)) is not None:
         yield (
             f"In the last week, late reports came in at {pace:.0%} of their usual pace. "
-            "The rest are taken as held up, so the last counts are taken as less complete than usual."
+            "If the rest are held up, the latest Rt, the nowcast and the forecast are too low."
         )
     highest = float(np.nanmax(founded_rt, initial=1))
     if highest > (1 + _LARGEST_BIAS) * (unbiased := _with_same_day_infections(data, highest)):

@@ -96,15 +96,17 @@ def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
         """The log posterior over its Laplace approximation, which the Crank–Nicolson proposal leaves invariant."""
         return mode.log_posterior(mode.scores + root @ offset, shocks, shock_prior) + float(offset @ offset) / 2
 
+    height = excess(offset)
     while True:
-        height = excess(offset)
         for _ in range(_PROPOSALS):
             proposal = np.sqrt(1 - _STRIDE**2) * offset + _STRIDE * rng.standard_normal(len(offset))
             if (proposed := excess(proposal)) > height - rng.exponential():
                 offset, height = proposal, proposed
         hyper = mode.prior.values(mode.scores + root @ offset)
         drawn, sets = draw_paths(mode.linear.system(hyper), shock_prior, shocks, model.watch, moves, rng, changes)
-        shocks = tuple(sets[-1, sets[-1] >= 0].tolist())
+        shocks, before = tuple(sets[-1, sets[-1] >= 0].tolist()), shocks
+        if {*shocks} != {*before}:
+            height = excess(offset)
         counts = ((sets[..., None] % channels == np.arange(channels)) & (sets[..., None] >= 0)).sum(axis=1)
         paths = model.paths(drawn.watched, drawn.infections, Link(regime.power))
         yield Batch(regime, mode.shock_kinds, hyper, paths, drawn.last_block, np.repeat(counts, 2, axis=0))

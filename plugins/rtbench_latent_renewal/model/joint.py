@@ -133,6 +133,9 @@ class Linearised:
         model, layout = self.model, self.model.layout
         self._proportional = Link(self.regime.power).proportional(self.sizes.rt) ** 2
         self.noises = [one.noise(size) for one, size in zip(model.observations, self.sizes.reports, strict=True)]
+        # The first process's cv includes transmission's, so its spells do too.
+        last = model.observations[0].record.last
+        self._by_spell = np.interp(np.arange(model.days), last, model.observations[0].by_spell * np.ones(len(last)))
         self._inputs, rows = np.zeros((model.days, layout.channels)), np.zeros((*model.observed.shape, layout.size))
         self._inputs[:, layout.infection] = self.renewal.offsets
         for i, (at, linear, noise) in enumerate(zip(layout.observations, self.reports, self.noises, strict=True)):
@@ -150,7 +153,9 @@ class Linearised:
         dynamics, variances = model.dynamics(self.regime, hyper), np.zeros(self._inputs.shape)
         variances[:, : layout.infection] = dynamics.noise
         variances[:, layout.transmission.level] *= self._proportional
-        variances[:, layout.infection] = model.transmission.variances(self.sizes.infections, hyper.transmission_noise())
+        variances[:, layout.infection] = model.transmission.variances(
+            self.sizes.infections, hyper.transmission_noise(), self._by_spell
+        )
         for i, (process, at, noise) in enumerate(
             zip(model.observations, layout.observations, self.noises, strict=True)
         ):

@@ -144,9 +144,9 @@ class Transmission:
         expected = np.where(self.seeding > 0, np.maximum(infections[layout.ring :], 0), rt * pressure)
         return LinearRenewal(rows, offsets, expected)
 
-    def variances(self, expected: Array, noise: Noise) -> Array:
+    def variances(self, expected: Array, noise: Noise, by_spell: Array) -> Array:
         """Of each day's infections."""
-        return self.seeding + priors.COUNT_FLOOR + expected * (noise.linear + noise.quadratic * expected)
+        return self.seeding + priors.COUNT_FLOOR + expected * (noise.linear + by_spell * noise.quadratic * expected)
 
     def set_dynamics(self, dynamics: Dynamics, regime: Regime, hyper: TransmissionParameters) -> None:
         (transition, covariance, noise), at = dynamics, self.layout.transmission

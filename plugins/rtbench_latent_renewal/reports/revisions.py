@@ -21,9 +21,9 @@ _PRIOR_CASES = 10.0
 _USUAL_TIMES, _USUAL_CASES = 3.0, 5.0
 """A revision is a one-off in so far as it passes so many times the median revision, and so many cases."""
 _PRIOR_ERROR, _LEAST_SHARE = 0.15, 0.01
-_DRIFT = 0.07
-"""The error, relative to the revisions expected, from changes in reporting that the past cannot show. Like a random
-walk, it grows with the root of the days until they are made. It was chosen on German counts outside the test split."""
+_DRIFT, _DRIFT_BY_SCATTER = 0.12, 1.6
+"""The error, relative to the revisions expected, from changes in reporting that the past cannot show. Where revisions
+scatter more from day to day, their pace also changes more. Both were chosen on German counts outside the test split."""
 _HELD_UP_PACE, _HELD_UP_SDS, _USUAL_WEEKS = 0.7, 3.0, 6
 """Reports are held up if a week brings under this share of the usual, and so many sds fewer than so many weeks before."""
 
@@ -49,12 +49,6 @@ def maturity(data: Observations) -> Maturity:
     if counts is None or not np.isfinite(np.diff(counts)).any():
         return Maturity(stated, _PRIOR_ERROR / 2 * (1 - stated), nothing, nothing)
     learnt = _ladder(counts[::-1][: 2 * counts.shape[1] + 28], data.completeness[::-1], data.step_days)
-    if (pace := held_up_pace(data)) is not None:
-        # Of what should have come in during the last week, only a part has.
-        week_ago = np.append(np.zeros(7), learnt.completeness)[:-7]
-        lacking = (1 - pace) * np.maximum(learnt.completeness - week_ago, 0)
-        share = learnt.completeness - lacking
-        learnt = learnt._replace(completeness=share, shared_error=np.hypot(learnt.shared_error, lacking / share / 4))
     settled = (1.0, 0.0, 0.0, 0.0)
     padded = (np.append(new, np.full(len(data) - len(new), old)) for new, old in zip(learnt, settled, strict=True))
     return Maturity(*(np.repeat(values[::-1], data.step_days) for values in padded))
@@ -74,7 +68,7 @@ def held_up_pace(data: Observations) -> float | None:
     padded = np.pad(counts, ((0, steps.max(initial=0) + 1), (0, 0)), constant_values=np.nan)
     before, added = padded[steps, ages], padded[steps, ages + 7] - padded[steps, ages]
     known = np.isfinite(added).all(axis=1)
-    if not len(ages) or not known[0] or known.sum() < 4:
+    if len(ages) < 7 or not known[0] or known.sum() < 4:
         return None
     before, added = before[known], added[known]
     usual = before @ (added[1:].sum(axis=0) / np.maximum(before[1:].sum(axis=0), 1))
@@ -82,7 +76,10 @@ def held_up_pace(data: Observations) -> float | None:
         return None
     paces = added.sum(axis=1) / usual
     scatter = max(float(paces[1:].std(ddof=1)), usual[0] ** -0.5)
-    return max(float(paces[0]), _LEAST_SHARE) if paces[0] < min(_HELD_UP_PACE, 1 - _HELD_UP_SDS * scatter) else None
+    # A hold-up also cuts the first reports of the newest counts. If those have kept up, reporting has only quickened.
+    newest, week_before = (np.nansum(padded[np.arange(7) + back, np.arange(7)]) for back in (0, 7))
+    pace = max(float(paces[0]), newest / max(week_before, 1), _LEAST_SHARE)
+    return pace if pace < _HELD_UP_PACE and paces[0] < 1 - _HELD_UP_SDS * scatter else None
 
 
 def within_reports(completeness: Array, first: Indices, last: Indices, totals: Array) -> Array:
@@ -137,14 +134,10 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
     )
     one_offs = np.abs(change - rises + falls) > 0.25 * after + _USUAL_CASES
     upset = np.cumsum((one_offs.sum(axis=0) / np.maximum((after > 0).sum(axis=0), 10))[::-1])[::-1]
+    drift = np.hypot(_DRIFT, _DRIFT_BY_SCATTER * own * (period > 1))
     # With one revision a step, the two errors are the same one measured twice.
     own = np.sqrt(max(own**2 - shared**2, own**2 / 4))
-    days_ahead = (
-        step_days * ((up_ahead + down_ahead) * ahead).sum(axis=1) / ((up_ahead + down_ahead).sum(axis=1) + 1e-9)
-    )
-    return Maturity(
-        completeness, np.sqrt(shared**2 + _DRIFT**2 * days_ahead) * moving, own * moving, np.minimum(upset, 0.5)
-    )
+    return Maturity(completeness, np.hypot(shared, drift) * moving, own * moving, np.minimum(upset, 0.5))
 
 
 def _habitual(moved: Array, after: Array, period: int) -> Array:

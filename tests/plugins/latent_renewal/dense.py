@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtbench_latent_renewal.model.observation import ObservationProcess
-from rtbench_latent_renewal.priors import SMOOTH
+from rtbench_latent_renewal.priors import MARKED, SMOOTH
 from rtbench_latent_renewal.reports.record import read
 from tests.plugins.latent_renewal.series import model_of, outbreak
 
@@ -16,10 +16,10 @@ def small_problem(seed, days=24, *, delay=True, weekday=True, second_signal=Fals
     later = data.replace(cases=np.where(np.arange(days) % 3, data.cases / 5, np.nan), delay="gamma:mean=5,sd=2")
     others = [ObservationProcess(read(later)[0], not weekday, scale=0.2)] * second_signal
     model = model_of(data.replace(cases=cases, report_steps=report_steps), *others, weekday=weekday)
-    prior = model.prior(SMOOTH)
+    prior = model.prior(SMOOTH, MARKED)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))
     linear = model.around(model.guess, SMOOTH)
-    return model, linear.system(hyper), linear.shock_prior(model.shock_kinds(SMOOTH), hyper)
+    return model, linear.system(hyper), linear.shock_prior(model.shock_kinds(prior), hyper)
 
 
 def stacked(smoothed):

@@ -18,6 +18,7 @@ from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.modes import find_modes
 from rtbench_latent_renewal.inference.sampling import chain
+from rtbench_latent_renewal.inference.smoother import BATCH
 from rtbench_latent_renewal.model.hyperparameters import ObservationParameters, TransmissionParameters
 from rtbench_latent_renewal.model.transmission import Link
 from tests.plugins.latent_renewal.series import model_of, outbreak, random_walk
@@ -40,8 +41,12 @@ def series():
 def approximate_posterior(data, draws, rng):
     """The plugin's draws of Rt and of the hyperparameters, in the rough regime."""
     model = model_of(data, shocks=False)
-    (mode,) = (one for one in find_modes(model)[0] if one.prior.regime is priors.ROUGH)
-    batches = list(islice(chain(mode, rng), draws // 30))
+    (mode,) = (
+        one
+        for one in find_modes(model)[0]
+        if (one.prior.regime, one.prior.correlation) == (priors.ROUGH, priors.MARKED)
+    )
+    batches = list(islice(chain(mode, rng), draws // BATCH))
     rt = np.concatenate([batch.paths.rt for batch in batches])
     return rt, np.array([batch.hyper.flat() for batch in batches])[:, FREE]
 
@@ -116,7 +121,7 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
         infectiousness, plain = pressure + root * spread * cluster, rt * pressure
         if infectiousness <= 0:
             return -np.inf, gradient
-        variance = seeding[day] + linear * (plain + FLOOR) + quadratic * plain**2
+        variance = seeding[day] + FLOOR + linear * plain + quadratic * plain**2
         density, by_value, by_mean, by_variance = gamma_terms(logs[now], rt * infectiousness + BACKGROUND, variance)
         total += density
         by_logs[now] += by_value
@@ -127,10 +132,10 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
         )
         by_cluster[day] = by_mean * rt * root * spread
         by[1] += by_mean * rt * root * cluster
-        by[2] += by_variance * (plain + FLOOR)
+        by[2] += by_variance * plain
         by[3] += by_variance * plain**2
 
-        variance = report_linear * (expected + FLOOR) + report_quadratic * expected**2
+        variance = FLOOR + report_linear * expected + report_quadratic * expected**2
         errors[day] = kept * errors[day - 1] + jolt_sd * jolt[day] if day else error_sd * jolt[0]
         if errors[day] <= -1:
             return -np.inf, gradient
@@ -138,7 +143,7 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
         by_errors[day] = by_mean * expected
         total += density
         by_expected = by_mean * (1 + errors[day]) + by_variance * (report_linear + 2 * report_quadratic * expected)
-        by[4] += by_variance * (expected + FLOOR)
+        by[4] += by_variance * expected
         by[5] += by_variance * expected**2
         for lag in range(min(len(generation), now + 1)):
             by_infections[now - lag] += generation[lag] * by_pressure
@@ -165,7 +170,7 @@ def log_density(position, table, log_cases, generation, delay, memory, seeding, 
 def exact_model(data):
     """The log density with its gradient, a starting point, and the prior of the hyperparameters."""
     model = model_of(data, shocks=False)
-    prior = model.prior(priors.ROUGH)
+    prior = model.prior(priors.ROUGH, priors.MARKED)
     transmission = model.transmission
     # The days before the first are log-normal here, with the plugin's means and covariances.
     covariance = np.log1p(

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rtbench_latent_renewal.inference.kalman import information, own_scores, posterior_mean, run_filter
+from rtbench_latent_renewal.inference.kalman import information, own_scores, run_filter
 from rtbench_latent_renewal.inference.sampling import draw_paths
 from rtbench_latent_renewal.inference.shocks import with_shocks
+from rtbench_latent_renewal.inference.smoother import posterior_mean
 from tests.plugins.latent_renewal.dense import Dense, small_problem, stacked
 
 
@@ -23,10 +24,15 @@ def test_the_filter_and_smoother_match_dense_linear_algebra(seed, days, delay, w
     np.testing.assert_allclose(stacked(posterior_mean(system, model.watch))[0], dense.path, rtol=1e-6, atol=1e-7)
 
 
+def draws(model, system, prior, shocks):
+    rng = np.random.default_rng(0)
+    return np.concatenate([stacked(draw_paths(system, prior, shocks, model.watch, 0, rng)[0]) for _ in range(125)])
+
+
 def test_draws_have_the_posterior_mean_and_spread():
     model, system, prior = small_problem(3)
     dense = Dense(model, system)
-    paths = stacked(draw_paths(system, prior, (), model.watch, 4000, 0, np.random.default_rng(0))[0])
+    paths = draws(model, system, prior, ())
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(paths.std(axis=0), dense.path_sd, rtol=0.06)
 
@@ -35,6 +41,6 @@ def test_draws_with_fixed_shocks_match_a_system_with_wider_disturbances():
     model, system, prior = small_problem(4)
     shocks = tuple(np.flatnonzero(prior.exposure)[[30, 57, 74]].tolist())
     dense = Dense(model, with_shocks(system, prior, shocks))
-    paths = stacked(draw_paths(system, prior, shocks, model.watch, 4000, 0, np.random.default_rng(0))[0])
+    paths = draws(model, system, prior, shocks)
     np.testing.assert_allclose(paths.mean(axis=0), dense.path, rtol=1e-6, atol=1e-7)
     np.testing.assert_allclose(paths.std(axis=0), dense.path_sd, rtol=0.06)

@@ -16,7 +16,7 @@ LINK = Link(priors.SMOOTH.power)
 def dynamics(**values):
     """The block's transition, covariance and noise in the smooth regime, and the positions of transmission's states."""
     model = model_of(rtbench.Observations(np.full(30, 50), INTERVAL), weekday=True)
-    prior, block = model.prior(priors.SMOOTH), slice(model.layout.block)
+    prior, block = model.prior(priors.SMOOTH, priors.MARKED), slice(model.layout.block)
     hyper = prior.values(np.zeros(len(prior.names)))
     found = model.dynamics(priors.SMOOTH, hyper._replace(transmission=hyper.transmission._replace(**values)))
     return found._replace(covariance=found.covariance[block, block]), model.layout.transmission
@@ -34,7 +34,7 @@ def test_the_linear_model_is_exact_on_its_own_path():
     week = np.resize([0.2, 0.1, 0.0, 0.1, 0.3, -0.3, -0.4], days)
     path = Path(rng.uniform(0.5, 2, days), rng.uniform(20, 80, layout.ring + days), week[None], np.zeros((1, days)))
     prior, infectors = (
-        model.prior(priors.SMOOTH),
+        model.prior(priors.SMOOTH, priors.MARKED),
         path.infections + np.pad(model.transmission.imported, (layout.ring, 0)),
     )
     linear = model.around(path, priors.SMOOTH).system(prior.values(np.zeros(len(prior.names))))

@@ -50,7 +50,7 @@ def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
     weights = np.exp([log_posterior(system, prior, chosen) - log_posterior(system, prior, []) for chosen in sets])
     expected = weights @ [np.isin(allowed, chosen) for chosen in sets] / weights.sum()
     none, rng, pairs = np.zeros(0, np.int64), np.random.default_rng(0), 12_000
-    draws = rng.random((pairs, 6, 3)), np.zeros((pairs, MOST_SHOCKS)), np.zeros((2 * pairs, len(exposure)))
+    draws = rng.random((pairs, 6, 3)), np.zeros((pairs, MOST_SHOCKS)), np.zeros((len(exposure), 2 * pairs))
     visits = (draw_shocks(Quadratic.of(system, prior), none, none, *draws)[..., None] == allowed).any(axis=1)
     assert expected.max() > 0.2
     assert np.mean(visits, axis=0) == pytest.approx(expected, abs=0.02)
