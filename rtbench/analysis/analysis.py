@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbench.analysis.cautions import Caution, cautions
+from rtbench.analysis.checking import whole_days_note
 from rtbench.analysis.fitting import Fit, Fitter, Progress, fit_all
 from rtbench.analysis.growth import interval_step
 from rtbench.analysis.population import populations
@@ -20,7 +22,6 @@ from rtbench.core.pooling import FITS, in_doubt
 from rtbench.reading.loader import CaseSeries, Dataset
 from rtbench.reading.notes import Note, plural, some
 from rtbench.reading.series.spacing import unit_name
-from rtbench.reading.series.tail import share_at_the_end
 from rtbench.reading.tables.table import Flags
 
 _MUCH_MORE_TESTING = 3
@@ -36,8 +37,7 @@ class Location:
     name: str | None
     data: Observations
     stride: int
-    looks_incomplete: bool
-    """The last counts fall away, and no truncation explains it."""
+    cautions: tuple[Caution, ...]
     fits: dict[str, Fit]
     """By the estimator's label, for those that gave something."""
 
@@ -126,14 +126,8 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         reported_share=request.reported_share or 1.0,
     )
     stride, days = series.stride, series.step_days
-    share = None if data.truncation else share_at_the_end(data.without_holidays().cases, days)
-    if share is not None:
-        text = (
-            f"The last counts look incomplete: the latest is {share:.0%} of what the weeks before would give. If so, "
-            "the last estimates of Rt are far too low. Give --truncation, the delay until a case enters the data"
-        )
-        vintages = ", or a file with the earlier vintages, from which it is learnt" * (series.revisions is None)
-        notes.append(Note(f"{text}{vintages}. If they are low for a holiday, give --holidays.", series.location))
+    found = cautions(data)
+    notes += [Note(caution.note, series.location) for caution in found]
     if request.daily and days > 1:
         start = series.start
         if not isinstance(start, dt.date):
@@ -151,7 +145,7 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         )
     if request.horizon_days:
         data = data.replace(horizon=-(-request.horizon_days // data.step_days))
-    return Location(series.location, data, stride, share is not None, {})
+    return Location(series.location, data, stride, found, {})
 
 
 def _swing_in_testing(data: Observations) -> float:
@@ -242,6 +236,8 @@ def _findings(location: Location, fit: Fit) -> list[str]:
     if fit.rt.mostly_prior.any():
         where = _where(location, fit.rt.mostly_prior)
         found.append(f"The data say little on {where}, so the estimate there is mostly the prior.")
+    if note := whole_days_note(fit.rt, location.data):
+        found.append(note)
     return found
 
 

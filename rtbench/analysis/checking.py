@@ -1,10 +1,11 @@
-"""A fit checks itself: where its expected cases leave the counts, and where it sets the counts aside."""
+"""A fit checks itself: where it leaves the counts or sets them aside, and where its Rt swings or is biased."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbench.analysis.growth import growth_rate
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
@@ -17,6 +18,11 @@ _FACTOR = 1.5
 _SURE = 4.5
 _STRETCH_DAYS = 14
 _MUCH_OF_ALL = 0.2
+_SWING_DAYS = 28
+_SWING = 0.1  # The root mean square of log Rt about its weekly mean.
+_LEAST_TURNS = 4  # A weekly cycle crosses its mean eight times in four weeks, and a single jump once.
+NOTABLE_BIAS = 1.05
+_POINTS_A_DAY = 63  # Odd, so that whole days lie in the middles of the cells.
 
 
 @dataclass(frozen=True)
@@ -105,3 +111,38 @@ def _where_much(aside: Flags, data: Observations) -> Flags:
     window = np.ones(max(_STRETCH_DAYS // data.step_days, 4))
     much = np.convolve(aside, window) >= len(window) / 2
     return aside & (np.convolve(much, window, "valid") > 0)
+
+
+def swings(rt: Series) -> bool:
+    """Whether a daily Rt goes up and down within each of its last weeks, so that one day's value says little."""
+    recent = rt[-_SWING_DAYS:]
+    if len(recent) < _SWING_DAYS or not (recent > 0).all():
+        return False
+    logs = np.log(recent)
+    apart = logs[3:-3] - np.convolve(logs, np.ones(7) / 7, "valid")
+    turns = np.count_nonzero(np.diff(np.sign(apart[np.abs(apart) > _SWING / 2])))
+    return bool(np.sqrt(np.mean(apart**2)) > _SWING and turns >= _LEAST_TURNS)
+
+
+def whole_days_bias(rt: float, data: Observations) -> float:
+    """Rt over the value that the same growth gives in continuous time (Wallinga and Lipsitch).
+
+    Daily steps move the generation interval's first hours to day 1, and in fast growth those hours weigh most.
+    """
+    if data.step_days > 1 or not rt > 1:
+        return 1.0
+    interval = data.generation_interval
+    days = np.arange(len(interval.weights()) * _POINTS_A_DAY) / _POINTS_A_DAY
+    mass = np.diff(interval.cdf(days + 0.5 / _POINTS_A_DAY), prepend=0)
+    return float(rt * mass @ np.exp(-growth_rate(rt, interval) * days))
+
+
+def whole_days_note(rt: Estimate, data: Observations) -> str | None:
+    """Of the highest Rt that rests on the data, if whole days bias it much."""
+    highest = float(rt.median[~(np.isnan(rt.median) | rt.mostly_prior)].max(initial=0))
+    if (bias := whole_days_bias(highest, data)) < NOTABLE_BIAS:
+        return None
+    return (
+        "At this speed, rounding the generation interval to whole days biases Rt upwards. The growth that gives its "
+        f"highest value, {highest:.3g}, would give {highest / bias:.3g} in continuous time."
+    )

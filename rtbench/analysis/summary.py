@@ -1,20 +1,28 @@
 """Where each location stands now: the figures of the summary, and the words for them."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rtbench.analysis.analysis import Analysis, Location
+from rtbench.analysis.cautions import days_without_cases
+from rtbench.analysis.checking import NOTABLE_BIAS, swings, whole_days_bias
 from rtbench.analysis.fitting import Fit
 from rtbench.analysis.growth import doubling_days, growth_rate
+from rtbench.analysis.prior import lag_steps
 from rtbench.core.estimator import Estimator
+from rtbench.core.observations import Observations
 from rtbench.core.pooling import in_doubt
+from rtbench.reading.tables.table import Flags
 
 _WORDS = ((0.95, "very likely {}"), (0.75, "likely {}"))
 _LEVEL_DAYS = 365
 _COMPLETE = 0.9
 _RECENT_DAYS = 14
+_CHANGE_IN_TESTS = 1.25  # The factor from one week to the next.
+_EITHER_WAY = "could go either way"
+_UNKNOWN = (np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -25,19 +33,28 @@ class Standing:
     estimator: str
     warnings: tuple[str, ...]
     time: dt.date | int | None = None
-    rt: tuple[float, float, float] = (np.nan, np.nan, np.nan)
+    rt: tuple[float, float, float] = _UNKNOWN
     p_above_1: float = np.nan
     doubling_days: float = np.nan
-    next_week: tuple[float, float, float] = (np.nan, np.nan, np.nan)
+    """NaN unless the trend has a direction."""
+    next_week: tuple[float, float, float] = _UNKNOWN
+    days_without_cases: int = 0
+    """Above 0 only if the cases have ended."""
+
+    @property
+    def has_direction(self) -> bool:
+        return not self.days_without_cases and self.trend not in (None, _EITHER_WAY)
 
     @property
     def trend(self) -> str | None:
+        if self.days_without_cases:
+            return f"no cases for {self.days_without_cases:,} days"
         if self.time is None:
             return None
         if np.isnan(self.p_above_1):
             return "level" if self.rt[0] == 1 else f"{'growing' if self.rt[0] > 1 else 'shrinking'}, chance unknown"
         chance, way = max((self.p_above_1, "growing"), (1 - self.p_above_1, "shrinking"))
-        return next((words.format(way) for least, words in _WORDS if chance >= least), "could go either way")
+        return next((words.format(way) for least, words in _WORDS if chance >= least), _EITHER_WAY)
 
     def words(self) -> dict[str, str]:
         """For a reader. Empty where there is nothing to say."""
@@ -49,7 +66,7 @@ class Standing:
             "rt": number(self.rt[0], 2),
             "rt_band": band(*self.rt[1:], 2),
             "trend": self.trend or "",
-            "pace": "" if self.time is None else pace if days <= _LEVEL_DAYS else "about level",
+            "pace": "" if not self.has_direction else pace if days <= _LEVEL_DAYS else "about level",
             "next_week": number(self.next_week[0], 0),
             "next_week_band": band(*self.next_week[1:], 0),
         }
@@ -77,47 +94,88 @@ def standings(analysis: Analysis) -> list[Standing]:
 
 
 def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) -> Standing:
-    data, rt, models = location.data, fit.rt, estimator.models
+    data, rt = location.data, fit.rt
     # The bands that pooling gives a point estimate leave out the counts' noise, so they give no chance of growth.
-    pooled_point = in_doubt(data) and "uncertain-inputs" not in models and "intervals" not in estimator.provides
+    pooled = in_doubt(data) and "uncertain-inputs" not in estimator.models
+    pooled_point = pooled and "intervals" not in estimator.provides
     next_week = (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
-    warnings = []
-    unsound = fit.check.misfit | fit.check.set_aside
-    recent = slice(-max(_RECENT_DAYS // data.step_days, 1), None)
-    for flags, now, earlier in (
-        (fit.check.misfit, "The fit misses some recent counts.", "The fit misses some earlier counts."),
-        (fit.check.set_aside, "Many recent counts were set aside.", "Many earlier counts were set aside."),
-    ):
-        warnings += [now if flags[recent].any() else earlier] * bool(flags.any())
-    if location.looks_incomplete:
-        last = np.flatnonzero(~np.isnan(data.cases))[-1]
-        unsound |= np.arange(len(data)) > last - 7 / data.step_days
-        warnings.append("The last counts look incomplete, so Rt and next week's cases may be far too low.")
-    if not {"truncation", "revisions"} & {*models} and (incomplete := data.completeness < _COMPLETE).any():
-        unsound |= incomplete
-        warnings.append("The method takes the incomplete last counts as complete.")
-    warnings += rt.notes
-    # A count bears on the Rt of one delay before it.
-    lag = round(data.delay.mean / data.step_days) if data.delay and "delay" in models else 0
-    unsound = np.convolve(unsound, np.ones(lag + 1))[lag:] > 0
-    sound = np.flatnonzero(~(np.isnan(rt.mean) | rt.mostly_prior | unsound))
-    if not len(sound):
-        return Standing(location.name, label, ("No step has a well-founded Rt.", *warnings), next_week=next_week)
-    step = sound[-1]
-    if len(data) - 1 - step > lag + _RECENT_DAYS / data.step_days:
-        warnings.insert(0, "This Rt is old: no later one is well founded.")
-    if fit.interval_step > 1:
-        warnings.append("Steps this long push Rt away from 1: give --daily.")
-    spread = rt.quantile(0.025)[step], rt.quantile(0.975)[step], rt.p_above_1[step]
-    low, high, above = spread if rt.has_intervals and not pooled_point else [np.nan] * 3
-    rate = growth_rate(rt.median[step], data.generation_interval, fit.interval_step)
-    return Standing(
+    stopped = any(caution.stopped for caution in location.cautions)
+    unsound, warnings = _unsound_counts(location, fit, estimator)
+    warnings += [*_what_is_ignored(data, estimator), *rt.notes]
+    standing = Standing(
         location.name,
         label,
         tuple(warnings),
-        location.times()[step].item(),
-        (float(rt.median[step]), float(low), float(high)),
-        float(above),
-        float(doubling_days(rate)),
-        next_week,
+        next_week=_UNKNOWN if stopped else next_week,
+        days_without_cases=0 if stopped else days_without_cases(data),
     )
+    lag = lag_steps(estimator, data)
+    unsound = np.convolve(unsound, np.ones(lag + 1))[lag:] > 0
+    sound = np.flatnonzero(~(np.isnan(rt.mean) | rt.mostly_prior | unsound))
+    if not len(sound):
+        return replace(standing, warnings=("No step has a well-founded Rt.", *warnings))
+    step = sound[-1]
+    median = float(rt.median[step])
+    if standing.days_without_cases:
+        warnings.insert(0, "This Rt is old: the cases have since ended, and without cases Rt is unknown.")
+    elif len(data) - 1 - step > lag + _RECENT_DAYS / data.step_days:
+        warnings.insert(0, "This Rt is old: no later one is well founded.")
+    if fit.interval_step > 1:
+        warnings.append("Steps this long push Rt away from 1: give --daily.")
+    if whole_days_bias(median, data) >= NOTABLE_BIAS:
+        warnings.append("At this speed, steps of whole days put Rt too high.")
+    if data.step_days == 1 and swings(rt.median[: step + 1]):
+        warnings.append("Rt swings up and down within each week, so one day's value says little.")
+    spread = rt.quantile(0.025)[step], rt.quantile(0.975)[step], rt.p_above_1[step]
+    low, high, above = spread if rt.has_intervals and not pooled_point else _UNKNOWN
+    standing = replace(
+        standing,
+        warnings=tuple(warnings),
+        time=location.times()[step].item(),
+        rt=(median, float(low), float(high)),
+        p_above_1=float(above),
+    )
+    rate = growth_rate(median, data.generation_interval, fit.interval_step)
+    return replace(standing, doubling_days=float(doubling_days(rate))) if standing.has_direction else standing
+
+
+def _unsound_counts(location: Location, fit: Fit, estimator: Estimator) -> tuple[Flags, list[str]]:
+    """The counts on which no Rt should be quoted, and the warnings about the counts."""
+    data, check = location.data, fit.check
+    unsound, warnings = check.misfit | check.set_aside, []
+    recent = _last_days(data, _RECENT_DAYS)
+    if check.misfit[recent].any():
+        forecast = ", so next week's cases may be far off" * (not np.isnan(fit.next_week[0]))
+        warnings.append(f"The fit misses some recent counts{forecast}.")
+    elif check.misfit.any():
+        warnings.append("The fit misses some earlier counts.")
+    if check.set_aside.any():
+        warnings.append(f"Many {'recent' if check.set_aside[recent].any() else 'earlier'} counts were set aside.")
+    last = np.flatnonzero(~np.isnan(data.cases))[-1]
+    for caution in location.cautions:
+        if caution.unsound_days:
+            unsound |= np.arange(len(data)) > last - caution.unsound_days / data.step_days
+        warnings.append(caution.warning)
+    if not {"truncation", "revisions"} & {*estimator.models} and (incomplete := data.completeness < _COMPLETE).any():
+        unsound |= incomplete
+        warnings.append("The method takes the incomplete last counts as complete.")
+    return unsound, warnings
+
+
+def _what_is_ignored(data: Observations, estimator: Estimator) -> list[str]:
+    """Of the recent steps: what the data tell and the method does not use."""
+    warnings, used = [], {*estimator.models, *estimator.needs}
+    recent = _last_days(data, _RECENT_DAYS)
+    if data.doubtful is not None and "doubtful" not in used and data.doubtful[recent].any():
+        warnings.append("Some recent counts may be wrong after a correction, and the method takes them as they are.")
+    if data.tests is not None and "tests" not in used and len(data) >= 2 * (week := max(7 // data.step_days, 1)):
+        before, last = data.tests[-2 * week :].reshape(2, week)
+        known = ~np.isnan(before + last)
+        fewer, more = sorted((before[known].sum(), last[known].sum()))
+        if more > _CHANGE_IN_TESTS * fewer:
+            warnings.append("The number of tests has just changed, and the method takes that for a change in Rt.")
+    return warnings
+
+
+def _last_days(data: Observations, days: int) -> slice:
+    return slice(-max(days // data.step_days, 1), None)

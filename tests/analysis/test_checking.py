@@ -3,7 +3,8 @@ import pytest
 
 import rtbench
 from rtbench import Estimate, Observations
-from rtbench.analysis.checking import check
+from rtbench.analysis.checking import check, whole_days_bias
+from rtbench.analysis.growth import growth_rate
 from tests.analysis.probes import INTERVAL, Told, run
 
 DAYS = np.arange(120)
@@ -76,3 +77,10 @@ def test_a_series_with_no_usable_report_passes():
         rtbench.Estimate.from_point([1, 1], expected_cases=[np.nan, np.nan]), *[Observations([3, 4], INTERVAL)] * 2
     )
     assert not result.misfit.any()
+
+
+@pytest.mark.parametrize(("mean", "sd", "rt"), [(6, 6, 5.9), (6, 6, 1.2), (4.8, 2.3, 3), (2, 1.5, 2.5)])
+def test_the_bias_of_whole_days_is_that_of_a_gamma_intervals_closed_form(mean, sd, rt):
+    data = Observations([1, 2], f"gamma:mean={mean},sd={sd}")
+    continuous = (1 + growth_rate(rt, data.generation_interval) * sd**2 / mean) ** (mean / sd) ** 2
+    assert whole_days_bias(rt, data) == pytest.approx(rt / continuous, rel=1e-3)

@@ -1,8 +1,11 @@
 import datetime as dt
+import re
 
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import rtbench
 from rtbench.analysis.summary import Standing
@@ -40,6 +43,53 @@ def test_each_location_gets_its_latest_rt_its_pace_and_its_next_week():
 )
 def test_the_chance_of_growth_in_words(chance, words):
     assert Standing(None, "", (), 3, (1.1, 1, 1.2), chance).trend == words
+
+
+@pytest.mark.parametrize(("count", "has_pace"), [(96, False), (104, False), (130, True), (80, True)])
+def test_no_doubling_time_stands_beside_either_way(count, has_pace, tmp_path):
+    (row,) = run([count] * 30, table="summary", plot=tmp_path / "rt.html")[0].to_dicts()
+    page = (tmp_path / "rt.html").read_text()
+    assert (row["trend"] != "could go either way", row["doubling_days"] is not None) == (has_pace, has_pace)
+    assert bool(re.search("doubles in|halves in|about level", page)) == has_pace
+
+
+class Sure(rtbench.Estimator):
+    """An Rt of about 1, which it marks as well founded throughout."""
+
+    name = "sure"
+    provides = ("intervals",)
+
+    def estimate(self, data, rng):
+        return rtbench.Estimate.from_quantiles(np.tile(SPREAD, (len(data), 1)), mostly_prior=np.zeros(len(data), bool))
+
+
+@given(days=st.integers(14, 400), step_days=st.sampled_from([1, 7]), missing=st.integers(0, 3))
+def test_an_ended_outbreak_is_called_so_whatever_the_method_says(days, step_days, missing):
+    zeros = days // step_days
+    cases = [40, 30, 20, 12, 8, 4, 2, 1, 1] + [0] * zeros + [np.nan] * missing
+    (row,) = run(cases, Sure(), "summary", step_days=step_days)[0].to_dicts()
+    assert (row["trend"], row["doubling_days"]) == (f"no cases for {zeros * step_days} days", None)
+    assert row["warning"].startswith("This Rt is old")
+    assert run(cases, Sure(), step_days=step_days, mark_prior=True)[0]["mostly_prior"][-1]
+
+
+def test_zeros_after_many_cases_are_a_stopped_feed_and_give_no_rt():
+    (row,) = run([200] * 40 + [0] * 18, table="summary")[0].to_dicts()
+    assert (row["time"], row["median"], row["next_week"]) == (39, 2, None)
+    assert row["trend"] == "very likely growing"
+    assert "when reporting stops" in row["warning"]
+
+
+def test_an_rt_that_swings_each_week_is_warned_of_and_a_jump_is_not():
+    saw = np.round(100 * np.exp(0.4 * np.sin(np.arange(60) * 2 * np.pi / 7.1)))
+    assert "swings" in run(saw, table="summary")[0]["warning"].item()
+    assert run([60] * 46 + [200] * 14, table="summary")[0]["warning"].item() is None
+
+
+def test_a_change_in_tests_that_the_method_ignores_is_warned_of():
+    for tests, warned in (([1000] * 30, False), ([1000] * 23 + [1500] * 7, True), ([1000] * 23 + [700] * 7, True)):
+        table, _ = run({"day": range(30), "cases": [120] * 30, "tests": tests}, table="summary")
+        assert ("number of tests" in (table["warning"].item() or "")) == warned
 
 
 def test_counts_that_look_incomplete_do_not_give_the_latest_rt():

@@ -201,3 +201,15 @@ def test_an_incomplete_tail_is_told_from_weekends_and_from_a_decline():
         assert share_at_the_end(cases, 1) is None
         cases[-3:] *= [0.7, 0.45, 0.15]
         assert share_at_the_end(cases, 1) == pytest.approx(0.15, abs=0.1)
+
+
+@pytest.mark.parametrize("days_since", range(7, 14))
+def test_a_catch_up_or_a_jump_in_the_weeks_before_does_not_make_the_tail_look_incomplete(days_since):
+    for seed in range(5):
+        cases = noisy(3000, 70, seed, -0.01, 100).astype(float)
+        jumped, caught_up, day = cases.copy(), cases.copy(), 70 - days_since
+        jumped[day:] *= 1.5
+        caught_up[day - 6 : day] /= 2
+        caught_up[day : day + 3] += caught_up[day - 6 : day].sum() / 3
+        assert share_at_the_end(jumped, 1) is None
+        assert share_at_the_end(caught_up, 1) is None
