@@ -76,8 +76,8 @@ def backtest(
     """Score estimators on real counts, as they stood on each date, and rank them."""
     options = forwarded(locals(), "file", "strict")
     from rtbench.backtesting import function
-    from rtbench.reporting.backtest.terminal import ranking_text, unanswered_text
-    from rtbench.reporting.trouble import failed_tasks
+    from rtbench.reporting.terminal import ranking_text
+    from rtbench.reporting.trouble import failed_tasks, unanswered_text
 
     open_registry(plugins)
     with resumable(out):

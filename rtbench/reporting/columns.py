@@ -8,8 +8,7 @@ from operator import itemgetter
 from markupsafe import Markup, escape
 
 from rtbench.reporting import formats
-from rtbench.reporting.record import RunRecord
-from rtbench.reporting.standings import Row, Standing
+from rtbench.reporting.standings import BacktestBoard, Leaderboard, Row, Standing
 
 _PLAIN_NUMBER = re.compile(r"[\d.]+%?")
 _Format = Callable[[float | None], str]
@@ -43,11 +42,13 @@ def cells(columns: Iterable[Column], row: Row) -> Markup:
     return Markup("".join(html))
 
 
-def _metric(run: RunRecord, name: str, heading: str, show: _Format = formats.number, period: str = "all") -> Column:
-    metric = run.metrics[name]
+def _metric(
+    board: Leaderboard, standing: Standing, name: str, heading: str, show: _Format = formats.number, period: str = "all"
+) -> Column:
+    metric = board.run.metrics[name]
     better = {"lower": "Lower is better.", "higher": "Higher is better.", "neither": ""}
     explanation = f"{metric.description} {better.get(metric.better, f'Best {metric.better}.')}".strip()
-    return Column(heading, explanation, lambda row: row["means"].get((period, name)), show)
+    return Column(heading, explanation, lambda row: board.mean(standing, row["estimator"], name, period), show)
 
 
 def _with_values(columns: Iterable[Column], standing: Standing) -> list[Column]:
@@ -67,9 +68,9 @@ def _over_scenarios() -> list[Column]:
     ]
 
 
-def headline_columns(run: RunRecord, standing: Standing) -> list[Column]:
+def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """What a ranking shows beside relative WIS."""
-    metrics = [_metric(run, name, *look) for name, look in _HEADLINE.items() if name in run.metrics]
+    metrics = [_metric(board, standing, name, *look) for name, look in _HEADLINE.items() if name in board.run.metrics]
     failed = "Tasks that failed or timed out. A task is one replicate of one scenario, on one track."
     seconds = "Mean CPU time of a task on one thread, without compilation. A real-time task is one fit per cut."
     return [
@@ -79,9 +80,56 @@ def headline_columns(run: RunRecord, standing: Standing) -> list[Column]:
     ]
 
 
-def further_columns(run: RunRecord, standing: Standing) -> list[Column]:
+def further_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """On one scenario, every other metric, a plugin's among them, and WIS in each period."""
-    columns = [_metric(run, name, name) for name in run.metrics if name not in _HEADLINE]
-    periods = run.scenarios[standing.scenarios[0]].periods if "wis" in run.metrics else {}
-    columns[1:1] = [_metric(run, "wis", f"wis, {period}", period=period) for period in periods]
+    columns = [_metric(board, standing, name, name) for name in board.run.metrics if name not in _HEADLINE]
+    periods = board.run.scenarios[standing.scenarios[0]].periods if "wis" in board.run.metrics else {}
+    columns[1:1] = [_metric(board, standing, "wis", f"wis, {period}", period=period) for period in periods]
+    return _with_values(columns, standing)
+
+
+def backtest_columns(board: BacktestBoard, standing: Standing) -> list[Column]:
+    """What a backtest's ranking shows beside relative log WIS."""
+    most, failures = (max(row[key] for row in standing.rows) for key in ("targets", "failed"))
+    columns = [
+        Column(
+            "Relative WIS",
+            "The same on the counts themselves, where one large place or one wild forecast can swamp the rest.",
+            itemgetter("relative_wis"),
+            formats.number,
+        ),
+        Column(
+            f"{board.coverage}% coverage",
+            f"How often the {board.coverage}% interval held the count.",
+            itemgetter(f"coverage_{board.coverage}"),
+            formats.percent,
+        ),
+        Column(
+            "Rt revised",
+            "How far its latest Rt had moved four weeks later, on average.",
+            itemgetter("rt_revision"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
+            "Rt held",
+            "How often the 95% band of its latest Rt held that later value.",
+            itemgetter("rt_coverage_95"),
+            formats.percent,
+        ),
+        Column(
+            "Targets",
+            "An entry that answered only some is compared with the baseline on those, and has no rank if they are "
+            "under half.",
+            itemgetter("targets"),
+            lambda count: f"{count:,}" if count == most else f"{count:,} of {most:,}",
+        ),
+        Column(
+            "Failed",
+            "Targets on which it failed. There it takes the worst score: any entry’s on that target, or its own at "
+            "that location and horizon.",
+            lambda row: row["failed"] if failures else None,
+            lambda count: f"{count:,}",
+        ),
+        Column("Time", "Mean CPU time of a fit, on one thread.", itemgetter("seconds"), formats.duration),
+    ]
     return _with_values(columns, standing)

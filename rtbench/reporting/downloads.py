@@ -8,8 +8,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from rtbench.reporting.backtest.standings import Standings
-from rtbench.reporting.standings import Leaderboard
+from rtbench.reporting.standings import BacktestBoard, Leaderboard
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Download:
 
 def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     rankings = [
-        {"track": track, "kind": kind.tag or None, **{key: value for key, value in row.items() if key != "means"}}
+        {"track": track, "kind": kind.tag or None, **row}
         for track in board.run.tracks
         for kind in board.kinds
         if (standing := board.standing(track, *kind.scenarios))
@@ -51,10 +50,10 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     ]
 
 
-def rankings_of_a_backtest(board: Standings) -> bytes:
+def rankings_of_a_backtest(board: BacktestBoard) -> bytes:
     """On all the targets, where `horizon` is empty, and then at each horizon."""
     rankings = [{"horizon": None, **row} for row in board.rows]
-    rankings += [{"horizon": horizon, **row} for horizon, rows in board.horizons.items() for row in rows.values()]
+    rankings += [{"horizon": horizon, **row} for horizon, part in board.horizons.items() for row in part.rows]
     return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
 
 

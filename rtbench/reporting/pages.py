@@ -14,7 +14,6 @@ from markupsafe import Markup
 
 from rtbench.reading.notes import plural
 from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
-from rtbench.reporting.axes import skill_axis
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
 from rtbench.reporting.head_to_head import head_to_head
@@ -90,7 +89,6 @@ def environment() -> Environment:
         series=series,
         tradeoff=tradeoff,
         evidence=evidence,
-        skill_axis=skill_axis,
     )
     return templates
 

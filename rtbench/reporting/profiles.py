@@ -78,7 +78,8 @@ def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
     """The criteria of the practitioners' guide: (criterion, what is declared, what was measured)."""
     method = board.run.estimators[label]
     mains = filter(None, (board.main_standing(track, label) for track in board.run.tracks))
-    rows = {one.track: row for one in mains if (row := one.row(label))}
+    standings = {one.track: one for one in mains}
+    rows = {track: row for track, one in standings.items() if (row := one.row(label))}
     delayed = next((kind.scenarios for kind in board.kinds if kind.tag == "delay"), ())
 
     def declared(word: str, words: list[str]) -> str:
@@ -95,7 +96,7 @@ def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
             if (row := one.row(label))
         }
 
-    forecast = rows["real-time"]["means"].get(("all", "forecast_coverage_95")) if "real-time" in rows else None
+    forecast = board.mean(standings["real-time"], label, "forecast_coverage_95") if "real-time" in rows else None
     nowcast = by_track("Rank", places(board.headline.scenarios, [track for track in rows if track == "real-time"]))
     if forecast is not None and "intervals" in method.provides:
         nowcast += f" Its 95% forecast interval held {formats.percent(forecast)} of the next week’s counts."

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from rtbench.core.errors import InputError
-from rtbench.reporting.backtest.standings import Standings
+from rtbench.reporting.standings import BacktestBoard
 from rtbench.storing.folder import REAL
 from rtbench.storing.results import BacktestResults, backtests_in
 
@@ -36,7 +36,7 @@ class _About(BaseModel, extra="forbid"):
 class Backtest:
     name: str
     results: BacktestResults
-    board: Standings
+    board: BacktestBoard
     notes: _Notes
 
     @property
@@ -56,7 +56,9 @@ def real_data(folder: Path | None) -> RealData:
     found = backtests_in(folder)
     about = _read_about(folder / REAL / _ABOUT) if folder and found else _About()
     names = [name for name in dict.fromkeys([*about.datasets, *found]) if name in found]
-    every = (Backtest(name, found[name], Standings(found[name]), about.datasets.get(name, _Notes())) for name in names)
+    every = (
+        Backtest(name, found[name], BacktestBoard(found[name]), about.datasets.get(name, _Notes())) for name in names
+    )
     return RealData([one for one in every if one.board.rows], about.left_out, about.caveat)
 
 

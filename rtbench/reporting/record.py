@@ -5,16 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import PROVENANCES
 from rtbench.storing.folder import MANIFEST
-from rtbench.storing.results import Results
+from rtbench.storing.results import BacktestResults, Results
 
 WHOSE = {**PROVENANCES, "reimplemented": "a reimplementation, which may depart from its paper"}
+_Record = TypeVar("_Record", bound=BaseModel)
 
 
 class SettingRecord(BaseModel):
@@ -112,13 +113,25 @@ class RunRecord(BaseModel):
         return Counter(entry.entry_title or entry.title for entry in self.estimators.values())
 
 
-def read_record(results: Results) -> RunRecord:
+class _Entries(BaseModel):
+    estimators: dict[str, EstimatorRecord]
+
+
+def _validated(model: type[_Record], results: Results | BacktestResults) -> _Record:
     try:
-        run = RunRecord.model_validate(results.manifest)
+        return model.model_validate(results.manifest)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
         raise InputError(f"The {MANIFEST} in {results.folder} is damaged: {key}: {first['msg']}.") from None
+
+
+def read_entries(results: BacktestResults) -> dict[str, EstimatorRecord]:
+    return _validated(_Entries, results).estimators
+
+
+def read_record(results: Results) -> RunRecord:
+    run = _validated(RunRecord, results)
     described: dict[str, Collection[str]] = {
         "estimator": run.estimators,
         "scenario": run.scenarios,

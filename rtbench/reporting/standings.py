@@ -1,45 +1,94 @@
-"""The rankings that the site shows: one for each track and kind of data, and one for each track and scenario."""
+"""The rankings that the site and the terminal show, of a run and of a backtest."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from rtbench.reading.notes import plural, some
+from rtbench.reporting import formats
+from rtbench.reporting.axes import Axis, skill_axis
 from rtbench.reporting.kinds import kinds_of
-from rtbench.reporting.record import read_record
+from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import RANKED_BY, Comparison, compare, rank
-from rtbench.storing.results import Results
+from rtbench.scoring.forecast_ranking import relative
+from rtbench.scoring.forecasts import COVERAGES, TARGET
+from rtbench.storing.results import BacktestResults, Results
 
 Row = dict[str, Any]
 _FIRST_DRAWN = 4
+_MOST_PERIODS = 24
+_MOST_UNFOLDED = 12
 
 
 @dataclass(frozen=True)
 class Standing:
+    """One ranking, on some scenarios of a run or on some targets of a backtest."""
+
     track: str
     scenarios: tuple[str, ...]
+    """A backtest has none."""
     rows: list[Row]
-    """The rows of `rank`, best first. `means` in each holds every metric's mean, by period and name."""
+    """Best first. In a backtest, those that answered too few targets come last, and their `rank` is None."""
     unranked: Sequence[Row] = ()
-    """Those of the entries that did not answer every scenario, which `rows` leaves out."""
+    """Those of a run's entries that did not answer every scenario, which `rows` leaves out."""
+    score: str = "relative_wis"
+    """The key of the figure that ranks. `low` and `high` are the ends of its interval."""
+    caveat: str = ""
+    """What a reader must know of its intervals."""
+
+    @property
+    def axis(self) -> Axis:
+        """For its figures and their intervals."""
+        return skill_axis(row[key] for row in self.rows for key in (self.score, "low", "high"))
 
     def row(self, estimator: str) -> Row | None:
         return next((row for row in self.rows if row["estimator"] == estimator), None)
 
     def behind_best(self, row: Row) -> float:
-        return row["relative_wis"] / self.rows[0]["relative_wis"]
+        return row[self.score] / self.rows[0][self.score]
 
     def shares_rank(self, row: Row) -> bool:
         return sum(other["rank"] == row["rank"] for other in self.rows) > 1
 
 
-class Leaderboard:
-    """A run's record and all its standings."""
+class Board:
+    """The entries that are ranked, whatever they are ranked on."""
+
+    def __init__(self, entries: Mapping[str, EstimatorRecord], baseline: str) -> None:
+        self.entries, self.baseline = entries, baseline
+        self.borrowed_from = some(sorted({entry.borrowed for entry in entries.values()} - {""}))
+        """The earlier results that some entries' scores were taken from, if any were."""
+
+    def whose(self, label: str) -> str:
+        """An entry's provenance. The baseline competes for no one."""
+        return "baseline" if label == self.baseline else self.entries[label].provenance
+
+    def is_new(self, label: str) -> bool:
+        """Whether an entry was run against borrowed ones, and so is what the reader came for."""
+        return bool(self.borrowed_from) and label in self.entries and not self.entries[label].borrowed
+
+    def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
+        """Each method's variants together, in the order of its best.
+
+        A forecast that came with a dataset stands alone, and so does a new entry among borrowed ones.
+        """
+        groups: dict[tuple[str, str], list[Row]] = {}
+        for row in rows:
+            entry = None if self.is_new(row["estimator"]) else self.entries.get(row["estimator"])
+            groups.setdefault((entry.method or entry.name, "") if entry else ("", row["estimator"]), []).append(row)
+        return list(groups.values())
+
+
+class Leaderboard(Board):
+    """A run's record, and its standings on each track: one for each kind of data, and one for each scenario."""
 
     def __init__(self, results: Results) -> None:
-        self.run, self.tasks = read_record(results), results.tasks
+        self.run, self.tasks, self._results = read_record(results), results.tasks, results
+        super().__init__(self.run.estimators, self.run.baseline)
         self.ranked_scores = results.scores.filter(pl.col("period") == "all", pl.col("metric").is_in(RANKED_BY))
         self.comparisons: dict[str, Comparison] = {
             track: compare(self.ranked_scores, track) for track in self.run.tracks
@@ -47,16 +96,31 @@ class Leaderboard:
         scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
         self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored}, self.run.tuned_on)
         self.headline = next(kind for kind in self.kinds if not kind.tag)
-        keys = ["scenario", "estimator", "track", "period", "metric"]
-        # Grouping millions of rows by five columns of text would take twice the memory.
-        groups = results.scores.with_columns(pl.col(keys).cast(pl.Categorical)).group_by(keys, maintain_order=True)
-        self.means = groups.agg(pl.col("value").mean()).with_columns(pl.col(keys).cast(pl.String))
-        self._means: dict[tuple[str, str, str], dict[tuple[str, str], float]] = defaultdict(dict)
-        for scenario, estimator, track, period, metric, value in self.means.iter_rows():
-            self._means[scenario, estimator, track][period, metric] = value
         self._scores = self.ranked_scores.partition_by("track", "scenario", as_dict=True)
         self._tasks = self.tasks.partition_by("track", "scenario", as_dict=True)
         self._standings: dict[tuple[str, tuple[str, ...]], Standing | None] = {}
+
+    @cached_property
+    def means(self) -> pl.DataFrame:
+        """Every metric's mean over the replicates: `scenario, estimator, track, period, metric, value`."""
+        keys = ["scenario", "estimator", "track", "period", "metric"]
+        # Grouping millions of rows by five columns of text would take twice the memory.
+        scores = self._results.scores.with_columns(pl.col(keys).cast(pl.Categorical))
+        means = scores.group_by(keys, maintain_order=True).agg(pl.col("value").mean())
+        return means.with_columns(pl.col(keys).cast(pl.String))
+
+    @cached_property
+    def _means(self) -> dict[tuple[str, str, str, str], dict[str, float]]:
+        means: dict[tuple[str, str, str, str], dict[str, float]] = defaultdict(dict)
+        for scenario, estimator, track, period, metric, value in self.means.iter_rows():
+            means[estimator, track, period, metric][scenario] = value
+        return means
+
+    def mean(self, standing: Standing, label: str, metric: str, period: str = "all") -> float | None:
+        """An entry's mean of a metric, over those of the standing's scenarios on which it is defined."""
+        by_scenario = self._means[label, standing.track, period, metric]
+        values = [by_scenario[name] for name in standing.scenarios if name in by_scenario]
+        return sum(values) / len(values) if values else None
 
     def standing(self, track: str, *scenarios: str) -> Standing | None:
         """The ranking on those of the scenarios that were run on this track, if any were."""
@@ -65,9 +129,8 @@ class Leaderboard:
             scores, tasks = (pl.concat(parts[track, name] for name in ran) for parts in (self._scores, self._tasks))
             table = rank(scores, tasks, track, baseline=self.run.baseline)
             rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
-            for row in rows:
-                row["means"] = _averaged([self._means[name, row["estimator"], track] for name in ran])
-            self._standings[track, ran] = Standing(track, ran, rows, unranked) if rows else None
+            caveat = formats.interval_caveat(len(ran), self.run.replicates)
+            self._standings[track, ran] = Standing(track, ran, rows, unranked, caveat=caveat) if rows else None
         return self._standings.get((track, ran))
 
     def overall(self, track: str) -> Standing | None:
@@ -97,24 +160,6 @@ class Leaderboard:
         """The leading entry of the same method, which may be this one."""
         return next(group[0] for group in self.by_method(standing.rows) if row in group)
 
-    def whose(self, label: str) -> str:
-        """An entry's provenance. The baseline competes for no one."""
-        return "baseline" if label == self.run.baseline else self.run.estimators[label].provenance
-
-    def is_new(self, label: str) -> bool:
-        """Whether an entry was run against borrowed ones, and so is what the reader came for."""
-        entries = self.run.estimators
-        return label in entries and not entries[label].borrowed and any(one.borrowed for one in entries.values())
-
-    def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
-        """Each method's variants together, in the order of its best. Among borrowed entries, a new one stands alone."""
-        groups: dict[tuple[str, str], list[Row]] = {}
-        for row in rows:
-            entry = self.run.estimators[row["estimator"]]
-            alone = row["estimator"] if self.is_new(row["estimator"]) else ""
-            groups.setdefault((entry.method or entry.name, alone), []).append(row)
-        return list(groups.values())
-
     def drawn(self, scenario: str) -> list[str]:
         """The entries that ran here on a scenario, in the order of their titles."""
         standings = filter(None, (self.standing(track, scenario) for track in self.run.tracks))
@@ -134,10 +179,61 @@ class Leaderboard:
         return list(dict.fromkeys(preferred + drawn))[:_FIRST_DRAWN]
 
 
-def _averaged(scenarios: list[dict[tuple[str, str], float]]) -> Mapping[tuple[str, str], float]:
-    """Each metric's mean over the scenarios on which it is defined."""
-    values = defaultdict(list)
-    for means in scenarios:
-        for key, value in means.items():
-            values[key].append(value)
-    return {key: sum(some) / len(some) for key, some in values.items()}
+class BacktestBoard(Board):
+    """A backtest's standings, overall and at each horizon, and its skill by location and by date."""
+
+    def __init__(self, results: BacktestResults) -> None:
+        self.run, self._results, self._paired = results.manifest, results, results._paired
+        super().__init__(read_entries(results), self.run["reference"])
+        self.overall = self._standing()
+        self.rows = self.overall.rows
+        self.targets = self._paired.n_unique(TARGET)
+        self.coverages = [level for level in COVERAGES if self._paired[f"coverage_{level}"].count()]
+        self.coverage = max(self.coverages, default=COVERAGES[-1])
+        """The widest interval that the quantile levels allow."""
+
+    def _standing(self, horizon: int | None = None) -> Standing:
+        rows = [] if self._paired.is_empty() else self._results.ranking(horizon=horizon).to_dicts()
+        return Standing("real-time", (), rows, score="relative_log_wis")
+
+    @cached_property
+    def horizons(self) -> dict[int, Standing]:
+        return {horizon: self._standing(horizon) for horizon in self._paired["horizon"].unique().sort()}
+
+    @property
+    def title(self) -> str:
+        splits = self.run["splits"]
+        return self.run["dataset"] + (f", {some(splits)} split{'s' * (len(splits) > 1)}" if splits else "")
+
+    @property
+    def extent(self) -> str:
+        origins = self._paired["origin"].unique().sort()
+        where = plural(self._paired["location"].n_unique(), "location")
+        when = f"{plural(len(origins), 'origin')} from {origins[0]} to {origins[-1]}"
+        return f"{plural(self.targets, 'target')}, {where}, {when}"
+
+    @property
+    def baseline_name(self) -> str:
+        return "a forecast that the last week repeats" if self.baseline in self.entries else self.baseline
+
+    @cached_property
+    def locations(self) -> dict[str, dict[str, float]]:
+        """Relative log WIS by location and estimator."""
+        skill: dict[str, dict[str, float]] = {}
+        for name, label, value in (
+            self._paired.group_by("location", "estimator").agg(relative()).sort("location").rows()
+        ):
+            skill.setdefault(name, {})[label] = value
+        return skill
+
+    def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
+        """A short ranking is left as it is."""
+        return super().by_method(rows) if len(self.rows) > _MOST_UNFOLDED else [[row] for row in rows]
+
+    def by_period(self) -> pl.DataFrame:
+        """Relative log WIS by `estimator` in each run of origins, with the `day` in the middle of the run."""
+        day = pl.col("origin").to_physical()
+        period = (day.rank("dense") - 1) * _MOST_PERIODS // day.n_unique()
+        middle = (day.min() + day.max()).over("period") / 2
+        periods = self._paired.with_columns(period=period).with_columns(day=middle)
+        return periods.group_by("estimator", "day").agg(relative()).sort("day")

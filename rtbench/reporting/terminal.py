@@ -1,48 +1,56 @@
-"""Results as text for a terminal of 80 columns."""
+"""The results of a run or of a backtest as text for a terminal: which rankings to give, and the words around them."""
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from functools import partial
 
-import polars as pl
-
-from rtbench.core.terminal import WIDTH, wrapped
+from rtbench.core.terminal import wrapped
 from rtbench.reading.notes import plural, some
-from rtbench.reporting import formats
 from rtbench.reporting.kinds import Kind, kinds_of
-from rtbench.reporting.record import WHOSE, EstimatorRecord
-from rtbench.scoring import RANKED_BY, Comparison, compare, rank
+from rtbench.reporting.record import WHOSE
+from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
+from rtbench.reporting.text_tables import Cell, duration, entry_lines, figure, percent, ranking_lines
+from rtbench.scoring import Comparison
 from rtbench.scoring.ranking import INDEPENDENT, PAPER
-from rtbench.storing.results import Results
+from rtbench.storing.results import BacktestResults, Results
 
-Row = dict[str, Any]
-_LEGEND = (
+_RUN_LEGEND = (
     "rel. WIS: the weighted interval score over the baseline's, as a geometric mean over scenarios with its 95% "
     "interval, and as a median. Lower is better, and methods that cannot be told apart share a rank. won: scenarios on "
     "which it beat the leader, or the leader the runner-up. cover, width: of the 95% band. gaps: steps with its latest "
     "estimate carried forward / with the baseline's in its place. time: CPU time a task."
 )
-_LONGEST_WHOLE_TABLE, _LEADERS, _EXTREMES = 8, 5, 3
+_BACKTEST_LEGEND = (
+    "log WIS, WIS: the weighted interval score of log(1 + count) and of the count, over the baseline's. Lower is "
+    "better. Log WIS ranks, and entries that its 95% interval cannot tell apart share a rank. cover: how often the "
+    "{level}% interval held the count. revised: how far the latest Rt had moved four weeks on. held: how often its 95% "
+    "band held that later value."
+)
+_EXTREMES, _MOST_HORIZONS = 3, 4
 
 
-def ranking_text(results: Results) -> str:
-    """For each track, the headline ranking and the head of each other one. Then a key to entries and columns."""
-    entries = results.manifest["estimators"]
-    sources = sorted({entry["borrowed"] for entry in entries.values() if "borrowed" in entry})
-    new = set(results._own if sources else ())
-    blocks = [
-        "\n".join(lines)
-        for track in results.manifest["tracks"]
-        for lines in _track_blocks(results, track, new - {results.manifest["baseline"]})
-    ]
-    legend = f"{_LEGEND} *: run here. The others' scores are borrowed from {some(sources)}." if sources else _LEGEND
-    return "\n\n".join(filter(None, [*blocks, "\n".join(_whose_lines(entries)), "\n".join(wrapped(legend))]))
+def ranking_text(results: Results | BacktestResults) -> str:
+    """The rankings, and then a key to their entries and columns."""
+    if isinstance(results, BacktestResults):
+        blocks = _backtest_blocks(BacktestBoard(results))
+    else:
+        blocks = _run_blocks(Leaderboard(results))
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
-def _whose_lines(entries: Mapping[str, Row]) -> Iterator[str]:
+def _run_blocks(board: Leaderboard) -> Iterator[list[str]]:
+    """For each track, the headline ranking and the head of each other one."""
+    for track in board.run.tracks:
+        yield from _track_blocks(board, track)
+    yield list(_whose_lines(board))
+    borrowed = f" *: run here. The others' scores are borrowed from {board.borrowed_from}."
+    yield wrapped(_RUN_LEGEND + (borrowed if board.borrowed_from else ""))
+
+
+def _whose_lines(board: Board) -> Iterator[str]:
     """A paragraph for each provenance. Entries that differ only in their settings are named once."""
-    methods = {entry["name"]: EstimatorRecord.model_validate(entry) for entry in entries.values()}
+    methods = {entry.name: entry for entry in board.entries.values()}
     for provenance, words in WHOSE.items():
         named = [
             f"{name} ({method.title})" if method.title else name
@@ -53,27 +61,29 @@ def _whose_lines(entries: Mapping[str, Row]) -> Iterator[str]:
             yield from wrapped(f"{words.capitalize()}: {', '.join(named)}.", rest="  ")
 
 
-def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[str]]:
-    manifest, scores = results.manifest, _ranked_scores(results, track)
-    comparison, name = compare(scores, track), track.capitalize()
-    kinds = {kind.tag: kind.scenarios for kind in _kinds(results, comparison)}
+def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
+    run, comparison, name = board.run, board.comparisons[track], track.capitalize()
+    new = {label for label in board.entries if board.is_new(label)} - {board.baseline}
+    kinds = {kind.tag: kind.scenarios for kind in _kinds(board, comparison)}
     main, independent, papers = (kinds.get(tag, ()) for tag in ("", INDEPENDENT, PAPER))
 
     def table(heading: str, scenarios: Sequence[str], kept: Collection[str] | None) -> list[str]:
-        ranking = rank(scores, results.tasks, track, baseline=manifest["baseline"], scenarios=scenarios)
-        rows = ranking.drop_nulls("rank").to_dicts()
-        caveat = formats.interval_caveat(len(scenarios), manifest["replicates"])
-        return [*wrapped(heading), "", *_ranking_lines(rows, kept, new), *wrapped(f"{_lead(rows)} {caveat}")]
+        if (standing := board.standing(track, *scenarios)) is None:
+            return wrapped(heading)
+        lines = ranking_lines(
+            standing, lambda row: "*" * (row["estimator"] in new), "rel. WIS", _run_columns(standing), kept
+        )
+        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing.rows)} {standing.caveat}")]
 
     if not main:
         yield [f"{name}: no scenario was scored."]
         return
     if independent and independent != main:
         yield table(f"{name}, on the {plural(len(independent), 'scenario')} kept apart from tuning", independent, new)
-    sizes = f"{plural(len(main), 'scenario')}, {plural(manifest['replicates'], 'replicate')}, seed {manifest['seed']}"
+    sizes = f"{plural(len(main), 'scenario')}, {plural(run.replicates, 'replicate')}, seed {run.seed}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)
     lines = table(f"{name}: {sizes}", main, None)
-    if tuned := len(set(main) & set(manifest.get("tuned_on", ()))):
+    if tuned := len(set(main) & set(run.tuned_on)):
         lines += wrapped(
             f"rtbench's developers tuned their methods on {'' if tuned == len(main) else f'{tuned} of '}these."
         )
@@ -91,12 +101,8 @@ def _track_blocks(results: Results, track: str, new: set[str]) -> Iterator[list[
         yield table(f"{name}, on the {plural(len(papers), 'scenario')} from the methods' own papers", papers, new)
 
 
-def _ranked_scores(results: Results, track: str) -> pl.DataFrame:
-    return results.scores.filter(pl.col("metric").is_in(RANKED_BY), track=track, period="all")
-
-
-def _kinds(results: Results, comparison: Comparison) -> list[Kind]:
-    return kinds_of({name: results.manifest["scenarios"][name]["tags"] for name in comparison.scenarios})
+def _kinds(board: Leaderboard, comparison: Comparison) -> list[Kind]:
+    return kinds_of({name: board.run.scenarios[name].tags for name in comparison.scenarios})
 
 
 def _partial_entries(comparison: Comparison, main: tuple[str, ...]) -> dict[tuple[str, ...], list[str]]:
@@ -118,65 +124,93 @@ def _lead(rows: list[Row]) -> str:
     )
 
 
-def _ranking_lines(rows: list[Row], kept: Collection[str] | None, new: Collection[str]) -> list[str]:
-    """Given `kept`, a long table is cut to its leaders and those entries."""
-    shown = rows
-    if kept is not None and len(rows) > _LONGEST_WHOLE_TABLE:
-        shown = [row for place, row in enumerate(rows) if place < _LEADERS or row["estimator"] in kept]
-    cells = [_cells(row, row["estimator"] in new) for row in shown]
-    rest = [f"... and {len(rows) - len(shown)} more, of {len(rows)}."] if len(shown) < len(rows) else []
-    return [*table_lines(tuple(cells[0]), [tuple(one.values()) for one in cells]), *rest] if cells else []
-
-
-def _cells(row: Row, marked: bool) -> dict[str, str]:
-    spread = row["low"] is not None and row["high"] > row["low"]
-    over_scenarios = {"median": figure(row["median_relative_wis"], 3), "won": _percent(row["won"])}
-    gaps = f"{_percent(row['carried_share'] or 0).rstrip('%')}/{_percent(row['baseline_share'])}"
-    return {
-        "#": str(row["rank"]),
-        "estimator": row["estimator"] + (" *" if marked else ""),
-        "rel. WIS": figure(row["relative_wis"], 3),
-        "interval": f"{figure(row['low'], 2)}-{figure(row['high'], 2)}" if spread else "",
-        **(over_scenarios if row["scenarios"] > 1 else {"WIS": figure(row["wis"], 3)}),
-        "cover": _percent(row["coverage_95"]),
-        "width": figure(row["mciw"], 2),
-        "gaps": gaps if row["carried_share"] or row["baseline_share"] else "",
-        "time": duration(row["seconds"]),
+def _run_columns(standing: Standing) -> dict[str, Cell]:
+    columns: dict[str, Cell] = {"WIS": lambda row: figure(row["wis"], 3)}
+    if len(standing.scenarios) > 1:
+        columns = {"median": lambda row: figure(row["median_relative_wis"], 3), "won": lambda row: percent(row["won"])}
+    return columns | {
+        "cover": lambda row: percent(row["coverage_95"]),
+        "width": lambda row: figure(row["mciw"], 2),
+        "gaps": _gaps,
+        "time": lambda row: duration(row["seconds"]),
     }
 
 
-def table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Iterator[str]:
-    """The second column is the label. One too long for it gets a line of its own, so that it is never cut."""
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    others = sum(widths) - widths[1]
-    gaps = len(widths) - 1
-    gap = 2 if sum(widths) + 2 * gaps <= WIDTH else 1
-    widths[1] = min(widths[1], WIDTH - others - gap * gaps)
+def _gaps(row: Row) -> str:
+    carried, stood_in = row["carried_share"], row["baseline_share"]
+    return f"{percent(carried or 0).rstrip('%')}/{percent(stood_in)}" if carried or stood_in else ""
 
-    def line(cells: tuple[str, ...]) -> str:
-        aligned = [cell.ljust(widths[1]) if i == 1 else cell.rjust(widths[i]) for i, cell in enumerate(cells)]
-        return (" " * gap).join(aligned).rstrip()
 
-    yield line(headings)
-    yield "-" * (others + widths[1] + gap * gaps)
-    for place, label, *figures in rows:
-        if len(label) > widths[1]:
-            yield from wrapped(label, place.rjust(widths[0]) + " " * gap)
-            place = label = ""
-        yield line((place, label, *figures))
+def _backtest_blocks(board: BacktestBoard) -> Iterator[list[str]]:
+    """The ranking, the same by horizon, and what the marks and columns mean."""
+    if not board.rows:
+        yield ["No origin was answered, so there is nothing to rank."]
+        return
+    columns: dict[str, Cell] = {
+        "WIS": lambda row: figure(row["relative_wis"], 2),
+        "cover": lambda row: percent(row[f"coverage_{board.coverage}"]),
+        "revised": lambda row: figure(row["rt_revision"], 2),
+        "held": lambda row: percent(row["rt_coverage_95"]),
+        "time": lambda row: duration(row["seconds"]),
+    }
+    marks = partial(_marks, board)
+    yield wrapped(f"{board.title}: {board.extent}. The baseline is {board.baseline_name}.")
+    yield ranking_lines(board.overall, marks, "log WIS", columns)
+    horizons = [(f"horizon {horizon}", partial(_at_horizon, board, part)) for horizon, part in board.horizons.items()]
+    for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
+        yield list(entry_lines(board.rows, marks, "log WIS and cover", dict(horizons[start : start + _MOST_HORIZONS])))
+    notes = [line for note in _key_to_marks(board) for line in wrapped(note, rest="  ")]
+    yield [*notes, *wrapped(_BACKTEST_LEGEND.format(level=board.coverage))]
+
+
+def _at_horizon(board: BacktestBoard, standing: Standing, row: Row) -> str:
+    part = standing.row(row["estimator"])
+    return f"{figure(part[standing.score], 3)} {percent(part[f'coverage_{board.coverage}']):>4}" if part else ""
+
+
+def _marks(board: BacktestBoard, row: Row) -> str:
+    marks = {
+        "+": row["made_at_the_time"],
+        "^": row["projected"],
+        "*": row["targets"] < board.targets,
+        "!": row["failed"],
+    }
+    return "".join(mark for mark, applies in marks.items() if applies)
+
+
+def _key_to_marks(board: BacktestBoard) -> Iterator[str]:
+    def listed(counts: dict[str, str]) -> str:
+        return ", ".join(f"{label} ({count})" for label, count in counts.items())
+
+    if board.borrowed_from:
+        ran = [label for label in board.entries if board.is_new(label)]
+        yield f"Only {some(ran)} ran here. The other estimators' scores are borrowed from {board.borrowed_from}."
+    if any(row["made_at_the_time"] for row in board.rows):
+        yield "+ Made at the time, by others."
+    if projected := {row["estimator"]: row["projected"] for row in board.rows if row["projected"]}:
+        partly = {label: f"{percent(share)} of targets" for label, share in projected.items() if share < 1}
+        yield "^ Projected from its latest Rt by the shared rule." + (
+            f" Only in part: {listed(partly)}." * bool(partly)
+        )
+    if few := {row["estimator"]: f"{row['targets']:,}" for row in board.rows if row["targets"] < board.targets}:
+        yield f"* Answered only some targets, and is compared with the baseline on those: {listed(few)}."
+    if failed := {row["estimator"]: plural(row["failed"], "target") for row in board.rows if row["failed"]}:
+        yield f"! Failed or gave no estimate, and takes the worst score there: {listed(failed)}."
+    if any(row["rank"] is None for row in board.rows):
+        yield "- No rank, since it answered under half of the targets."
 
 
 def standing_text(results: Results, label: str) -> str:
     """Where an entry wins and loses, by scenario and by kind of data, against the best of the others."""
     lines = wrapped(f"Where {label} wins and loses: its WIS over that of the best other entry, so below 1 is a win.")
-    for track in results.manifest["tracks"]:
-        comparison = compare(_ranked_scores(results, track), track)
+    board = Leaderboard(results)
+    for track, comparison in board.comparisons.items():
         answered = comparison.answered(label)
         by_scenario = _over_the_best_other(comparison, label, {name: [name] for name in answered})
         if not by_scenario:
             lines += wrapped(f"{track.capitalize()}: it shares no scenario with another entry.")
             continue
-        kinds = {kind.label: set(kind.scenarios) & set(answered) for kind in _kinds(results, comparison) if kind.tag}
+        kinds = {kind.label: set(kind.scenarios) & set(answered) for kind in _kinds(board, comparison) if kind.tag}
         wins = sum(ratio < 1 for ratio in by_scenario.values())
         lines.append(f"{track.capitalize()}: it is the best on {wins} of {plural(len(by_scenario), 'scenario')}.")
         for what, ratios in (("scenarios", by_scenario), ("data", _over_the_best_other(comparison, label, kinds))):
@@ -195,23 +229,3 @@ def _over_the_best_other(comparison: Comparison, label: str, groups: Mapping[str
             means = dict(zip(part.estimators, part.log_scores[0].mean(axis=0), strict=True))
             ratios[name] = math.exp(means.pop(label) - min(means.values()))
     return ratios
-
-
-def figure(value: float | None, decimals: int) -> str:
-    if value is None:
-        return ""
-    if value >= 1e4 or 0 < value < 0.5 * 10**-decimals:
-        return f"{value:.0e}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
-    return f"{value:.{max(0, decimals + 1 - len(str(int(value))))}f}"
-
-
-def _percent(share: float | None) -> str:
-    return "" if share is None else "<1%" if 0 < share < 0.005 else f"{share:.0%}"
-
-
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return ""
-    if seconds < 0.9995:
-        return "<1ms" if seconds < 0.001 else f"{1000 * seconds:.0f}ms"
-    return f"{seconds:.1f}s" if seconds < 9.95 else f"{seconds:.0f}s"

@@ -4,8 +4,9 @@ import polars as pl
 
 from rtbench.core.terminal import wrapped
 from rtbench.reading.notes import plural, some
+from rtbench.storing.answers import UNREADABLE
 from rtbench.storing.outcomes import NOT_APPLICABLE, UNAVAILABLE
-from rtbench.storing.results import Results
+from rtbench.storing.results import BacktestResults, Results
 from rtbench.storing.tables import WENT_WRONG
 
 _MOST_KINDS_SHOWN = 8
@@ -39,3 +40,15 @@ def trouble_text(results: Results, in_their_place: str = "The baseline's estimat
         if len(kinds) > _MOST_KINDS_SHOWN:
             lines.append(f"  and {len(kinds) - _MOST_KINDS_SHOWN} more kinds.")
     return "\n".join(lines)
+
+
+def unanswered_text(results: BacktestResults) -> str:
+    """Which origins had no counts to use, which estimators never ran, and which failed. Empty if all went well."""
+    skipped = results.tasks.filter(pl.col("reason").str.starts_with(UNREADABLE))
+    skipped = skipped.unique(["location", "origin"], maintain_order=True)
+    lines = []
+    if len(skipped):
+        places = [f"{name} on {origin}" for name, origin in skipped.select("location", "origin").head(3).rows()]
+        why = skipped["reason"][0].removeprefix(UNREADABLE)
+        lines = wrapped(f"No estimator ran at {plural(len(skipped), 'origin')}: {some(places, len(skipped))}. {why}")
+    return "\n".join([*lines, trouble_text(results, "Their targets take the worst score.")]).strip()

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.arrays import Series
+from rtbench.scoring.intervals import covered, interval_ends, weighted_interval_score
 
 TARGET = ("location", "origin", "horizon")
 COVERAGES = (50, 80, 90, 95)
@@ -13,21 +14,15 @@ REVISED_AFTER_DAYS = 28
 
 
 def forecast_scores(quantiles: Series, levels: Sequence[float], observed: Series) -> dict[str, Series]:
-    """Each metric on each row. WIS is the mean of twice the pinball loss, and a coverage needs both its ends."""
-    at = np.asarray(levels)
-
-    def wis(predicted: Series, truth: Series) -> Series:
-        error = truth[:, None] - predicted
-        return 2 * (error * (at - (error < 0))).mean(axis=1)
-
+    """Each metric on each row. A coverage needs both its ends among the levels."""
+    log_quantiles, log_observed = (np.log1p(np.maximum(counts, 0)) for counts in (quantiles, observed))
     scores = {
-        "wis": wis(quantiles, observed),
-        "log_wis": wis(np.log1p(np.maximum(quantiles, 0)), np.log1p(np.maximum(observed, 0))),
+        "wis": weighted_interval_score(quantiles, observed, levels),
+        "log_wis": weighted_interval_score(log_quantiles, log_observed, levels),
     }
     for percent in COVERAGES:
-        low, high = (quantiles[:, np.isclose(at, (100 + sign * percent) / 200)] for sign in (-1, 1))
-        if low.shape[1] and high.shape[1]:
-            scores[f"coverage_{percent}"] = ((low[:, 0] <= observed) & (observed <= high[:, 0])).astype(float)
+        if len(interval_ends(percent, tuple(levels))) == 2:
+            scores[f"coverage_{percent}"] = covered(quantiles, observed, percent, levels)
     return scores
 
 

@@ -3,6 +3,8 @@
 The weighted interval score (WIS) weighs the median by ½ and each central interval, at 50, 80, 90 and 95%, by α/2.
 """
 
+from collections.abc import Sequence
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -19,16 +21,23 @@ _TOTAL_WEIGHT = _INTERVALS + 0.5
 _MISS_WEIGHTS = np.array([*[1.0] * _INTERVALS, 0.5]) / _TOTAL_WEIGHT
 
 
-def weighted_interval_score(quantiles: Series, truth: Series) -> Series:
-    """WIS on each row, as the pinball loss that it equals."""
+def weighted_interval_score(quantiles: Series, truth: Series, levels: Sequence[float] = QUANTILE_LEVELS) -> Series:
+    """WIS on each row, as the mean of twice the pinball loss, which it equals (Bracher et al. 2021)."""
     error = truth[:, None] - quantiles
-    return (error * (_LEVELS - (error < 0))).sum(axis=1) / _TOTAL_WEIGHT
+    return (error * (np.asarray(levels) - (error < 0))).sum(axis=1) / (len(levels) / 2)
 
 
-def covered(quantiles: Series, truth: Series, percent: int) -> Series:
+@cache
+def interval_ends(percent: int, levels: tuple[float, ...]) -> tuple[int, ...]:
+    """The columns of the quantiles that bound a central interval. There are fewer than two if the levels lack one."""
+    ends = ((100 - percent) / 200, (100 + percent) / 200)
+    return tuple(column for column, level in enumerate(levels) if round(level, 8) in ends)
+
+
+def covered(quantiles: Series, truth: Series, percent: int, levels: Sequence[float] = QUANTILE_LEVELS) -> Series:
     """1 on each row whose central interval holds the truth, ends included."""
-    lower = QUANTILE_LEVELS.index((100 - percent) / 200)
-    return ((quantiles[:, lower] <= truth) & (truth <= quantiles[:, -1 - lower])).astype(float)
+    lower, upper = interval_ends(percent, tuple(levels))
+    return ((quantiles[:, lower] <= truth) & (truth <= quantiles[:, upper])).astype(float)
 
 
 class Wis(Metric):

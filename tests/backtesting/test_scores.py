@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rtbench.reporting.backtest.terminal import ranking_text, unanswered_text
+from rtbench.reporting.terminal import ranking_text
+from rtbench.reporting.trouble import unanswered_text
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.scoring.forecasts import forecast_scores
 from tests.backtesting.kit import TARGET, backtest, daily, dataset, day, ranked, waves

@@ -73,13 +73,9 @@ def _date_ticks(low: float, high: float) -> tuple[list[float], list[str]]:
     return chosen.astype(float).tolist(), [date.strftime(form).lstrip("0") for date in dates]
 
 
-def ratio_axis(ratios: Iterable[float | None]) -> Axis:
-    return skill_axis(ratios, _WIDEST_RATIO)
-
-
 def skill_over_time(periods: pl.DataFrame, dated: bool) -> tuple[Frame, dict[str, tuple[str, str]]]:
     """Each entry's line and dots."""
-    frame = _frame(periods["day"].to_numpy(), ratio_axis(periods["relative_log_wis"]), dated)
+    frame = _frame(periods["day"].to_numpy(), skill_axis(periods["relative_log_wis"], _WIDEST_RATIO), dated)
     paths = {}
     for (label,), rows in periods.partition_by("estimator", as_dict=True).items():
         days, skill = rows["day"].to_numpy(), rows["relative_log_wis"].to_numpy()

@@ -7,17 +7,17 @@ from typing import Any
 import polars as pl
 
 from rtbench.reporting.backtest import charts
-from rtbench.reporting.backtest.standings import Standings
 from rtbench.reporting.downloads import rankings_of_a_backtest
 from rtbench.reporting.pages import INDEX, assets, environment
 from rtbench.reporting.record import slug
+from rtbench.reporting.standings import BacktestBoard
 from rtbench.scoring.forecasts import TARGET
 from rtbench.storing.results import BacktestResults
 
 
 def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
-    board, manifest = Standings(results), results.manifest
+    board, manifest = BacktestBoard(results), results.manifest
 
     def page(path: str, template: str, **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": manifest, "charts": charts, "path": path, "root": "../" * path.count("/")}
