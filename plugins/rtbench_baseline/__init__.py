@@ -1,8 +1,9 @@
-"""The naive reference."""
+"""The naive reference, to which rankings are scaled, and the trivial references."""
 
 import numpy as np
 
 import rtbench
+from rtbench_baseline.trivial import DampedGrowth, NoChange
 
 
 class Baseline(rtbench.Estimator):
@@ -31,7 +32,7 @@ class Baseline(rtbench.Estimator):
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [Baseline]
+    return [Baseline, NoChange, DampedGrowth]
 
 
 @rtbench.hookimpl

@@ -50,6 +50,8 @@ class Estimator(Component):
     provenance: ClassVar[str] = ""
     """`package` for the authors' own code, `published` for new code that follows the paper, `adapted` for a method
     that departs from its paper, or `own` for one of rtbench's. Leave it empty for a new method of yours."""
+    trivial: ClassVar[bool] = False
+    """Whether it is a rule too simple to be a method, which shows whether some questions can tell methods apart."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

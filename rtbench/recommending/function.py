@@ -94,5 +94,5 @@ def _needing_no_settings(registry: Registry) -> list[str]:
     return [
         name
         for name, kind in registry.estimators.items()
-        if not any(field.is_required() for field in kind.model_fields.values())
+        if not kind.trivial and not any(field.is_required() for field in kind.model_fields.values())
     ]

@@ -65,6 +65,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         **{key: str(getattr(kind, key, "")) for key in _DECLARATIONS},
         **entry,
         **{key: sorted(getattr(kind, key)) for key in ("needs", "models", "provides")},
+        "trivial": kind.trivial,
         "uses": uses,
         "settings": {
             name: {"value": _as_json(getattr(estimator, name)), "description": field.description or ""}

@@ -73,3 +73,10 @@ def test_real_counts_without_targets_run(name, interval):
     )
     assert set(results.tasks["status"]) == {"ok"}
     assert ranked(results)["epiestim"]["failed"] == 0
+
+
+def test_the_trivial_references_stand_in_the_default_ranking_and_alone_are_marked_so():
+    results = backtest(daily(waves(28)), None, plugins=())
+    marked = {label for label, entry in results.manifest["estimators"].items() if entry["trivial"]}
+    assert marked == {"no-change", "damped-growth"}
+    assert [ranked(results)[label]["failed"] for label in marked] == [0, 0]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rtbench
+from rtbench.recommending.function import _needing_no_settings
 from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.profile import profile_of, recent
 from rtbench.registry import load_registry
@@ -108,3 +109,9 @@ def test_the_command_says_what_it_found_and_why_in_80_columns(tmp_path):
     for phrase in ("Found in 28 weeks", "beyond Poisson", "a count of tests", "Recommended: ", "the testing"):
         assert phrase in " ".join(answer.stdout.split())
     assert max(map(len, answer.stdout.splitlines())) <= 80
+
+
+def test_a_trivial_reference_is_no_candidate_unless_it_is_named():
+    candidates = set(_needing_no_settings(load_registry()))
+    assert "epiestim" in candidates
+    assert not candidates & {"no-change", "damped-growth"}
