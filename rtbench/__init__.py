@@ -11,18 +11,19 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 from rtbench.core.estimator import Estimator
+from rtbench.core.fitting import fit
 from rtbench.core.generators import Outbreak, Reporting, RtCurve, Transmission
 from rtbench.core.metric import Metric, Scored
 from rtbench.core.observations import Observations
 from rtbench.registry import hookimpl, load_estimator
 
 if TYPE_CHECKING:
-    from rtbench.analysis import estimate
+    from rtbench.analysis.estimating import estimate
     from rtbench.api import run, simulate
-    from rtbench.backtesting.function import backtest
+    from rtbench.backtesting.backtest import backtest
     from rtbench.bridge import ExternalEstimator, REstimator
     from rtbench.developing import check
-    from rtbench.recommending.function import recommend
+    from rtbench.recommending.recommend import recommend
     from rtbench.storing.results import Results
 
 # Imported on first use, so that a plugin or a worker pays only for the types above.
@@ -30,10 +31,10 @@ _LAZY = {
     "ExternalEstimator": "rtbench.bridge",
     "REstimator": "rtbench.bridge",
     "Results": "rtbench.storing.results",
-    "backtest": "rtbench.backtesting.function",
+    "backtest": "rtbench.backtesting.backtest",
     "check": "rtbench.developing",
-    "estimate": "rtbench.analysis",
-    "recommend": "rtbench.recommending.function",
+    "estimate": "rtbench.analysis.estimating",
+    "recommend": "rtbench.recommending.recommend",
     "run": "rtbench.api",
     "simulate": "rtbench.api",
 }
@@ -60,6 +61,7 @@ __all__ = [
     "backtest",
     "check",
     "estimate",
+    "fit",
     "hookimpl",
     "load_estimator",
     "recommend",

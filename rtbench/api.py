@@ -2,42 +2,30 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from rtbench.auditing.against import open_earlier, plan_against, unpaired
+from rtbench.auditing.against import plan_against
 from rtbench.core.errors import InputError
+from rtbench.core.options import with_keywords
 from rtbench.reading.notes import some
 from rtbench.registry import load_registry
-from rtbench.running.runner import Running, execute
+from rtbench.reporting.upkeep import site_upkeep
+from rtbench.running.against import check_destination, disagreements
+from rtbench.running.options import Comparing, Running, RunOptions
+from rtbench.running.runner import execute
 from rtbench.running.suites import plan_run
 from rtbench.simulation import load_scenario, simulation_table
-from rtbench.storing.folder import MANIFEST, REAL
-from rtbench.storing.outcomes import DEFAULT_MEMORY_LIMIT, DEFAULT_TIMEOUT
-from rtbench.storing.results import Results
+from rtbench.storing.folder import holds_scores_only
+from rtbench.storing.published import results_folder
+from rtbench.storing.results import Results, results_of_a_run
 
 
-def run(
-    suite: str | Path | None = None,
-    *,
-    scenarios: str | Path | Iterable[str | Path] | None = None,
-    estimators: str | Iterable[str] | None = None,
-    replicates: int | None = None,
-    seed: int = 0,
-    tracks: str | Iterable[str] | None = None,
-    plugins: str | Path | Iterable[str | Path] = (),
-    out: str | Path | None = None,
-    jobs: int | None = None,
-    timeout: float = DEFAULT_TIMEOUT,
-    memory_limit: str | int = DEFAULT_MEMORY_LIMIT,
-    scheduler: str | None = None,
-    retry_failed: bool = False,
-    site: bool = True,
-    progress: bool = True,
-    against: str | Path | None = None,
-) -> Results:
+@with_keywords
+def run(options: RunOptions, comparing: Comparing, running: Running) -> Results:
     """Score estimators on simulated outbreaks, as `rtbench run` does.
 
     The suite is `quick` by default, and `scenarios`, `estimators`, `replicates` and `tracks` each replace its own.
@@ -48,37 +36,30 @@ def run(
     With `against`, "published" or a folder of results, only `estimators` run, on that run's questions, and the results
     hold its entries beside them.
     """
-    asked: dict[str, Any] = {"scenarios": scenarios, "estimators": estimators, "tracks": tracks, "plugins": plugins}
-    running = Running(out, jobs, timeout, memory_limit, scheduler, retry_failed, progress)
-    earlier, notes = None if against is None else open_earlier(against), list[str]()
+    asked: dict[str, Any] = {**vars(options), "plugins": comparing.plugins or (), "seed": comparing.seed}
+    suite, notes = asked.pop("suite"), list[str]()
+    earlier = None if comparing.against is None else results_of_a_run(results_folder(comparing.against), "--against")
     if earlier is None:
-        plan = plan_run(suite=suite, replicates=replicates, seed=seed, **asked)
+        plan = plan_run(suite=suite, **asked)
     elif suite is not None:
         raise InputError("--against takes its scenarios from the run to compare with. Leave out --suite.")
-    elif earlier._is_in(running.folder):
-        raise InputError(f"{out} holds the run to compare with. Give another --out.")
     else:
-        plan = plan_against(earlier, replicates=replicates, seed=seed, notes=notes, **asked)
+        check_destination(earlier, running.folder)
+        plan = plan_against(earlier, notes=notes, **asked)
+    if comparing.scores_only or holds_scores_only(running.folder):
+        about = plan.publication.about
+        about = {**about, "scores_only": True, "command": f"{about['command']} --scores-only"}
+        plan = replace(plan, publication=replace(plan.publication, about=about))
     for note in notes:
-        warnings.warn(note, stacklevel=2)
-    results = execute(plan, running, _refresh_site if site else None)
-    if earlier and (others := unpaired(results, earlier)):
+        warnings.warn(note, stacklevel=3)
+    results: Results = execute(plan, running, site_upkeep(comparing.site))
+    if earlier and len(others := disagreements(results, earlier).filter(estimator=results.manifest["baseline"])):
         warnings.warn(
-            f"The series of {some(others)} are not the same here as in the run to compare with, so chance adds to the "
-            "differences there. Its manifest names the versions that made it.",
-            stacklevel=2,
+            f"The series of {some(sorted(set(others['scenario'])))} are not the same here as in the run to compare "
+            "with, so chance adds to the differences there. Its manifest names the versions that made it.",
+            stacklevel=3,
         )
     return results
-
-
-def _refresh_site(results: Results) -> None:
-    folder = results.folder or Path()
-    index = folder / "site" / "index.html"
-    sources = [folder / MANIFEST, *folder.glob(f"{REAL}/*/{MANIFEST}")]
-    if not index.exists() or index.stat().st_mtime_ns < max(path.stat().st_mtime_ns for path in sources):
-        from rtbench.reporting import write_site
-
-        write_site(results)
 
 
 def simulate(

@@ -4,7 +4,7 @@ name: Publish the leaderboard and the manual
 on:
   push:
     branches: [main]
-    paths: ["leaderboard/**", "docs/**", ".ci/pages", ".github/workflows/pages.yml"]
+    paths: ["leaderboard/**", "rtbench/**", "docs/**", ".ci/pages", ".github/workflows/pages.yml"]
   workflow_dispatch:
 
 permissions:

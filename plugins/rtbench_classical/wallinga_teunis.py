@@ -38,7 +38,7 @@ class WallingaTeunis(rtbench.Estimator):
 
     It answers a different question from the instantaneous Rt, and leads it by about a generation. It suits looking
     back over an outbreak that has ended: near the end of a series it falls to 0, unless `correct_censoring` is set.
-    Its intervals hold only the doubt about who infected whom.
+    Its intervals hold only the uncertainty about who infected whom.
     """
 
     name = "wallinga-teunis"

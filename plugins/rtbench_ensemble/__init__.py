@@ -24,6 +24,7 @@ class Ensemble(rtbench.Estimator):
     family = "combination"
     models = ("delay", "overdispersion", "missing", "imports")
     provides = ("intervals", "forecast")
+    delegates = True
     implementation = "rtbench's own"
 
     members: tuple[str, ...] = setting(
@@ -48,11 +49,10 @@ class Ensemble(rtbench.Estimator):
         estimates, notes = [], []
         seeds = rng.integers(2**63, size=len(self.members))
         for label, member, seed in zip(self.members, self.uses(), seeds, strict=True):
-            seen = data.replace(horizon=data.horizon if "forecast" in member.provides else 0)
             try:
                 if reason := member.unavailable():
                     raise rtbench.EstimationError(reason)
-                estimates.append(member.fit(seen, np.random.default_rng(seed)))
+                estimates.append(rtbench.fit(member, data, np.random.default_rng(seed)))
                 notes += [f"{label}: {note}" for note in estimates[-1].notes]
             except (rtbench.EstimationError, rtbench.InputError) as error:
                 notes.append(f"{label} is left out: {error}")

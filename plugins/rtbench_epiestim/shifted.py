@@ -27,6 +27,7 @@ class Shifted(Wrapper):
     implementation = "rtbench's own"
     models = ("delay",)
     provides = ("intervals",)
+    delegates = True
 
     estimator: str = setting("epiestim", "The estimator to run, in parentheses if it has settings.")
 

@@ -63,7 +63,7 @@ class GaussianProcess(rtbench.Estimator):
         rt = by_step(rt, data.step_days) / data.step_days
         sd = np.log(rt).std(axis=0)
         ahead = forecast(model, posterior, data.horizon, data.step_days, rng) if data.horizon else None
-        notes = [] if posterior.converged else ["The fit did not converge, so its intervals are in doubt."]
+        notes = [] if posterior.converged else ["The fit did not converge, so its intervals may be wrong."]
         if model.spacing > 1.5 * self.knot_days:
             notes.append(
                 f"On so long a series the knots are {model.spacing:.0f} days apart. Split it to see faster change."

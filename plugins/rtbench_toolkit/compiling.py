@@ -70,7 +70,7 @@ class Locator(SimpleNamespace):
 
 @cache
 def _cache_folder(module: str) -> str:
-    """Where a module's kernels are kept. Empty if nowhere can be written, or if its source is in doubt."""
+    """Where a module's kernels are kept. Empty if nowhere can be written, or if its source may have changed."""
     package = module.partition(".")[0]
     if not (key := _key(package)):
         return ""

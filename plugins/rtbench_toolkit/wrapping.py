@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
-from rtbench import Estimate, Estimator, InputError, Observations
+from rtbench import Estimate, Estimator, InputError, Observations, fit
 
 
 class Wrapper(Estimator):
@@ -29,7 +29,7 @@ class Wrapper(Estimator):
     def _fit_inner(self, data: Observations, rng: np.random.Generator) -> Estimate:
         if reason := self._inner.unavailable():
             raise InputError(f"{self._inner.name} is unavailable here. {reason}")
-        return self._inner.fit(data, rng)
+        return fit(self._inner, data, rng)
 
 
 def moved_back(estimate: Estimate, shift: int, steps: int) -> Estimate:

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench.analysis.fitting import Fit, Fitter, Progress, fit_all
+from rtbench.analysis.fitting import Fit, Fitter, Job, Progress, fit_all
 from rtbench.analysis.growth import interval_step
-from rtbench.analysis.population import populations
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import not_applicable
 from rtbench.core.observations import Observations
-from rtbench.core.pooling import FITS, in_doubt
-from rtbench.reading.loader import CaseSeries, Dataset
+from rtbench.core.pooling import FITS, has_uncertain_inputs
+from rtbench.reading.loader import UNNAMED, CaseSeries, LoadedSeries
 from rtbench.reading.notes import Note, plural, some
+from rtbench.reading.population import populations
 from rtbench.reading.series.spacing import unit_name
 from rtbench.reading.series.tail import share_at_the_end
 from rtbench.reading.tables.table import Flags
@@ -59,11 +59,12 @@ class Analysis:
 
 
 def analyse(
-    dataset: Dataset,
+    dataset: LoadedSeries,
     request: Request,
     notes: list[Note],
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     wanted: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Analysis:
@@ -80,7 +81,9 @@ def analyse(
     for label in labels:
         _check_suits(label, request, [location.data for location in usable], notes)
     pairs = [(location, label) for location in usable for label in labels]
-    outcomes = fit_all(Fitter(request, wanted), [(place.data, label) for place, label in pairs], jobs, progress)
+    origins = {series.location: _origin(series, dataset) for series in dataset.series}
+    work = [Job(place.data, label, *origins[place.name]) for place, label in pairs]
+    outcomes = fit_all(Fitter(request, wanted), work, jobs, progress, scheduler)
     errors: dict[str, list[tuple[Location, InputError | EstimationError]]] = {label: [] for label in labels}
     for (location, label), outcome in zip(pairs, outcomes, strict=True):
         if isinstance(outcome, Fit):
@@ -104,13 +107,23 @@ def analyse(
     return Analysis(dataset.source, request, locations, notes, failure)
 
 
+def _origin(series: CaseSeries, dataset: LoadedSeries) -> tuple[str, dt.date | int]:
+    """What names the random streams. With `--as-of`, it is what names them in a backtest at that origin.
+
+    Otherwise the location has no part in it, so that a series gives one answer whatever else is in its file.
+    """
+    if dataset.as_of is not None:
+        return dataset.names[series.location], dataset.as_of
+    return UNNAMED, (series.days()[1][-1] + series.age).item()
+
+
 def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
     found: dict[tuple[str, int], int] = {}
     for location in locations:
         for label, fit in location.fits.items():
 
             def attempt(data: Observations, label: str = label) -> Estimate | None:
-                return outcome.rt if isinstance(outcome := fitter.fit(data, label), Fit) else None
+                return outcome.rt if isinstance(outcome := fitter.fit(Job(data, label)), Fit) else None
 
             if (key := (label, location.data.step_days)) not in found:
                 found[key] = interval_step(attempt, location.data)
@@ -118,15 +131,9 @@ def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
 
 
 def _location(series: CaseSeries, population: float | None, request: Request, notes: list[Note]) -> Location:
-    data = series.observations(
-        request.generation_interval,
-        delay=request.delay,
-        truncation=request.truncation,
-        population=population,
-        reported_share=request.reported_share or 1.0,
-    )
+    data, as_read = request.observations(series, population), series.observations(request.generation_interval)
     stride, days = series.stride, series.step_days
-    share = None if data.truncation else share_at_the_end(data.without_holidays().cases, days)
+    share = None if data.truncation else share_at_the_end(as_read.without_holidays().cases, days)
     if share is not None:
         text = (
             f"The last counts look incomplete: the latest is {share:.0%} of what the weeks before would give. If so, "
@@ -135,12 +142,9 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         vintages = ", or a file with the earlier vintages, from which it is learnt" * (series.revisions is None)
         notes.append(Note(f"{text}{vintages}. If they are low for a holiday, give --holidays.", series.location))
     if request.daily and days > 1:
-        start = series.start
-        if not isinstance(start, dt.date):
-            notes.append(Note(f"With --daily, time counts days, from day {start}."))
-        elif series.dated_by == "last":
-            start -= dt.timedelta(days - 1)
-        data, stride = data.daily().replace(start=start), 1
+        stride = 1
+        if not isinstance(series.start, dt.date):
+            notes.append(Note(f"With --daily, time counts days, from day {series.start}."))
     elif days > 1 and request.generation_interval.mean < 0.75 * days:
         notes.append(
             Note(
@@ -186,7 +190,7 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
         ),
         "doubtful": (
             any(data.doubtful is not None for data in series),
-            "It makes no use of which counts are in doubt after a correction, so its bands may be too narrow there.",
+            "It makes no use of which counts may be wrong after a correction, so its bands may be too narrow there.",
         ),
         "holidays": (
             any(data.holidays for data in series),
@@ -199,8 +203,11 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
             "It takes a report of several steps as a count on each, so its bands are too narrow there.",
         ),
     }
+    with request.registry.active():
+        members = estimator.uses() if estimator.delegates else ()
+    handed_on = {word for member in members for word in member.models} & {"holidays", "aggregated", "population"}
     for what, (present, text) in given.items():
-        if present and what not in (*estimator.models, *estimator.needs):
+        if present and what not in (*estimator.models, *estimator.needs, *handed_on):
             notes.append(Note(text, estimator=label))
     if "tests" in estimator.models and (swing := max(map(_swing_in_testing, series))) >= _MUCH_MORE_TESTING:
         text = (
@@ -208,10 +215,12 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
             "epidemic, as when the sick seek tests, that draws Rt towards 1: give --tests-column none."
         )
         notes.append(Note(text, estimator=label))
-    if any(map(in_doubt, series)) and "uncertain-inputs" not in estimator.models:
-        text = f"For the doubt in mean_sd and sd_sd, its bands pool {FITS} fits, each with its own plausible values."
+    if any(map(has_uncertain_inputs, series)) and "uncertain-inputs" not in estimator.models:
+        text = (
+            f"For the uncertainty in mean_sd and sd_sd, its bands pool {FITS} fits, each with its own plausible values."
+        )
         if "intervals" not in estimator.provides:
-            text += " It has no bands of its own, so these show that doubt alone."
+            text += " It has no bands of its own, so these show that uncertainty alone."
         notes.append(Note(text, estimator=label))
     for option, value in (("--horizon", request.horizon_days), ("--population", request.population is not None)):
         if value and "forecast" not in estimator.provides and option[2:] not in estimator.models:

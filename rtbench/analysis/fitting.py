@@ -1,25 +1,29 @@
 """Running each estimator on each location, in parallel where that pays."""
 
+import datetime as dt
 import pickle
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import redirect_stdout
+from contextlib import closing, redirect_stdout
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtbench.analysis.checking import Check, check
-from rtbench.analysis.depletion import depleted
-from rtbench.analysis.growth import without_doubt
+from rtbench.analysis.growth import taken_as_known
 from rtbench.analysis.prior import mostly_prior
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
+from rtbench.core.fitting import fit, prepared
 from rtbench.core.observations import Observations
-from rtbench.core.seeding import stream
+from rtbench.core.seeding import Streams, global_streams_kept
+from rtbench.reading.loader import UNNAMED
+from rtbench.storing.backtest_tables import TRACK
+from rtbench.storing.outcomes import OK, Limits, Outcome, Task
 
 
 @dataclass(frozen=True)
@@ -32,19 +36,26 @@ class Fit:
     next_week: tuple[float, float, float]
     """The cases of the seven days past the end: the median and the ends of the 95% band. NaN where unknown."""
     rt_for_growth: Estimate | None = None
-    """Rt with the generation interval taken as known, if it is in doubt. That doubt cancels out of a growth rate."""
+    """Rt with an uncertain generation interval taken as known. That uncertainty cancels out of a growth rate."""
     interval_step: int = 1
     """The days to which the method rounds the generation interval."""
 
 
-Task = tuple[Observations, str]
-Outcome = Fit | InputError | EstimationError
+class Job(NamedTuple):
+    """One estimator on one series. The location and the origin name its random streams."""
+
+    data: Observations
+    label: str
+    location: str = UNNAMED
+    origin: dt.date | int = 0
+
+
+FitOrError = Fit | InputError | EstimationError
 Progress = Callable[[int, int], None]
 
 # Starting workers takes a second or two, so shorter work stays in this process.
 _WORTH_WORKERS_SECONDS = 4.0
-_BATCH_SECONDS = 0.5
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_NO_LIMITS = Limits(timeout=30 * 86_400, memory=2**62)
 
 
 @dataclass(frozen=True)
@@ -53,38 +64,40 @@ class Fitter:
     wanted: Collection[str] = ()
     """The tables that will be made. Parts that none of them needs are dropped, since they can fill gigabytes."""
 
-    def __call__(self, tasks: Sequence[Task]) -> list[Outcome]:
-        return [self.fit(*task) for task in tasks]
+    def warm_up(self, label: str) -> None:
+        """Nothing is timed here, so the first fit can do the compiling."""
 
-    def fit(self, data: Observations, label: str) -> Outcome:
-        estimator = self.request.estimator(label)
-        # With --daily, a week is shared evenly among its days, as it is in the benchmark.
-        seen = data.suited_to((*estimator.models, *["aggregated"] * self.request.daily))
+    def perform(self, task: Task, job: Job, failure: Outcome | None, on_fit: Callable[[], None]) -> Outcome:
+        """In a worker."""
+        if failure:
+            error = EstimationError(f"{job.label} crashed its process, or ran out of memory: {failure.reason}.")
+            return Outcome(task, OK, result=error)
+        on_fit()
+        start, result = time.perf_counter(), self.fit(job)
+        return Outcome(task, OK, seconds=time.perf_counter() - start, result=result)
+
+    def fit(self, job: Job) -> FitOrError:
+        data, label, estimator = job.data, job.label, self.request.estimator(job.label)
         week = -(-7 // data.step_days)
-        if "summary" in self.wanted and "forecast" in estimator.provides and data.horizon < week:
-            seen = seen.replace(horizon=week)
+        asked = data.replace(horizon=max(data.horizon, week)) if "summary" in self.wanted else data
         try:
-            estimate = self._estimate(estimator, seen, label)
-            for_growth = None
+            estimate, for_growth = self._estimate(estimator, asked, job), None
             if "growth" in self.wanted and data.generation_interval.in_doubt:
-                known = seen.replace(generation_interval=without_doubt(data.generation_interval))
-                for_growth = _bare(self._estimate(estimator, known, label))
+                known = asked.replace(generation_interval=taken_as_known(data.generation_interval))
+                for_growth = _bare(self._estimate(estimator, known, job))
         except (InputError, EstimationError) as error:
             return (InputError if isinstance(error, InputError) else EstimationError)(str(error))
         except (Exception, SystemExit) as error:
             failure = EstimationError(f"{label} failed: {type(error).__name__}: {error}")
             failure.__cause__ = error
             return failure
-        if estimate.forecast and data.population and "population" not in estimator.models:
-            estimate = replace(estimate, forecast=depleted(estimate.forecast, data, estimate.nowcast))
+        seen = prepared(estimator, asked)
         rt = replace(self._kept(estimate, data.horizon), mostly_prior=mostly_prior(estimate, estimator, seen))
         return Fit(rt, check(estimate, data, seen), _next_week(estimate.forecast, data.step_days), for_growth)
 
-    def _estimate(self, estimator: Estimator, data: Observations, label: str) -> Estimate:
-        # The location is not in the stream's name, so a series gives one answer whatever file it is in.
-        rng = stream(self.request.seed, "estimate", label)
-        with self.request.registry.active(), redirect_stdout(sys.stderr):
-            return estimator.fit(data, rng)
+    def _estimate(self, estimator: Estimator, data: Observations, job: Job) -> Estimate:
+        with self.request.registry.active(), redirect_stdout(sys.stderr), global_streams_kept():
+            return fit(estimator, data, Streams(self.request.seed, job.location, job.origin, TRACK))
 
     def _kept(self, estimate: Estimate, horizon: int) -> Estimate:
         kept: dict[str, Any] = {"diagnostics": estimate.diagnostics, "notes": estimate.notes}
@@ -117,35 +130,41 @@ def _next_week(forecast: Estimate | None, step_days: int) -> tuple[float, float,
     return (median, low, high) if forecast.has_intervals else (median, np.nan, np.nan)
 
 
-def fit_all(fitter: Fitter, tasks: Sequence[Task], jobs: int | None, progress: Progress | None) -> list[Outcome]:
-    """The outcomes in the order of the tasks. `jobs` is the most processes to use; None is one for each core."""
-    outcomes: list[Outcome] = []
-    for outcome in _outcomes(fitter, tasks, jobs, progress or (lambda done, total: None)):
-        outcomes.append(outcome)
-        if progress:
-            progress(len(outcomes), len(tasks))
-    return outcomes
+def fit_all(
+    fitter: Fitter, work: Sequence[Job], jobs: int | None, progress: Progress | None, scheduler: str | None = None
+) -> list[FitOrError]:
+    """In the order of the work. `jobs` is the most processes to use; None is one for each core."""
+    if scheduler and not _can_travel(fitter):
+        raise InputError("An estimator that cannot be pickled cannot go to a scheduler. Put it in a plugin file.")
+    progress, fits = progress or (lambda done, total: None), {}
+    progress(0, len(work))
+    for place, result in (
+        in_workers(fitter, work, 0, jobs, scheduler) if scheduler else _here_at_first(fitter, work, jobs)
+    ):
+        fits[place] = result
+        progress(len(fits), len(work))
+    return [fits[place] for place in range(len(work))]
 
 
-def _outcomes(fitter: Fitter, tasks: Sequence[Task], jobs: int | None, progress: Progress) -> Iterator[Outcome]:
-    progress(0, len(tasks))
+def _here_at_first(fitter: Fitter, work: Sequence[Job], jobs: int | None) -> Iterator[tuple[int, FitOrError]]:
+    """The rest moves to workers once it is clear that they will pay."""
     # An estimator's first fit pays for imports and compilation, so it says little of the rest, unless it is long.
     first_round, spent = len(fitter.request.estimators), 0.0
-    for done, task in enumerate(tasks, 1):
+    for done, job in enumerate(work, 1):
         start = time.perf_counter()
-        yield fitter.fit(*task)
+        yield done - 1, fitter.fit(job)
         if done == first_round + 1:
             spent = 0.0
         spent += time.perf_counter() - start
         warm = done > first_round
-        each, left = spent / (done - first_round * warm), len(tasks) - done
+        each, left = spent / (done - first_round * warm), len(work) - done
         sure = (warm and spent > 0.2) or each > 2 * _WORTH_WORKERS_SECONDS
         if jobs != 1 and sure and left > 1 and each * left > _WORTH_WORKERS_SECONDS:
-            from loky import cpu_count
+            from rtbench.running.workers.starting import default_jobs
 
-            jobs = min(jobs or cpu_count(), left) if _can_travel(fitter) else 1
+            jobs = min(jobs or default_jobs(), left) if _can_travel(fitter) else 1
             if jobs > 1:
-                yield from in_workers(fitter, tasks[done:], jobs, batch=max(1, int(_BATCH_SECONDS / each)))
+                yield from in_workers(fitter, work, done, jobs)
                 return
 
 
@@ -160,27 +179,14 @@ def _can_travel(fitter: Fitter) -> bool:
     return True
 
 
-def in_workers(fitter: Fitter, tasks: Sequence[Task], jobs: int, batch: int) -> Iterator[Outcome]:
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+def in_workers(
+    fitter: Fitter, work: Sequence[Job], first: int, jobs: int | None, scheduler: str | None = None
+) -> Iterator[tuple[int, FitOrError]]:
+    """The work from `first` on, each result with its place, in the order in which they finish."""
+    from rtbench.running.workers.starting import start_workers
 
-    done, careful_until = 0, 0
-    while done < len(tasks):
-        # After a worker dies, the tasks in flight are run one by one, so that only the one at fault is lost.
-        careful = done < careful_until
-        todo, size = (tasks[done:careful_until], 1) if careful else (tasks[done:], batch)
-        pool = ProcessPoolExecutor(1 if careful else jobs, env=_ONE_THREAD)
-        try:
-            batches = [todo[start : start + size] for start in range(0, len(todo), size)]
-            for outcomes in (
-                (pool.submit(fitter, one).result() for one in batches) if careful else pool.map(fitter, batches)
-            ):
-                done += len(outcomes)
-                yield from outcomes
-        except BrokenProcessPool:
-            if careful:
-                yield EstimationError(f"{tasks[done][1]} crashed its process, or ran out of memory.")
-                done += 1
-            else:
-                careful_until = done + jobs * batch
-        finally:
-            pool.shutdown(kill_workers=True)
+    places = range(first, len(work))
+    tasks = (Task(str(place), work[place].label, TRACK, place, "") for place in places)
+    with closing(start_workers(lambda: fitter, _NO_LIMITS, jobs, scheduler)) as workers:
+        for outcome in workers.perform(tasks, {str(place): pickle.dumps(work[place]) for place in places}):
+            yield int(outcome.task.source), outcome.result

@@ -8,14 +8,13 @@ import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.distribution import Distribution
-from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, at_levels
+from rtbench.core.estimate import FINE_LEVELS, QUANTILE_LEVELS, Estimate, at_levels
 from rtbench.core.observations import Observations
 
 _LEAST_RT = 1e-3  # An Rt of 0 is a growth rate of minus infinity.
 _RATES = np.sinh(np.linspace(-6, 6, 4001)) / 20
-_FINE_LEVELS = [(place + 0.5) / 200 for place in range(200)]
 # Interpolated quantiles are linear in the given ones, and so is their mean. Adding 9 keeps them above 0.
-_MEAN_OF_QUANTILES = at_levels(np.eye(len(QUANTILE_LEVELS)) + 9, QUANTILE_LEVELS, _FINE_LEVELS).mean(axis=1) - 9
+_MEAN_OF_QUANTILES = at_levels(np.eye(len(QUANTILE_LEVELS)) + 9, QUANTILE_LEVELS, FINE_LEVELS).mean(axis=1) - 9
 _PROBE_STEPS, _PROBE_GROWTH = 20, 0.2
 
 
@@ -37,7 +36,7 @@ def doubling_days(rate: Series) -> Series:
     return np.log(2) / np.where(np.abs(rate) < 1e-9, np.nan, rate)
 
 
-def without_doubt(distribution: Distribution) -> Distribution:
+def taken_as_known(distribution: Distribution) -> Distribution:
     return replace(distribution, mean_sd=0.0, sd_sd=0.0)
 
 
@@ -46,14 +45,14 @@ def interval_step(fit: Callable[[Observations], Estimate | None], like: Observat
 
     Its Rt must be turned back into growth in the same way. No method declares this, so it is tried on steady growth.
     """
-    days, interval = like.step_days, without_doubt(like.generation_interval)
+    days, interval = like.step_days, taken_as_known(like.generation_interval)
     rate = _PROBE_GROWTH / days
     daily, stepwise = (float(np.interp(rate, _RATES, _log_rts(interval, step))) for step in (1, days))
     if abs(stepwise / daily - 1) < 0.05:
         return 1
     cases = np.round(1000 * np.exp(_PROBE_GROWTH * np.arange(_PROBE_STEPS)))
     tests = None if like.tests is None else np.full(_PROBE_STEPS, 10 * cases[-1])
-    delay = like.delay and without_doubt(like.delay)
+    delay = like.delay and taken_as_known(like.delay)
     estimate = fit(Observations(cases, interval, step_days=days, delay=delay, tests=tests))
     middle = np.zeros(0) if estimate is None else estimate.median[_PROBE_STEPS // 2 : -3]
     if not (middle > 0).any():

@@ -2,27 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from rtbench.analysis.analysis import Analysis, analyse
 from rtbench.analysis.fitting import Progress
-from rtbench.analysis.request import DEFAULT_ESTIMATOR, Request
+from rtbench.analysis.options import DEFAULT_ESTIMATOR, EstimateOptions
+from rtbench.analysis.request import Request, make_request
 from rtbench.analysis.tables import check_table_names, make_tables
 from rtbench.analysis.writing import Destinations, plan, write_tables
 from rtbench.core.errors import InputError
-from rtbench.reading import ReadOptions
-from rtbench.reading.loader import Dataset, load
+from rtbench.reading.loader import LoadedSeries, load
 from rtbench.reading.notes import Note
+from rtbench.reading.options import EpidemicOptions, ReadOptions, as_names
+from rtbench.running.options import whole_number
 
 # Each step has up to 1,000 draws, and each of those takes about 70 bytes on its way to a file.
 _MOST_STEPS_OF_DRAWS = 30_000
 
 
 @dataclass(frozen=True)
-class Answer:
+class Output:
     analysis: Analysis
     tables: dict[str, pl.DataFrame]
     """Those asked for, in order, and then the forecast if there is one."""
@@ -31,33 +32,40 @@ class Answer:
 
 def answer(
     data: Any,
-    request: Request,
-    options: ReadOptions,
+    options: EstimateOptions,
+    epidemic: EpidemicOptions,
+    reading: ReadOptions,
     notes: list[Note],
     *,
-    tables: Sequence[str],
-    mark_prior: bool,
-    out: str | Path | None,
-    plot: str | Path | None,
-    other_inputs: Sequence[object],
-    jobs: int | None,
     progress: Progress | None = None,
     with_summary: bool = False,
-) -> Answer:
+) -> Output:
     """`with_summary` says that the caller will show the summary, whatever the tables."""
+    request = make_request(
+        options.estimator,
+        horizon=options.horizon,
+        seed=options.seed,
+        plugins=as_names(options.plugins),
+        notes=notes,
+        **vars(epidemic),
+    )
+    history = None if options.history is None else whole_number("--history", options.history, 1)
+    tables = as_names(options.table)
     check_table_names(tables, request.horizon_days)
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
-    destinations = plan(out, plot, names, [data, options.holidays, request.population, *other_inputs])
-    dataset = load(data, options)
+    destinations = plan(options.out, options.plot, names, [data, reading.holidays, *vars(epidemic).values()])
+    dataset = load(data, reading, history, options.since)
     notes += dataset.notes
     if "draws" in names:
         _check_room_for_draws(dataset, request)
     wanted = {*names, *["summary"] * with_summary}
     if destinations.plot:
         wanted |= {"nowcast", *["summary"] * (destinations.plot.suffix.lower() == ".html")}
-    analysis = analyse(dataset, request, notes, jobs=jobs, wanted=wanted, progress=progress)
+    analysis = analyse(
+        dataset, request, notes, jobs=options.jobs, scheduler=options.scheduler, wanted=wanted, progress=progress
+    )
     notes += _what_is_not_given(analysis, names)
-    made = make_tables(analysis, names, mark_prior)
+    made = make_tables(analysis, names, options.mark_prior)
     notes += [
         Note(f"The {name} table is empty: these estimators give none.")
         for name in ("forecast", "series", "diagnostics")
@@ -68,10 +76,10 @@ def answer(
         from rtbench.analysis.plotting import write_plot
 
         write_plot(analysis, destinations.plot)
-    return Answer(analysis, made, destinations)
+    return Output(analysis, made, destinations)
 
 
-def _check_room_for_draws(dataset: Dataset, request: Request) -> None:
+def _check_room_for_draws(dataset: LoadedSeries, request: Request) -> None:
     steps = sum(len(one.cases) * (one.step_days if request.daily else 1) for one in dataset.series)
     if (steps := steps * len(request.estimators)) > _MOST_STEPS_OF_DRAWS:
         raise InputError(

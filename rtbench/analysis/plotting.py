@@ -84,8 +84,8 @@ def _assumptions(analysis: Analysis) -> str:
 
 
 def _described(one: Distribution) -> str:
-    mean_doubt, sd_doubt = (f" ± {doubt:.3g}" * bool(doubt) for doubt in (one.mean_sd, one.sd_sd))
-    return f"mean {one.mean:.3g}{mean_doubt} days, sd {one.sd:.3g}{sd_doubt}"
+    mean_sd, sd_sd = (f" ± {sd:.3g}" * bool(sd) for sd in (one.mean_sd, one.sd_sd))
+    return f"mean {one.mean:.3g}{mean_sd} days, sd {one.sd:.3g}{sd_sd}"
 
 
 def _page(analysis: Analysis, locations: list[Location]) -> str:

@@ -9,7 +9,7 @@ from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.fitting import Fit
 from rtbench.analysis.growth import doubling_days, growth_rate
 from rtbench.core.estimator import Estimator
-from rtbench.core.pooling import in_doubt
+from rtbench.core.pooling import has_uncertain_inputs
 
 _WORDS = ((0.95, "very likely {}"), (0.75, "likely {}"))
 _LEVEL_DAYS = 365
@@ -79,7 +79,9 @@ def standings(analysis: Analysis) -> list[Standing]:
 def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) -> Standing:
     data, rt, models = location.data, fit.rt, estimator.models
     # The bands that pooling gives a point estimate leave out the counts' noise, so they give no chance of growth.
-    pooled_point = in_doubt(data) and "uncertain-inputs" not in models and "intervals" not in estimator.provides
+    pooled_point = (
+        has_uncertain_inputs(data) and "uncertain-inputs" not in models and "intervals" not in estimator.provides
+    )
     next_week = (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
     warnings = []
     unsound = fit.check.misfit | fit.check.set_aside

@@ -1,10 +1,7 @@
-"""New estimators on the questions of an earlier run, to be ranked among its entries."""
+"""The questions of an earlier run, posed again for `run --against`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import groupby
-from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -12,17 +9,12 @@ from rtbench.auditing.replaying import stored_scenario
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading.notes import plural, some
 from rtbench.registry import load_registry
-from rtbench.running.plan import Plan, command_line, portable, texts, whole_number
-from rtbench.running.suites import OneOrMore, estimators_of_files, plan_combinations
-from rtbench.storing.outcomes import Combination, Outcome
-from rtbench.storing.results import Results, results_of_a_run
-
-PUBLISHED = Path(__file__).with_name("published")
-"""The leaderboard's tables, cut down to the scores that a ranking needs."""
-
-
-def open_earlier(against: str | Path) -> Results:
-    return results_of_a_run(PUBLISHED if against == "published" else Path(against).expanduser(), "--against")
+from rtbench.running.against import borrowing, name_of, newcomers
+from rtbench.running.fingerprints import DeclaredVersions
+from rtbench.running.options import OneOrMore, whole_number
+from rtbench.running.plan import Plan, command_line, portable, texts
+from rtbench.running.suites import plan_combinations
+from rtbench.storing.results import Results
 
 
 def plan_against(
@@ -38,9 +30,8 @@ def plan_against(
 ) -> Plan:
     """Only the given estimators and the baseline run. Scenarios, tracks and replicates can narrow the questions."""
     manifest, files, given = earlier.manifest, texts("plugins", plugins), texts("estimators", estimators)
-    registry, name = load_registry(files), "published" if earlier.folder == PUBLISHED else str(earlier.folder)
-    if not (labels := given or estimators_of_files(registry)):
-        raise InputError("--against runs only the estimators that you name. Give --estimator, or a --plugin file.")
+    registry, name = load_registry(files), name_of(earlier)
+    labels = newcomers(estimators, registry)
     if seed not in (0, manifest["seed"]):
         raise InputError(f"The run to compare with used seed {manifest['seed']}, and so must this. Leave out --seed.")
     count = manifest["replicates"] if replicates is None else whole_number("replicates", replicates, 1)
@@ -64,7 +55,7 @@ def plan_against(
         for scenario, track in asked
         if not reasons.get(scenario, True) and track in (chosen["track"] or manifest["tracks"])
     ]
-    options = {"against": portable([name]), **chosen, "estimator": given, "plugin": portable(files)}
+    options = {"against": [name], **chosen, "estimator": given, "plugin": portable(files)}
     plan = plan_combinations(
         registry,
         loaded,
@@ -73,32 +64,13 @@ def plan_against(
         seed=manifest["seed"],
         command=command_line(["run"], {**options, "replicates": [str(count)]}),
     )
-    scoring = next(iter(plan.sources.values())).scoring_fingerprint(plan.fingerprints)
+    prints = DeclaredVersions(registry) if earlier._by_entry else plan.fingerprints
+    scoring = next(iter(plan.sources.values())).scoring_fingerprint(prints)
     if name != "published" and scoring != manifest["scoring_fingerprint"]:
         notes.append("The run to compare with was scored by other code. If the rules differ, the ranking is not fair.")
-    kept = {Combination(scenario, label, track) for scenario, track in questions for label in manifest["estimators"]}
-    outcomes = (one for one in earlier._outcomes() if one.task[:3] in kept and one.task.replicate < count)
-    about = {"against": manifest["sha256"], "metrics": {**manifest["metrics"], **plan.publication.about["metrics"]}}
-    return with_entries(plan, earlier, outcomes, {"borrowed": portable([name])[0]}, about)
-
-
-def with_entries(
-    plan: Plan, earlier: Results, outcomes: Iterable[Outcome], marks: Mapping[str, str], about: Mapping[str, Any]
-) -> Plan:
-    """With those of an earlier run's outcomes whose estimators the plan lacks. Their entries gain the `marks`."""
-    if not earlier._intact:
-        raise InputError(f"The tables in {earlier.folder} are not the ones that its manifest was written with.")
-    others = sorted(outcome for outcome in outcomes if outcome.task.estimator not in plan.estimators)
-    borrowed = {Combination(*one): list(group) for one, group in groupby(others, lambda outcome: outcome.task[:3])}
-    entries = {one.estimator: {**earlier.manifest["estimators"][one.estimator], **marks} for one in borrowed}
-    about = {**plan.publication.about, **about, "estimators": entries}
-    return replace(plan, publication=replace(plan.publication, about=about, borrowed=borrowed))
-
-
-def unpaired(results: Results, earlier: Results) -> list[str]:
-    """The scenarios on which the baseline scores otherwise than it did, as it does on other series."""
-    now, then = (
-        run.scores.filter(estimator=run.manifest["baseline"], period="all", metric="wis") for run in (results, earlier)
+    about = {**plan.publication.about, "metrics": {**manifest["metrics"], **plan.publication.about["metrics"]}}
+    plan = replace(plan, publication=replace(plan.publication, about=about))
+    rows = [(*question, replicate) for question in questions for replicate in range(count)]
+    return borrowing(
+        plan, earlier, pl.DataFrame(rows, ["scenario", "track", "replicate"], orient="row"), {"borrowed": name}
     )
-    both = now.join(then, on=["scenario", "track", "replicate"])
-    return sorted(set(both.filter(~pl.col("value").is_close(pl.col("value_right"), rel_tol=1e-6))["scenario"]))

@@ -9,7 +9,8 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.registry import Registry
 from rtbench.running.bench import Bench
 from rtbench.running.fingerprints import digest
-from rtbench.running.plan import command_line, whole_number
+from rtbench.running.options import whole_number
+from rtbench.running.plan import command_line
 from rtbench.running.questions import Source
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names

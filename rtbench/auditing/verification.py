@@ -6,23 +6,30 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, product, zip_longest
+from pathlib import Path
 
 import polars as pl
 
+from rtbench.auditing.quick import fixed_tasks
 from rtbench.auditing.replaying import stored_scenario
 from rtbench.core.errors import InputError
+from rtbench.core.estimator import Estimator
 from rtbench.reading.notes import plural, some
 from rtbench.registry import Registry
-from rtbench.running.fingerprints import digest
+from rtbench.running.fingerprints import DeclaredVersions, answers_versions, digest
+from rtbench.running.options import Running
 from rtbench.running.plan import Plan
-from rtbench.running.runner import Running, perform
+from rtbench.running.runner import perform
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import load_scenario, load_suite, scenario_names, suite_names
+from rtbench.storing.backtest_results import backtests_in
+from rtbench.storing.manifests import damaged
 from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Outcome, Task
 from rtbench.storing.results import Results
 
-_TASK = [*Combination._fields, "replicate"]
+_TASK = ["scenario", "estimator", "track", "replicate"]
 _ROUNDING = 1e-12
+_SAME_PROCESSOR, _ANY_PROCESSOR = 1e-6, 1e-4
 
 
 @dataclass
@@ -37,32 +44,60 @@ def verify_results(
     registry: Registry,
     *,
     estimators: list[str],
-    sample: int,
+    sample: int | None,
     sample_seed: int,
-    tolerance: float,
+    tolerance: float | None,
     running: Running,
 ) -> Verdict:
-    """Rerun `sample` tasks of each of the `estimators` (all, if none is given). The folder's cache is never read."""
+    """Rerun `sample` tasks of each of the `estimators` (all, if none is given). The folder's cache is never read.
+
+    With no `sample`, each one's few fixed tasks are rerun, and compared in a way that holds on another processor.
+    """
     try:
         plan = _plan_of(results, registry, estimators)
         verdict = Verdict(problems=[*_altered_scenarios(plan), *_gaps(results, plan), *_short_of_suite(results, plan)])
+        if results._by_entry:
+            plan = plan.keyed_on(DeclaredVersions)
+            verdict.problems += _other_versions(results, plan)
         verdict.notes += _other_code(results, plan)
     except (LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"The manifest in {results.folder} is damaged: {error!r}.") from None
-    claims = _sample(results, plan, estimators or list(plan.estimators), sample, random.Random(sample_seed))
+        raise damaged(results.folder or Path(), f"it does not describe the tables ({error!r})") from None
+    labels = estimators or list(plan.estimators)
+    if sample is None:
+        claims = fixed_tasks(results, plan, labels)
+    else:
+        claims = _sample(results, plan, labels, sample, random.Random(sample_seed))
     if not claims and not verdict.problems:
         raise InputError(" ".join(["None of these tasks can be rerun here.", *verdict.notes]))
     chosen = pl.DataFrame([task[:4] for task in claims], schema=results.tasks.select(_TASK).schema, orient="row")
     stored = results.scores.join(chosen, on=_TASK, how="semi").partition_by(_TASK, as_dict=True)
-    tasks = sorted(claims, key=lambda task: (task.scenario, task.replicate))
+    tasks = sorted(claims, key=lambda task: (task.source, task.question))
     for outcome in perform(plan, tasks, len(tasks), running):
         task = outcome.task
         rows = stored[task[:4]].select("period", "metric", "value").rows() if task[:4] in stored else []
         scores = {(period, metric): value for period, metric, value in rows}
         verdict.rerun += 1
-        if difference := _difference(outcome, claims[task], scores, set(results.manifest["metrics"]), tolerance):
+        found = outcome.result.by_period_and_metric() if outcome.result else {}
+        found = {key: value for key, value in found.items() if key[1] in results.manifest["metrics"] or key in scores}
+        allowed = _SAME_PROCESSOR
+        if sample is None:
+            # Rounding can move a truth across the edge of a band, so only the scores that are continuous are compared.
+            with registry.active():
+                sampling_error = _sampling_error(plan.estimators[task.estimator])
+            found = {key: value for key, value in found.items() if _is_compared(key[0], key[1], bool(sampling_error))}
+            allowed = max(sampling_error, _ANY_PROCESSOR)
+        if difference := _difference(outcome, claims[task], scores, found, allowed if tolerance is None else tolerance):
             verdict.problems.append(f"{task}: {difference}.")
     return verdict
+
+
+def _sampling_error(estimator: Estimator) -> float:
+    return max([estimator.sampling_error, *map(_sampling_error, estimator.uses())])
+
+
+def _is_compared(period: str, metric: str, sampled: bool) -> bool:
+    """A sampler that rounding sends down another path repeats only its score over the whole series, and roughly."""
+    return (period, metric) == ("all", "wis") if sampled else metric.endswith("wis")
 
 
 def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Plan:
@@ -110,7 +145,7 @@ def _gaps(results: Results, plan: Plan) -> Iterator[str]:
     scores = results.scores.filter(pl.col("estimator").is_in(list(plan.estimators)))
     ran = tasks.filter(pl.col("status") != NOT_APPLICABLE)
     ranked = scores.filter(pl.col("period") == "all", pl.col("metric") == "wis", pl.col("value") >= 0)
-    everything = [(*one, replicate) for one in plan.keys for replicate in plan.replicates[one.scenario]]
+    everything = [(*one, replicate) for one in plan.keys for replicate in plan.questions[one.source]]
     expected = pl.DataFrame(everything, schema=tasks.select(_TASK).schema, orient="row")
     idle, absent = tasks.filter(status=NOT_APPLICABLE), pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
     declined = idle.filter(~absent)
@@ -134,6 +169,25 @@ def _gaps(results: Results, plan: Plan) -> Iterator[str]:
             yield f"{plural(len(rows), 'task')} {fault}, such as {first}."
 
 
+def _other_versions(results: Results, plan: Plan) -> Iterator[str]:
+    """Published scores must be those of the versions that are declared now, on real data too."""
+    prints = plan.fingerprints
+    backtests = {f"real/{name}": one.manifest for name, one in backtests_in(results.folder).items()}
+    for where, manifest in {"the simulations": results.manifest, **backtests}.items():
+        for label in sorted(manifest["estimators"].keys() & plan.estimators.keys()):
+            with plan.registry.active():
+                now, then = answers_versions(plan.estimators[label]), manifest["estimators"][label]["answers_versions"]
+            if now != then:
+                yield f"The scores of {label} on {where} are of the versions {then}, and this code declares {now}."
+        if where in backtests and manifest["scoring_fingerprint"] != prints.harness("backtest"):
+            yield f"The scores on {where} are of another version of the harness."
+    for name, source in plan.sources.items():
+        if results.manifest["scenarios"][name]["fingerprint"] != source.fingerprint(prints):
+            yield f"The scores on {name} are of another version of that scenario."
+    if results.manifest["scoring_fingerprint"] != next(iter(plan.sources.values())).scoring_fingerprint(prints):
+        yield "The scores on the simulations are of another version of the harness, the metrics or the baseline."
+
+
 def _other_code(results: Results, plan: Plan) -> Iterator[str]:
     manifest, prints = results.manifest, plan.fingerprints
     able = dict.fromkeys(one.estimator for one in plan.applicable)
@@ -148,7 +202,7 @@ def _other_code(results: Results, plan: Plan) -> Iterator[str]:
     absent: dict[str, dict[str, None]] = defaultdict(dict)
     for one, why in plan.skipped.items():
         if why.startswith(UNAVAILABLE):
-            absent[why][one.scenario if plan.sources[one.scenario].unavailable() else one.estimator] = None
+            absent[why][one.source if plan.sources[one.source].unavailable() else one.estimator] = None
     for why, names in absent.items():
         yield f"{some(list(names))} {'was' if len(names) == 1 else 'were'} not rerun, being {why.rstrip('.')}."
 
@@ -159,7 +213,7 @@ def _sample(results: Results, plan: Plan, labels: list[str], size: int, rng: ran
     applicable = plan.applicable
     for *names, replicate, status in results.tasks.select(*_TASK, "status").sort(_TASK).iter_rows():
         one = Combination(*names)
-        if one in applicable and status != NOT_APPLICABLE and replicate in plan.replicates[one.scenario]:
+        if one in applicable and status != NOT_APPLICABLE and replicate in plan.questions[one.source]:
             pools[one.estimator, status == OK].append((Task(*one, replicate, applicable[one]), status))
     for pool in pools.values():
         rng.shuffle(pool)
@@ -171,16 +225,19 @@ def _sample(results: Results, plan: Plan, labels: list[str], size: int, rng: ran
 
 
 def _difference(
-    outcome: Outcome, status: str, stored: dict[tuple[str, str], float | None], metrics: set[str], tolerance: float
+    outcome: Outcome,
+    status: str,
+    stored: dict[tuple[str, str], float | None],
+    found: dict[tuple[str, str], float],
+    tolerance: float,
 ) -> str | None:
     if outcome.status != status:
         reason = f" ({outcome.reason})" if outcome.reason else ""
         hint = ". Machines differ in speed: see --timeout" if TIMED_OUT in (status, outcome.status) else ""
         return f"stored as {status}, but here it is {outcome.status}{reason}{hint}"
-    for (period, metric), value in outcome.scores().items():
-        if metric in metrics or (period, metric) in stored:
-            claimed = stored.get((period, metric))
-            if claimed is None or not math.isclose(claimed, value, rel_tol=tolerance, abs_tol=_ROUNDING):
-                was = "missing" if claimed is None else f"stored as {claimed:.9g}"
-                return f"{metric} (period {period}) is {was}, but here it is {value:.9g}"
+    for (period, metric), value in found.items():
+        claimed = stored.get((period, metric))
+        if claimed is None or not math.isclose(claimed, value, rel_tol=tolerance, abs_tol=_ROUNDING):
+            was = "missing" if claimed is None else f"stored as {claimed:.9g}"
+            return f"{metric} (period {period}) is {was}, but here it is {value:.9g}"
     return None

@@ -1,5 +1,6 @@
 """Counts with the questions that are asked of them, and what others answered."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,8 +10,6 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.estimate import QUANTILE_LEVELS
 from rtbench.reading.loader import History
 
-UNNAMED = "all"
-"""The location of a file that has no column of them."""
 TARGETS = {
     "location": pl.String,
     **dict.fromkeys(("origin", "horizon", "first_date", "last_date"), pl.Int64),
@@ -42,6 +41,9 @@ class Dataset:
     @property
     def dated(self) -> bool:
         return next(iter(self.histories.values())).records.dated
+
+    def when(self, day: int) -> dt.date | int:
+        return next(iter(self.histories.values())).records.when(day)
 
     @property
     def has_vintages(self) -> bool:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rtbench.backtesting.dataset import UNNAMED, Dataset
+from rtbench.backtesting.dataset import Dataset
 from rtbench.backtesting.dataset_tables import read_forecasts, read_targets
 from rtbench.backtesting.weekly_targets import with_weekly_targets
+from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading import ReadOptions, read_distribution
-from rtbench.reading.loader import read
+from rtbench.reading.loader import UNNAMED, read
 from rtbench.reading.notes import Note, some
 
 _INDEX = "dataset.toml"
@@ -21,20 +22,20 @@ _ABOUT = ("description", "credit")
 _KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline")
 
 
-def read_dataset(data: Any, options: ReadOptions, notes: list[Note]) -> Dataset:
+def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None) -> Dataset:
     """`data` is a dataset.toml, its folder, or anything that the reader of counts takes."""
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     if path and (path / _INDEX).is_file():
         path /= _INDEX
     if path and path.suffix.lower() == ".toml":
-        return _from_index(path, options, notes)
+        return _from_index(path, options, notes, truncation)
     file = read(data, options)
     notes += file.notes
     name = Path(file.source.removesuffix(".gz")).stem if path else "data"
-    return with_weekly_targets(name, file.histories, notes, options.as_of)
+    return with_weekly_targets(name, file.histories, notes, options.as_of, truncation)
 
 
-def _from_index(path: Path, options: ReadOptions, notes: list[Note]) -> Dataset:
+def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None) -> Dataset:
     index = _read_index(path)
     tables = {key: path.parent / index[key] for key in _TABLES if key in index}
     for key, table in tables.items():
@@ -44,7 +45,7 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note]) -> Dataset:
     notes += file.notes
     name = path.resolve().parent.name if path.name == _INDEX else path.stem
     if "targets" not in tables:
-        dataset = with_weekly_targets(name, file.histories, notes, options.as_of)
+        dataset = with_weekly_targets(name, file.histories, notes, options.as_of, truncation)
     elif options.as_of is not None:
         raise InputError(f"--as-of cannot change the outcomes in {index['targets']}. Choose origins with --until.")
     elif not file.histories[0].records.dated:

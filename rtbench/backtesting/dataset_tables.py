@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rtbench.backtesting.dataset import TARGETS, UNNAMED
+from rtbench.backtesting.dataset import TARGETS
 from rtbench.core.errors import InputError
 from rtbench.reading import ReadOptions
+from rtbench.reading.loader import UNNAMED
 from rtbench.reading.notes import Note, plural, quoted, some
 from rtbench.reading.tables.files import read_file
 from rtbench.scoring.forecasts import TARGET

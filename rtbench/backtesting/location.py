@@ -3,33 +3,37 @@
 import datetime as dt
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtbench.backtesting.totals import Totals
-from rtbench.core.distribution import Distribution
+from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator, not_applicable
 from rtbench.core.observations import Observations
-from rtbench.reading.loader import History, cut
+from rtbench.reading.assumptions import Assumptions
+from rtbench.reading.loader import CaseSeries, History, cut
 from rtbench.running.fingerprints import Fingerprints, digest
-from rtbench.running.questions import Marks, Question, Source
-from rtbench.storing.answers import UNREADABLE, origin_of, pack
+from rtbench.running.questions import Question, Source
+from rtbench.storing.answers import UNREADABLE, Answer
+from rtbench.storing.outcomes import Origin
 
 # Enough for an origin some weeks earlier to find its latest step.
 _DAYS_OF_RT_KEPT = 70
+_EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
 class Terms:
     """What holds at every location and origin."""
 
-    generation_interval: Distribution
-    delay: Distribution | None
+    assumptions: Assumptions
     history_days: int
+    shorter_history_days: int | None
     levels: tuple[float, ...]
     project_all: bool
     last_value: str
@@ -44,65 +48,108 @@ class Window(NamedTuple):
     last: int
 
 
-class Location(Source):
-    def __init__(self, name: str, history: History, windows: Mapping[int, Sequence[Window]], terms: Terms) -> None:
+class Backtested(Source):
+    def __init__(
+        self,
+        name: str,
+        history: History,
+        windows: Mapping[dt.date | int, Sequence[Window]],
+        population: float | None,
+        terms: Terms,
+    ) -> None:
         """`windows` has every origin that could be asked, so that asking for more of them invalidates nothing."""
-        self.name, self._history, self._windows, self._terms = name, history, windows, terms
-        self._definition = digest(history.digest(), sorted(windows.items()), terms)
+        self.name, self.history, self.windows, self.population, self.terms = name, history, windows, population, terms
+        self._definition = self.definition(terms.project_all)
+
+    def definition(self, project_all: bool) -> str:
+        """A digest of its counts, targets and terms. A term that is not used is left out of it."""
+        terms, assumed = self.terms, vars(self.terms.assumptions)
+        optional = {**assumed, "population": self.population}
+        stated = {
+            **{name: value for name, value in optional.items() if value},
+            **{"delay": assumed["delay"], "history_days": terms.history_days, "levels": terms.levels},
+            **{"project_all": project_all, "last_value": terms.last_value},
+        }
+        days = [
+            (day.toordinal() - _EPOCH if isinstance(day, dt.date) else day, one) for day, one in self.windows.items()
+        ]
+        return digest(self.history.digest(), sorted(days), stated)
 
     @property
     def features(self) -> Collection[str]:
         """Whether the counts are daily is for each cut to say."""
-        has = {"daily": True, "tests": "tests" in self._history.records.counts, "delay": self._terms.delay is not None}
+        has = {"daily": True, "tests": "tests" in self.history.records.counts, "delay": self.terms.assumptions.delay}
         return [name for name, present in has.items() if present]
 
-    def pose(self, seed: int, number: int, track: str) -> Question:
-        day = origin_of(number, self._history.records.dated)
-        return _Origin(self._history, day, self._windows[day], self._terms)
+    def pose(self, seed: int, question: int | Origin, track: str) -> Question:
+        assert isinstance(question, Origin)
+        return _AsItStood(self, question.day)
 
     def fingerprint(self, prints: Fingerprints) -> str:
-        return digest(self._definition, prints.code(cut.__module__))
+        return digest(self._definition, self.terms.shorter_history_days)
 
     def scoring_fingerprint(self, prints: Fingerprints) -> str:
-        return prints.code(__name__, pack.__module__)
+        return prints.harness("backtest")
 
     def describe(self) -> Mapping[str, Any]:
         return {"definition": self._definition}
 
 
-class _Origin(Question):
-    def __init__(self, history: History, day: int, windows: Sequence[Window], terms: Terms) -> None:
-        self._terms, self._horizons = terms, [window.horizon for window in windows]
-        self._when: dt.date | int = history.records.when(day)
+class _AsItStood(Question):
+    def __init__(self, source: Backtested, day: dt.date | int) -> None:
+        self._source, self._day, terms, windows = source, day, source.terms, source.windows[day]
         self.views, self._unreadable = [], ""
         try:
-            series, _ = cut(history, self._when, terms.history_days)
-            if series.lacks:
-                raise InputError(f"{history.records.source} {series.lacks}.")
+            series, data = self._cut(terms.history_days)
         except InputError as error:
             self._unreadable = f"{UNREADABLE}{error}"
             return
         first, self._last_days = (days.astype(np.int64) for days in series.days())
-        spans = (np.array([(window.first, window.last + 1) for window in windows]) - first[0]) / series.stride
-        horizon = 0 if terms.project_all else max(0, math.ceil(spans.max()) - len(first))
-        data = series.observations(terms.generation_interval, delay=terms.delay, horizon=horizon)
-        self.views, self._totals = [data], Totals(data.replace(), spans, terms.levels)
+        # With --daily, each step of the file is several steps of the data.
+        self._split = series.step_days // data.step_days
+        spans = (np.array([(one.first, one.last + 1) for one in windows]) - first[0]) * self._split / series.stride
+        horizon = 0 if terms.project_all else max(0, math.ceil(spans.max()) - len(data))
+        self.views = [data.replace(horizon=horizon)]
+        self._totals = Totals(data.replace(horizon=horizon), spans, terms.levels)
+        if terms.shorter_history_days:
+            with suppress(InputError):
+                shorter = self._cut(terms.shorter_history_days)[1]
+                self.extra_views = [shorter] if shorter.step_days == data.step_days else []
+
+    def _cut(self, history_days: int) -> tuple[CaseSeries, Observations]:
+        source = self._source
+        series, _ = cut(source.history, self._day, history_days)
+        if series.lacks:
+            raise InputError(f"{source.history.records.source} {series.lacks}.")
+        return series, source.terms.assumptions.observations(series, source.population)
 
     def declines(self, estimator: Estimator) -> str | None:
         return self._unreadable or not_applicable(estimator, self.views[0].features)
 
     def place(self, view: Observations) -> str:
-        return f"at origin {self._when}: "
+        return f"at origin {self._day}: "
 
-    def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Marks:
-        (estimate,), terms = estimates, self._terms
+    def mark(
+        self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]
+    ) -> list[Answer] | None:
+        (estimate, *of_shorter), source, terms = estimates, self._source, self._source.terms
         if estimate is None:
-            return Marks([])
+            return None
         is_reference = estimator.name == terms.last_value
         predictions = self._totals.last_value() if is_reference else self._totals.of(estimate, terms.project_all)
-        band = [estimate.quantile(level) * (1 if estimate.has_intervals else np.nan) for level in (0.025, 0.975)]
-        rt = np.column_stack([self._last_days, estimate.median, *band])[np.isfinite(estimate.median)]
-        rows, example = pack(
-            self._horizons, terms.levels, *predictions, rt[-(_DAYS_OF_RT_KEPT // self.views[0].step_days) :]
+        has_own = estimate.forecast or estimate.nowcast or {"forecast", "nowcast"} & {*estimator.provides}
+        by_rule = (
+            self._totals.of(estimate, True).quantiles if has_own and not (is_reference or terms.project_all) else None
         )
-        return Marks(rows, example=example)
+        horizons = np.array([window.horizon for window in source.windows[self._day]], np.int64)
+        return [Answer(source.name, horizons, *predictions, by_rule, self._recent_rt(estimate, *of_shorter))]
+
+    def _recent_rt(self, estimate: Estimate, of_shorter: Estimate | None = None) -> Series:
+        """At the end of each step of the file."""
+        band = [estimate.quantile(level) * (1 if estimate.has_intervals else np.nan) for level in (0.025, 0.975)]
+        shorter = np.full(len(estimate), np.nan)
+        if of_shorter is not None and (shared := min(len(of_shorter), len(estimate))):
+            shorter[-shared:] = of_shorter.median[-shared:]
+        values = np.column_stack([estimate.median, *band, shorter])[self._split - 1 :: self._split]
+        rt = np.column_stack([self._last_days, values])[np.isfinite(values[:, 0])]
+        return rt[-(_DAYS_OF_RT_KEPT // (self.views[0].step_days * self._split)) :]

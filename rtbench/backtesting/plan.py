@@ -1,22 +1,26 @@
-"""The plan of a backtest: each location is a source, and each origin one of its replicates."""
+"""The plan of a backtest: each location is a source, and each origin one of its questions."""
 
+import datetime as dt
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rtbench.backtesting.dataset import Dataset
-from rtbench.backtesting.location import Location, Terms, Window
+from rtbench.backtesting.location import Backtested, Terms, Window
 from rtbench.core.errors import InputError
-from rtbench.reading.notes import Note
+from rtbench.reading.assumptions import Assumptions
+from rtbench.reading.notes import Note, some
+from rtbench.reading.population import people_by_location
 from rtbench.registry import Registry
-from rtbench.running.plan import Plan, make_plan, whole_number
+from rtbench.running.options import whole_number
+from rtbench.running.plan import Plan, make_plan
 from rtbench.scoring.forecasts import TARGET
-from rtbench.storing.answers import TRACK, replicate_of
-from rtbench.storing.backtest_tables import export
-from rtbench.storing.outcomes import Combination, short_hash
-from rtbench.storing.results import BacktestResults
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.backtest_tables import TRACK, export
+from rtbench.storing.outcomes import Combination, Origin, short_hash
 from rtbench.storing.store import Publication
 
 _LEAST_HISTORY = 14
@@ -33,17 +37,22 @@ def plan_backtest(
     labels: Sequence[str],
     notes: list[Note],
     *,
-    history_days: int,
-    project_all: bool,
+    assumptions: Assumptions,
+    history_days: int | None,
     seed: int,
+    population: Any = None,
+    shorter_history_days: int | None = None,
+    project_all: bool = False,
     scores_only: bool = False,
     command: str = "",
 ) -> Plan:
     """For these of the dataset's targets. Unless it has a baseline there, the last-value forecast joins as one."""
-    if dataset.generation_interval is None:
-        raise InputError(f"{dataset.name} states no generation interval. Give --generation-interval.")
     reach = targets.select((pl.col("origin") - pl.col("first_date")).max()).item() * dataset.unit_days + 1
     history_days = whole_number("--history", history_days, max(_LEAST_HISTORY, reach))
+    if shorter_history_days is not None:
+        shorter_history_days = whole_number("--shorter-history", shorter_history_days, _LEAST_HISTORY)
+        if shorter_history_days >= history_days:
+            raise InputError(f"--shorter-history must be shorter than --history, which is {history_days} days.")
     theirs = _their_forecasts(dataset, targets)
     has_baseline = dataset.baseline in theirs["estimator"].to_list()
     if dataset.baseline and not has_baseline:
@@ -60,21 +69,22 @@ def plan_backtest(
     if not dataset.has_vintages:
         notes.append(Note(_FLATTERY))
 
-    terms = Terms(
-        dataset.generation_interval, dataset.delay, history_days, dataset.levels, project_all, registry.baseline
-    )
+    terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
-    windows = _windows(dataset.targets)
-    sources = {name: Location(name, dataset.histories[name], windows[name], terms) for name in origins}
+    windows, people = _windows(dataset), _populations(population, dataset, list(origins), notes)
+    sources = {
+        name: Backtested(name, dataset.histories[name], windows[name], people.get(name), terms) for name in origins
+    }
     about = {
         "command": command,
         "dataset": dataset.name,
         **dataset.about,
         "splits": targets["split"].drop_nulls().unique().sort().to_list(),
         "reference": reference or registry.baseline,
-        "generation_interval": str(dataset.generation_interval),
-        "delay": dataset.delay and str(dataset.delay),
+        "generation_interval": str(assumptions.generation_interval),
+        "delay": assumptions.delay and str(assumptions.delay),
         "history_days": history_days,
+        "shorter_history_days": shorter_history_days,
         "levels": list(dataset.levels),
         "project_all": project_all,
         "scores_only": scores_only,
@@ -86,7 +96,7 @@ def plan_backtest(
     return make_plan(
         registry,
         sources,
-        {name: [replicate_of(day, dataset.dated) for day in days] for name, days in origins.items()},
+        {name: [Origin(dataset.when(day), (name,)) for day in days] for name, days in origins.items()},
         [Combination(name, label, TRACK) for name in sources for label in labels],
         seed,
         Publication(BacktestResults, about, partial(export, targets, theirs)),
@@ -100,8 +110,18 @@ def _their_forecasts(dataset: Dataset, targets: pl.DataFrame) -> pl.DataFrame:
     return targets.clear().select(pl.col("location").alias("estimator"), *TARGET, quantiles=quantiles)
 
 
-def _windows(targets: pl.DataFrame) -> dict[str, dict[int, list[Window]]]:
-    windows: dict[str, dict[int, list[Window]]] = {}
-    for name, origin, *window in targets.select(*TARGET, "first_date", "last_date").sort(TARGET).iter_rows():
-        windows.setdefault(name, {}).setdefault(origin, []).append(Window(*window))
+def _populations(given: Any, dataset: Dataset, names: list[str], notes: list[Note]) -> dict[str, float]:
+    if given is None:
+        return {}
+    places = {dataset.histories[name].location: name for name in names}
+    people = {places[place]: number for place, number in people_by_location(given, list(places), notes).items()}
+    if lacking := [name for name in names if name not in people]:
+        notes.append(Note(f"--population has no number for {some(lacking)}, so forecasts there are not bounded."))
+    return people
+
+
+def _windows(dataset: Dataset) -> dict[str, dict[dt.date | int, list[Window]]]:
+    windows: dict[str, dict[dt.date | int, list[Window]]] = {}
+    for name, origin, *window in dataset.targets.select(*TARGET, "first_date", "last_date").sort(TARGET).iter_rows():
+        windows.setdefault(name, {}).setdefault(dataset.when(origin), []).append(Window(*window))
     return windows

@@ -9,7 +9,7 @@ from rtbench.backtesting import ORIGINS_OF_A_PLAIN_FILE
 from rtbench.backtesting.dataset import Dataset
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading.notes import Note, plural, some
-from rtbench.running.plan import whole_number
+from rtbench.running.options import whole_number
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtbench.backtesting.dataset import TARGETS, UNNAMED, Dataset
+from rtbench.backtesting.dataset import TARGETS, Dataset
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
-from rtbench.reading.loader import CaseSeries, History, cut
+from rtbench.reading.loader import UNNAMED, CaseSeries, History, cut
 from rtbench.reading.notes import Note
 
 HORIZONS = (1, 2)

@@ -48,14 +48,14 @@ def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
 
 def _series_lines(data: Observations) -> list[str]:
     span = Span.of(data)
-    doubts = {"doubt_about_generation": data.generation_interval, "doubt_about_delay": data.delay}
+    uncertain = {"doubt_about_generation": data.generation_interval, "doubt_about_delay": data.delay}
     numbers = {
         **{name: [value] for name in _NUMBERS if (value := getattr(data, name)) is not None},
         **{name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None},
         "dates": span.days,
         "has_dates": [int(isinstance(data.start, dt.date))],
         "holidays": [span.first_day + day for day in data.holidays],
-        **{name: [one.mean_sd, one.sd_sd] for name, one in doubts.items() if one and one.in_doubt},
+        **{name: [one.mean_sd, one.sd_sd] for name, one in uncertain.items() if one and one.in_doubt},
     }
     return [f"{name} {_words(values)}" for name, values in numbers.items() if values]
 

@@ -1,5 +1,6 @@
 """The command line. Each command imports its machinery when it runs, so that `--help` is quick."""
 
+import errno
 import io
 import os
 import sys
@@ -16,6 +17,7 @@ from rtbench.cli.estimate import estimate
 from rtbench.cli.import_hub import import_hub
 from rtbench.cli.list_ import list_
 from rtbench.cli.new import new
+from rtbench.cli.options import as_command
 from rtbench.cli.recommend import recommend
 from rtbench.cli.replay import replay
 from rtbench.cli.report import report
@@ -24,6 +26,8 @@ from rtbench.cli.run import run
 from rtbench.cli.simulate import simulate
 from rtbench.cli.verify import verify
 from rtbench.core.errors import EstimationError, InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 app = typer.Typer(
     add_completion=False,
@@ -48,7 +52,7 @@ for _command in (
     verify,
     import_hub,
 ):
-    app.command(_command.__name__.rstrip("_").replace("_", "-"))(_command)
+    app.command(_command.__name__.rstrip("_").replace("_", "-"))(as_command(_command))
 
 
 def _show_version(asked: bool) -> None:
@@ -72,11 +76,18 @@ def main() -> None:
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     try:
-        app(prog_name="rtbench")
+        try:
+            app(prog_name="rtbench")
+        finally:
+            sys.stdout.flush()
     except (InputError, EstimationError) as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+    except OSError as error:
+        # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
+        if isinstance(error, BrokenPipeError):  # The reader has gone, as `head` does.
+            sys.exit(1)
+        remedy = " Free some space, and give the same command again." * (error.errno in _NO_ROOM)
+        say(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.{remedy}")
+        sys.exit(2)

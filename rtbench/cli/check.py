@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rtbench.cli.common import Plugins, open_registry, plain
+from rtbench.cli.common import open_registry, plain
+from rtbench.core.options import Plugins
 from rtbench.core.terminal import wrapped
 
 

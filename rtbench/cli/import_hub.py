@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbench.cli.common import Delay, plain, say
+from rtbench.cli.common import plain, say
 
 _Text = str | None
 _Texts = list[str] | None
@@ -63,7 +63,9 @@ def import_hub(
     generation_interval: Annotated[
         _Text, _option("DISTRIBUTION", "The disease's, in days, such as gamma:mean=4.8,sd=2.3.")
     ] = None,
-    delay: Delay = None,
+    delay: Annotated[
+        str | None, typer.Option(metavar="DISTRIBUTION", help="From infection to the date that a case bears.")
+    ] = None,
     description: Annotated[_Text, _option("TEXT", "What the dataset holds.")] = None,
     credit: Annotated[_Text, _option("TEXT", "Who made the data.")] = None,
 ) -> None:

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from rtbench.cli.common import Plugins, open_registry, plain, say
+from rtbench.cli.common import open_registry, plain, say
 from rtbench.core.component import Component
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimator import PROVENANCES
+from rtbench.core.options import Plugins
 from rtbench.core.terminal import wrapped
 from rtbench.registry import Registry
 from rtbench.registry.declarations import describe, describe_estimator

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from rtbench.cli.common import Plugins, open_registry, say
+from rtbench.cli.common import open_registry, say
+from rtbench.core.options import Plugins
 
 
 def replay(
@@ -46,6 +47,6 @@ def replay(
         say(f"{outcome.detail}\nThe task failed: {outcome.reason}")
         raise typer.Exit(1)
     say(f"The task succeeded, in {outcome.seconds:.3g} s of CPU time.")
-    for (period, metric), value in outcome.scores().items():
+    for (period, metric), value in outcome.result.by_period_and_metric().items():
         if period == "all":
             typer.echo(f"{metric:<24}{value:.9g}")

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from rtbench.cli.common import Plugins, Seed, open_registry, plain, say
-from rtbench.cli.run import Jobs, Timeout, resumable
+from rtbench.cli.common import open_registry, plain, say
+from rtbench.cli.run import resumable
 from rtbench.core.errors import InputError
+from rtbench.core.options import Jobs, Plugins, Seed, Timeout
 from rtbench.core.terminal import wrapped
 from rtbench.storing.outcomes import DEFAULT_TIMEOUT
 
@@ -31,7 +32,8 @@ def reproduce(
     """Print each paper's figures beside ours, with their Monte Carlo error."""
     from rtbench.reporting.papers import load_paper, paper_names
     from rtbench.reporting.reproduction import LEGEND, reproduction_text
-    from rtbench.running.runner import Running, execute
+    from rtbench.running.options import Running
+    from rtbench.running.runner import execute
 
     registry = open_registry(plugins)
     papers = [load_paper(name, registry) for name in dict.fromkeys(names or paper_names())]
@@ -42,6 +44,6 @@ def reproduce(
     for paper, plan in zip(papers, plans, strict=True):
         say(f"Reproducing {paper.name}.")
         with resumable(out):
-            results = execute(plan, Running(out and out / paper.name, jobs, timeout))
+            results = execute(plan, Running(out=out and out / paper.name, jobs=jobs, timeout=timeout))
         typer.echo(plain(reproduction_text(paper, results)) + "\n")
     typer.echo("\n".join(wrapped(LEGEND)))

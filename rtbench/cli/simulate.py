@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from rtbench.cli.common import Plugins, Seed, open_registry, say
+from rtbench.cli.common import open_registry, say
+from rtbench.core.options import Plugins, Seed
 
 
 def simulate(

@@ -55,6 +55,8 @@ class Component(Settings):
     """A named piece that a plugin adds. Its docstring describes it to users."""
 
     name: ClassVar[str]
+    answers_version: ClassVar[int] = 1
+    """Raise it with each change that alters its answers. Published scores are of one version."""
 
     @classmethod
     def summary(cls) -> str:

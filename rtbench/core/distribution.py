@@ -16,7 +16,7 @@ from rtbench.core.families import CDFS
 from rtbench.core.specs import parse_spec, split_outside_brackets
 
 MAX_DAYS = 3650
-_DOUBTS = ("mean_sd", "sd_sd")
+_UNCERTAINTIES = ("mean_sd", "sd_sd")
 _TAIL = 1e-6
 # R's EpiEstim never cuts its serial interval, so matching it takes the whole tail.
 _SHIFTED_GAMMA_TAIL = 1e-13
@@ -33,9 +33,9 @@ class Distribution:
     _table: tuple[float, ...] = ()
     _terms: tuple["Distribution", ...] = ()
     mean_sd: float = 0.0
-    """Doubt about the mean, as a standard deviation in days."""
+    """Uncertainty about the mean, as a standard deviation in days."""
     sd_sd: float = 0.0
-    """Doubt about the sd. `cdf` and `weights` leave both doubts aside: see `plausible`."""
+    """Uncertainty about the sd. `cdf` and `weights` leave both aside: see `plausible`."""
 
     @classmethod
     def parse(cls, text: str) -> "Distribution":
@@ -67,7 +67,7 @@ class Distribution:
         return bool(self.mean_sd or self.sd_sd)
 
     def plausible(self, count: int, rng: np.random.Generator) -> list["Distribution"]:
-        """Equally likely distributions with no doubt left. Their means and sds are lognormal, and evenly stratified."""
+        """Equally likely known distributions. Their means and sds are lognormal, and evenly stratified."""
         if not self.in_doubt:
             return [self] * count
         if self._terms:
@@ -99,8 +99,8 @@ class Distribution:
     def __str__(self) -> str:
         if self._family == "sum":
             return "+".join(map(str, self._terms))
-        doubts = "".join(f",{name}={value:.6g}" for name in _DOUBTS if (value := getattr(self, name)))
-        return f"{self._family}:mean={self.mean:.6g},sd={self.sd:.6g}{doubts}"
+        uncertainties = "".join(f",{name}={value:.6g}" for name in _UNCERTAINTIES if (value := getattr(self, name)))
+        return f"{self._family}:mean={self.mean:.6g},sd={self.sd:.6g}{uncertainties}"
 
     def __repr__(self) -> str:
         return f"<Distribution {self}>"
@@ -130,14 +130,14 @@ def _parse_term(text: str) -> Distribution:
     family, values = parse_spec(text)
     if family not in CDFS:
         raise InputError(unknown("distribution", family, CDFS) + " Write, say, gamma:mean=4.8,sd=2.3, in days.")
-    if set(values) - set(_DOUBTS) != {"mean", "sd"}:
+    if set(values) - set(_UNCERTAINTIES) != {"mean", "sd"}:
         raise InputError(
-            f"{text!r} must give mean and sd, in days, and nothing else but any doubt about them, as mean_sd and "
+            f"{text!r} must give mean and sd, in days, and nothing else but any uncertainty in them, as mean_sd and "
             f"sd_sd: {family}:mean=4.8,sd=2.3."
         )
     try:
         mean, sd = float(values["mean"]), float(values["sd"])
-        mean_sd, sd_sd = (float(values.get(name, 0)) for name in _DOUBTS)
+        mean_sd, sd_sd = (float(values.get(name, 0)) for name in _UNCERTAINTIES)
     except ValueError:
         raise InputError(f"In {text!r}, mean and sd must be numbers of days, with a decimal point.") from None
     if not (0.001 <= mean < math.inf and 0.001 <= sd < math.inf):

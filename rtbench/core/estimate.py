@@ -12,6 +12,8 @@ from rtbench.core.arrays import Series, frozen
 from rtbench.core.errors import EstimationError
 
 QUANTILE_LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
+FINE_LEVELS = tuple((place + 0.5) / 200 for place in range(200))
+"""Evenly spaced levels, whose quantiles stand for equally likely values."""
 _MEDIAN = QUANTILE_LEVELS.index(0.5)
 _MOST_DRAWS = 1000
 
@@ -53,7 +55,7 @@ class Estimate:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     """Numbers, text or lists of them that describe the fit."""
     notes: tuple[str, ...] = ()
-    """Sentences that the user must see, such as a warning that the fit is in doubt."""
+    """Sentences that the user must see, such as a warning that the fit may be wrong."""
     nowcast: "Estimate | None" = None
     """What each step's count will be once all its reports are in. NaN where the method leaves the count as it is."""
     draws: Series | None = None

@@ -11,7 +11,7 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError, unknown
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
-from rtbench.core.pooling import in_doubt, pooled_fit
+from rtbench.core.pooling import has_uncertain_inputs, pooled_fit
 
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
 MODELS = (
@@ -40,6 +40,12 @@ class Estimator(Component):
     """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`, `nowcast`."""
     target: ClassVar[str] = "instantaneous"
     """Which reproduction number it estimates: `instantaneous` or `case`."""
+    delegates: ClassVar[bool] = False
+    """Whether it hands the counts on as they are, through `rtbench.fit`, to the estimators that it `uses`. Each of
+    those then has them prepared for itself."""
+    sampling_error: ClassVar[float] = 0.0
+    """The share by which a task's WIS may differ on another processor, for a sampler that rounding sends down another
+    path. `rtbench verify --quick` allows it that much."""
     family: ClassVar[str] = ""
     """The kind of method, such as "sliding window"."""
     citation: ClassVar[str] = ""
@@ -101,7 +107,7 @@ class Estimator(Component):
 
     @final
     def fit(self, data: Observations, rng: np.random.Generator) -> Estimate:
-        """Call `estimate`, with checks on what goes in and what comes out. Run any estimator through this."""
+        """Call `estimate`, with checks on what goes in and what comes out. `rtbench.fit` also prepares the data."""
         if reason := not_applicable(self, data.features):
             raise InputError(f"{self.name} {reason}.")
         if len(data) < (needed := self.min_steps(data.step_days)):
@@ -109,7 +115,7 @@ class Estimator(Component):
             raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.")
         # A value that is not finite is a legal answer, so NumPy need not warn of one.
         with np.errstate(all="ignore"):
-            if in_doubt(data) and "uncertain-inputs" not in self.models:
+            if has_uncertain_inputs(data) and "uncertain-inputs" not in self.models:
                 return pooled_fit(lambda certain: self.fit(certain, rng), data, rng)
             result = self.estimate(data, rng)
         self._check_result(result, data)

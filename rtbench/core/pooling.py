@@ -1,25 +1,24 @@
-"""Doubt about the generation interval and the delay, for a method that takes them as known: fit many, and pool."""
+"""An uncertain generation interval or delay, for a method that takes them as known: fit many, and pool."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, at_levels
+from rtbench.core.estimate import FINE_LEVELS, QUANTILE_LEVELS, Estimate, at_levels
 from rtbench.core.observations import Observations
 
 FITS = 20
 _DRAWS_OF_EACH = 50
-_FINE_LEVELS = [(place + 0.5) / 200 for place in range(200)]
 _PARTS = ("expected_cases", "infections", "forecast", "nowcast")
 
 
-def in_doubt(data: Observations) -> bool:
+def has_uncertain_inputs(data: Observations) -> bool:
     return data.generation_interval.in_doubt or bool(data.delay and data.delay.in_doubt)
 
 
 def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng: np.random.Generator) -> Estimate:
-    """Every fit has the same weight, so the counts do not narrow the doubt. The first fit's diagnostics are kept."""
+    """All fits weigh the same, so the counts do not narrow the uncertainty. The first one's diagnostics are kept."""
     intervals = data.generation_interval.plausible(FITS, rng)
     delays = data.delay.plausible(FITS, rng) if data.delay else [None] * FITS
     fits = [
@@ -44,7 +43,7 @@ def _mixture(given: Sequence[Estimate | None], **extras: Any) -> Estimate | None
     parts = [one for one in given if one is not None]
     if len(parts) < len(given):
         return None
-    values = np.hstack([at_levels(one.quantiles, QUANTILE_LEVELS, _FINE_LEVELS) for one in parts])
+    values = np.hstack([at_levels(one.quantiles, QUANTILE_LEVELS, FINE_LEVELS) for one in parts])
     above = [one.p_above_1 if one.has_intervals else one.mean > 1 for one in parts]
     draws = [one.draws[:: -(-len(one.draws) // _DRAWS_OF_EACH)] for one in parts if one.draws is not None]
     return Estimate.from_quantiles(

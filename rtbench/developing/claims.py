@@ -78,8 +78,8 @@ def _population(trial: Trial) -> str | None:
 
 
 def _uncertain_inputs(trial: Trial) -> str | None:
-    doubting = trial.fit(trial.series(generation_interval=f"{INTERVAL},mean_sd=2,sd_sd=1"))
-    if not np.nanmean(_widths(doubting)) > 1.02 * np.nanmean(_widths(trial.ordinary)):
+    uncertain = trial.fit(trial.series(generation_interval=f"{INTERVAL},mean_sd=2,sd_sd=1"))
+    if not np.nanmean(_widths(uncertain)) > 1.02 * np.nanmean(_widths(trial.ordinary)):
         return "Its intervals are no wider when data.generation_interval has a mean_sd and an sd_sd."
     return None
 

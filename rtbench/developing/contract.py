@@ -91,7 +91,7 @@ def _input_unchanged(trial: Trial) -> None:
     data = trial.series(tests=np.full(steps, 20_000.0), imported=np.ones(steps), delay=DELAY)
     names = ("cases", "tests", "imported", "infection_pressure", "generation_weights", "delay_weights")
     before = {name: np.array(getattr(data, name)) for name in names}
-    trial.fit(data)
+    trial.fit(data, copied=False)
     for name, values in before.items():
         if not np.array_equal(values, getattr(data, name)):
             raise Breach(f"It changed data.{name}. Work on a copy: data.{name}.copy().")

@@ -12,6 +12,7 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
+from rtbench.core.fitting import fit
 from rtbench.core.observations import Observations
 from rtbench.core.vintages import MAX_AGE
 
@@ -56,9 +57,10 @@ class Trial:
     def ordinary(self) -> Estimate:
         return self.fit(self.series())
 
-    def fit(self, data: Observations, mend: str = "") -> Estimate:
+    def fit(self, data: Observations, mend: str = "", *, copied: bool = True) -> Estimate:
+        """As every command fits it, on a prepared copy of the data, unless `copied` is false."""
         try:
-            return self.estimator.fit(data, np.random.default_rng(1))
+            return (fit if copied else Estimator.fit)(self.estimator, data, np.random.default_rng(1))
         except (EstimationError, InputError) as error:
             raise Breach(f"{error} {mend}".strip()) from error
         except (Exception, SystemExit) as error:

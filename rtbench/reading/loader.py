@@ -17,21 +17,28 @@ from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import History
 from rtbench.reading.series.parsing import parse
+from rtbench.reading.series.records import Say
 from rtbench.reading.series.rules import make_series
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables.date_text import day_number, take_apart
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
 
-__all__ = ["CaseSeries", "Dataset", "Histories", "History", "cut", "load", "read"]
+__all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "cut", "load", "read"]
+
+UNNAMED = "all"
+"""The location of a file that has no column of them."""
 
 
 @dataclass(frozen=True)
-class Dataset:
+class LoadedSeries:
     source: str
     series: list[CaseSeries]
     """The locations that could be read, of which at least one has cases. `notes` tells of the others."""
     notes: list[Note]
+    names: dict[str | None, str]
+    """What a backtest calls each series' location, even where the input has only one."""
+    as_of: dt.date | int | None
 
 
 @dataclass(frozen=True)
@@ -41,18 +48,38 @@ class Histories:
     notes: list[Note]
 
 
-def load(data: Any, options: ReadOptions | None = None) -> Dataset:
-    """Read a path (`-` is standard input), a pandas or polars frame, a dict of columns or an array of counts."""
+def load(
+    data: Any, options: ReadOptions | None = None, history_days: int | None = None, since: object = None
+) -> LoadedSeries:
+    """Read a path (`-` is standard input), a pandas or polars frame, a dict of columns or an array of counts.
+
+    With `history_days` or `since`, each location is cut by itself, exactly as a backtest cuts it.
+    """
     options, sparing = options or ReadOptions(), Sparing()
     histories = _histories(data, options, sparing)
     source, day = histories[0].records.source, _day_to_use(histories, options, sparing)
-    series = make_series(sparing.each(lambda history, _: history.as_it_stood(day), histories), sparing)
+    as_of = None if options.as_of is None else _day(options.as_of, histories[0])
+    first = None if since is None else _day(since, histories[0], "--since")
+
+    def cut_alone(history: History, say: Say) -> CaseSeries:
+        one, notes = _cut(history, day if as_of is None else as_of, history_days, first)
+        for note in notes:
+            say(note.text)
+        return one
+
+    if history_days is None and first is None:
+        series = make_series(sparing.each(lambda history, _: history.as_it_stood(day), histories), sparing)
+    else:
+        series = sparing.each(cut_alone, histories)
     empty = [one for one in series if one.lacks]
     if len(empty) == len(series):
         reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
-    return Dataset(source, series, sparing.all_notes())
+    names = {history.location: history.name or UNNAMED for history in histories}
+    return LoadedSeries(
+        source, series, sparing.all_notes(), names, None if as_of is None else histories[0].records.when(as_of)
+    )
 
 
 def read(data: Any, options: ReadOptions | None = None) -> Histories:
@@ -69,15 +96,30 @@ def cut(
 
     It holds the steps that begin in the last `history_days` days. The rules look `MAX_AGE` days further back.
     """
-    today = None if day is None else _day(day, history)
-    unit = 7 if history.form.weekly and not history.records.dated else 1
-    since = None if today is None or history_days is None else today - (history_days + MAX_AGE) // unit
-    sparing = Sparing()
+    return _cut(history, None if day is None else _day(day, history), history_days, None)
+
+
+def _cut(
+    history: History, today: int | None, history_days: int | None, first: int | None
+) -> tuple[CaseSeries, list[Note]]:
+    """It holds no step that begins before the day `first`."""
+    unit, records = 7 if history.form.weekly and not history.records.dated else 1, history.records
+    end, margin = int(history.dates[-1]) if today is None else today, MAX_AGE // unit
+    bounds = {}
+    if history_days is not None:
+        bounds[end - (history_days + MAX_AGE) // unit] = f"in the {history_days} days up to {records.when(end)}"
+    if first is not None:
+        if first > min(end, history.dates[-1]):
+            raise InputError(
+                f"--since is after the last count, which is of {records.when(min(end, history.dates[-1]))}."
+            )
+        bounds[first - 1 - margin] = f"since {records.when(first)}"
+    since, sparing = max(bounds, default=None), Sparing()
     (series,) = make_series([history.as_it_stood(today, since)], sparing)
     if since is not None:
-        early = int((series.days()[0].astype(np.int64) <= since + MAX_AGE // unit).sum())
+        early = int((series.days()[0].astype(np.int64) <= since + margin).sum())
         if early == len(series.cases):
-            raise InputError(f"{history.records.source} has no counts in the {history_days} days up to {day}.")
+            raise InputError(f"{records.source} has no counts {bounds[since]}.")
         series = series.without_first(early)
     return series, sparing.notes
 
@@ -89,14 +131,14 @@ def _histories(data: Any, options: ReadOptions, sparing: Sparing) -> list[Histor
     )
 
 
-def _day(given: object, history: History) -> int:
+def _day(given: object, history: History, flag: str = "--as-of") -> int:
     if not history.records.dated:
         if not str(given).removeprefix("-").isdecimal():
-            raise InputError(f"--as-of must be a whole number, as the times in the input are, not {str(given)!r}.")
+            raise InputError(f"{flag} must be a whole number, as the times in the input are, not {str(given)!r}.")
         return int(str(given))
     written = take_apart(str(given))
     if not written or written.form != "date" or np.isnan(day := day_number(*written.numbers)):
-        raise InputError(f"--as-of must be a date such as 2023-02-01, not {str(given)!r}.")
+        raise InputError(f"{flag} must be a date such as 2023-02-01, not {str(given)!r}.")
     return int(day)
 
 

@@ -2,7 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 _SHOWN = 3
@@ -45,6 +46,15 @@ def as_options(flag: str, values: Iterable[str]) -> str:
         return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
     return " ".join(f"--{flag} {word(value)}" for value in values)
+
+
+def tell(notes: list[Note], on_note: Callable[[str], None] | None) -> None:
+    """From a public function: to `on_note`, or else as warnings."""
+    for line in gathered(notes):
+        if on_note:
+            on_note(line)
+        else:
+            warnings.warn(line, stacklevel=4)
 
 
 def gathered(notes: Iterable[Note]) -> list[str]:

@@ -1,12 +1,13 @@
-"""What a user can say about their file, to settle what the reader must not guess."""
+"""What a user can say about their file, and about the epidemic behind its counts."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Annotated, Any
 
 from rtbench.core.errors import InputError, unknown
+from rtbench.core.options import Flag
 from rtbench.reading.limits import MAX_STEP_DAYS
 
 CHOICES = {
@@ -16,34 +17,82 @@ CHOICES = {
     "vintage_counts": ("totals", "increments"),
 }
 
+_Names = str | Sequence[str] | None
+HistoryDays = Annotated[int | None, Flag("How far back an estimator sees.", "DAYS")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistributionOptions:
+    generation_interval: Annotated[
+        Any,
+        Flag(
+            "In days: gamma:mean=4.8,sd=2.3 (or lognormal, weibull, shifted-gamma), or a lag,probability table.",
+            "DISTRIBUTION",
+            str,
+        ),
+    ]
+    delay: Annotated[Any, Flag("From infection to the date that a case bears.", "DISTRIBUTION", str)] = None
+    truncation: Annotated[
+        Any, Flag("From a case's date until it is in the file, if late counts are low.", "DISTRIBUTION", str)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EpidemicOptions(DistributionOptions):
+    population: Annotated[
+        Any, Flag("People who could be infected, to bound a forecast. Or a location,population table.", "N|FILE", str)
+    ] = None
+    reported_share: Annotated[
+        float | None, Flag("With --population: the share of infections reported. The default is 1.", "SHARE")
+    ] = None
+    daily: Annotated[bool, Flag("Estimate on daily steps from weekly counts.")] = False
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is the command-line option of the same name. None leaves the matter to the reader."""
+    """None leaves the matter to the reader."""
 
-    date_column: str | None = None
-    cases_column: str | None = None
-    tests_column: str | None = None
-    imported_column: str | None = None
-    location_column: str | Sequence[str] | None = None
-    location: str | Sequence[str] | None = None
-    date_format: str | None = None
-    step_days: int | None = None
-    cumulative: bool | None = None
-    line_list: bool = False
-    wide: bool = False
-    missing: str | None = None
-    duplicates: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | Sequence[str] | None = None
-    as_of: str | dt.date | None = None
-    as_of_column: str | None = None
-    vintage_counts: str | None = None
-    week_ending: bool = False
-    week_starting: bool = False
-    where: str | Sequence[str] | Mapping[str, Any] | None = None
-    holidays: Any = None
+    date_column: Annotated[str | None, Flag("The column of dates, weeks or day numbers.", "NAME")] = None
+    cases_column: Annotated[str | None, Flag("The column of cases.", "NAME")] = None
+    tests_column: Annotated[str | None, Flag("The column of tests done, or none.", "NAME")] = None
+    imported_column: Annotated[str | None, Flag("The column of imported cases, or none.", "NAME")] = None
+    location_column: Annotated[
+        _Names, Flag("The column of locations, or none. Repeat it to join columns.", "NAME", list[str])
+    ] = None
+    location: Annotated[
+        _Names, Flag("Keep only this location, by name or code. Can be repeated.", "NAME", list[str])
+    ] = None
+    where: Annotated[
+        _Names | Mapping[str, Any],
+        Flag("Keep only these rows, such as age_group=all. Can be repeated.", "COLUMN=VALUE", list[str]),
+    ] = None
+    date_format: Annotated[str | None, Flag('Such as "%d/%m/%Y", or iso-week or mmwr-week.', "FORMAT")] = None
+    step_days: Annotated[int | None, Flag("The days that each row covers, if not as the dates suggest.", "DAYS")] = None
+    cumulative: Annotated[
+        bool | None,
+        Flag("Whether the counts are running totals, if not as they look.", name="--cumulative/--no-cumulative"),
+    ] = None
+    line_list: Annotated[bool, Flag("Each row is one case.")] = False
+    wide: Annotated[bool, Flag("Each column of numbers is a location.")] = False
+    missing: Annotated[
+        str | None, Flag("A gap is unknown (the default) or zero, or its cases accumulate in the next report.", "RULE")
+    ] = None
+    duplicates: Annotated[str | None, Flag("For rows that share a date: sum, first or last.", "RULE")] = None
+    decimal: Annotated[str | None, Flag("The decimal mark: point or comma.", "MARK")] = None
+    encoding: Annotated[str | None, Flag("The text encoding, such as cp1250.", "NAME")] = None
+    sheet: Annotated[_Names, Flag("The sheet of a workbook. Repeat it to join sheets.", "NAME", list[str])] = None
+    as_of: Annotated[
+        str | dt.date | None, Flag("Use the counts as they stood on this day, such as 2023-02-01.", "DATE", str)
+    ] = None
+    as_of_column: Annotated[str | None, Flag("The column that says when each count was known, or none.", "NAME")] = None
+    vintage_counts: Annotated[
+        str | None, Flag("Whether each vintage holds a date's totals so far, or increments to them.", "KIND")
+    ] = None
+    week_ending: Annotated[bool, Flag("The date of a weekly count is its week's last day.")] = False
+    week_starting: Annotated[bool, Flag("The date of a weekly count is its week's first day.")] = False
+    holidays: Annotated[
+        Any, Flag("Public holidays: a code such as DE or US-CA, or a file of dates.", "CODE|FILE", str)
+    ] = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

@@ -14,7 +14,8 @@ from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.prediction import backtest_of, scores_by_origin
 from rtbench.recommending.profile import Profile, profile_of, recent
 from rtbench.registry import Registry
-from rtbench.running.runner import Running, execute
+from rtbench.running.options import Running
+from rtbench.running.runner import execute
 from rtbench.running.suites import plan_combinations
 from rtbench.scoring import compare, rank
 from rtbench.simulation import TRACKS, Scenario

@@ -8,6 +8,7 @@ from rtbench.backtesting import DEFAULT_HISTORY
 from rtbench.backtesting.dataset import Dataset
 from rtbench.backtesting.plan import plan_backtest
 from rtbench.backtesting.selection import Selection
+from rtbench.reading.assumptions import Assumptions
 from rtbench.registry import Registry
 from rtbench.running.plan import Plan
 from rtbench.storing.results import Results
@@ -22,7 +23,11 @@ def backtest_of(dataset: Dataset, step_days: int, registry: Registry, labels: Se
         return None
     targets = Selection(origins=_ORIGINS).targets(dataset, [])
     history = max(DEFAULT_HISTORY, _LEAST_STEPS_SEEN * step_days)
-    return plan_backtest(registry, dataset, targets, labels, [], history_days=history, project_all=False, seed=seed)
+    assert dataset.generation_interval
+    assumptions = Assumptions(generation_interval=dataset.generation_interval, delay=dataset.delay)
+    return plan_backtest(
+        registry, dataset, targets, labels, [], assumptions=assumptions, history_days=history, seed=seed
+    )
 
 
 def scores_by_origin(results: Results, labels: Sequence[str]) -> pl.DataFrame:

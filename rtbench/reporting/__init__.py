@@ -1,5 +1,1 @@
-"""The static site, built from a folder of results alone."""
-
-from rtbench.reporting.site import write_site
-
-__all__ = ["write_site"]
+"""The static site, built from a folder of results alone, and the tables of a terminal."""

@@ -99,11 +99,10 @@ def assets() -> Iterator[tuple[str, bytes]]:
         yield f"assets/{asset.name}", asset.read_bytes()
 
 
-def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
+def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board = Leaderboard(results)
     run, real = board.run, real_data(results.folder)
-    manual = results.folder is not None and (results.folder / "site" / "manual" / INDEX).exists()
 
     def page(path: str, template: str = "", **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": run, "real": real, "manual": manual, "root": "../" * path.count("/")}

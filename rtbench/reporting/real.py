@@ -8,8 +8,8 @@ from pydantic import BaseModel, ValidationError
 
 from rtbench.core.errors import InputError
 from rtbench.reporting.standings import BacktestBoard
+from rtbench.storing.backtest_results import BacktestResults, backtests_in
 from rtbench.storing.folder import REAL
-from rtbench.storing.results import BacktestResults, backtests_in
 
 _ABOUT = "about.toml"
 

@@ -11,8 +11,9 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import PROVENANCES
-from rtbench.storing.folder import MANIFEST
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.manifests import MANIFEST
+from rtbench.storing.results import Results
 
 WHOSE = {**PROVENANCES, "reimplemented": "a reimplementation, which may depart from its paper"}
 _Record = TypeVar("_Record", bound=BaseModel)

@@ -16,7 +16,8 @@ from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import RANKED_BY, Comparison, compare, rank
 from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import Results
 
 Row = dict[str, Any]
 _FIRST_DRAWN = 4

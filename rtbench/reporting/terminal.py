@@ -13,7 +13,8 @@ from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, 
 from rtbench.reporting.text_tables import Cell, duration, entry_lines, figure, percent, ranking_lines
 from rtbench.scoring import Comparison
 from rtbench.scoring.ranking import INDEPENDENT, PAPER
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import Results
 
 _RUN_LEGEND = (
     "rel. WIS: the weighted interval score over the baseline's, as a geometric mean over scenarios with its 95% "

@@ -5,19 +5,22 @@ import polars as pl
 from rtbench.core.terminal import wrapped
 from rtbench.reading.notes import plural, some
 from rtbench.storing.answers import UNREADABLE
+from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.outcomes import NOT_APPLICABLE, UNAVAILABLE
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.stored import StoredResults
 from rtbench.storing.tables import WENT_WRONG
 
 _MOST_KINDS_SHOWN = 8
 
 
-def failed_tasks(results: Results) -> pl.DataFrame:
+def failed_tasks(results: StoredResults) -> pl.DataFrame:
     """Those that went wrong here, by the estimator's fault or the machine's."""
     return results.tasks.filter(WENT_WRONG, pl.col("estimator").is_in(results._own))
 
 
-def trouble_text(results: Results, in_their_place: str = "The baseline's estimates were scored in their place.") -> str:
+def trouble_text(
+    results: StoredResults, in_their_place: str = "The baseline's estimates were scored in their place."
+) -> str:
     """Which estimators never ran, and which failed and why. It is empty if all went well."""
     lines, absent = [], pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
     idle = results.tasks.filter((pl.col("status") == NOT_APPLICABLE).all().over("estimator"), ~absent)

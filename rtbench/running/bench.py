@@ -1,23 +1,21 @@
 """One task, in this process: pose the question, fit each view of it, mark the fits."""
 
 import errno
-import random
 import traceback
-import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 
-import numpy as np
-
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
-from rtbench.core.seeding import stream
+from rtbench.core.fitting import fit
+from rtbench.core.seeding import Streams
 from rtbench.registry import Registry
 from rtbench.running.clock import Stopwatch
+from rtbench.running.fingerprints import Fingerprints
 from rtbench.running.questions import Question, Source
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, Outcome, Task
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, OTHER_CODE, Origin, Outcome, Task
 
 _LONGEST_REASON = 500
 _LONGEST_TRACEBACK = 20_000
@@ -26,14 +24,20 @@ _MACHINE_ERRORS = {getattr(errno, name) for name in _SHORTAGES if hasattr(errno,
 
 
 class Bench:
-    """Performs tasks, remembering the latest questions."""
+    """Performs tasks, remembering the latest questions. With `prints`, it refuses one planned for other code."""
 
     def __init__(
-        self, registry: Registry, seed: int, caught: tuple[type[BaseException], ...] = (BaseException,)
+        self,
+        registry: Registry,
+        seed: int,
+        caught: tuple[type[BaseException], ...] = (BaseException,),
+        prints: type[Fingerprints] | None = None,
     ) -> None:
         self._registry, self._seed, self._caught = registry, seed, caught
         self._estimator = cache(registry.estimator)
         self._question = lru_cache(4)(self._pose)
+        self._prints = prints(registry) if prints else None
+        self._keys: dict[str, str] = {}
 
     def warm_up(self, spec: str) -> None:
         # If the trouble is real, each task will meet it and store the reason.
@@ -44,7 +48,12 @@ class Bench:
         self, task: Task, source: Source, failure: Outcome | None = None, on_fit: Callable[[], None] = lambda: None
     ) -> Outcome:
         """Given the `failure` that stopped an earlier attempt, fit nothing and mark the task as unanswered."""
-        question, baselines = self._question(source, task.replicate, task.track)
+        # This comes after the warm-up, since that is when an estimator imports its mathematics.
+        if self._prints and task.key not in self._keys:
+            self._keys[task.key] = source.key(self._prints, self._seed, task.estimator, task.track)
+        if self._keys.get(task.key, task.key) != task.key:
+            return Outcome(task, OTHER_CODE)
+        question, baselines = self._question(source, task.question, task.track)
         estimator = self._estimator(task.estimator)
         if reason := question.declines(estimator):
             return Outcome(task, NOT_APPLICABLE, reason)
@@ -54,11 +63,11 @@ class Bench:
             estimates, outcome = self._fit_all(estimator, task, question)
         if outcome.status == NOT_APPLICABLE:
             return outcome
-        return outcome.marked(*question.mark(estimator, estimates, baselines))
+        return outcome._replace(result=question.mark(estimator, estimates, baselines))
 
-    def _pose(self, source: Source, number: int, track: str) -> tuple[Question, list[Estimate]]:
-        question = source.pose(self._seed, number, track)
-        task = Task(source.name, self._registry.baseline, track, number, "")
+    def _pose(self, source: Source, which: int | Origin, track: str) -> tuple[Question, list[Estimate]]:
+        question = source.pose(self._seed, which, track)
+        task = Task(source.name, self._registry.baseline, track, which, "")
         baselines, ending = self._fit_all(self._estimator(task.estimator), task, question)
         if ending.status != OK:
             raise InputError(f"{source.name} cannot be scored, since the baseline fails: {ending.reason}")
@@ -66,28 +75,25 @@ class Bench:
 
     def _fit_all(self, estimator: Estimator, task: Task, question: Question) -> tuple[list[Estimate | None], Outcome]:
         """A view that raises costs only its own estimate. The task then fails with the first such error."""
-        inputs = question.seen_by(estimator)
-        names = ("estimate", task.scenario, task.replicate)
-        streams = [stream(self._seed, *names, task.track, len(data)) for data in inputs]
-        _seed_global_streams(zlib.crc32(ascii((self._seed, *names)).encode()))
+        which = task.question.day if isinstance(task.question, Origin) else task.question
+        streams = Streams(self._seed, task.source, which, task.track)
         estimates: list[Estimate | None] = []
         ending = Outcome(task, OK)
         with self._registry.active():
             stopwatch = Stopwatch()
-            for data, rng in zip(inputs, streams, strict=True):
+            for data in question.views:
                 try:
-                    estimates.append(estimator.fit(data, rng))
+                    estimates.append(fit(estimator, data, streams))
                 except self._caught as error:
                     estimates.append(None)
                     if ending.status == OK or _of_the_machine(error):
                         ending = _failure(task, error, question.place(data))
-            return estimates, ending._replace(seconds=stopwatch.seconds())
-
-
-def _seed_global_streams(seed: int) -> None:
-    """So that even an estimator that ignores its `rng` does not depend on which tasks ran before it."""
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
+            ending = ending._replace(seconds=stopwatch.seconds())
+            for data in question.extra_views:
+                estimates.append(None)
+                with suppress(*self._caught):
+                    estimates[-1] = fit(estimator, data, streams)
+        return estimates, ending
 
 
 def _of_the_machine(error: BaseException) -> bool:

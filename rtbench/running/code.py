@@ -1,121 +1,83 @@
-"""Python source reduced to what it does: blind to comments, layout, docstrings and the prose of declarations."""
+"""Plain hashes of source files: of the harness, and of a plugin with the user's own modules that it imports.
 
-import ast
+Any change to a file changes its hash, even to a comment. So a result may be computed again for nothing, but it is not
+kept when it should have been.
+"""
+
 import hashlib
+import re
+import sys
+import sysconfig
 from collections.abc import Iterable, Iterator
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
 
-_PROSE = {"title", "family", "citation", "implementation", "provenance", "CITATION"}
-
-
-class Code(NamedTuple):
-    digest: str
-    mentions: frozenset[str] = frozenset()
-    """The names that it uses. An attribute is there twice: as `name`, and as `.name`."""
-    imports: tuple[str, ...] = ()
-
-
-parsed: dict[tuple[str, bool], dict[str, Code]] = {}
-"""By the hash of a file's bytes. Workers are handed a copy, which saves each of them the parsing."""
+HARNESS = Path(__file__).parents[1]
+# The stages through which a question or an answer passes. The others only show results, or do not store any.
+_STAGES = ("core", "registry", "reading", "bridge", "simulation", "scoring", "storing", "running", "backtesting")
+_NOT_CODE = (".pyc", ".pyo", ".nbi", ".nbc", ".md", ".rst", ".swp", ".tmp", ".log", "~")
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
+_IMPORTS = re.compile(
+    rb"""(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|import[ \t]+([\w., \t]+))
+    |(?:import_module|__import__)\(\s*["'](\w+)""",
+    re.MULTILINE | re.VERBOSE,
+)
 
 
-def of_file(path: Path) -> Code:
-    content = path.read_bytes()
+def of_bytes(content: bytes) -> str:
     # git may check text out with either kind of line end.
-    return of_source(content) if path.suffix == ".py" else Code(_hash(content.replace(b"\r\n", b"\n")))
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
-def of_source(content: bytes) -> Code:
-    return _parse(content, apart=False)[""]
+def of_harness() -> list[str]:
+    files = (path for stage in _STAGES for path in _files(HARNESS / stage) if path.suffix in (".py", ".R"))
+    return [of_bytes(path.read_bytes()) for path in files]
 
 
-def definitions(path: Path) -> dict[str, Code]:
-    """A module's parts by the names through which they are used: `function`, `CONSTANT`, `Class`, `.method`."""
-    return _parse(path.read_bytes(), apart=True)
+def of_module(name: str, source: bytes | None = None) -> list[str]:
+    """Of a loaded module's whole package, or of its `source` if it is a plugin file, and of all that those import.
+
+    Installed libraries are left out, but for packages named `rtbench_…`, such as the bundled plugins' toolkit.
+    """
+    top = name.partition(".")[0]
+    module, hashes, seen = sys.modules.get(top), [], {top, "rtbench"}
+    file = getattr(module, "__file__", None)
+    waiting = _contents(getattr(module, "__path__", None) or [file]) if source is None else [(Path(file or ""), source)]
+    for path, content in waiting:
+        hashes.append(of_bytes(content))
+        for imported in sorted(_imported(content) - seen) if path.suffix == ".py" else ():
+            seen.add(imported)
+            waiting += _contents(_own_places(imported, beside=None if hasattr(module, "__path__") else path.parent))
+    return hashes
 
 
-def _parse(content: bytes, apart: bool) -> dict[str, Code]:
-    if (key := (_hash(content), apart)) not in parsed:
-        parts: dict[str, list[ast.AST]] = {}
-        try:
-            module = ast.parse(content)
-            for name, node in _named(module) if apart else [("", module)]:
-                parts.setdefault(name, []).append(node)
-            parsed[key] = {name: _reduced(nodes) for name, nodes in parts.items()}
-        except (SyntaxError, ValueError, RecursionError):
-            parsed[key] = {"": Code(key[0])}
-    return parsed[key]
+def _imported(source: bytes) -> set[str]:
+    """The top-level modules that it names in an import, even one inside a function."""
+    lists = (b"".join(groups).decode() for groups in _IMPORTS.findall(source))
+    return {found[0] for text in lists for item in text.split(",") if (found := re.findall(r"\w+", item))}
 
 
-def _named(module: ast.Module) -> Iterator[tuple[str, ast.AST]]:
-    """A class keeps its fields and the methods that are called for it. What has no name is always used."""
-    for node in module.body:
-        match node:
-            case ast.ClassDef(name=name, body=body):
-                methods = [one for one in body if isinstance(one, ast.FunctionDef) and not one.name.startswith("__")]
-                yield from ((f".{method.name}", method) for method in methods)
-                node.body = [one for one in body if one not in methods]
-                yield name, node
-            case ast.FunctionDef(name=name) | ast.Assign(targets=[ast.Name(name)]) | ast.AnnAssign(ast.Name(name)):
-                yield name, node
-            case ast.Import() | ast.ImportFrom() | ast.Expr(ast.Constant()):
-                pass
-            case _:
-                yield "", node
+def _own_places(name: str, beside: Path | None) -> list[str]:
+    """A module's file or its package's folders, unless it is a library. It may lie beside a plugin file."""
+    try:
+        spec = find_spec(name) or (beside and PathFinder.find_spec(name, [str(beside)]))
+    except (ImportError, ValueError):
+        return []
+    if not spec:
+        return []
+    places = spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else [])
+    return [place for place in places if name.startswith("rtbench_") or not place.startswith(_LIBRARIES)]
 
 
-def _reduced(nodes: Iterable[ast.AST]) -> Code:
-    words: list[str] = []
-    mentions: set[str] = set()
-    texts: set[str] = set()
-    imports: list[str] = []
-
-    def visit(node: ast.AST) -> None:
-        """Like `ast.dump`, but without empty fields, which differ between versions of Python."""
-        match node:
-            case ast.Constant(value=value):
-                words.append(ascii(value))
-                texts.update([value] if isinstance(value, str) and value.isidentifier() else [])
-                return
-            case ast.Name(name):
-                mentions.add(name)
-            case ast.Attribute(attr=name):
-                mentions.update((name, f".{name}"))
-            case ast.Import(aliases):
-                imports.extend(alias.name for alias in aliases)
-            case ast.ImportFrom(module, aliases):
-                imports.extend([f"{module}", *(f"{module}.{alias.name}" for alias in aliases)])
-                mentions.update(alias.name for alias in aliases)
-            case ast.Call(ast.Name("setting") | ast.Attribute(attr="setting"), [default, _]):
-                node.args = [default]
-            case ast.ClassDef(body=body) | ast.Module(body=body):
-                node.body = [line for line in body if not _is_prose(line, isinstance(node, ast.ClassDef))]
-        words.append(type(node).__name__)
-        for field, value in ast.iter_fields(node):
-            for item in value if isinstance(value, list) else () if value is None else (value,):
-                if isinstance(item, ast.Expr) and isinstance(item.value, ast.Constant):
-                    continue
-                words.append(field)
-                if isinstance(item, ast.AST):
-                    visit(item)
-                else:
-                    words.append(ascii(item))
-        words.append(")")
-
-    for node in nodes:
-        visit(node)
-    if mentions & {"getattr", "attrgetter", "methodcaller"}:
-        mentions.update(f".{text}" for text in texts)
-    return Code(_hash("\0".join(words).encode()), frozenset(mentions), tuple(imports))
+def _contents(places: Iterable[str | None]) -> list[tuple[Path, bytes]]:
+    return [(path, path.read_bytes()) for place in places if place for path in _files(Path(place))]
 
 
-def _is_prose(line: ast.stmt, in_class: bool) -> bool:
-    match line:
-        case ast.Assign(targets=[ast.Name(name)]):
-            return name in _PROSE and (in_class or name.isupper())
-    return False
-
-
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _files(place: Path) -> Iterator[Path]:
+    if place.is_dir():
+        for path in sorted(place.iterdir(), key=lambda path: path.name):
+            if not (path.name.startswith(".") or path.name == "__pycache__" or path.name.endswith(_NOT_CODE)):
+                yield from _files(path)
+    elif place.is_file():
+        yield place

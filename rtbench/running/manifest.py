@@ -11,8 +11,9 @@ from typing import Any
 from rtbench.core.component import Component
 from rtbench.core.estimator import Estimator
 from rtbench.registry import Registry
+from rtbench.running.fingerprints import answers_versions
 from rtbench.running.plan import Plan
-from rtbench.storing.folder import FORMAT_VERSION
+from rtbench.storing.manifests import TABLES_VERSION
 from rtbench.storing.outcomes import Limits
 
 _PACKAGES = ("rtbench", "numpy", "scipy", "numba", "cvxpy", "nutpie", "polars")
@@ -24,7 +25,7 @@ def describe(plan: Plan, limits: Limits) -> dict[str, Any]:
     kind, about, prints = plan.publication.kind, plan.publication.about, plan.fingerprints
     return {
         "format": kind._FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": TABLES_VERSION,
         "seed": plan.seed,
         "baseline": plan.registry.baseline,
         "timeout": limits.timeout,
@@ -56,6 +57,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
     estimator = plan.estimators[label]
     kind = type(estimator)
     with plan.registry.active():
+        versions = answers_versions(estimator)
         uses = [other.name for other in estimator.uses()]
         entry = {"entry_title": _entry_title(estimator), "method": _method(estimator, plan.registry)}
     return {
@@ -73,6 +75,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         },
         "plugin": plan.registry.plugin_of[kind].version,
         "versions": dict(estimator.versions()),
+        "answers_versions": versions,
         "fingerprint": plan.fingerprints.estimator(label),
     }
 

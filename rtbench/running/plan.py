@@ -4,17 +4,17 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import Estimator, not_applicable
 from rtbench.registry import Registry
-from rtbench.running.fingerprints import Fingerprints
+from rtbench.running.fingerprints import Fingerprints, SourceHashes
+from rtbench.running.options import whole_number
 from rtbench.running.questions import Source
-from rtbench.storing.outcomes import UNAVAILABLE, Combination
+from rtbench.storing.outcomes import UNAVAILABLE, Combination, Origin
 from rtbench.storing.store import Publication
 
 
@@ -24,8 +24,8 @@ class Plan:
     fingerprints: Fingerprints
     seed: int
     sources: Mapping[str, Source]
-    replicates: Mapping[str, Sequence[int]]
-    """The numbers of the questions that each source poses."""
+    questions: Mapping[str, Sequence[int | Origin]]
+    """The replicates or origins that each source poses."""
     estimators: Mapping[str, Estimator]
     keys: Mapping[Combination, str]
     """Every combination, with the key that its results are stored under."""
@@ -37,29 +37,34 @@ class Plan:
     def applicable(self) -> dict[Combination, str]:
         return {combination: key for combination, key in self.keys.items() if combination not in self.skipped}
 
+    def keyed_on(self, kind: type[Fingerprints]) -> "Plan":
+        prints = kind(self.registry)
+        keys = {one: self.sources[one.source].key(prints, self.seed, one.estimator, one.track) for one in self.keys}
+        return replace(self, fingerprints=prints, keys=keys)
+
 
 def make_plan(
     registry: Registry,
     sources: Mapping[str, Source],
-    replicates: Mapping[str, Sequence[int]],
+    questions: Mapping[str, Sequence[int | Origin]],
     combinations: Sequence[Combination],
     seed: int,
     publication: Publication,
 ) -> Plan:
     seed = whole_number("seed", seed, 0)
     estimators = {label: registry.estimator(label) for label in dict.fromkeys(one.estimator for one in combinations)}
-    used = {one.scenario: sources[one.scenario] for one in combinations}
+    used = {one.source: sources[one.source] for one in combinations}
     absent = {label: _unavailable(estimator) for label, estimator in estimators.items()}
     out_of_reach = {name: _unavailable(source) for name, source in used.items()}
-    prints = Fingerprints(registry)
+    prints = SourceHashes(registry)
     keys, skipped = {}, {}
     for one in combinations:
-        source, estimator = used[one.scenario], estimators[one.estimator]
+        source, estimator = used[one.source], estimators[one.estimator]
         keys[one] = source.key(prints, seed, one.estimator, one.track)
         lacking = not_applicable(estimator, source.features) if estimator.needs else None
-        if reason := lacking or out_of_reach[one.scenario] or absent[one.estimator]:
+        if reason := lacking or out_of_reach[one.source] or absent[one.estimator]:
             skipped[one] = reason
-    return Plan(registry, prints, seed, used, replicates, estimators, keys, skipped, publication)
+    return Plan(registry, prints, seed, used, questions, estimators, keys, skipped, publication)
 
 
 def _unavailable(thing: Estimator | Source) -> str | None:
@@ -74,12 +79,6 @@ def command_line(start: Sequence[str], options: Mapping[str, Sequence[str]]) -> 
     """Quoted for this machine's shell."""
     flags = (word for flag, values in options.items() for value in values for word in (f"--{flag}", value))
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["rtbench", *start, *flags])
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")
-    return int(value)
 
 
 def texts(what: str, given: Any) -> list[str]:

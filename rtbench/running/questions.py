@@ -2,53 +2,41 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints
-from rtbench.storing.outcomes import Combination, storage_key
-
-
-class Marks(NamedTuple):
-    """What is kept of one estimator's answers to a question."""
-
-    rows: Sequence[tuple[str, str, float]]
-    """Two labels and a number, such as a period, a metric and its value."""
-    redraws: int = 0
-    example: bytes = b""
+from rtbench.storing.answers import Answer, Scores
+from rtbench.storing.outcomes import Combination, Origin, storage_key
 
 
 class Question(ABC):
-    """What all estimators are asked on one replicate and track."""
+    """What all estimators are asked on one replicate and track, or at one origin."""
 
     views: Sequence[Observations]
     """The data of each fit."""
+    extra_views: Sequence[Observations] = ()
+    """Those of further fits, which are not timed, and whose failure is not the task's."""
 
     def declines(self, estimator: Estimator) -> str | None:
         """Why the task is not applicable, where that shows only once the question is posed."""
         return None
-
-    def seen_by(self, estimator: Estimator) -> list[Observations]:
-        """The data as `estimate` would hand them to it. Each is a copy, so that no fit can change what another sees."""
-        forecasts = "forecast" in estimator.provides
-        # Most series have nothing to adapt, and finding that out would cost a quick task a twentieth of its time.
-        plain = all(not view.holidays and view.report_steps is None for view in self.views)
-        views = self.views if plain else [view.suited_to(estimator.models) for view in self.views]
-        return [view.replace(horizon=view.horizon * forecasts) for view in views]
 
     def place(self, view: Observations) -> str:
         """Words that say which fit failed, to go before the reason."""
         return ""
 
     @abstractmethod
-    def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Marks:
-        """There is an estimate and a baseline for each view. None is a fit that failed."""
+    def mark(
+        self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]
+    ) -> Scores | list[Answer] | None:
+        """There is an estimate and a baseline for each view, then each extra one. None is a fit that failed."""
 
 
 class Source(ABC):
-    """A numbered series of questions. It is pickled and sent to the workers."""
+    """What poses questions. It is pickled and sent to the workers."""
 
     name: str
 
@@ -62,15 +50,15 @@ class Source(ABC):
         return None
 
     @abstractmethod
-    def pose(self, seed: int, number: int, track: str) -> Question: ...
+    def pose(self, seed: int, question: int | Origin, track: str) -> Question: ...
 
     @abstractmethod
     def fingerprint(self, prints: Fingerprints) -> str:
-        """Of the data, settings and code behind its questions."""
+        """Of the data, settings and plugins behind its questions."""
 
     @abstractmethod
     def scoring_fingerprint(self, prints: Fingerprints) -> str:
-        """Of the code that marks the answers. All the sources of a run have the same."""
+        """Of the harness, and of all else that marks the answers. All the sources of a run have the same."""
 
     @abstractmethod
     def describe(self) -> Mapping[str, Any]:

@@ -8,10 +8,12 @@ from rtbench.core.estimator import Estimator
 from rtbench.core.metric import Metric
 from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints, digest
-from rtbench.running.questions import Marks, Question, Source
+from rtbench.running.questions import Question, Source
 from rtbench.scoring import score
 from rtbench.simulation import Replicate, Scenario
 from rtbench.storing import examples
+from rtbench.storing.answers import Scores
+from rtbench.storing.outcomes import Origin
 
 
 class Simulated(Source):
@@ -26,7 +28,9 @@ class Simulated(Source):
     def unavailable(self) -> str | None:
         return self.scenario.unavailable()
 
-    def pose(self, seed: int, number: int, track: str) -> Question:
+    def pose(self, seed: int, question: int | Origin, track: str) -> Question:
+        assert isinstance(question, int)
+        number = question
         # Both tracks of a series are usually asked for in turn.
         if (seed, number) not in self._latest:
             self._latest = {(seed, number): self.scenario.replicate(seed, number)}
@@ -34,12 +38,13 @@ class Simulated(Source):
         return _Outbreak(self.scenario, self._latest[seed, number], track, metrics, drawn=number == 0)
 
     def fingerprint(self, prints: Fingerprints) -> str:
-        return digest(self.scenario.definition, prints.code(Scenario.__module__, *map(type, self.scenario.parts)))
+        return digest(self.scenario.definition, prints.parts(*map(type, self.scenario.parts)))
 
     def scoring_fingerprint(self, prints: Fingerprints) -> str:
         """Of the metrics, and of the baseline, which stands in for missing estimates."""
         metrics = sorted(self._metrics, key=lambda metric: metric.name)
-        return digest([metric.name for metric in metrics], prints.code(score.__module__, *metrics), prints.baseline)
+        names = [metric.name for metric in metrics]
+        return digest(prints.harness("run"), names, prints.parts(*metrics), prints.baseline)
 
     def describe(self) -> Mapping[str, Any]:
         scenario = self.scenario
@@ -67,7 +72,7 @@ class _Outbreak(Question):
     def place(self, view: Observations) -> str:
         return f"at origin {len(view) - 1}: " if self._track == "real-time" else ""
 
-    def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Marks:
+    def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Scores:
         replicate, track = self._replicate, self._track
         rows = score(replicate, track, estimates, baselines, self._metrics, forecasts="forecast" in estimator.provides)
-        return Marks(rows, replicate.redraws, examples.pack(replicate, track, estimates) if self._drawn else b"")
+        return Scores.of(rows, replicate.redraws, examples.pack(replicate, track, estimates) if self._drawn else b"")

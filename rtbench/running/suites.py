@@ -7,7 +7,8 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.registry import Registry, load_registry
 from rtbench.registry.discovery import load_file
 from rtbench.running.manifest import docstring
-from rtbench.running.plan import Plan, command_line, make_plan, portable, texts, whole_number
+from rtbench.running.options import OneOrMore, whole_number
+from rtbench.running.plan import Plan, command_line, make_plan, portable, texts
 from rtbench.running.simulated import Simulated
 from rtbench.scoring import FORECAST_METRICS
 from rtbench.scoring.ranking import INDEPENDENT
@@ -19,8 +20,6 @@ from rtbench.storing.tables import export
 
 DEFAULT_SUITE = "quick"
 DEFAULT_REPLICATES = 10
-
-OneOrMore = str | Path | Iterable[str | Path] | None
 
 
 def plan_combinations(

@@ -1,51 +1,53 @@
 """A results folder: whose it is, who is writing to it, and how its files are replaced."""
 
 import hashlib
-import json
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from rtbench.core.errors import InputError
+from rtbench.storing.manifests import COMMANDS, ENTRIES_VERSION, MANIFEST, Manifest, damaged, manifest_if_ours
 
-FORMATS = {"rtbench-results": "run", "rtbench-backtest": "backtest"}
-"""With the command that writes each."""
-FORMAT_VERSION = 1
-MANIFEST, SCORES, TASKS, EXAMPLES = "manifest.json", "scores.parquet", "tasks.parquet", "examples.parquet"
+SCORES, TASKS, EXAMPLES = "scores.parquet", "tasks.parquet", "examples.parquet"
+ENTRIES = "entries"
 FAILURES = "failures.txt"
 REAL = "real"
 PRIVATE = ".rtbench"
-CACHE = f"{PRIVATE}/cache-1.sqlite"
-_LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found"}
+CACHE = f"{PRIVATE}/cache-2.sqlite"
+_LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found", ENTRIES}
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Manifest:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder." if folder.exists() else f"There is no folder {folder}.")
     if (folder / PRIVATE).is_dir() and not (folder / MANIFEST).exists():
         raise InputError(f"The run into {folder} has not finished. Give the same command again to resume it.")
-    manifest = _manifest_if_ours(folder)
+    manifest = manifest_if_ours(folder)
+    if manifest is None and _has_lost_its_manifest(folder):
+        raise damaged(folder, "it is cut off, or is not what rtbench wrote")
     if manifest is None:
         raise InputError(f"{folder} is not a folder of results: it has no readable {MANIFEST} from `rtbench run`.")
     return manifest
 
 
-def _manifest_if_ours(folder: Path) -> dict[str, Any] | None:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError):
-        return None
-    if not isinstance(manifest, dict) or str(manifest.get("format")) not in FORMATS:
-        return None
-    if manifest.get("format_version") != FORMAT_VERSION:
-        raise InputError(
-            f"{folder} holds results of format {manifest.get('format_version')}, and this rtbench reads format "
-            f"{FORMAT_VERSION}. Upgrade rtbench."
-        )
-    return manifest
+def _has_lost_its_manifest(folder: Path) -> bool:
+    return (folder / MANIFEST).exists() and ((folder / TASKS).exists() or (folder / ENTRIES).is_dir())
+
+
+def is_by_entry(folder: Path | None) -> bool:
+    """Whether a folder keeps a file for each entry, as published ones do. An empty `entries` in it begins one."""
+    if folder is None or not (folder / ENTRIES).is_dir():
+        return False
+    manifest = manifest_if_ours(folder)
+    return manifest is None or manifest["format_version"] == ENTRIES_VERSION
+
+
+def holds_scores_only(folder: Path | None) -> bool:
+    """A folder that was meant for publishing stays so."""
+    manifest = folder and manifest_if_ours(folder)
+    return bool(manifest and manifest.get("scores_only"))
 
 
 @contextmanager
@@ -57,11 +59,13 @@ def claimed(folder: Path, format_name: str) -> Iterator[None]:
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     with writing_to(folder):
         names = {path.name for path in folder.iterdir()} - _LITTER if folder.exists() else set()
-        manifest = _manifest_if_ours(folder)
+        manifest = manifest_if_ours(folder)
         if manifest is None and names and PRIVATE not in names:
+            if _has_lost_its_manifest(folder):
+                read_manifest(folder)
             raise InputError(f"{folder} holds files that are not rtbench's results. Give a new or empty folder.")
         if manifest and manifest["format"] != format_name:
-            raise InputError(f"{folder} holds the results of a {FORMATS[manifest['format']]}. Give another folder.")
+            raise InputError(f"{folder} holds the results of a {COMMANDS[manifest['format']]}. Give another folder.")
         (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
         # The operating system releases this lock when its holder dies.
         lock = FileLock(folder / PRIVATE / "lock")
@@ -104,7 +108,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
     An empty file is removed.
     """
-    drafts = {name: folder / PRIVATE / f"{name}.draft" for name, content in files.items() if content}
+    drafts = {name: folder / PRIVATE / f"{Path(name).name}.draft" for name, content in files.items() if content}
     try:
         for name, draft in drafts.items():
             with draft.open("wb") as file:

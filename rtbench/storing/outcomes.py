@@ -1,10 +1,9 @@
 """Tasks, and how they end."""
 
+import datetime as dt
 import hashlib
 import json
-import struct
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 OK, NOT_APPLICABLE, FAILED, TIMED_OUT = "ok", "not-applicable", "failed", "timed-out"
@@ -17,30 +16,40 @@ MACHINE_FAILED = f"{UNAVAILABLE}the machine failed: "
 DEFAULT_TIMEOUT = 600.0
 DEFAULT_MEMORY_LIMIT = "4GB"
 
-_as_json = lru_cache(1024)(json.dumps)
-
 
 class Combination(NamedTuple):
-    """A scenario's name, an estimator's label and a track. With a replicate, it makes a task.
+    """With a question, it makes a task."""
 
-    In a backtest the scenario is a location, and the replicate is the number of an origin.
-    """
-
-    scenario: str
+    source: str
+    """The name of what poses the questions: a scenario, or a location of a dataset."""
     estimator: str
     track: str
+
+
+class Origin(NamedTuple):
+    """A question of a backtest: the counts of some locations, as they stood on a day."""
+
+    day: dt.date | int
+    """A date, or the file's own number."""
+    locations: tuple[str, ...]
 
 
 class Task(NamedTuple):
-    scenario: str
+    source: str
     estimator: str
     track: str
-    replicate: int
+    question: int | Origin
+    """The number of a scenario's replicate, or a backtest's origin."""
     key: str
-    """The fingerprint of all that the result depends on, besides the replicate."""
+    """The fingerprint of all that the result depends on, besides the question."""
+
+    @property
+    def combination(self) -> Combination:
+        return Combination(self.source, self.estimator, self.track)
 
     def __str__(self) -> str:
-        return f"{self.estimator} on {self.scenario}, {self.track}, replicate {self.replicate}"
+        which = f"origin {self.question.day}" if isinstance(self.question, Origin) else f"replicate {self.question}"
+        return f"{self.estimator} on {self.source}, {self.track}, {which}"
 
 
 class Outcome(NamedTuple):
@@ -54,23 +63,13 @@ class Outcome(NamedTuple):
     """The traceback, and the last of what the estimator printed."""
     exceeded: str = ""
     """The field of `Limits` that stopped the task, if one did."""
-    labels: str = "[]"
-    """A JSON list of [period, metric]."""
-    values: bytes = b""
-    """A float64 for each label."""
-    redraws: int = 0
-    example: bytes = b""
-    """For replicate 0, the series and its estimate, packed by `examples.pack`."""
+    result: Any = None
+    """`Scores` on a replicate, an `Answer` for each location of an origin, or a fit to a user's own series."""
 
     @classmethod
     def of_row(cls, task: Task, status: str, reason: str | None, seconds: float | None) -> Self:
         """As far as a table of tasks tells."""
         return cls(task, status, reason or "", seconds or 0.0, exceeded="timeout" if status == TIMED_OUT else "")
-
-    def marked(self, rows: Sequence[tuple[str, str, float]], redraws: int, example: bytes) -> Self:
-        labels = _as_json(tuple(row[:2] for row in rows))
-        values = struct.pack(f"<{len(rows)}d", *[row[2] for row in rows])
-        return self._replace(labels=labels, values=values, redraws=redraws, example=example)
 
     @property
     def went_wrong(self) -> bool:
@@ -78,11 +77,6 @@ class Outcome(NamedTuple):
 
     def report(self) -> str:
         return f"=== {self.task} ===\n{self.status}: {self.reason}\n{self.detail.rstrip()}\n\n"
-
-    def scores(self) -> dict[tuple[str, str], float]:
-        """By period and metric."""
-        values = struct.unpack(f"<{len(self.values) // 8}d", self.values)
-        return {(period, name): value for (period, name), value in zip(json.loads(self.labels), values, strict=True)}
 
 
 class Limits(NamedTuple):

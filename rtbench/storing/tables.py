@@ -10,10 +10,11 @@ import numpy as np
 import polars as pl
 
 from rtbench.storing import examples
+from rtbench.storing.answers import Scores
 from rtbench.storing.folder import EXAMPLES, SCORES, TASKS
-from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Combination, Outcome, Task
+from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Outcome, Task
 
-_NAMES = dict.fromkeys(Combination._fields, pl.String)
+_NAMES = dict.fromkeys(("scenario", "estimator", "track"), pl.String)
 SCHEMAS: dict[str, dict[str, Any]] = {
     SCORES: {**_NAMES, "period": pl.String, "replicate": pl.Int64, "metric": pl.String, "value": pl.Float64},
     TASKS: {**_NAMES, "replicate": pl.Int64, "status": pl.String, "reason": pl.String, "seconds": pl.Float64},
@@ -23,8 +24,8 @@ WENT_WRONG = pl.col("status").is_in([FAILED, TIMED_OUT]) | pl.col("reason").str.
 """`Outcome.went_wrong`, for a table of tasks."""
 
 
-def export(groups: Iterable[list[Outcome]], manifest: dict[str, Any]) -> dict[str, bytes]:
-    """The content of each table, from each combination's outcomes. The manifest gains each scenario's redraws."""
+def export(groups: Iterable[list[Outcome]], manifest: dict[str, Any]) -> dict[str, pl.LazyFrame]:
+    """Each table, from each combination's outcomes. The manifest gains each scenario's redraws."""
     tasks: list[tuple[Any, ...]] = []
     scores, drawn, combinations = _ScoreColumns(), [], []
     for entry in manifest["scenarios"].values():
@@ -32,19 +33,23 @@ def export(groups: Iterable[list[Outcome]], manifest: dict[str, Any]) -> dict[st
     for number, group in enumerate(groups):
         combinations.append(group[0].task[:3])
         scores.add(number, group)
-        drawn.append((number, examples.unpack(group[0].example)))
+        drawn.append((number, examples.unpack(_scores(group[0]).example)))
         for outcome in group:
             task, ran = outcome.task, outcome.status != NOT_APPLICABLE
             tasks.append((*task[:4], outcome.status, outcome.reason or None, outcome.seconds if ran else None))
             if ran:
-                manifest["scenarios"][task.scenario]["redraws"][task.replicate] = outcome.redraws
+                manifest["scenarios"][task.source]["redraws"][task.question] = _scores(outcome).redraws
     names = pl.DataFrame(combinations, schema=_NAMES, orient="row")
     frames = {
         SCORES: scores.table(names),
         TASKS: pl.LazyFrame(tasks, schema=SCHEMAS[TASKS], orient="row"),
         EXAMPLES: _examples_table(drawn, names),
     }
-    return {name: parquet(frame, SCHEMAS[name]) for name, frame in frames.items()}
+    return {name: conformed(frame, SCHEMAS[name]) for name, frame in frames.items()}
+
+
+def _scores(outcome: Outcome) -> Scores:
+    return outcome.result or Scores()
 
 
 class _ScoreColumns:
@@ -60,10 +65,10 @@ class _ScoreColumns:
         return np.array(numbers, np.uint32)
 
     def add(self, combination: int, outcomes: list[Outcome]) -> None:
-        codes = [self._codes(outcome.labels) for outcome in outcomes]
+        codes = [self._codes(_scores(outcome).labels) for outcome in outcomes]
         label = np.concatenate(codes)
-        replicate = np.repeat(np.array([one.task.replicate for one in outcomes], np.uint32), list(map(len, codes)))
-        value = np.frombuffer(b"".join(outcome.values for outcome in outcomes), "<f8")
+        replicate = np.repeat(np.array([one.task.question for one in outcomes], np.uint32), list(map(len, codes)))
+        value = np.frombuffer(b"".join(_scores(outcome).values for outcome in outcomes), "<f8")
         # Like values side by side compress better.
         order = np.argsort(label, kind="stable")
         columns = {"label": label[order], "replicate": replicate[order], "value": value[order]}
@@ -88,11 +93,14 @@ def _look_up(frame: pl.LazyFrame, index: str, table: pl.DataFrame) -> pl.LazyFra
     return frame.with_columns(pl.col(index).replace_strict(range(len(table)), name).alias(name.name) for name in table)
 
 
-def parquet(frame: pl.LazyFrame, schema: Mapping[str, Any]) -> bytes:
+def conformed(frame: pl.LazyFrame, schema: Mapping[str, Any]) -> pl.LazyFrame:
+    return frame.select(pl.col(column).cast(kind) for column, kind in schema.items())
+
+
+def parquet(name: str, table: pl.LazyFrame) -> bytes:
     # The examples do not grow with the replicates, so they can afford the slowest compression.
-    buffer, level = io.BytesIO(), 15 if schema is SCHEMAS[EXAMPLES] else None
-    table = frame.select(pl.col(column).cast(kind) for column, kind in schema.items())
-    table.sink_parquet(buffer, compression_level=level)
+    buffer = io.BytesIO()
+    table.sink_parquet(buffer, compression_level=15 if name == EXAMPLES else None)
     return buffer.getvalue()
 
 
@@ -107,8 +115,9 @@ def outcomes(
     }
     rows = tasks.join(scores.group_by(task).agg(pl.all()), on=task, how="left", maintain_order="left")
     for *names, replicate, status, reason, seconds, periods, metrics, values in rows.iter_rows():
-        yield Outcome.of_row(Task._make((*names, replicate, "")), status, reason, seconds).marked(
+        result = Scores.of(
             list(zip(periods or (), metrics or (), values or (), strict=True)),
             redraws=scenarios[names[0]]["redraws"][replicate],
             example=b"" if replicate else packed.get(tuple(names), b""),
         )
+        yield Outcome.of_row(Task._make((*names, replicate, "")), status, reason, seconds)._replace(result=result)

@@ -1,11 +1,14 @@
 """`run --against`: new estimators on an earlier run's questions."""
 
+import json
 import shutil
 
 import polars as pl
 import pytest
 
 import rtbench
+from rtbench.running.against import disagreements
+from rtbench.storing.folder import checksums
 from tests.running.kit import PLUGIN, SCENARIO, options, scenario_file
 
 USUAL = {"plugins": [PLUGIN], "jobs": 1, "site": False}
@@ -52,13 +55,14 @@ def test_a_scenario_that_cannot_run_here_is_left_out_by_name(tmp_path, monkeypat
     assert results.ranking()["scenarios"].to_list() == [1, 1, 1]
 
 
-def test_series_that_differ_from_the_earlier_ones_are_pointed_out(earlier, monkeypatch):
-    from rtbench.auditing.against import unpaired
-
-    other = rtbench.Results(earlier.folder)
-    assert unpaired(other, earlier) == []
-    other.scores = other.scores.with_columns(pl.col("value") * 1.001)
-    assert unpaired(other, earlier) == ["small"]
+def test_series_that_differ_from_the_earlier_ones_are_pointed_out(earlier, tmp_path):
+    other = shutil.copytree(earlier.folder, tmp_path / "other")
+    earlier.scores.with_columns(pl.col("value") * 1.001).write_parquet(other / "scores.parquet")
+    sums = checksums({"scores.parquet": (other / "scores.parquet").read_bytes()})
+    (other / "manifest.json").write_text(json.dumps({**earlier.manifest, "sha256": earlier.manifest["sha256"] | sums}))
+    assert disagreements(rtbench.Results(earlier.folder), earlier).is_empty()
+    with pytest.warns(UserWarning, match="The series of small are not the same here"):
+        rtbench.run(against=other, estimators="baseline", jobs=1)
 
 
 @pytest.mark.parametrize(

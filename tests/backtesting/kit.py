@@ -95,7 +95,7 @@ def in_this_process(performed):
         bench = Bench(plan.registry, plan.seed, (Exception,))
         for task in tasks:
             performed.append(task)
-            yield bench.perform(task, plan.sources[task.scenario])
+            yield bench.perform(task, plan.sources[task.source])
 
     return perform
 

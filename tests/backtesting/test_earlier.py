@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rtbench
-from rtbench.backtesting.earlier import disagreements
+from rtbench.running.against import disagreements
 from tests.backtesting.kit import ORIGINS, backtest, dataset, day, on_row
 from tests.backtesting.subjects import Steady
 
@@ -69,7 +69,7 @@ def test_against_runs_only_the_newcomer_on_the_earlier_targets_and_ranks_it_as_o
     results = backtest(
         dataset(tmp_path), WILD, against=earlier.folder, location="south", out=tmp_path / "new", site=True
     )
-    assert [(task.estimator, task.scenario) for task in performed] == [(WILD, "south")] * 3
+    assert [(task.estimator, task.source) for task in performed] == [(WILD, "south")] * 3
     assert "not the same" not in results.notes
     at_once = backtest(dataset(tmp_path), ["ruler", FAILS_ONCE, WILD], since=day(ORIGINS[1]), location="south")
     assert_frame_equal(results.ranking().drop("seconds"), at_once.ranking().drop("seconds"))
@@ -83,7 +83,7 @@ def test_against_runs_only_the_newcomer_on_the_earlier_targets_and_ranks_it_as_o
 
 def test_against_says_when_the_counts_the_outcomes_or_an_entrys_scores_are_not_the_same(tmp_path):
     earlier = published(tmp_path, "steady")
-    assert not disagreements(backtest(dataset(tmp_path), "steady", against=earlier.folder), earlier)
+    assert disagreements(backtest(dataset(tmp_path), "steady", against=earlier.folder), earlier).is_empty()
     notes = backtest(dataset(tmp_path, counts=on_row(68, cases=99)), "steady", against=earlier.folder).notes
     assert "At north, the counts or the settings are not those" in notes
     assert "The scores of steady are not the same" in notes

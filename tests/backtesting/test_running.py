@@ -48,4 +48,4 @@ def test_a_second_run_computes_only_what_is_new_or_changed(tmp_path, performed):
     assert rtbench.Results(out).ranking().equals(whole.ranking())
     assert len(performed) == 8
     backtest(dataset(tmp_path, counts=on_row(20, cases=61)), out=out)
-    assert [task.scenario for task in performed[8:]] == ["north"] * 4
+    assert [task.source for task in performed[8:]] == ["north"] * 4

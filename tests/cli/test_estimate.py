@@ -7,9 +7,10 @@ import sys
 
 import polars as pl
 import pytest
+import typer.main
 
 import rtbench
-from rtbench.cli import main, reading_options
+from rtbench.cli import app, main
 from rtbench.reading import ReadOptions
 from tests.analysis import probes
 from tests.reading.samples import CASES, DATES, rows, write
@@ -281,5 +282,5 @@ def test_reports_a_fortnight_apart_suit_an_estimator_that_does_not_model_them(es
 
 def test_each_reading_option_is_a_flag_and_a_keyword():
     options = set(vars(ReadOptions()))
-    assert options == set(reading_options._OPTIONS)
+    assert options <= {one.name for one in typer.main.get_command(app).commands["estimate"].params}
     assert options <= set(inspect.signature(rtbench.estimate).parameters)

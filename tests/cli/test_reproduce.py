@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 import rtbench
 from rtbench.cli import app
 from rtbench.registry import load_registry
-from rtbench.reporting import write_site
 from rtbench.reporting.papers import load_paper, paper_names
 from rtbench.reporting.reproduction import with_error
+from rtbench.reporting.site import write_site
 from tests.reporting.kit import PLUGIN, scenario_file
 
 USUAL = {"label": "Pooled", "scenario": "plain.toml", "estimator": "smooth", "metric": "mse"}

@@ -14,6 +14,8 @@ def test_the_wheel_runs_outside_the_checkout_and_installs_only_its_own_names(env
     assert str(ROOT) not in shell("python -c 'import rtbench, rtbench_epiestim as e; print(rtbench, e)'")
     assert "rel. WIS" in shell("rtbench run --estimator epiestim --replicates 1 --jobs 1 --out results")
     assert (shell.folder / "results" / "site" / "index.html").exists()
+    shell("rtbench report published --out board")
+    assert "latent-renewal" in (shell.folder / "board" / "real" / "us-flu-admissions.html").read_text("utf-8")
     shell("rtbench simulate random-walk > cases.csv && rtbench new mine --language r")
     printed = shell("rtbench estimate cases.csv --estimator epiestim --generation-interval gamma:mean=4.8,sd=2.3")
     assert printed.startswith("time,estimator,mean,median")

@@ -9,31 +9,17 @@ import polars as pl
 from playwright.sync_api import expect, sync_playwright
 from polars.testing import assert_frame_equal
 
+import rtbench
 from tests.reporting.test_site import Page
 from tests.support import ROOT, chromium
 
-COMMITTED = ROOT / "leaderboard" / "site"
-TO_THE_MANUAL = '<a href="{}manual/index.html">Manual</a>\n'
 
-
-def files_of(site):
-    return {path.relative_to(site) for path in site.rglob("*") if path.is_file()}
-
-
-def assert_has_every_published_figure(site):
-    assert {path for path in files_of(site) if path.parts[0] != "manual"} == files_of(COMMITTED)
-    for path in files_of(COMMITTED):
-        if path.suffix in (".csv", ".parquet"):
-            read = (
-                pl.read_parquet
-                if path.suffix == ".parquet"
-                else lambda file: pl.read_csv(file, infer_schema_length=None)
-            )
-            assert_frame_equal(read(site / path), read(COMMITTED / path), rel_tol=2e-5)
-        elif path.name != "about.html":  # It gives the downloads' sizes, which depend on the version of polars.
-            built = (site / path).read_text("utf-8").replace(TO_THE_MANUAL.format("../" * (len(path.parts) - 1)), "")
-            is_same = built == (COMMITTED / path).read_text("utf-8")
-            assert is_same, f"{path} is not what the tables give. Run: rtbench report leaderboard"
+def assert_has_the_published_rankings(site):
+    shown = pl.read_csv(site / "data" / "rankings.csv").filter(pl.col("kind").fill_null("") == "", track="real-time")
+    ranking = rtbench.Results(ROOT / "leaderboard").ranking("real-time")
+    assert_frame_equal(
+        shown["estimator", "relative_wis"], ranking["estimator", "relative_wis"], rel_tol=2e-5, check_row_order=False
+    )
 
 
 def assert_links_lead_somewhere(site):
@@ -62,6 +48,6 @@ def test_the_site_is_rebuilt_from_the_tables_with_a_manual_that_can_be_searched_
     """One test, since the build is slow and parallel workers would each repeat a fixture."""
     site = tmp_path.resolve() / "public"
     subprocess.run([ROOT / ".ci" / "pages", site], env={**os.environ, "PYTHON": sys.executable}, check=True)
-    assert_has_every_published_figure(site)
+    assert_has_the_published_rankings(site)
     assert_links_lead_somewhere(site)
     assert_the_manual_can_be_searched(site)

@@ -4,7 +4,7 @@ import re
 import shlex
 
 from rtbench import InputError
-from rtbench.cli.reading_options import _OPTIONS
+from rtbench.core.options import flag_of
 from rtbench.reading import ReadOptions
 from rtbench.reading.loader import load
 
@@ -31,7 +31,8 @@ def advised(message, values):
         keywords = {}
         for flag, value in re.findall(_OPTION, choice[0]):
             name = flag.removeprefix("no-").replace("-", "_")
-            kind = _OPTIONS[name][0]
+            declared = ReadOptions.__annotations__[name]
+            kind = flag_of(declared).typed or declared.__origin__
             if kind in (bool, bool | None):
                 keywords[name] = not flag.startswith("no-")
             elif not value:

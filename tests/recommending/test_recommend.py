@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import rtbench
-from rtbench.recommending.function import _needing_no_settings
 from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.profile import profile_of, recent
+from rtbench.recommending.recommend import _needing_no_settings
 from rtbench.registry import load_registry
 from tests.plugins.outbreaks import INTERVAL
 from tests.support import rtbench_command

@@ -3,7 +3,7 @@
 import json
 
 import rtbench
-from rtbench.reporting import write_site
+from rtbench.reporting.site import write_site
 from tests.backtesting import kit as backtesting
 from tests.reporting import kit
 from tests.reporting.subjects import HOSTILE

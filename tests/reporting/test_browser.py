@@ -15,7 +15,7 @@ from tests.backtesting import kit as backtesting
 from tests.reporting import published
 from tests.reporting.kit import ESTIMATORS, HOSTILE_LABEL, HOSTILE_SCENARIO
 from tests.reporting.subjects import HOSTILE
-from tests.support import ROOT, chromium, rtbench_command
+from tests.support import chromium, rtbench_command
 
 RANKING = "table.ranking:visible"
 HEADINGS = ("Carried forward", "Baseline stood in", "Failed tasks")
@@ -171,9 +171,10 @@ def test_a_reader_who_names_their_data_gets_the_best_method_the_best_package_and
     assert (done.returncode, (tmp_path / "rt.png").exists()) == (0, True), done.stderr
 
 
-def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outbreaks(browser):
+def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outbreaks(browser, tmp_path):
+    assert rtbench_command("report", "published", "--out", tmp_path).returncode == 0
     with watched(browser, viewport={"width": 1366, "height": 900}) as page:
-        page.goto((ROOT / "leaderboard" / "site" / "index.html").as_uri())
+        page.goto((tmp_path / "index.html").as_uri())
         pictures = page.locator("#real-data figure, #independent figure").all()
         assert len(pictures) == 5
         for picture in pictures:
@@ -187,7 +188,7 @@ def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outb
         expect(rows).to_have_count(before + 1)
         expect(rows.filter(has_text="SEPIAR").last).to_contain_text("as published")
         page.set_viewport_size({"width": 390, "height": 800})
-        page.goto((ROOT / "leaderboard" / "site" / "scenarios" / "surveillance.html").as_uri())
+        page.goto((tmp_path / "scenarios" / "surveillance.html").as_uri())
         assert page.evaluate("document.documentElement.scrollHeight") < 5500
 
 

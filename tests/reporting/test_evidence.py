@@ -9,8 +9,9 @@ import polars as pl
 import pytest
 
 import rtbench
-from rtbench.reporting import evidence, write_site
+from rtbench.reporting import evidence
 from rtbench.reporting.real import real_data
+from rtbench.reporting.site import write_site
 from rtbench.reporting.standings import Leaderboard, Standing
 from tests.reporting.kit import copy_of_tables
 from tests.reporting.published import OWN

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import rtbench
-from rtbench.reporting import write_site
+from rtbench.reporting.site import write_site
 from rtbench.reporting.terminal import ranking_text, standing_text
 from rtbench.scoring import RANKED_BY
 from tests.reporting import kit

@@ -10,8 +10,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rtbench
-from rtbench.reporting import write_site
 from rtbench.reporting.record import slug
+from rtbench.reporting.site import write_site
 from rtbench.reporting.standings import Leaderboard, Standing
 from rtbench.scoring import RANKED_BY, rank
 from tests.reporting.kit import HOSTILE_SCENARIO, copy_of_tables, site_contents

@@ -38,7 +38,8 @@ def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path, cluster):
 
 
 def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_path, diary, cluster, unbroken):
-    from rtbench.running.runner import Running, execute
+    from rtbench.running.options import Running
+    from rtbench.running.runner import execute
     from rtbench.running.suites import plan_run
 
     address, workers = cluster

@@ -7,9 +7,11 @@ import polars as pl
 import pytest
 
 import rtbench
+from rtbench.core.fitting import prepared
 from rtbench.registry import load_registry
 from rtbench.running.bench import Bench
-from rtbench.running.runner import Running, execute
+from rtbench.running.options import Running
+from rtbench.running.runner import execute
 from rtbench.running.simulated import Simulated
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import Scenario, load_scenario
@@ -85,7 +87,7 @@ def test_a_score_is_that_of_the_simulated_series_worked_out_by_hand(tmp_path, un
 def test_an_origin_that_raises_costs_only_its_own_week(tmp_path):
     outcome = perform(load_scenario(scenario_file(tmp_path)), "faulty:fault=early", "real-time")
     assert (outcome.status, outcome.reason) == ("failed", "at origin 20: too few")
-    assert outcome.scores()["all", "baseline_share"] == 0.5
+    assert outcome.result.by_period_and_metric()["all", "baseline_share"] == 0.5
 
 
 def test_only_the_listed_combinations_run_and_those_not_applicable_get_no_score(tmp_path):
@@ -111,6 +113,8 @@ def test_a_method_that_does_not_model_holidays_gets_them_as_missing_days(tmp_pat
     class Aware(registry.estimators["noisy"]):
         models = ("holidays",)
 
-    (unaware,), (aware,) = (question.seen_by(one) for one in (registry.estimator("noisy"), Aware()))
+    (unaware,), (aware,) = (
+        [prepared(one, view) for view in question.views] for one in (registry.estimator("noisy"), Aware())
+    )
     assert np.flatnonzero(np.isnan(unaware.cases)).tolist() == [25, 26]
     assert (aware.holidays, np.isnan(aware.cases).any()) == ((25,), False)

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from rtbench.running.fingerprints import DeclaredVersions, SourceHashes
 from rtbench.running.suites import plan_run
 from tests.running.kit import SCENARIO, scenario_file
 from tests.support import ROOT
@@ -67,6 +68,7 @@ class InR(rtbench.REstimator):
 def rtbench_estimators():
     return [InR]
 """
+KNOBS = "from knobs import SCALE\ndef later():\n    import lazily\n"
 LABELS = ["inner", "outer", "packaged", "in-r", "baseline"]
 ALL = {(scenario, label) for scenario in ("small", "flat") for label in LABELS}
 
@@ -75,7 +77,9 @@ ALL = {(scenario, label) for scenario in ("small", "flat") for label in LABELS}
 def project(tmp_path, monkeypatch):
     files = {
         "inner.py": METHOD.replace("NAME", "inner").replace("USES", "[]"),
-        "outer.py": METHOD.replace("NAME", "outer").replace("USES", "[rtbench.load_estimator('inner')]"),
+        "outer.py": KNOBS + METHOD.replace("NAME", "outer").replace("USES", "[rtbench.load_estimator('inner')]"),
+        "knobs/knobs.py": "import math, deeper as other\nSCALE = 1",
+        **{f"knobs/{name}.py": "LEVEL = 1" for name in ("deeper", "lazily", "unused")},
         "packaged.py": "from package_of_mine import rtbench_estimators",
         "package_of_mine/__init__.py": METHOD.replace("NAME", "packaged").replace("USES", "[]"),
         "package_of_mine/maths.py": "from rtbench_tools_of_mine import TWO\nSTEPS = 10",
@@ -93,15 +97,17 @@ def project(tmp_path, monkeypatch):
     scenario_file(tmp_path)
     scenario_file(tmp_path, "flat", SCENARIO.replace("random-smooth", "flat-of-mine"))
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path / "knobs")
     importlib.import_module("package_of_mine")
     yield tmp_path
-    del sys.modules["package_of_mine"]
+    for name in ("package_of_mine", "knobs", "deeper"):
+        sys.modules.pop(name, None)
 
 
-def keys(folder, seed=0):
+def keys(folder, seed=0, kind=SourceHashes):
     scenarios, plugins = sorted(folder.glob("*.toml")), sorted(folder.glob("*.py"))
     plan = plan_run(scenarios=scenarios, estimators=LABELS, plugins=plugins, tracks="real-time", seed=seed)
-    return {combination[:2]: key for combination, key in plan.keys.items()}
+    return {combination[:2]: key for combination, key in plan.keyed_on(kind).keys.items()}
 
 
 def having(*names):
@@ -114,12 +120,13 @@ def having(*names):
         ("outer.py", "0 *", "1 *", having("outer")),
         ("outer.py", "1.0", "1.5", having("outer")),
         ("inner.py", "0 *", "1 *", having("inner", "outer")),
-        ("inner.py", "Words", "Other words", set()),
-        ("inner.py", "The height", "How high", set()),
-        ("inner.py", "Someone", "Someone else", set()),
+        ("inner.py", "Words", "Other words", having("inner", "outer")),
+        ("knobs/knobs.py", "SCALE = 1", "SCALE = 3", having("outer")),
+        ("knobs/deeper.py", "1", "3", having("outer")),
+        ("knobs/lazily.py", "1", "3", having("outer")),
+        ("knobs/unused.py", "1", "3", set()),
         ("rtbench_tools_of_mine/__init__.py", "2", "3", having("packaged")),
         ("method.R", "\n", "\r\n", set()),
-        ("inner.py", "  # Flat.", "\n\n", set()),
         ("package_of_mine/maths.py", "10", "11", having("packaged")),
         ("package_of_mine/model.R", "10", "11", having("packaged")),
         ("package_of_mine/README.md", "Ten", "10", set()),
@@ -139,41 +146,43 @@ def test_a_change_invalidates_just_what_depends_on_it(project, file, old, new, i
 
 
 @pytest.mark.parametrize(
-    ("module", "old", "new", "invalid"),
+    ("file", "invalid"),
     [
-        ("observations", "def daily(self)", "def daily(self, more=1)", having("outer") | having("in-r")),
-        ("observations", "class Reports(", "def unused():\n    return 1\n\n\nclass Reports(", set()),
-        ("observations", "never for a likelihood", "not for a likelihood", set()),
-        ("observations", "np.convolve(infectors,", "np.convolve(2 * infectors,", ALL),
-        ("arrays", "np.interp(steps,", "2 * np.interp(steps,", ALL),
-        ("seeding", '"little"', '"big"', ALL),
-        ("distribution", "_TAIL = 1e-6", "_TAIL = 1e-5", ALL),
+        *((file, ALL) for file in ("core/signal.py", "core/seeding.py", "scoring/intervals.py", "bridge/serve.R")),
+        *((file, ALL) for file in ("running/bench.py", "simulation/parts/renewal.py", "reading/series/rules.py")),
+        *((file, set()) for file in ("cli/run.py", "reporting/site.py", "analysis/summary.py")),
     ],
 )
-def test_a_change_to_the_core_invalidates_only_what_uses_that_part(project, monkeypatch, module, old, new, invalid):
+def test_an_edit_to_the_harness_invalidates_a_cache_if_it_could_reach_a_score(project, monkeypatch, file, invalid):
     harness = shutil.copytree(ROOT / "rtbench", project / "harness", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr("rtbench.running.fingerprints._HARNESS", harness)
-    (project / "outer.py").write_text((project / "outer.py").read_text().replace("data.cases", "data.daily().cases"))
-    before, path = keys(project), harness / "core" / f"{module}.py"
-    text = path.read_text(encoding="utf-8")
-    assert old in text
-    path.write_text(text.replace(old, new), encoding="utf-8")
+    monkeypatch.setattr("rtbench.running.code.HARNESS", harness)
+    before, published = keys(project), keys(project, kind=DeclaredVersions)
+    with (harness / file).open("a", encoding="utf-8") as source:
+        source.write("\nUNUSED = 1\n")
     after = keys(project)
+    assert {pair for pair in ALL if before[pair] != after[pair]} == invalid
+    assert keys(project, kind=DeclaredVersions) == published
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "invalid"),
+    [
+        ("inner.py", "0 *", "1 *", set()),
+        ("inner.py", "    citation", "    answers_version = 2\n    citation", having("inner", "outer")),
+        ("curve.py", "    name =", "    answers_version = 2\n    name =", having("flat")),
+        ("metric.py", "    name =", "    answers_version = 2\n    name =", ALL),
+        ("small.toml", "initial = 200", "initial = 201", having("small")),
+    ],
+)
+def test_a_published_key_changes_with_a_declared_version_or_a_setting_and_not_with_code(
+    project, file, old, new, invalid
+):
+    before, text = keys(project, kind=DeclaredVersions), (project / file).read_text()
+    assert old in text
+    (project / file).write_text(text.replace(old, new))
+    after = keys(project, kind=DeclaredVersions)
     assert {pair for pair in ALL if before[pair] != after[pair]} == invalid
 
 
 def test_another_seed_shares_no_result(project):
     assert not set(keys(project).values()) & set(keys(project, seed=1).values())
-
-
-def test_the_command_line_the_site_and_the_ranking_are_in_no_fingerprint(project, monkeypatch):
-    from rtbench.running import fingerprints
-
-    read, original = set(), fingerprints.of_file
-    monkeypatch.setattr(fingerprints, "of_file", lambda path: read.add(path) or original(path))
-    apart = fingerprints.definitions
-    monkeypatch.setattr(fingerprints, "definitions", lambda path: read.add(path) or apart(path))
-    keys(project)
-    names = {f"{path.parent.name}/{path.stem}" for path in read}
-    assert {"scoring/scores", "scoring/intervals", "simulation/replicate", "core/distribution"} <= names
-    assert not [name for name in names if name.startswith(("cli/", "reporting/", "running/", "scoring/ranking"))]

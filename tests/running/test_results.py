@@ -74,9 +74,9 @@ def test_a_folder_that_is_not_rtbenchs_is_left_as_it_is(tmp_path, name):
 
 def test_a_later_format_is_neither_read_nor_overwritten(tmp_path, unbroken):
     out = shutil.copytree(unbroken.folder, tmp_path / "out")
-    (out / "manifest.json").write_text(json.dumps({**unbroken.manifest, "format_version": 2}))
+    (out / "manifest.json").write_text(json.dumps({**unbroken.manifest, "format_version": 3}))
     for use in (lambda: rtbench.Results(out), lambda: rtbench.run(**options(tmp_path, out=out))):
-        with pytest.raises(rtbench.InputError, match=r"format 2.*Upgrade"):
+        with pytest.raises(rtbench.InputError, match=r"format 3.*Upgrade"):
             use()
 
 
@@ -131,7 +131,7 @@ def test_what_is_given_replaces_the_suites_and_a_plugin_files_estimators_join_it
     plugin = tmp_path / "one.py"
     plugin.write_text(PLUGIN.read_text().replace("return [Noisy, ", "return [Noisy]  # "))
     joined, replaced = plan_run(suite=suite, plugins=plugin), plan_run(suite=suite, estimators="epiestim:window=3")
-    assert (list(joined.estimators), len(joined.replicates["small"])) == (["epiestim", "noisy", "baseline"], 7)
+    assert (list(joined.estimators), len(joined.questions["small"])) == (["epiestim", "noisy", "baseline"], 7)
     assert (list(replaced.estimators), list(replaced.sources)) == (["epiestim:window=3", "baseline"], ["small"])
 
 

@@ -117,7 +117,8 @@ def test_a_subset_replaces_the_tables_but_deletes_no_result(tmp_path, diary, cop
 
 
 def test_code_that_changes_during_a_run_is_not_stored_under_its_old_fingerprint(tmp_path, monkeypatch):
-    from rtbench.running.runner import Running, execute
+    from rtbench.running.options import Running
+    from rtbench.running.runner import execute
     from rtbench.running.suites import plan_run
 
     (tmp_path / "tuning_of_mine.py").write_text("LEVEL = 1\n")

@@ -74,9 +74,9 @@ def read_numbers(cells: pl.Series, table: Table, decimal: str | None, notes: lis
     texts = [_tidy(cell[:400]) for cell in distinct]
     mark = {"point": ".", "comma": ","}.get(decimal or "") or _evident_mark(texts)
     if mark is None:
-        doubtful = np.array([bool(_EITHER.fullmatch(text)) for text in texts])
+        ambiguous = np.array([bool(_EITHER.fullmatch(text)) for text in texts])
         fractions = np.full(len(values), np.nan)
-        fractions[others] = np.where(doubtful, [_value(text.replace(",", "."), ".") for text in texts], np.nan)[codes]
+        fractions[others] = np.where(ambiguous, [_value(text.replace(",", "."), ".") for text in texts], np.nan)[codes]
         mark = _likely_mark(cells, values, fractions, table, notes)
     middles = np.array([_middle(text) for text in texts])
     parsed = np.where(np.isnan(middles), [_value(text, mark) for text in texts], middles)

@@ -12,7 +12,7 @@ from rtbench.reporting.pages import INDEX, assets, environment
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import BacktestBoard
 from rtbench.scoring.forecasts import TARGET
-from rtbench.storing.results import BacktestResults
+from rtbench.storing.backtest_results import BacktestResults
 
 
 def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:

@@ -63,7 +63,7 @@ class Cluster:
         finished = as_completed(loop=self._client.loop)
 
         def submit(batch: list[Task]) -> None:
-            needed = {task.scenario: sources[task.scenario] for task in batch}
+            needed = {task.source: sources[task.source] for task in batch}
             future = self._client.submit(_perform, self._run, self._setup, pickle.dumps((batch, needed)), pure=False)
             running[future] = batch
             finished.add(future)

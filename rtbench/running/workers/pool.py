@@ -33,7 +33,7 @@ class Setup(NamedTuple):
 
     limits: Limits
     greeting: bytes
-    """The seed, the registry and the parsed sources, pickled, so that only a worker process runs a plugin file."""
+    """What makes a `Performer`, pickled, so that only a worker process runs a plugin file."""
 
 
 @dataclass
@@ -51,8 +51,8 @@ class _Seat:
     extension: float = 0.0
 
 
-def _series(task: Task) -> tuple[str, int]:
-    return task.scenario, task.replicate
+def _series(task: Task) -> tuple[str, object]:
+    return task.source, task.question
 
 
 class Pool:
@@ -134,12 +134,12 @@ class Pool:
         if task is None:
             return
         failure = self._failures.get(task)
-        source = None if task.scenario in seat.sources else self._sources[task.scenario]
+        source = None if task.source in seat.sources else self._sources[task.source]
         warm_up = not (failure or task.estimator in seat.warm or task.estimator in self._never_warm)
         # With the series at hand there is nothing to prepare, and the worker need not say when it begins to fit.
         prepare = bool(source or warm_up or failure or not previous or _series(previous) != _series(task))
         seat.stage, seat.elapsed, seat.extension = PREPARING if prepare else FITTING, 0.0, 0.0
-        seat.sources.add(task.scenario)
+        seat.sources.add(task.source)
         if warm_up:
             seat.warm.add(task.estimator)
         request = pickle.dumps((task, source, warm_up, failure, prepare))

@@ -9,16 +9,22 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from rtbench.core.errors import InputError
-from rtbench.running import code
-from rtbench.running.bench import Bench
-from rtbench.running.fingerprints import Fingerprints
-from rtbench.storing.outcomes import OTHER_CODE, Outcome
+from rtbench.storing.outcomes import Outcome, Task
 
 PREPARING, WARMING_UP, FITTING = "preparing", "warming up", "fitting"
 END_OF_OUTPUT = b"\0end of output\0\n"
+
+
+class Performer(Protocol):
+    """What does the work in a worker."""
+
+    def warm_up(self, spec: str, /) -> None: ...
+
+    def perform(self, task: Task, source: Any, failure: Outcome | None, on_fit: Callable[[], None], /) -> Outcome:
+        """`failure` is what ended an earlier worker on this task. `on_fit` starts the clock of the timeout."""
 
 
 def main() -> None:
@@ -49,11 +55,9 @@ def main() -> None:
 
 
 def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
-    (seed, registry, parsed), allowed = receive(), receive()
-    code.parsed.update(parsed)
-    bench, prints = Bench(registry, seed), Fingerprints(registry)
+    make_performer, allowed = receive(), receive()
+    performer: Performer = make_performer()
     sources = {}
-    keys: dict[str, str] = {}
 
     def begin(stage: str, announce: bool = True) -> None:
         if announce:
@@ -65,19 +69,13 @@ def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
     while True:
         task, new_source, warm_up, failure, announce = receive()
         if new_source:
-            sources[task.scenario] = pickle.loads(new_source)
-        source = sources[task.scenario]
+            sources[task.source] = pickle.loads(new_source)
+        source = sources[task.source]
         if warm_up:
             begin(WARMING_UP)
-            bench.warm_up(task.estimator)
+            performer.warm_up(task.estimator)
             begin(PREPARING)
-        # After the warm-up, since that is when an estimator imports its mathematics.
-        if task.key not in keys:
-            keys[task.key] = source.key(prints, seed, task.estimator, task.track)
-        if keys[task.key] != task.key:
-            send(Outcome(task, OTHER_CODE))
-            continue
-        outcome = bench.perform(task, source, failure, partial(begin, FITTING, announce))
+        outcome = performer.perform(task, source, failure, partial(begin, FITTING, announce))
         if outcome.went_wrong:
             with suppress(OSError, ValueError):
                 sys.stderr.flush()
