@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtbench.reporting.formats import too_wide
+
 if TYPE_CHECKING:
     from matplotlib.ticker import Locator
 
@@ -52,6 +54,11 @@ def log_axis(values: Iterable[float], most_ticks: int = 5, margin: float = 0.05)
 def skill_axis(ratios: Iterable[float | None], widest: float = 1000) -> Axis:
     """For scores over a baseline's, so it holds 1. One wild method must not squeeze all the others into a corner."""
     return log_axis((min(max(end, 1 / widest), widest) for end in [*filter(None, ratios), 1]), 4)
+
+
+def interval_axis(figures: Iterable[tuple[float, float | None, float | None]]) -> Axis:
+    """For some ratios, each with the ends of its interval. An interval that is too wide to show does not stretch it."""
+    return skill_axis(end for ratio, *ends in figures for end in (ratio, *([] if too_wide(*ends) else ends)))
 
 
 def _ticks(locator: "Locator", low: float, high: float) -> tuple[float, ...]:

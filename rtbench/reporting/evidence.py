@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench.reporting.axes import Axis, skill_axis
+from rtbench.reporting.axes import Axis, interval_axis
 from rtbench.reporting.real import Backtest
 from rtbench.reporting.standings import Leaderboard, Row, Standing
+from rtbench.scoring.pairs import Pairs
 
 AT_THE_TIME = "at-the-time"
 _OTHER_METHODS = 3
@@ -25,20 +26,29 @@ class Point(NamedTuple):
     low: float | None
     high: float | None
 
+    @property
+    def told_apart(self) -> bool:
+        """By the rule that decides ranks."""
+        half_width = np.nan if self.high is None else np.log(self.high / self.ratio)
+        return bool(Pairs(np.log([[self.ratio]]), np.array([[half_width]])).told_apart.item())
+
 
 @dataclass(frozen=True)
 class Panel:
     points: list[Point]
     axis: Axis
+    warning: str
+    """That a trivial reference ties with the best, if one does."""
 
 
 def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
-    return _panel(board, standing.rows, "relative_wis", board.run.baseline)
+    return _panel(board, standing.rows, standing.score, board.baseline, board.trivial_tie(standing))
 
 
 def real_panel(board: Leaderboard, backtest: Backtest) -> Panel:
     """Of the entries that were made at the time, or that the run holds too."""
-    return _panel(board, _known_rows(board, backtest), "relative_log_wis", backtest.board.run["reference"])
+    real, overall = backtest.board, backtest.board.overall
+    return _panel(board, _known_rows(board, backtest), overall.score, real.baseline, real.trivial_tie(overall))
 
 
 def _known_rows(board: Leaderboard, backtest: Backtest) -> list[Row]:
@@ -50,7 +60,7 @@ def _whose(board: Leaderboard, row: Row) -> str:
     return AT_THE_TIME if row.get("made_at_the_time") else board.whose(row["estimator"])
 
 
-def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -> Panel:
+def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
     """Every entry that is ours, a package or made at the time; the leading other methods; and the best as published."""
     if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
@@ -62,12 +72,16 @@ def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -
             if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or board.is_new(row["estimator"])
         ]
     points = [Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"]) for row in rows]
-    return Panel(points, skill_axis(end for point in points for end in point[2:]))
+    return Panel(points, interval_axis((point.ratio, point.low, point.high) for point in points), warning)
 
 
 def own_methods(board: Leaderboard) -> list[str]:
-    """rtbench's own, but for those that only combine others."""
-    return [label for label, entry in board.run.estimators.items() if board.whose(label) == "own" and not entry.uses]
+    """rtbench's own, but for trivial references and those that only combine others."""
+    return [
+        label
+        for label, entry in board.run.estimators.items()
+        if board.whose(label) == "own" and not (entry.uses or entry.trivial)
+    ]
 
 
 def on_real_data(board: Leaderboard, backtest: Backtest, label: str) -> Point | None:

@@ -2,9 +2,13 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 ABSENT = "–"
+TOO_FEW = "too few to tell"
+WIDEST_INTERVAL = 100
+"""The ratio of an interval's ends beyond which it is not worth showing: tenfold to either side."""
 _FEW = 5
 
 
@@ -45,6 +49,18 @@ def tick(value: float) -> str:
     return f"{value:g}"
 
 
+def too_wide(low: float | None, high: float | None) -> bool:
+    """Whether an interval of a ratio says only that it rests on too few scenarios, locations or blocks of time."""
+    return low is not None and high is not None and high > WIDEST_INTERVAL * low
+
+
+def interval(low: float | None, high: float | None, show: Callable[[float], str] = number, dash: str = "–") -> str:
+    """The interval of a ratio, which is empty if there is none."""
+    if low is None or high is None:
+        return ""
+    return TOO_FEW if too_wide(low, high) else f"{show(low)}{dash}{show(high)}"
+
+
 def interval_caveat(scenarios: int, replicates: int) -> str:
     """What a reader must know of the intervals of a small ranking."""
     if scenarios > 1:
@@ -52,6 +68,18 @@ def interval_caveat(scenarios: int, replicates: int) -> str:
     if replicates > 1:
         return "With one scenario only the replicates are resampled, so the intervals say nothing of other scenarios."
     return "With one replicate there are no intervals, and the order may be chance."
+
+
+def backtest_caveat(locations: int, blocks: int) -> str:
+    """The same for a backtest, which has one block of time only if it has one origin."""
+    if blocks == 1:
+        if locations > 1:
+            return "With one origin only the locations vary, so the intervals say nothing of other dates."
+        return "With one origin there are no intervals, and the order may be chance."
+    few = [
+        f"{count} {what}" for count, what in ((locations, "locations"), (blocks, "blocks of time")) if 1 < count < _FEW
+    ]
+    return f"With only {' and '.join(few)} the intervals are wide, and ranks often shared." if few else ""
 
 
 def setting(value: Any) -> str:

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Collection
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from typing import Any
-
-import numpy as np
 
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import Leaderboard
@@ -33,23 +31,28 @@ def head_to_head(board: Leaderboard) -> dict[str, Any]:
 def pairs(comparison: Comparison, scenarios: Collection[str]) -> list[list[int] | None]:
     """For each i and each j before it: i's WIS over j's, then any interval's half-width, in thousandths of the log.
 
-    It is None for two that share no scenario.
+    After a half-width comes 1 if the two can be told apart, and 0 if not. It is None for two that share no scenario.
     """
     labels = comparison.estimators
     found: dict[tuple[str, str], list[int]] = {}
     answered = {label: frozenset(comparison.answered(label)).intersection(scenarios) for label in labels}
     for shared in {a & b for a, b in combinations_with_replacement(set(answered.values()), 2)} - {frozenset()}:
         part = comparison.on(shared)
-        names, skill = part.estimators, part.mean_log_scores()
-        both = [
-            (i, j) for i, a in enumerate(names) for j, b in enumerate(names[:i]) if answered[a] & answered[b] == shared
-        ]
-        ratios = skill[:, [i for i, _ in both]] - skill[:, [j for _, j in both]]
-        for (i, j), figures in zip(both, np.column_stack([ratios[0], *part.interval(ratios)]).tolist(), strict=True):
-            ratio, *ends = (_thousandths(figure) for figure in figures if not math.isnan(figure))
-            # Measured to the end that is nearer a ratio of 1, which decides whether the two differ.
-            found[names[i], names[j]] = [ratio, abs(ratio - min(ends, key=abs))] if ends else [ratio]
+        names, figures = part.estimators, part.pairs()
+        log_ratio, half_width, told_apart = (one.tolist() for one in (*figures, figures.told_apart))
+        for (j, b), (i, a) in combinations(enumerate(names), 2):
+            if answered[a] & answered[b] == shared:
+                found[a, b] = _rounded(log_ratio[i][j], half_width[i][j], told_apart[i][j])
     return [found.get((a, b)) for i, a in enumerate(labels) for b in labels[:i]]
+
+
+def _rounded(log_ratio: float, half_width: float, told_apart: bool) -> list[int]:
+    ratio = _thousandths(log_ratio)
+    if math.isnan(half_width):
+        return [ratio]
+    # Measured to the end that is nearer a ratio of 1, so that the figures agree with the verdict.
+    nearer_end = _thousandths(log_ratio - math.copysign(half_width, log_ratio))
+    return [ratio, abs(ratio - nearer_end), int(told_apart)]
 
 
 def _thousandths(log_ratio: float) -> int:

@@ -21,7 +21,7 @@ from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
-from rtbench.scoring.ranking import NEGLIGIBLE
+from rtbench.scoring.pairs import NEGLIGIBLE
 from rtbench.storing.results import Results
 
 INDEX = "index.html"
@@ -83,7 +83,7 @@ def environment() -> Environment:
         RESAMPLES=RESAMPLES,
         NEGLIGIBLE=NEGLIGIBLE,
         WHOSE=WHOSE,
-        interval_caveat=formats.interval_caveat,
+        formats=formats,
         columns=columns,
         profiles=profiles,
         series=series,
@@ -112,7 +112,7 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
 
     yield from assets()
     figures = json.dumps(head_to_head(board), separators=(",", ":"))
-    yield "assets/pairs.js", f"const NEGLIGIBLE = {NEGLIGIBLE};\nconst PAIRS = {figures};\n".encode()
+    yield "assets/pairs.js", f"const WIDEST_INTERVAL = {formats.WIDEST_INTERVAL};\nconst PAIRS = {figures};\n".encode()
     tables = downloads(board, results.manifest)
     yield from ((f"data/{table.name}", table.content) for table in tables)
 

@@ -44,6 +44,8 @@ class EstimatorRecord(BaseModel):
     """The name of the estimator of which it is a variant, or else its own."""
     provenance: str = ""
     """A key of `WHOSE`, or empty for a method that is not rtbench's."""
+    trivial: bool = False
+    """Whether it is a reference that any useful method should beat."""
     versions: dict[str, str] = {}
     borrowed: str = ""
     """The run that its scores were taken from, if they were."""

@@ -10,12 +10,13 @@ import polars as pl
 
 from rtbench.reading.notes import plural, some
 from rtbench.reporting import formats
-from rtbench.reporting.axes import Axis, skill_axis
+from rtbench.reporting.axes import Axis, interval_axis
 from rtbench.reporting.kinds import kinds_of
 from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import RANKED_BY, Comparison, compare, rank
 from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
+from rtbench.scoring.jackknife import time_blocks
 from rtbench.storing.results import BacktestResults, Results
 
 Row = dict[str, Any]
@@ -43,7 +44,7 @@ class Standing:
     @property
     def axis(self) -> Axis:
         """For its figures and their intervals."""
-        return skill_axis(row[key] for row in self.rows for key in (self.score, "low", "high"))
+        return interval_axis((row[self.score], row["low"], row["high"]) for row in self.rows)
 
     def row(self, estimator: str) -> Row | None:
         return next((row for row in self.rows if row["estimator"] == estimator), None)
@@ -70,6 +71,21 @@ class Board:
     def is_new(self, label: str) -> bool:
         """Whether an entry was run against borrowed ones, and so is what the reader came for."""
         return bool(self.borrowed_from) and label in self.entries and not self.entries[label].borrowed
+
+    def is_trivial(self, label: str) -> bool:
+        return label in self.entries and self.entries[label].trivial
+
+    def trivial_tie(self, standing: Standing) -> str:
+        """The warning that is due where a trivial reference shares first rank. It is empty elsewhere."""
+        labels = [row["estimator"] for row in standing.rows if row["rank"] and row["estimator"] != self.baseline]
+        leaders = [row["estimator"] for row in standing.rows if row["rank"] == 1]
+        trivial = list(filter(self.is_trivial, leaders))
+        if not trivial or all(map(self.is_trivial, labels)):
+            return ""
+        several, ties = len(trivial) > 1, len(leaders) > len(trivial)
+        subject = f"The trivial reference{'s' * several} {some(trivial)}"
+        verb = f"{'tie' if several else 'ties'} with" if ties else "are" if several else "is"
+        return f"{subject} {verb} the best, so these questions cannot tell methods apart."
 
     def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
         """Each method's variants together, in the order of its best.
@@ -193,8 +209,13 @@ class BacktestBoard(Board):
         """The widest interval that the quantile levels allow."""
 
     def _standing(self, horizon: int | None = None) -> Standing:
-        rows = [] if self._paired.is_empty() else self._results.ranking(horizon=horizon).to_dicts()
-        return Standing("real-time", (), rows, score="relative_log_wis")
+        paired = self._paired if horizon is None else self._paired.filter(horizon=horizon)
+        if paired.is_empty():
+            return Standing("real-time", (), [])
+        blocks = time_blocks(paired["origin"].unique().to_physical().to_numpy() * self.run["unit_days"])
+        caveat = formats.backtest_caveat(paired["location"].n_unique(), len(set(blocks)))
+        rows = self._results.ranking(horizon=horizon).to_dicts()
+        return Standing("real-time", (), rows, score="relative_log_wis", caveat=caveat)
 
     @cached_property
     def horizons(self) -> dict[int, Standing]:

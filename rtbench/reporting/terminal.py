@@ -39,6 +39,10 @@ def ranking_text(results: Results | BacktestResults) -> str:
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
+def _warnings(board: Board, standing: Standing) -> str:
+    return f"{standing.caveat} {board.trivial_tie(standing)}".strip()
+
+
 def _run_blocks(board: Leaderboard) -> Iterator[list[str]]:
     """For each track, the headline ranking and the head of each other one."""
     for track in board.run.tracks:
@@ -73,7 +77,7 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
         lines = ranking_lines(
             standing, lambda row: "*" * (row["estimator"] in new), "rel. WIS", _run_columns(standing), kept
         )
-        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing.rows)} {standing.caveat}")]
+        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing.rows)} {_warnings(board, standing)}")]
 
     if not main:
         yield [f"{name}: no scenario was scored."]
@@ -155,7 +159,7 @@ def _backtest_blocks(board: BacktestBoard) -> Iterator[list[str]]:
     }
     marks = partial(_marks, board)
     yield wrapped(f"{board.title}: {board.extent}. The baseline is {board.baseline_name}.")
-    yield ranking_lines(board.overall, marks, "log WIS", columns)
+    yield [*ranking_lines(board.overall, marks, "log WIS", columns), *wrapped(_warnings(board, board.overall))]
     horizons = [(f"horizon {horizon}", partial(_at_horizon, board, part)) for horizon, part in board.horizons.items()]
     for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
         yield list(entry_lines(board.rows, marks, "log WIS and cover", dict(horizons[start : start + _MOST_HORIZONS])))

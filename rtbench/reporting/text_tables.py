@@ -1,6 +1,7 @@
 """Rankings as tables for a terminal of 80 columns."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
 
 from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.reporting import formats
@@ -35,7 +36,7 @@ def entry_lines(rows: Sequence[Row], marks: Cell, heading: str, columns: Mapping
 
 
 def _interval(row: Row) -> str:
-    return f"{figure(row['low'], 2)}-{figure(row['high'], 2)}" if row["low"] != row["high"] else ""
+    return formats.interval(row["low"], row["high"], partial(figure, decimals=2), "-") * (row["low"] != row["high"])
 
 
 def _table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Iterator[str]:

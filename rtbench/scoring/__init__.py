@@ -1,7 +1,8 @@
 """Estimates against the truth: metrics, scores and the ranking."""
 
 from rtbench.scoring.comparison import Comparison, compare
-from rtbench.scoring.ranking import RANKED_BY, headline, interval, rank, shared_ranks
+from rtbench.scoring.pairs import shared_ranks
+from rtbench.scoring.ranking import RANKED_BY, headline, rank
 from rtbench.scoring.scores import FORECAST_METRICS, score
 
 __all__ = [
@@ -10,7 +11,6 @@ __all__ = [
     "Comparison",
     "compare",
     "headline",
-    "interval",
     "rank",
     "score",
     "shared_ranks",

@@ -6,7 +6,7 @@ the bootstrap's standard error times Student's t, since the percentiles of a few
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Self
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from rtbench.core.arrays import Series
 from rtbench.core.seeding import stream
+from rtbench.scoring.pairs import Pairs, student_t, variance_of_differences
 
 if TYPE_CHECKING:
     import polars as pl
@@ -69,20 +70,25 @@ class Comparison:
 
     def interval(self, resampled: Series) -> tuple[Series, Series]:
         """The 95% interval of differences between columns of `mean_log_scores`, or NaN with nothing to resample."""
-        count, reach = len(self.scenarios), np.full(resampled.shape[1:], np.nan)
-        if (replicates := int(self.replicates.sum())) > count:
-            reach = _reach(resampled[1 : 1 + RESAMPLES], replicates, replicates - count)
-        if count > 1 and self.resample_scenarios:
-            reach = np.fmax(reach, _reach(resampled[1 + RESAMPLES :], count, count - 1))
-        return resampled[0] - reach, resampled[0] + reach
+        half_width = self._half_width(resampled, lambda resamples: resamples.var(axis=0))
+        return resampled[0] - half_width, resampled[0] + half_width
 
+    def pairs(self) -> Pairs:
+        """Each estimator's score over each other's, as a geometric mean over the scenarios."""
+        means = self.mean_log_scores()
+        return Pairs(means[0, :, None] - means[0], self._half_width(means, variance_of_differences))
 
-def _reach(resamples: Series, count: int, freedom: int) -> Series:
-    """Half the width of a 95% interval. A bootstrap's variance is too small by a factor of freedom / count."""
-    from scipy.special import stdtrit
-
-    reach: Series = stdtrit(freedom, 0.975) * math.sqrt(count / freedom) * resamples.std(axis=0)
-    return reach
+    def _half_width(self, resampled: Series, variance: Callable[[Series], Series]) -> Series:
+        scenarios, replicates = len(self.scenarios), int(self.replicates.sum())
+        ways = [(resampled[1 : 1 + RESAMPLES], replicates, replicates - scenarios)]
+        if self.resample_scenarios:
+            ways.append((resampled[1 + RESAMPLES :], scenarios, scenarios - 1))
+        widest = np.nan * variance(resampled[:1])
+        for resamples, count, freedom in ways:
+            if freedom:
+                # A bootstrap's variance is too small by a factor of freedom / count.
+                widest = np.fmax(widest, student_t(freedom) * np.sqrt(count / freedom * variance(resamples)))
+        return widest
 
 
 def compare(

@@ -1,17 +1,15 @@
-"""Skill on real counts relative to a baseline's, with intervals that resample locations and blocks of origins."""
+"""Skill on real counts relative to a baseline's, with intervals over locations and blocks of origins."""
+
+from collections import defaultdict
+from itertools import combinations_with_replacement
 
 import numpy as np
 import polars as pl
 
-from rtbench.core.arrays import Series
-from rtbench.core.seeding import stream
-from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.forecasts import COVERAGES, TARGET
-from rtbench.scoring.ranking import interval, shared_ranks
+from rtbench.scoring.jackknife import LEAST_TOTAL, jackknife, time_blocks
+from rtbench.scoring.pairs import Pairs, shared_ranks
 
-BLOCK_DAYS = 28
-_FEWEST_BLOCKS = 4
-_LEAST_TOTAL = 1e-12
 _MEANS = ("log_wis", "wis", *(f"coverage_{percent}" for percent in COVERAGES), "projected")
 _OF_ORIGINS = ("rt_revision", "rt_coverage_95")
 
@@ -27,7 +25,7 @@ def beside_baseline(scores: pl.DataFrame, baseline: str) -> pl.DataFrame:
 
 def relative(metric: str = "log_wis") -> pl.Expr:
     """A group's mean score over the baseline's on the same targets."""
-    own, reference = (pl.col(name).sum().clip(_LEAST_TOTAL) for name in (metric, f"baseline_{metric}"))
+    own, reference = (pl.col(name).sum().clip(LEAST_TOTAL) for name in (metric, f"baseline_{metric}"))
     return (own / reference).alias(f"relative_{metric}")
 
 
@@ -46,34 +44,38 @@ def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1) -> pl.DataFrame:
     )
     few = 2 * (pl.col("targets") - pl.col("failed")) < (pl.col("targets") - pl.col("failed")).max()
     table = table.sort(few, pl.col("relative_log_wis").round(9), "failed", "estimator")
-    log_skill, has_spread = _resampled(paired, table["estimator"].to_list(), unit_days)
-    low, high = np.exp(interval(log_skill, has_spread))
-    ranks = pl.Series("rank", shared_ranks(log_skill, range(len(table.filter(~few)))), pl.Int64)
+    pairs = _pairs(paired, table["estimator"].to_list(), unit_days)
+    with np.errstate(over="ignore"):
+        low, high = (table["relative_log_wis"] * np.exp(sign * pairs.half_width[:-1, -1]) for sign in (-1, 1))
+    ranks = pl.Series("rank", shared_ranks(pairs.among(range(len(table.filter(~few))))), pl.Int64)
     ranks = ranks.extend_constant(None, len(table) - len(ranks))
     table = table.with_columns(ranks, low=low, high=high).fill_nan(None)
     first = ("rank", "estimator", "relative_log_wis", "low", "high")
     return table.select(*first, pl.exclude(first))
 
 
-def _resampled(paired: pl.DataFrame, entries: list[str], unit_days: int) -> tuple[Series, bool]:
-    """Log relative skill, of shape (1 + resamples, entries) with the data first, and whether anything could vary.
-
-    Locations and blocks are drawn apart, since a wave that fools a method does so in many places at once.
-    """
-    days = paired["origin"].to_physical().to_numpy() * unit_days
-    block_days = min(BLOCK_DAYS, np.ptp(days) // _FEWEST_BLOCKS + 1)
-    block = np.unique((days - days.min()) // block_days, return_inverse=True)[1]
-    place = paired["location"].rank("dense").to_numpy() - 1
-    entry = paired["estimator"].replace_strict(entries, range(len(entries))).to_numpy()
-    cells = np.zeros((place.max() + 1, block.max() + 1, len(entries), 2))
-    np.add.at(cells, (place, block, entry), paired.select("log_wis", "baseline_log_wis").to_numpy())
-    rng = stream(0, "bootstrap")
-    places, blocks = (
-        np.vstack([np.ones(count), rng.multinomial(count, np.full(count, 1 / count), RESAMPLES)])
-        for count in cells.shape[:2]
+def _pairs(paired: pl.DataFrame, entries: list[str], unit_days: int) -> Pairs:
+    """Of the entries and then the baseline, each two on the targets that both answered."""
+    targets = paired.select(*TARGET, "baseline_log_wis").unique(TARGET).sort(TARGET).with_row_index()
+    rows = paired.select("estimator", *TARGET, "log_wis").join(targets, on=TARGET)
+    scores = np.full((len(targets), len(entries) + 1), np.nan)
+    columns = rows["estimator"].replace_strict(entries, range(len(entries)))
+    scores[rows["index"].to_numpy(), columns.to_numpy()] = rows["log_wis"].to_numpy()
+    scores[:, -1] = targets["baseline_log_wis"].to_numpy()
+    days, locations = (
+        targets["origin"].to_physical().to_numpy() * unit_days,
+        targets["location"].rank("dense").to_numpy(),
     )
-    own, reference = np.einsum("rp,rb,pbes->sre", places, blocks, cells, optimize=["einsum_path", (0, 2), (0, 1)])
-    # Rounded, since the order of a sum would otherwise give the baseline an interval of its own.
-    log_skill = np.log(np.maximum(own, _LEAST_TOTAL) / np.maximum(reference, _LEAST_TOTAL)).round(12)
-    # A resample can miss all the targets of an entry that answered few.
-    return np.where(own + reference > 0, log_skill, log_skill[0]), cells[:, :, 0, 0].size > 1
+
+    # Most entries answer the same targets, and those are compared all at once.
+    alike = defaultdict(list)
+    for column, missing in enumerate(np.isnan(scores).T):
+        alike[missing.tobytes()].append(column)
+    pairs = Pairs(*np.full((2, len(entries) + 1, len(entries) + 1), np.nan))
+    for some, others in combinations_with_replacement(alike.values(), 2):
+        if (shared := ~np.isnan(scores[:, [some[0], others[0]]]).any(axis=1)).any():
+            found = jackknife(scores[np.ix_(shared, some + others)], time_blocks(days[shared]), locations[shared])
+            for whole, part in zip(pairs, found, strict=True):
+                whole[np.ix_(some, others)] = part[: len(some), len(some) :]
+                whole[np.ix_(others, some)] = part[len(some) :, : len(some)]
+    return pairs

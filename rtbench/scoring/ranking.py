@@ -1,21 +1,18 @@
 """Relative skill and shared ranks, among the entries that answered the same scenarios."""
 
-import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtbench.core.arrays import Series
 from rtbench.scoring.comparison import Comparison, compare
+from rtbench.scoring.pairs import shared_ranks
 
 if TYPE_CHECKING:
     import polars as pl
 
 RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share", "carried_share")
 """The metrics that `rank` reads."""
-NEGLIGIBLE = 0.02
-"""A method whose score is within this share of the next better one's has the same rank, however sure the difference."""
 PAPER, INDEPENDENT = "paper", "independent"
 """The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
 FEWEST_FOR_HEADLINE = 5
@@ -35,30 +32,6 @@ def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER,
     return tuple(others) if len(others) >= FEWEST_FOR_HEADLINE or not apart else headline(tags, apart[:-1])
 
 
-def interval(resampled: Series, has_spread: bool = True) -> tuple[Series, Series]:
-    """The central 95% of the resamples, which follow the data's own value on the first axis."""
-    low, high = np.quantile(resampled[1:], [0.025, 0.975], axis=0)
-    return (low, high) if has_spread else (low * np.nan, high * np.nan)
-
-
-def shared_ranks(
-    log_skill: Series, order: Sequence[int], interval: Callable[[Series], tuple[Series, Series]] = interval
-) -> list[int]:
-    """The rank of each column in `order`, which is best first. The rows are the data and then paired resamples.
-
-    A new rank begins with a method that is surely worse than one of the rank above, unless it is only negligibly worse
-    than the last of them. Where the interval is NaN, the order alone decides.
-    """
-    ranks: list[int] = []
-    first = 0
-    for place, method in enumerate(order):
-        behind = log_skill[:, [method]] - log_skill[:, list(order[first:place])]
-        if place and behind[0, -1] > math.log1p(NEGLIGIBLE) and not (interval(behind)[0] <= 0).all():
-            first = place
-        ranks.append(first + 1)
-    return ranks
-
-
 def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
     """Best first, of estimators that all answered every scenario. Without the baseline, their mean is the scale."""
     names, by_scenario = comparison.estimators, comparison.log_scores[0]
@@ -70,7 +43,7 @@ def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
     with np.errstate(over="ignore"):
         mean, low, high, median = np.exp([skill[0], *comparison.interval(skill), np.median(by_scenario, axis=0)])
     rows = []
-    for i, place in zip(order, shared_ranks(skill, order, comparison.interval), strict=True):
+    for i, place in zip(order, shared_ranks(comparison.pairs().among(order)), strict=True):
         row = {"rank": place, "estimator": names[i], "relative_wis": mean[i], "low": low[i], "high": high[i]}
         row |= {"scenarios": len(by_scenario), "median_relative_wis": median[i]}
         if (rival := next((other for other in order if other != i), None)) is not None:

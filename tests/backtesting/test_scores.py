@@ -59,7 +59,7 @@ def ranking_of(**losses):
     return {row["estimator"]: row for row in rank_forecasts(beside_baseline(scores, "base")).to_dicts()}
 
 
-def test_intervals_resample_locations_and_blocks_of_four_weeks():
+def test_intervals_allow_for_locations_and_blocks_of_four_weeks():
     """A mean of n independent parts has an sd of 1/√n of theirs, however often each part is repeated."""
     parts = 1 + 0.2 * (-1.0) ** np.arange(25)
     by_place, by_block = np.tile(parts[:, None], (1, 100)), np.tile(np.repeat(parts, 4), (25, 1))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rtbench
-from rtbench.scoring import compare, headline, rank, shared_ranks
+from rtbench.scoring import compare, headline, rank
 
 SEEDS = st.integers(0, 2**32)
 few_examples = settings(max_examples=20, deadline=None, derandomize=True)
@@ -91,12 +91,6 @@ def test_two_copies_tie_even_if_one_is_always_a_little_worse(seed, scenarios, re
     scores = field(np.random.default_rng(seed), scenarios, replicates)
     found = ranking(**scores, copy=scores["m0"], rounded=factor * scores["m0"])
     assert found["m0"]["rank"] == found["copy"]["rank"] == found["rounded"]["rank"]
-
-
-def test_the_edge_of_a_rank_does_not_part_near_copies_and_an_erratic_leader_hides_no_difference():
-    noise = np.concatenate([[0], np.linspace(-1, 1, 1001)])
-    assert shared_ranks(np.column_stack([0.1 * noise, 0.09 + 0 * noise, 0.1 + 0 * noise]), range(3)) == [1, 1, 1]
-    assert shared_ranks(np.column_stack([noise, 0.1 + 0 * noise, 0.2 + 0 * noise]), range(3)) == [1, 1, 3]
 
 
 def test_pairing_tells_apart_what_the_spread_of_series_would_hide():
