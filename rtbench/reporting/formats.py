@@ -63,6 +63,8 @@ def interval(low: float | None, high: float | None, show: Callable[[float], str]
 
 def interval_caveat(scenarios: int, replicates: int) -> str:
     """What a reader must know of the intervals of a small ranking."""
+    if scenarios == 2:
+        return f"Two scenarios are {TOO_FEW} most methods apart, and an interval may be narrow by chance."
     if scenarios > 1:
         return "With so few scenarios the intervals are wide, and ranks often shared." if scenarios < _FEW else ""
     if replicates > 1:

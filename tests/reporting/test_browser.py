@@ -87,7 +87,11 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
             assert [int(text.rstrip("=")) for text in column(page, "Rank")] == expected["rank"].to_list()
             for text, row in zip(column(page, "Relative WIS"), expected.iter_rows(named=True), strict=True):
                 figures = [row["relative_wis"], *([] if row["estimator"] == "baseline" else [row["low"], row["high"]])]
-                assert list(map(float, re.split("[ –]", text.replace("−", "-")))) == pytest.approx(figures, rel=0.005)
+                if row["high"] > 100 * row["low"]:
+                    assert text.endswith(" too few to tell")
+                    figures = figures[:1]
+                numbers = text.removesuffix(" too few to tell").replace("−", "-")
+                assert list(map(float, re.split("[ –]", numbers))) == pytest.approx(figures, rel=0.005)
     page.reload()
     assert names(page) == expected["estimator"].to_list()
     expect(page.locator(".note:visible").first).to_have_text("Not applicable here: daily-only and needs-tests.")
@@ -238,9 +242,15 @@ def test_head_to_head_is_the_geometric_mean_of_the_ratios_on_shared_scenarios(pa
         page.get_by_label("Against", exact=True).select_option(b)
         ratios = means.select("scenario", ratio=pl.col(a) / pl.col(b)).drop_nulls().sort("ratio")
         verdict = page.locator("#verdict").inner_text()
-        ratio, low, high = map(float, re.search(r"is (\S+) times .* interval (\S+) to (\S+)\)", verdict).groups())
+        ratio = float(re.search(r"is (\S+) times", verdict)[1])
         assert ratio == pytest.approx(ratios.select(pl.col("ratio").log().mean().exp()).item(), rel=0.006)
-        assert low < ratio < high
+        table = rank(varied.scores, varied.tasks, "real-time", baseline=b, scenarios=ratios["scenario"].to_list())
+        ends = table.filter(estimator=a).select("low", "high").row(0)
+        if ends[1] > 100 * ends[0]:
+            assert "(too few to tell" in verdict
+        else:
+            shown = re.search(r"interval (\S+) to (\S+)\)", verdict).groups()
+            assert tuple(map(float, shown)) == pytest.approx(ends, rel=0.008)
         assert f"lower on {(ratios['ratio'] < 1).sum()} of {len(ratios)} shared" in verdict
         assert page.locator("#duel tbody th").all_text_contents() == ratios["scenario"].to_list()
     assert verdict.startswith("smooth is the more accurate")

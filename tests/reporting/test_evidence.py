@@ -59,7 +59,8 @@ def test_a_long_ranking_is_cut_to_ours_the_packages_and_the_best_variants_of_the
         board.run.estimators[label] = board.run.estimators["smooth"].model_copy(
             update={"method": method, "provenance": whose}
         )
-    rows = [{"estimator": label, "relative_wis": 0.5, "low": None, "high": None} for label in (*entries, "baseline")]
+    figures = {"rank": 1, "relative_wis": 0.5, "low": None, "high": None}
+    rows = [{"estimator": label, **figures} for label in (*entries, "baseline")]
     panel = evidence.simulated_panel(board, Standing("real-time", ("a",), rows))
     assert [point.label for point in panel.points] == ["a1", "b1", "c1", "e1", "g1", "h1"]
 
