@@ -37,7 +37,7 @@ def advised(message, values):
                 keywords[name] = not flag.startswith("no-")
             elif not value:
                 keywords[name] = values[name]
-            elif kind == list[str] | None:
+            elif kind == list[str]:
                 keywords.setdefault(name, []).extend(shlex.split(value))
             else:
                 keywords[name] = int(value) if name == "step_days" else shlex.split(value)[0]
