@@ -20,6 +20,14 @@ _FASTEST_GROWTH = 0.5
 _MOST_CHANGE = np.log(1e4)
 _LEVEL_SCORES = ndtri(QUANTILE_LEVELS)
 
+# For steps of several days. These were chosen on the development splits of US influenza and COVID-19 admissions, by the
+# mean log WIS of 17 estimators. Changes are on the log scale, and a "week" is the nearest whole number of steps.
+_LEAST_PERSISTENCE = 0.5  # The share of one week's growth that is left in the next.
+_LEAST_GROWTH_LIMIT = 0.25  # A week. However flat the past, an estimate may bring this much change.
+_SURPRISE_RANGE = (0.1, 0.5)  # A week. Twenty counts cannot show less, and more comes of a break in reporting.
+_WEEKS_OF_DEFAULT_SURPRISE = 25  # The default weighs as much as this many weeks of the series' own errors.
+_DRIFT_POWER = 0.75  # Of the weeks ahead. It would be 0.5 for errors in the level alone, and 1 for one in the growth.
+
 
 def normal_scores(rng: np.random.Generator) -> Series:
     """A standard normal value for each path, evenly spread so that quantiles have little Monte Carlo error."""
@@ -54,6 +62,7 @@ class Projection:
     def __init__(self, data: Observations, steps: NDArray[np.int64]) -> None:
         self._data, self._steps = data, steps
         self._week = max(1, round(7 / data.step_days))
+        self._week_days = self._week * data.step_days
         self._share = np.where(np.isnan(data.cases), 0, data.completeness)
         # Counts that are mostly guesswork would pass for noise.
         self._settled = np.where(self._share > 0.5, data.cases / np.maximum(self._share, 0.5), np.nan)
@@ -63,7 +72,7 @@ class Projection:
         self.known = np.where(self.share_in > 0, data.cases[self._inside], 0)
 
     def from_rt(self, quantiles: Series, rng: np.random.Generator) -> Series:
-        """Expected cases yet to be reported, of shape (paths, steps), if an Rt with these quantiles holds."""
+        """Expected cases yet to be reported, of shape (paths, steps), from an Rt with these quantiles."""
         interval = self._data.generation_interval
         growth = growth_rate(at_scores(quantiles, normal_scores(rng)), interval)
         return self._to_come(growth, max(7, interval.mean), self._surprise_in_trend, rng)
@@ -84,11 +93,12 @@ class Projection:
         centre = np.average(recent, weights=exposure + 1e-9)
 
         def trend(steps: NDArray[np.int64]) -> Series:
-            return np.exp(np.clip(np.outer(growth, (steps - centre) * data.step_days), -_MOST_CHANGE, _MOST_CHANGE))
+            return np.exp(np.clip(self._change(growth, (steps - centre) * data.step_days), -_MOST_CHANGE, _MOST_CHANGE))
 
         level = rng.gamma(np.nansum(data.cases[recent]) + 1 / 3, size=PATHS) / (trend(recent) @ exposure + 1e-9)
-        weeks = np.abs(self._steps - centre) * data.step_days / 7
-        drift = np.exp(np.outer(normal_scores(rng), noise * weeks).clip(max=_MOST_CHANGE))
+        weeks = np.abs(self._steps - centre) * data.step_days / self._week_days
+        spread = noise * (weeks if data.step_days == 1 else weeks**_DRIFT_POWER)
+        drift = np.exp(np.outer(normal_scores(rng), spread).clip(max=_MOST_CHANGE))
         expected = level[:, None] * trend(self._steps) * self._weekday[self._steps % 7] * drift
         earlier = self._steps < recent[0]
         expected[:, earlier] = interpolate_missing(self._settled)[self._inside[earlier]]
@@ -96,6 +106,33 @@ class Projection:
         lacking = 1 - self.share_in
         late = np.exp(np.outer(normal_scores(rng), _LATE_REPORTS_SD * (self.share_in > 0)))
         return lacking * (self.known + lacking * expected) * late
+
+    def _change(self, growth: Series, days: Series) -> Series:
+        """The change in log counts over so many days, of shape (paths, days), from each path's growth a day.
+
+        On steps of several days the growth is bounded, and fades. Such steps say little of Rt if a generation is
+        shorter than they are, and four weeks would compound an error in it over nine generations of influenza.
+        """
+        if self._data.step_days == 1:
+            return np.outer(growth, days)
+        limit, persistence = self._past_growth
+        weeks = days / self._week_days
+        # The sum of persistence to the powers 1 to n, for any n.
+        faded = np.sign(weeks) * persistence * (1 - persistence ** np.abs(weeks)) / (1 - persistence)
+        return np.outer(np.clip(growth * self._week_days, -limit, limit), faded)
+
+    @cached_property
+    def _past_growth(self) -> tuple[float, float]:
+        """The root mean square of past weeks' growth, and its correlation about zero from one week to the next."""
+        logs = np.log(_moving_total(self._settled, self._week) + 1)
+        growth = logs[self._week :] - logs[: -self._week]
+        pairs = np.column_stack([growth[: -self._week], growth[self._week :]])
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        if len(pairs) < 3 * self._week or not pairs.any():
+            return _LEAST_GROWTH_LIMIT, _LEAST_PERSISTENCE
+        persistence = np.mean(pairs.prod(axis=1)) / np.mean(pairs**2)
+        limit = max(float(np.sqrt(np.nanmean(growth**2))), _LEAST_GROWTH_LIMIT)
+        return limit, float(np.clip(persistence, _LEAST_PERSISTENCE, 1 - 1e-6))
 
     @cached_property
     def _surprise_in_trend(self) -> float:
@@ -114,7 +151,13 @@ class Projection:
             return _DEFAULT_SURPRISE
         # From the mean absolute error, so that one backlog does not pass for noise in every week.
         variance = np.pi / 2 * np.mean(np.abs(errors[usable])) ** 2 - np.mean(np.sqrt(poisson[usable])) ** 2
-        return float(np.sqrt(max(variance, _LEAST_SURPRISE**2)))
+        own = float(np.sqrt(max(variance, _LEAST_SURPRISE**2)))
+        if self._data.step_days == 1:
+            return own
+        # Twenty weekly counts measure it poorly, so it is drawn towards the default.
+        weeks = usable.sum() / self._week
+        trust = weeks / (weeks + _WEEKS_OF_DEFAULT_SURPRISE)
+        return float(np.clip(own, *_SURPRISE_RANGE) ** trust * _DEFAULT_SURPRISE ** (1 - trust))
 
     @cached_property
     def _beside_week(self) -> tuple[NDArray[np.int64], Series, Series]:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import rtbench
@@ -79,6 +81,50 @@ def test_the_noise_is_that_of_past_weeks(sd):
     for found, order in ((weekly.of(point(1, len(cases)), False), 2), (weekly.last_value(), 1)):
         spread = np.log(found.quantiles[0, HIGH] / found.quantiles[0, LOW]) / (2 * 1.96)
         assert spread == pytest.approx(np.diff(logs, order).std(), rel=0.1)
+
+
+FOUR_WEEKS = [(week, week + 1) for week in range(4)]
+
+
+def rt_of(weekly_growth):
+    return 1 / (WEIGHTS @ np.exp(-weekly_growth / 7 * np.arange(len(WEIGHTS))))
+
+
+@pytest.mark.parametrize(("growth", "kept"), [(0.2, 0.2), (-0.1, -0.1), (2, 0.25), (-2, -0.25)])
+def test_after_flat_weeks_growth_is_bounded_and_halves_each_week(growth, kept):
+    found = totals(np.full(20, 1e6), FOUR_WEEKS, step_days=7).of(point(rt_of(growth), 20), False)
+    expected = kept * np.array([1 / 2, 3 / 4, 7 / 8, 15 / 16])
+    np.testing.assert_allclose(np.log(found.quantiles[:, MEDIAN] / 1e6), expected, atol=0.002)
+
+
+def test_on_daily_counts_growth_is_neither_bounded_nor_damped():
+    medians = totals(np.full(70, 1e6), 7 * np.array(FOUR_WEEKS)).of(point(rt_of(1)), False).quantiles[:, MEDIAN]
+    np.testing.assert_allclose(np.diff(np.log(medians)), 1, atol=0.002)
+
+
+@pytest.mark.parametrize("step", [2, 3, 7, 14])
+def test_growth_that_has_lasted_goes_on_however_fast(step):
+    cases = 1e4 * np.exp(0.12 * step * np.arange(84 // step + 2))
+    found = totals(cases[:-2], [(0, 1), (1, 2)], step_days=step).of(point(rt_of(0.84), len(cases) - 2), False)
+    np.testing.assert_allclose(found.quantiles[:, MEDIAN], cases[-2:], rtol=0.02)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(st.lists(st.floats(-0.5, 0.5), min_size=1, max_size=20), st.floats(0.01, 1), st.floats(1, 50))
+def test_no_band_of_rt_makes_weekly_counts_explode(changes, low, high):
+    """Growth of at most 0.5 a week, and noise with an sd under 0.4 × 4^0.75, keep the band within a factor of 70."""
+    cases = 1e8 * np.exp(np.cumsum(changes))
+    band = rtbench.Estimate.from_quantiles(np.tile([low, high], (len(cases), 1)), (0.025, 0.975))
+    weekly = totals(cases, FOUR_WEEKS, step_days=7)
+    for found in (weekly.of(band, False), weekly.last_value()):
+        assert np.abs(np.log(found.quantiles / cases[-1])).max() < np.log(70)
+
+
+def test_a_break_in_weekly_reporting_does_not_pass_for_noise():
+    cases = np.r_[np.full(8, 1e4), 0, 3e4, 0, 0, 5, np.full(7, 1e4)]
+    quantiles = totals(cases, FOUR_WEEKS, step_days=7).of(point(1, 20), False).quantiles[-1]
+    sd = 0.5 ** (18 / 43) * 0.3 ** (25 / 43) * 4**0.75
+    assert np.log(quantiles[HIGH] / quantiles[LOW]) == pytest.approx(2 * 1.96 * sd, rel=0.02)
 
 
 def test_the_last_value_is_last_week_s_total():
