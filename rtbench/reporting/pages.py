@@ -14,7 +14,6 @@ from markupsafe import Markup
 
 from rtbench.reading.notes import plural
 from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
-from rtbench.reporting.axes import skill_axis
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
 from rtbench.reporting.head_to_head import head_to_head
@@ -22,7 +21,7 @@ from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
-from rtbench.scoring.ranking import NEGLIGIBLE
+from rtbench.scoring.pairs import NEGLIGIBLE
 from rtbench.storing.results import Results
 
 INDEX = "index.html"
@@ -84,13 +83,12 @@ def environment() -> Environment:
         RESAMPLES=RESAMPLES,
         NEGLIGIBLE=NEGLIGIBLE,
         WHOSE=WHOSE,
-        interval_caveat=formats.interval_caveat,
+        formats=formats,
         columns=columns,
         profiles=profiles,
         series=series,
         tradeoff=tradeoff,
         evidence=evidence,
-        skill_axis=skill_axis,
     )
     return templates
 
@@ -101,11 +99,10 @@ def assets() -> Iterator[tuple[str, bytes]]:
         yield f"assets/{asset.name}", asset.read_bytes()
 
 
-def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
+def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board = Leaderboard(results)
     run, real = board.run, real_data(results.folder)
-    manual = results.folder is not None and (results.folder / "site" / "manual" / INDEX).exists()
 
     def page(path: str, template: str = "", **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": run, "real": real, "manual": manual, "root": "../" * path.count("/")}
@@ -114,7 +111,7 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
 
     yield from assets()
     figures = json.dumps(head_to_head(board), separators=(",", ":"))
-    yield "assets/pairs.js", f"const NEGLIGIBLE = {NEGLIGIBLE};\nconst PAIRS = {figures};\n".encode()
+    yield "assets/pairs.js", f"const WIDEST_INTERVAL = {formats.WIDEST_INTERVAL};\nconst PAIRS = {figures};\n".encode()
     tables = downloads(board, results.manifest)
     yield from ((f"data/{table.name}", table.content) for table in tables)
 

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rtbench.reporting.backtest.terminal import ranking_text, unanswered_text
+from rtbench.reporting.terminal import ranking_text
+from rtbench.reporting.trouble import unanswered_text
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.scoring.forecasts import forecast_scores
 from tests.backtesting.kit import TARGET, backtest, daily, dataset, day, ranked, waves
@@ -58,7 +59,7 @@ def ranking_of(**losses):
     return {row["estimator"]: row for row in rank_forecasts(beside_baseline(scores, "base")).to_dicts()}
 
 
-def test_intervals_resample_locations_and_blocks_of_four_weeks():
+def test_intervals_allow_for_locations_and_blocks_of_four_weeks():
     """A mean of n independent parts has an sd of 1/√n of theirs, however often each part is repeated."""
     parts = 1 + 0.2 * (-1.0) ** np.arange(25)
     by_place, by_block = np.tile(parts[:, None], (1, 100)), np.tile(np.repeat(parts, 4), (25, 1))

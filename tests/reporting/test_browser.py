@@ -15,7 +15,7 @@ from tests.backtesting import kit as backtesting
 from tests.reporting import published
 from tests.reporting.kit import ESTIMATORS, HOSTILE_LABEL, HOSTILE_SCENARIO
 from tests.reporting.subjects import HOSTILE
-from tests.support import ROOT, chromium, rtbench_command
+from tests.support import chromium, rtbench_command
 
 RANKING = "table.ranking:visible"
 HEADINGS = ("Carried forward", "Baseline stood in", "Failed tasks")
@@ -87,7 +87,11 @@ def test_the_filters_show_the_ranking_of_that_track_and_kind(page, site, varied)
             assert [int(text.rstrip("=")) for text in column(page, "Rank")] == expected["rank"].to_list()
             for text, row in zip(column(page, "Relative WIS"), expected.iter_rows(named=True), strict=True):
                 figures = [row["relative_wis"], *([] if row["estimator"] == "baseline" else [row["low"], row["high"]])]
-                assert list(map(float, re.split("[ –]", text.replace("−", "-")))) == pytest.approx(figures, rel=0.005)
+                if row["high"] > 100 * row["low"]:
+                    assert text.endswith(" too few to tell")
+                    figures = figures[:1]
+                numbers = text.removesuffix(" too few to tell").replace("−", "-")
+                assert list(map(float, re.split("[ –]", numbers))) == pytest.approx(figures, rel=0.005)
     page.reload()
     assert names(page) == expected["estimator"].to_list()
     expect(page.locator(".note:visible").first).to_have_text("Not applicable here: daily-only and needs-tests.")
@@ -171,9 +175,10 @@ def test_a_reader_who_names_their_data_gets_the_best_method_the_best_package_and
     assert (done.returncode, (tmp_path / "rt.png").exists()) == (0, True), done.stderr
 
 
-def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outbreaks(browser):
+def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outbreaks(browser, tmp_path):
+    assert rtbench_command("report", "published", "--out", tmp_path).returncode == 0
     with watched(browser, viewport={"width": 1366, "height": 900}) as page:
-        page.goto((ROOT / "leaderboard" / "site" / "index.html").as_uri())
+        page.goto((tmp_path / "index.html").as_uri())
         pictures = page.locator("#real-data figure, #independent figure").all()
         assert len(pictures) == 5
         for picture in pictures:
@@ -187,7 +192,7 @@ def test_the_first_screen_is_a_picture_of_the_real_data_and_the_independent_outb
         expect(rows).to_have_count(before + 1)
         expect(rows.filter(has_text="SEPIAR").last).to_contain_text("as published")
         page.set_viewport_size({"width": 390, "height": 800})
-        page.goto((ROOT / "leaderboard" / "site" / "scenarios" / "surveillance.html").as_uri())
+        page.goto((tmp_path / "scenarios" / "surveillance.html").as_uri())
         assert page.evaluate("document.documentElement.scrollHeight") < 5500
 
 
@@ -238,9 +243,15 @@ def test_head_to_head_is_the_geometric_mean_of_the_ratios_on_shared_scenarios(pa
         page.get_by_label("Against", exact=True).select_option(b)
         ratios = means.select("scenario", ratio=pl.col(a) / pl.col(b)).drop_nulls().sort("ratio")
         verdict = page.locator("#verdict").inner_text()
-        ratio, low, high = map(float, re.search(r"is (\S+) times .* interval (\S+) to (\S+)\)", verdict).groups())
+        ratio = float(re.search(r"is (\S+) times", verdict)[1])
         assert ratio == pytest.approx(ratios.select(pl.col("ratio").log().mean().exp()).item(), rel=0.006)
-        assert low < ratio < high
+        table = rank(varied.scores, varied.tasks, "real-time", baseline=b, scenarios=ratios["scenario"].to_list())
+        ends = table.filter(estimator=a).select("low", "high").row(0)
+        if ends[1] > 100 * ends[0]:
+            assert "(too few to tell" in verdict
+        else:
+            shown = re.search(r"interval (\S+) to (\S+)\)", verdict).groups()
+            assert tuple(map(float, shown)) == pytest.approx(ends, rel=0.008)
         assert f"lower on {(ratios['ratio'] < 1).sum()} of {len(ratios)} shared" in verdict
         assert page.locator("#duel tbody th").all_text_contents() == ratios["scenario"].to_list()
     assert verdict.startswith("smooth is the more accurate")
