@@ -10,8 +10,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import carray, types
+from numba import types
 from numba.core.types.function_type import CompileResultWAP
+from numba.np.numpy_support import carray
 
 from rtbench_gamma_tests.density import Terms, Whitening, whitened_log_posterior
 from rtbench_gamma_tests.libraries import import_with_arviz
@@ -51,8 +52,8 @@ def _compiled() -> tuple[CompileResultWAP, CompileResultWAP]:
     density: Any = _density
     record: Any = _record
     return (
-        CompileResultWAP(density.get_compile_result(types.int64(types.uint64, *[_POINTER] * 4))),
-        CompileResultWAP(record.get_compile_result(types.int64(types.uint64, types.uint64, *[_POINTER] * 3))),
+        CompileResultWAP(density.get_compile_result(types.int64(types.int64, *[_POINTER] * 4))),
+        CompileResultWAP(record.get_compile_result(types.int64(types.int64, types.int64, *[_POINTER] * 3))),
     )
 
 
@@ -99,7 +100,7 @@ def _unpacked(pointer: Any, size: int) -> tuple[Terms, Whitening]:
 @kernel
 def _density(size: int, scores: Any, gradient: Any, value: Any, packed: Any) -> int:
     """Fills `gradient` and `value`. All but `size` are pointers."""
-    terms, whitening = _unpacked(packed, np.int64(size))
+    terms, whitening = _unpacked(packed, size)
     state = np.empty(SCALARS + 3 * len(terms.generation))
     value[0] = whitened_log_posterior(carray(scores, size), terms, whitening, carray(gradient, size), state)
     return _FINE if math.isfinite(value[0]) else _NOT_FINITE
@@ -108,6 +109,6 @@ def _density(size: int, scores: Any, gradient: Any, value: Any, packed: Any) -> 
 @kernel
 def _record(size: int, state_size: int, scores: Any, state: Any, packed: Any) -> int:
     """Fills `state` for a draw. All but the sizes are pointers."""
-    terms, whitening = _unpacked(packed, np.int64(size))
+    terms, whitening = _unpacked(packed, size)
     whitened_log_posterior(carray(scores, size), terms, whitening, np.empty(size), carray(state, state_size))
     return _FINE
