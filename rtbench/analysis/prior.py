@@ -19,7 +19,8 @@ def mostly_prior(estimate: Estimate, estimator: Estimator, data: Observations) -
     sum to under five over the reported steps, or the pressure to under one. For an estimator that models the delay,
     the week lies one mean delay later, where the step's infections are reported.
 
-    An estimator that marks steps itself may draw on many thin weeks. But with no case and few infectors, none can.
+    An estimator that marks steps itself may draw on many thin weeks. But zeros give only an upper bound on Rt, so
+    its value there is the prior's, unless many imported cases keep that bound tight.
     """
     estimated = ~np.isnan(estimate.mean)
     window = np.ones(-(-_WINDOW_DAYS // data.step_days))
@@ -29,7 +30,9 @@ def mostly_prior(estimate: Estimate, estimator: Estimator, data: Observations) -
         return np.convolve(values, window)[: len(data)]
 
     if estimate.mostly_prior is not None:
-        empty = (weekly(data.filled_cases) == 0) & (weekly(data.infection_pressure) < _FEW_CASES)
+        empty = weekly(data.filled_cases) == 0
+        if data.imported is not None:
+            empty &= weekly(np.nan_to_num(data.imported)) < _FEW_CASES
         return (estimate.mostly_prior | np.pad(empty, (0, lag), mode="edge")[lag:]) & estimated
     cases, pressure = (weekly(np.where(np.isnan(data.cases), 0, one)) for one in (data.cases, data.infection_pressure))
     thin = (np.maximum(cases, pressure) < _FEW_CASES) | (pressure < 1)
