@@ -98,19 +98,21 @@ def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) ->
     # The bands that pooling gives a point estimate leave out the counts' noise, so they give no chance of growth.
     pooled = has_uncertain_inputs(data) and "uncertain-inputs" not in estimator.models
     pooled_point = pooled and "intervals" not in estimator.provides
-    next_week = (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
     stopped = any(caution.stopped for caution in location.cautions)
-    unsound, warnings = _unsound_counts(location, fit, estimator)
+    next_week = _UNKNOWN if stopped else (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
+    unsound, warnings = _unsound_counts(location, fit, estimator, forecasts=not np.isnan(next_week[0]))
     warnings += [*_what_is_ignored(data, estimator), *rt.notes]
     standing = Standing(
         location.name,
         label,
         tuple(warnings),
-        next_week=_UNKNOWN if stopped else next_week,
+        next_week=next_week,
         days_without_cases=0 if stopped else days_without_cases(data),
     )
     lag = lag_steps(estimator, data)
-    unsound = np.convolve(unsound, np.ones(lag + 1))[lag:] > 0
+    # False zeros are so far off that they pull down the Rt of every step whose infections they could have counted.
+    reach = max(lag, int(np.searchsorted(np.cumsum(data.delay_weights), 0.95))) if stopped and lag else lag
+    unsound = np.convolve(unsound, np.ones(reach + 1))[reach:] > 0
     sound = np.flatnonzero(~(np.isnan(rt.mean) | rt.mostly_prior | unsound))
     if not len(sound):
         return replace(standing, warnings=("No step has a well-founded Rt.", *warnings))
@@ -139,13 +141,13 @@ def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) ->
     return replace(standing, doubling_days=float(doubling_days(rate))) if standing.has_direction else standing
 
 
-def _unsound_counts(location: Location, fit: Fit, estimator: Estimator) -> tuple[Flags, list[str]]:
+def _unsound_counts(location: Location, fit: Fit, estimator: Estimator, forecasts: bool) -> tuple[Flags, list[str]]:
     """The counts on which no Rt should be quoted, and the warnings about the counts."""
     data, check = location.data, fit.check
     unsound, warnings = check.misfit | check.set_aside, []
     recent = _last_days(data, _RECENT_DAYS)
     if check.misfit[recent].any():
-        forecast = ", so next week's cases may be far off" * (not np.isnan(fit.next_week[0]))
+        forecast = ", so next week's cases may be far off" * forecasts
         warnings.append(f"The fit misses some recent counts{forecast}.")
     elif check.misfit.any():
         warnings.append("The fit misses some earlier counts.")

@@ -35,6 +35,12 @@ def test_an_ended_outbreak_is_said_to_be_so_and_its_rt_is_marked_as_the_prior(na
     assert row["next_week"] == 0
 
 
+def test_a_total_that_froze_gives_the_rt_from_before_it():
+    row, _, _ = estimated("total-frozen-18-days")
+    assert row["median"] == pytest.approx(1.05, abs=0.1)
+    assert "This Rt is old" in row["warning"]
+
+
 def test_rt_between_two_waves_is_marked_as_the_prior_and_the_second_is_growing():
     row, rt, _ = estimated("two-waves")
     assert rt["mostly_prior"][120:230].all()
