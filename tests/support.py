@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-RELEASE = "5b464b1"
+RELEASES = ("5b464b1", "10af909")
 
 
 def lacking(reason):
@@ -31,11 +31,11 @@ def shared(relative):
     return path
 
 
-def release_source(folder):
-    """The files of the release, from the repository's history."""
-    archive = subprocess.run(["git", "archive", "--format=zip", "-0", RELEASE], cwd=ROOT, capture_output=True)
+def release_source(folder, commit=RELEASES[0]):
+    """The files of a release, from the repository's history."""
+    archive = subprocess.run(["git", "archive", "--format=zip", "-0", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        lacking(f"The commit {RELEASE} is not in this copy's history")
+        lacking(f"The commit {commit} is not in this copy's history")
     zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
     return folder
 

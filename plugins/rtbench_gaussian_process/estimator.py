@@ -22,6 +22,7 @@ class GaussianProcess(rtbench.Estimator):
     """
 
     name = "gaussian-process"
+    sampling_error = 0.01
     title = "Gaussian process"
     provenance = "adapted"
     family = "Gaussian process"

@@ -54,7 +54,8 @@ def make_plan(
     seed = whole_number("seed", seed, 0)
     estimators = {label: registry.estimator(label) for label in dict.fromkeys(one.estimator for one in combinations)}
     used = {one.source: sources[one.source] for one in combinations}
-    absent = {label: _unavailable(estimator) for label, estimator in estimators.items()}
+    with registry.active():
+        absent = {label: _unavailable(estimator) for label, estimator in estimators.items()}
     out_of_reach = {name: _unavailable(source) for name, source in used.items()}
     prints = SourceHashes(registry)
     keys, skipped = {}, {}
@@ -72,6 +73,9 @@ def _unavailable(thing: Estimator | Source) -> str | None:
         why = thing.unavailable()
     except Exception as error:
         why = f"{type(error).__name__}: {error}"
+    if not why and isinstance(thing, Estimator) and all(reasons := list(map(_unavailable, thing.uses()))):
+        # It can run none of the estimators that it uses.
+        return next(iter(reasons), None)
     return UNAVAILABLE + why if why else None
 
 

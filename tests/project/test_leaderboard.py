@@ -8,6 +8,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import rtbench
+from leaderboard import publish
 from rtbench.reporting.site import write_site
 from rtbench.simulation import load_suite, scenario_names
 from tests.support import ROOT, rtbench_command, shared
@@ -113,6 +114,17 @@ def test_the_published_ranking_follows_from_the_published_scores(published, site
     means = wis.pivot("estimator", index="scenario", values="value", aggregate_function="mean")
     by_hand = [np.exp(np.log(means[name] / means["baseline"]).mean()) for name in shown["estimator"]]
     np.testing.assert_allclose(shown["relative_wis"], by_hand, rtol=1e-5)
+
+
+def test_each_entry_that_can_run_here_still_gives_its_published_scores(published):
+    """This fails when answers change and the version is not raised, or is raised and the scores are not renewed."""
+    done = rtbench_command("verify", "published", "--quick", "--jobs", 1, timeout=1800)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert int(re.search(r"\((\d+) of", done.stdout)[1]) > 2 * len(published.manifest["estimators"])
+
+
+def test_the_folders_own_page_shows_todays_rankings():
+    assert (FOLDER / "README.md").read_text("utf-8") == publish.page()
 
 
 def test_the_constraints_name_the_versions_that_ran_and_suit_the_package(published):

@@ -9,12 +9,14 @@ import sys
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import rtbench
 from rtbench.simulation import load_scenario, load_suite
+from tests.backtesting.kit import dataset
 from tests.project.test_tutorials import BLOCK, follow
 from tests.running.kit import scenario_file
-from tests.support import ROOT, need_r, release_source
+from tests.support import RATIO_PLUGIN, RELEASES, ROOT, need_r, release_source
 
 SURFACE = """
 import dataclasses, inspect, json
@@ -28,8 +30,13 @@ def parameters(function):
     except ValueError:
         return
     for place, one in enumerate(found):
-        yield one.name + ("" if one.kind >= one.KEYWORD_ONLY else f" at {place}"), one.default is one.empty and (
-            one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL))
+        if one.kind == one.VAR_KEYWORD:
+            # No caller names it. Where it is `reading`, callers name the options for reading.
+            from rtbench.reading import ReadOptions
+            yield from ((name, False) for name in (vars(ReadOptions()) if one.name == "reading" else ["**"]))
+        else:
+            needed = one.default is one.empty and one.kind != one.VAR_POSITIONAL
+            yield one.name + ("" if one.kind == one.KEYWORD_ONLY else f" at {place}"), needed
 
 facts = {}
 for name in rtbench.__all__:
@@ -55,9 +62,15 @@ print(json.dumps(facts))
 """
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    return release_source(tmp_path_factory.mktemp("release") / request.param, request.param)
+
+
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    return release_source(tmp_path_factory.mktemp("release"))
+def with_backtests(tmp_path_factory):
+    """The first release that had backtests and datasets."""
+    return release_source(tmp_path_factory.mktemp("release"), RELEASES[1])
 
 
 def python(*words, source):
@@ -70,7 +83,7 @@ def python(*words, source):
 def test_every_name_argument_flag_and_setting_is_still_there_and_none_new_is_required(release):
     then, now = (json.loads(python("-c", SURFACE, source=source)) for source in (release, ROOT))
     assert {"run(suite at 0)", "rtbench run --suite", "estimators sepiar", "Estimate.from_draws"} <= set(then)
-    assert "rtbench run --against" in set(now) - set(then)
+    assert "rtbench verify --quick" in set(now) - set(then)
     assert not set(then) - set(now)
     owner = re.compile(r"\(.*|:.*| -.*")
     owners = {owner.sub("", fact) for fact in then}
@@ -85,7 +98,7 @@ def test_its_leaderboard_opens_whole_and_gives_a_ranking_and_a_site(release, tmp
     then = pl.read_csv(release / "leaderboard/site/data/rankings.csv").filter(pl.col("kind").fill_null("") == "")
     for track in results.manifest["tracks"]:
         now = results.ranking(track).join(then.filter(track=track), on="estimator")
-        assert len(now) == 26
+        assert len(now) == {"5b464b1": 26, "10af909": 35}[release.name]
         assert now["relative_wis"].to_list() == pytest.approx(now["relative_wis_right"].to_list(), rel=1e-5)
     python("-m", "rtbench", "report", folder, source=ROOT)
     assert "latent-renewal" in (folder / "site" / "index.html").read_text(encoding="utf-8")
@@ -100,14 +113,54 @@ def test_a_folder_that_it_wrote_is_extended_with_its_cache_in_place(release, tmp
     assert now.join(then, on=then.columns[:-1], how="semi").sort("*").equals(then.sort("*"))
 
 
+@pytest.mark.parametrize("name", ["europe-covid-cases", "germany-covid-admissions", "us-flu-admissions"])
+def test_its_published_backtests_open_whole_and_rank_as_they_did(with_backtests, name):
+    results = rtbench.Results(folder := with_backtests / "leaderboard" / "real" / name)
+    assert isinstance(results, rtbench.Results)
+    assert results.scores.equals(pl.read_parquet(folder / "backtest.parquet"))
+    assert results.tasks.equals(pl.read_parquet(folder / "tasks.parquet"))
+    then = pl.read_csv(with_backtests / "leaderboard" / "site" / "real" / f"{name}.csv").filter(
+        pl.col("horizon").is_null()
+    )
+    now = results.ranking().join(then, on="estimator")
+    assert len(now) == len(then)
+    assert now["relative_log_wis"].to_list() == pytest.approx(now["relative_log_wis_right"].to_list(), rel=1e-5)
+    # It kept only the scores of a forecaster's own forecasts.
+    assert {"epiestim", "latent-renewal"} & {*results.ranking(of="rt")["estimator"]} == {"epiestim"}
+
+
+@pytest.mark.parametrize("flags", [[], ["--scores-only"], ["--project-all"]])
+def test_a_backtest_that_it_wrote_opens_and_is_extended_to_the_same_scores(with_backtests, tmp_path, flags):
+    """The plugin's Rt changes with its random streams, so this also holds the streams to what they were."""
+    (plugin := tmp_path / "dice.py").write_text(
+        RATIO_PLUGIN.replace(
+            "data.infection_pressure", "data.infection_pressure * rng.random() + np.random.random()"
+        ).replace("import rtbench", "import numpy as np, rtbench")
+    )
+    out, words = (
+        tmp_path / "out",
+        ["backtest", dataset(tmp_path), "--plugin", plugin, "--estimator", "ratio", "--jobs", 1, *flags],
+    )
+    python("-m", "rtbench", *words, "--no-site", "--out", out, source=with_backtests)
+    then = rtbench.Results(out)
+    for name in ("predictions", "rt"):
+        stored = pl.read_parquet(out / f"{name}.parquet")
+        assert getattr(then, name).select(stored.columns).equals(stored)
+    python("-m", "rtbench", *words, "--estimator", "epiestim", "--out", out, source=ROOT)
+    now = rtbench.Results(out).scores
+    assert "epiestim" in now["estimator"]
+    assert_frame_equal(now.join(then.scores, on=now.columns[:-1], how="semi"), then.scores, rel_tol=1e-9)
+
+
 def test_its_scenarios_and_suites_load_and_can_be_simulated(release):
     scenarios = [*release.glob("scenarios/*.toml"), *release.glob("scenarios/papers/variants/*.toml")]
-    assert len(scenarios) == 37
+    count, full, suites = {"5b464b1": (37, 30, 3), "10af909": (55, 39, 5)}[release.name]
+    assert len(scenarios) == count
     for path in scenarios:
         scenario = load_scenario(path)
         assert len(scenario.replicate(0, 0).observations) == scenario.layout.steps
     sizes = {path.stem: len(load_suite(path).scenarios) for path in release.glob("scenarios/suites/*.toml")}
-    assert (sizes["full"], sizes["quick"], len(sizes)) == (30, 5, 3)
+    assert (sizes["full"], sizes["quick"], len(sizes)) == (full, 5, suites)
 
 
 @pytest.mark.parametrize(
