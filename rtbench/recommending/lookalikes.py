@@ -18,6 +18,7 @@ from rtbench.recommending.profile import Profile, moving_average
 from rtbench.registry import Registry
 from rtbench.simulation import Scenario, scenario_from_table
 from rtbench.simulation.parts.random_curves import RandomWalk
+from rtbench.simulation.scenario import SimulatedScenario
 
 SHAPES = ("smooth", "steps", "rough")
 _RUN_UP = 28
@@ -71,6 +72,7 @@ def _lookalike(profile: Profile, number: int, seed: int, registry: Registry) -> 
     scenario = scenario_from_table(f"{shape}-{number}", table, registry)
     if tests is None:
         return scenario
+    assert isinstance(scenario, SimulatedScenario)
     return dataclasses.replace(scenario, reporting=(*scenario.reporting, _GivenTests(tests=tuple(tests.tolist()))))
 
 

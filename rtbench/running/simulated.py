@@ -10,7 +10,7 @@ from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Marks, Question, Source
 from rtbench.scoring import score
-from rtbench.simulation import Replicate, Scenario
+from rtbench.simulation import RecordedScenario, Replicate, Scenario
 from rtbench.storing import examples
 
 
@@ -34,7 +34,7 @@ class Simulated(Source):
         return _Outbreak(self.scenario, self._latest[seed, number], track, metrics, drawn=number == 0)
 
     def fingerprint(self, prints: Fingerprints) -> str:
-        return digest(self.scenario.definition, prints.code(Scenario.__module__, *map(type, self.scenario.parts)))
+        return digest(self.scenario.definition, prints.code(*self.scenario.code))
 
     def scoring_fingerprint(self, prints: Fingerprints) -> str:
         """Of the metrics, and of the baseline, which stands in for missing estimates."""
@@ -52,6 +52,8 @@ class Simulated(Source):
             "burn_in": scenario.scoring.burn_in,
             "origins": list(scenario.origins),
             "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
+            "recorded": isinstance(scenario, RecordedScenario),
+            **scenario.scoring.model_dump(include={"block_days", "rank_by", "coverage_warning"}),
             "definition": digest(scenario.definition),
         }
 

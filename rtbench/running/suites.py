@@ -11,7 +11,7 @@ from rtbench.running.plan import Plan, command_line, make_plan, portable, texts,
 from rtbench.running.simulated import Simulated
 from rtbench.scoring import FORECAST_METRICS
 from rtbench.scoring.ranking import INDEPENDENT
-from rtbench.simulation import TRACKS, Scenario, load_scenario, load_suite, scenario_names
+from rtbench.simulation import TRACKS, RecordedScenario, Scenario, load_scenario, load_suite, scenario_names
 from rtbench.storing.outcomes import Combination
 from rtbench.storing.results import Results
 from rtbench.storing.store import Publication
@@ -49,10 +49,11 @@ def plan_combinations(
         raise InputError(unknown("track", track, TRACKS))
     metrics = {name: (docstring(metric), metric.better) for name, metric in registry.metrics.items()}
     bundled = scenario_names()
+    numbers = {name: range(one.scenario.replicates(replicates)) for name, one in sources.items()}
     about = {
         "command": command,
         "suite": suite,
-        "replicates": replicates,
+        "replicates": max(map(len, numbers.values())),
         "tuned_on": [name for name, one in sources.items() if name in bundled and INDEPENDENT not in one.scenario.tags],
         "tracks": [track for track in TRACKS if track in tracks],
         "metrics": {
@@ -60,7 +61,6 @@ def plan_combinations(
             for name, (description, better) in {**metrics, **FORECAST_METRICS}.items()
         },
     }
-    numbers = dict.fromkeys(sources, range(replicates))
     return make_plan(registry, sources, numbers, wanted, seed, Publication(Results, about, export))
 
 
@@ -81,9 +81,12 @@ def plan_run(
     if suite is None and not (paths and labels):
         suite = DEFAULT_SUITE
     base = None if suite is None else load_suite(suite, registry)
-    if replicates is None:
-        replicates = base.replicates if base else DEFAULT_REPLICATES
     loaded = [load_scenario(path, registry) for path in paths] or list(base.scenarios if base else ())
+    tables = [one.recording for one in loaded if isinstance(one, RecordedScenario)]
+    if replicates is None and paths and len(tables) == len(loaded):
+        replicates = max(len(table.series) for table in tables)
+    elif replicates is None:
+        replicates = base.replicates if base else DEFAULT_REPLICATES
     running = labels or [*(base.estimators if base else ()), *estimators_of_files(registry)]
     on_tracks = chosen_tracks or (base.tracks if base else TRACKS)
     options = {

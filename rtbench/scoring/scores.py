@@ -20,6 +20,10 @@ FORECAST_METRICS = {
     "forecast_coverage_95": ("The share of the next week's counts that the 95% forecast interval holds.", "near 0.95"),
 }
 """The description of each metric of forecasts, and which values are better."""
+RANKABLE = ("wis", "absolute_deviation")
+"""The metrics that can rank. Each is a mean over steps, so it can be put together again from blocks of time."""
+STEPS = "steps"
+"""Stored as a metric of each block of time: the number of its steps that were scored."""
 
 
 def score(
@@ -35,18 +39,23 @@ def score(
 
     `estimates` and `baselines` have one entry for the retrospective track, and one per origin in real time. A step
     without an estimate takes the same entry's latest one. The baseline stands in before an entry's first estimate, and
-    for an entry that is None. `forecasts` says that the estimator declares them.
+    for an entry that is None. `forecasts` says that the estimator declares them. A step with no truth is not scored.
     """
     scenario, metrics = replicate.scenario, list(metrics)
     fits = scenario.fits(track)
     steps = np.concatenate(fits)
     whole = _beside_truth(replicate, track, fits, estimates, baselines)
-    rows = []
+    known, rows = ~np.isnan(whole.truth), []
     for period in scenario.periods:
-        inside = scenario.in_period(period, steps)
+        inside = scenario.in_period(period, steps) & known
         if inside.any():
             scored = whole if inside.all() else _subset(whole, inside)
             rows += [(period, metric.name, _value(metric, scored)) for metric in metrics]
+    for block, inside in scenario.blocks(steps).items():
+        if (inside := inside & known).any():
+            scored = _subset(whole, inside)
+            rows += [(block, metric.name, _value(metric, scored)) for metric in metrics if metric.name in RANKABLE]
+            rows.append((block, STEPS, float(inside.sum())))
     if forecasts and track == "real-time":
         rows += _forecast_rows(replicate, estimates, baselines)
     return [row for row in rows if not math.isnan(row[2])]
@@ -105,7 +114,7 @@ def _beside_truth(
 
 def _last_crossing(truth: Series, burn_in: int) -> Series:
     """For each step, the latest scored step on which the truth arrived on the other side of 1."""
-    off_1 = np.flatnonzero(truth != 1)
+    off_1 = np.flatnonzero((truth < 1) | (truth > 1))
     above = truth[off_1] > 1
     crossings = off_1[1:][above[1:] != above[:-1]]
     crossings = crossings[crossings >= burn_in]

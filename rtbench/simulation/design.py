@@ -9,20 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbench.core.generators import Part, Reporting, RtCurve, Transmission
-from rtbench.simulation.layout import Extinction, Layout, Scoring, Told
+from rtbench.simulation.layout import Extinction, Layout, Scoring, Timeline, Told
+
+BLOCK = "block "
+"""The scores of each block of time are stored as those of a period whose name begins so."""
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """What simulated and recorded scenarios share."""
+
     name: str
     text: str
-    layout: Layout
-    curve: RtCurve
-    transmission: Transmission
-    reporting: tuple[Reporting, ...]
+    layout: Timeline
     told: Told
     scoring: Scoring
-    extinction: Extinction
 
     @property
     def description(self) -> str:
@@ -34,7 +35,7 @@ class Design:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return (self.curve, self.transmission, *self.reporting)
+        return ()
 
     @property
     def origins(self) -> tuple[int, ...]:
@@ -49,14 +50,6 @@ class Design:
     def week(self) -> int:
         """The steps that are scored before an origin, and forecast after it."""
         return math.ceil(7 / self.layout.step_days)
-
-    @cached_property
-    def definition(self) -> str:
-        """All that affects results, as canonical JSON. It holds the content of any table that the file names."""
-        sections = (*self.parts, self.told, self.scoring, self.extinction)
-        frame = self.layout.model_dump(include={"days", "skip_days", "step_days", "truth_day"})
-        settings = [[getattr(section, "name", ""), section.model_dump(mode="json")] for section in sections]
-        return json.dumps([self.name, frame, settings], sort_keys=True)
 
     def unavailable(self) -> str | None:
         """Why it cannot be simulated on this machine, and what to install."""
@@ -77,3 +70,32 @@ class Design:
     def scored_steps(self, track: str, period: str = "all") -> NDArray[np.int64]:
         steps = np.concatenate(self.fits(track))
         return steps[self.in_period(period, steps)]
+
+    def blocks(self, steps: NDArray[np.int64]) -> dict[str, NDArray[np.bool_]]:
+        """Which of these steps lie in each block of time. The blocks share the steps after the burn-in evenly."""
+        if self.scoring.block_days is None:
+            return {}
+        span = self.layout.steps - self.scoring.burn_in
+        count = min(span, max(2, round(span * self.layout.step_days / self.scoring.block_days)))
+        numbers = (steps - self.scoring.burn_in) * count // span
+        return {f"{BLOCK}{number + 1}": numbers == number for number in np.unique(numbers)}
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Design):
+    layout: Layout
+    curve: RtCurve
+    transmission: Transmission
+    reporting: tuple[Reporting, ...]
+    extinction: Extinction
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (self.curve, self.transmission, *self.reporting)
+
+    @cached_property
+    def definition(self) -> str:
+        frame = self.layout.model_dump(include={"days", "skip_days", "step_days", "truth_day"})
+        settings = [[part.name, part.model_dump(mode="json")] for part in self.parts]
+        rules = (self.told.model_dump(mode="json"), self.scoring.defining(), self.extinction.model_dump(mode="json"))
+        return json.dumps([self.name, frame, settings + [["", rule] for rule in rules]], sort_keys=True)

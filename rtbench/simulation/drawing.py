@@ -6,16 +6,16 @@ from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
 from rtbench.core.generators import Outbreak
 from rtbench.core.seeding import stream
-from rtbench.simulation.design import Design
+from rtbench.simulation.design import Simulation
 from rtbench.simulation.layout import Extinction
 from rtbench.simulation.parts.revisions import with_arrivals
-from rtbench.simulation.replicate import Replicate
+from rtbench.simulation.replicate import SimulatedReplicate
 
 MAX_REDRAWS = 1000
 MAX_SLOW_REDRAWS = 10
 
 
-def draw_replicate(scenario: Design, seed: int, number: int, given: Outbreak | None = None) -> Replicate:
+def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak | None = None) -> SimulatedReplicate:
     """An outbreak that is `given` takes the place of transmission."""
     rng = stream(seed, "series", scenario.name, number)
     try:
@@ -29,10 +29,10 @@ def draw_replicate(scenario: Design, seed: int, number: int, given: Outbreak | N
         raise InputError(f"Scenario {scenario.name}: {error}") from None
     except Exception as error:
         raise InputError(f"Scenario {scenario.name}: a part raised {type(error).__name__}: {error}") from error
-    return Replicate(scenario, outbreak, redraws)
+    return SimulatedReplicate(scenario, redraws, outbreak)
 
 
-def _surviving_outbreak(scenario: Design, rng: np.random.Generator) -> tuple[Outbreak, int]:
+def _surviving_outbreak(scenario: Simulation, rng: np.random.Generator) -> tuple[Outbreak, int]:
     if why := scenario.unavailable():
         raise InputError(why)
     days, rule = scenario.layout.days, scenario.extinction

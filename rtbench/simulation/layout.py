@@ -32,6 +32,13 @@ class Scoring(Settings):
     burn_in: int = setting(..., "The first step that is scored.", ge=0)
     origins: tuple[int, ...] = setting((), "The last step of each real-time cut. By default, the series' last.")
     periods: dict[str, tuple[tuple[int, int], ...]] = setting({}, "Named lists of [first, last] steps.")
+    block_days: int | None = setting(None, "Intervals resample blocks of time of about this length.", ge=1)
+    rank_by: Literal["wis", "absolute_deviation"] = setting("wis", "The metric that ranks.")
+    coverage_warning: str = setting("", "What a reader must know before trusting coverage. It is shown beside it.")
+
+    def defining(self) -> dict[str, Any]:
+        """The settings that affect a score. The others say how scores are shown."""
+        return self.model_dump(mode="json", exclude={"rank_by", "coverage_warning"}, exclude_none=True)
 
     @field_validator("origins", mode="before")
     @classmethod
@@ -51,19 +58,14 @@ class Extinction(Settings):
     min_infections: int = setting(1, "0 keeps every outbreak.", ge=0)
 
 
-class Layout(Settings):
+class Timeline(Settings):
+    """What any scenario is about, and how its days are grouped into steps."""
+
     description: str = ""
     tags: tuple[str, ...] = ()
     days: int = setting(..., "The number of days to simulate.", ge=2, le=MAX_DAYS)
     skip_days: int = setting(0, "Days at the start that no estimator sees.", ge=0)
     step_days: int = setting(1, "Days summed into a step.", ge=1, le=31)
-    truth_day: int | None = setting(None, "The day of a step, from 0, that gives its true Rt; else the mean.", ge=0)
-    rt: dict[str, Any] = setting(..., "Add an [rt] table.")
-    transmission: dict[str, Any] = setting(..., "Add a [transmission] table.")
-    reporting: tuple[dict[str, Any], ...] = ()
-    told: dict[str, Any] = setting({}, "")
-    scoring: dict[str, Any] = setting(..., "Add a [scoring] table with burn_in.")
-    extinction: dict[str, Any] = setting({}, "")
 
     @property
     def steps(self) -> int:
@@ -72,6 +74,18 @@ class Layout(Settings):
     def last_day(self, step: int) -> int:
         return self.skip_days + (step + 1) * self.step_days - 1
 
+
+class Layout(Timeline):
+    """The file of a simulated scenario."""
+
+    truth_day: int | None = setting(None, "The day of a step, from 0, that gives its true Rt; else the mean.", ge=0)
+    rt: dict[str, Any] = setting(..., "Add an [rt] table, or a [recorded] one to take the series from a file.")
+    transmission: dict[str, Any] = setting(..., "Add a [transmission] table.")
+    reporting: tuple[dict[str, Any], ...] = ()
+    told: dict[str, Any] = setting({}, "")
+    scoring: dict[str, Any] = setting(..., "Add a [scoring] table with burn_in.")
+    extinction: dict[str, Any] = setting({}, "")
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         if self.steps < 2:
@@ -79,3 +93,23 @@ class Layout(Settings):
         if self.truth_day is not None and self.truth_day >= self.step_days:
             raise ValueError(f"truth_day: allowed are 0 to {self.step_days - 1}, not {self.truth_day}")
         return self
+
+
+class RecordedLayout(Settings):
+    """The file of a recorded scenario, whose table gives its length."""
+
+    description: str = ""
+    tags: tuple[str, ...] = ()
+    step_days: int | None = setting(None, "Days in a step, where the table's times do not show it.", ge=1, le=31)
+    recorded: dict[str, Any]
+    told: dict[str, Any] = setting({}, "")
+    scoring: dict[str, Any] = setting({}, "")
+
+
+class Recorded(Settings):
+    """The keys of `[recorded]`, other than the options for reading."""
+
+    file: str = setting(..., "Give the table's path, relative to this file.", min_length=1)
+    truth: str = setting(..., "Name the column that holds the true Rt.")
+    generation_interval: Distribution = setting(..., 'Give one such as "gamma:mean=4.8,sd=2.3".')
+    delay: Distribution | None = None

@@ -1,5 +1,6 @@
-"""One simulated series: the truth, and what an estimator may see of it."""
+"""One series: the truth, and what an estimator may see of it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -11,15 +12,39 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.generators import Outbreak
 from rtbench.core.observations import Observations
 from rtbench.core.vintages import Integers, Vintages
-from rtbench.simulation.design import Design
+from rtbench.simulation.design import Design, Simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Replicate:
+class Replicate(ABC):
     scenario: Design
-    outbreak: Outbreak
     redraws: int
     """How many extinct outbreaks were drawn before this one."""
+
+    @property
+    @abstractmethod
+    def true_rt(self) -> Series:
+        """NaN on a step whose truth is not known."""
+
+    @property
+    @abstractmethod
+    def final_cases(self) -> Series:
+        """The local cases of each step, once all have arrived. Forecasts are scored against these."""
+
+    @property
+    @abstractmethod
+    def observations(self) -> Observations:
+        """The whole series."""
+
+    @abstractmethod
+    def observations_at(self, origin: int) -> Observations:
+        """The series as it stood at the end of step `origin`, with a week to forecast."""
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedReplicate(Replicate):
+    scenario: Simulation
+    outbreak: Outbreak
 
     def _by_step(self, daily: Series) -> Series:
         layout = self.scenario.layout
@@ -38,7 +63,6 @@ class Replicate:
 
     @cached_property
     def final_cases(self) -> Series:
-        """The local cases of each step, once all have arrived. Forecasts are scored against these."""
         return self.summed(self.outbreak.cases)
 
     @property
@@ -47,7 +71,6 @@ class Replicate:
         return self._seen(self.scenario.layout.steps - 1, horizon=0)
 
     def observations_at(self, origin: int) -> Observations:
-        """The series as it stood at the end of step `origin`, with a week to forecast."""
         return self._seen(origin, horizon=self.scenario.week)
 
     @cached_property
@@ -96,8 +119,8 @@ class Replicate:
             counts["cases"],
             told.generation_interval or outbreak.generation_interval,
             step_days=layout.step_days,
-            delay=_as_told(told.delay, outbreak.delay),
-            truncation=_as_told(told.truncation, outbreak.truncation),
+            delay=as_told(told.delay, outbreak.delay),
+            truncation=as_told(told.truncation, outbreak.truncation),
             tests=counts.get("tests"),
             imported=counts.get("imported"),
             report_steps=counts.get("report_steps"),
@@ -118,5 +141,5 @@ def _pooled(counts: dict[str, Series], report_days: Integers) -> dict[str, Serie
     return {**pooled, "report_steps": report_steps}
 
 
-def _as_told(told: Distribution | Literal[False] | None, true: Distribution | None) -> Distribution | None:
+def as_told(told: Distribution | Literal[False] | None, true: Distribution | None) -> Distribution | None:
     return None if told is False else told or true

@@ -1,7 +1,11 @@
 """Scenarios, and reading them from their files."""
 
+import json
+import math
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,26 +15,80 @@ from rtbench.core.generators import Part
 from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
-from rtbench.simulation.design import Design
+from rtbench.simulation.design import BLOCK, Design, Simulation
 from rtbench.simulation.drawing import draw_replicate
-from rtbench.simulation.layout import Extinction, Layout, Scoring, Told
-from rtbench.simulation.replicate import Replicate
+from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, Timeline, Told
+from rtbench.simulation.recording import READER, RecordedReplicate, Recording, read_recording
+from rtbench.simulation.replicate import Replicate, SimulatedReplicate
 
 TRACKS: tuple[str, ...] = ("retrospective", "real-time")
+_BURN_IN_DAYS = 14  # Of a recorded scenario that states none.
 Kind = TypeVar("Kind", bound=Part)
 
 
-class Scenario(Design):
-    """A design, and the series that are drawn from it."""
+class Scenario(Design, ABC):
+    """A design, and its series."""
+
+    @property
+    @abstractmethod
+    def definition(self) -> str:
+        """All that affects results, as canonical JSON. It covers the content of any table that the file names."""
+
+    @property
+    @abstractmethod
+    def features(self) -> frozenset[str]:
+        """Which of the things that an estimator can need it is given."""
+
+    @abstractmethod
+    def replicate(self, seed: int, number: int) -> Replicate:
+        """One series. It depends on the seed, the scenario and the number alone."""
+
+    @property
+    def code(self) -> tuple[str | type[Part], ...]:
+        """The modules, by name, and the classes of parts that make its series."""
+        return (__name__, *map(type, self.parts))
+
+    def replicates(self, wanted: int) -> int:
+        """How many series it gives to a run that wants so many."""
+        return wanted
+
+
+class SimulatedScenario(Simulation, Scenario):
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """From a probe that is no part of any run."""
+        return draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days)).observations.features
+
+    def replicate(self, seed: int, number: int) -> SimulatedReplicate:
+        return draw_replicate(self, seed, number)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedScenario(Scenario):
+    """Its series and their truth come from a table, so the seed has no part in them."""
+
+    recording: Recording
+
+    @cached_property
+    def definition(self) -> str:
+        rules = (self.recording.defining(), self.told.model_dump(mode="json"), self.scoring.defining())
+        return json.dumps([self.name, *rules], sort_keys=True)
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """What estimators are given, from a probe that is no part of any run."""
-        return draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days)).observations.features
+        return self.replicate(0, 0).observations.features
 
-    def replicate(self, seed: int, number: int) -> Replicate:
-        """One simulated series. It depends on the seed, the scenario and the number alone."""
-        return draw_replicate(self, seed, number)
+    def replicate(self, seed: int, number: int) -> RecordedReplicate:
+        if number >= (count := len(self.recording.series)):
+            raise InputError(f"Scenario {self.name}: its table has replicates 0 to {count - 1}, not {number}.")
+        return RecordedReplicate(self, 0, self.recording, self.recording.series[number])
+
+    @property
+    def code(self) -> tuple[str, ...]:
+        return (__name__, *READER)
+
+    def replicates(self, wanted: int) -> int:
+        return min(wanted, len(self.recording.series))
 
 
 def scenario_names() -> list[str]:
@@ -60,6 +118,8 @@ def scenario_from_table(
     context = {"read_distribution": lambda spec: read_distribution(spec, relative_to=folder)}
     keys = dict(table)
     files.check_format(keys)
+    if "recorded" in keys:
+        return _recorded_scenario(name, keys, folder, text, context)
     if isinstance(keys.get("reporting"), dict):
         raise InputError("reporting: write [[reporting]], with double brackets, before each stage.")
     layout = Layout._checked(keys)
@@ -76,7 +136,7 @@ def scenario_from_table(
 
     scoring = Scoring._checked(layout.scoring, "scoring.")
     _check_steps(scoring, layout.steps)
-    return Scenario(
+    return SimulatedScenario(
         name=name,
         text=text,
         layout=layout,
@@ -87,6 +147,28 @@ def scenario_from_table(
         scoring=scoring,
         extinction=Extinction._checked(layout.extinction, "extinction."),
     )
+
+
+def _recorded_scenario(
+    name: str, keys: dict[str, Any], folder: Path, text: str, context: Mapping[str, Any]
+) -> RecordedScenario:
+    for key in sorted(keys.keys() & Layout.model_fields.keys() - RecordedLayout.model_fields.keys()):
+        raise InputError(f"{key} is for simulated scenarios, and [recorded] takes the series from a table. Remove one.")
+    layout = RecordedLayout._checked(keys)
+    recording, notes = read_recording(layout.recorded, layout.step_days, folder, context)
+    steps, step_days = recording.steps, recording.step_days
+    burn_in = math.ceil(_BURN_IN_DAYS / step_days)
+    scoring = Scoring._checked({"burn_in": burn_in, **recording.with_steps_for_dates(layout.scoring)}, "scoring.")
+    _check_steps(scoring, steps)
+    timeline = Timeline(description=layout.description, tags=layout.tags, days=steps * step_days, step_days=step_days)
+    scenario = RecordedScenario(name, text, timeline, Told._checked(layout.told, "told.", context), scoring, recording)
+    notes += recording.check_truth({track: scenario.scored_steps(track) for track in TRACKS})
+    # An origin that cannot be read is better found now than in the middle of a run.
+    for origin in scenario.origins:
+        scenario.replicate(0, 0).observations_at(origin)
+    for note in notes:
+        warnings.warn(f"Scenario {name}: {note}", stacklevel=4)
+    return scenario
 
 
 def _warn_of_days_never_reached(where: str, part: Part, last_day: int) -> None:
@@ -110,6 +192,8 @@ def _check_steps(scoring: Scoring, steps: int) -> None:
     for name, spans in scoring.periods.items():
         if name == "all":
             raise InputError("scoring.periods.all: this period is always there. Choose another name.")
+        if name.startswith(BLOCK):
+            raise InputError(f"scoring.periods.{name}: such names are kept for block_days. Choose another name.")
         for first, last in spans:
             if not scoring.burn_in <= first <= last < steps:
                 raise InputError(f"scoring.periods.{name}: {allowed}, first before last, not [{first}, {last}].")

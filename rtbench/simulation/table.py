@@ -1,11 +1,11 @@
-"""Simulated series as a table."""
+"""A scenario's series as a table."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtbench.core.errors import InputError
-from rtbench.simulation.replicate import Replicate
+from rtbench.simulation.replicate import Replicate, SimulatedReplicate
 from rtbench.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def simulation_table(scenario: Scenario, seed: int, replicates: int, vintages: b
     if replicates < 1:
         raise InputError(f"replicates must be at least 1, not {replicates}.")
     frames = []
-    for number in range(replicates):
+    for number in range(scenario.replicates(replicates)):
         columns = (_vintages if vintages else _series)(scenario.replicate(seed, number))
         frames.append(pl.DataFrame({"replicate": np.full(len(columns["cases"]), number), **columns}))
     table = pl.concat(frames).fill_nan(None)
@@ -34,8 +34,7 @@ def simulation_table(scenario: Scenario, seed: int, replicates: int, vintages: b
 
 
 def _series(replicate: Replicate) -> dict[str, Any]:
-    data, outbreak = replicate.observations, replicate.outbreak
-    hidden = {"infections": outbreak.infections, **outbreak.columns}
+    data = replicate.observations
     columns = {
         "time": np.arange(len(data)),
         "cases": data.cases,
@@ -43,12 +42,16 @@ def _series(replicate: Replicate) -> dict[str, Any]:
         "tests": data.tests,
         "imported": data.imported,
         "report_steps": data.report_steps,
-        **{name: replicate.summed(values) for name, values in hidden.items()},
     }
+    if isinstance(replicate, SimulatedReplicate):
+        hidden = {"infections": replicate.outbreak.infections, **replicate.outbreak.columns}
+        columns |= {name: replicate.summed(values) for name, values in hidden.items()}
     return {name: values for name, values in columns.items() if values is not None}
 
 
 def _vintages(replicate: Replicate) -> dict[str, Any]:
+    if not isinstance(replicate, SimulatedReplicate):
+        raise InputError(f"{replicate.scenario.name} is recorded, so any vintages that it has are in its own table.")
     layout, rows, series = replicate.scenario.layout, replicate.vintages, _series(replicate)
     known = rows.as_of <= layout.last_day(layout.steps - 1)
     step = (rows.time[known] - layout.skip_days) // layout.step_days

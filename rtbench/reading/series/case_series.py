@@ -70,6 +70,23 @@ class CaseSeries:
         holidays = tuple(day - shift for day in self.holidays if day >= shift)
         return replace(self, start=start, holidays=holidays, **kept)
 
+    def padded(self, before: int, after: int) -> "CaseSeries":
+        """With so many missing steps at each end."""
+        grown: dict[str, Any] = {
+            name: np.pad(
+                values,
+                [(before, after), (0, 0)][: values.ndim],
+                constant_values={"report_steps": 1, "doubtful": 0}.get(name, np.nan),
+            )
+            for name in _BY_STEP
+            if (values := getattr(self, name)) is not None
+        }
+        shift = int(before) * self.stride
+        start = self.start - dt.timedelta(shift) if isinstance(self.start, dt.date) else self.start - shift
+        holidays = tuple(day + shift for day in self.holidays)
+        age = max(0, self.age - int(after) * self.step_days)
+        return replace(self, start=start, holidays=holidays, age=age, **grown)
+
     @property
     def lacks(self) -> str | None:
         """Why there is nothing to estimate from, if that is so."""

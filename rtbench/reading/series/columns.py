@@ -55,10 +55,12 @@ def content(values: pl.Series) -> str:
     return max(("date", "number", "text"), key=kinds.count) if kinds else "empty"
 
 
-def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple[Table, Roles]:
-    """The roles, and the table with any date that is spread over columns put into one."""
+def assign_roles(
+    table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None
+) -> tuple[Table, Roles]:
+    """The roles, and the table with any date that is spread over columns put into one. `reserved` gets no role."""
     roles = Roles(wide=options.wide)
-    free = {name: content(values) for name, values in table.columns.items()}
+    free = {name: content(values) for name, values in table.columns.items() if name != reserved}
 
     free |= {table.sheets: "text"} if table.sheets else {}
 

@@ -1,6 +1,7 @@
-"""From a table in any shape to each location's history. `parse` gives the order of the rules on a table's form."""
+"""From a table in any shape to each location's history. The two steps of `parse` give the order of the rules."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,15 +20,35 @@ from rtbench.reading.tables.numbers import read_numbers
 from rtbench.reading.tables.table import Flags, Integers, Table, name_rows
 
 
+class Rows(NamedTuple):
+    """A table whose form is settled, and whose counts are not yet read."""
+
+    table: Table
+    roles: Roles
+    times: Times
+    as_of: Integers | None
+    groups: dict[str | None, Integers]
+    """The rows of each location that was asked for."""
+    several: bool
+
+
 def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]:
-    notes = sparing.notes
+    return histories_of(settle_rows(table, options, sparing.notes), options, sparing)
+
+
+def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None) -> Rows:
+    """`reserved` names a column that the caller will read, and that is to have no other role."""
     table = shapes.lengthened(strata.selected(table, options), options, notes)
-    table, roles = assign_roles(table, options, notes)
+    table, roles = assign_roles(table, options, notes, reserved)
     table, times = _dated_rows(table, roles, options, notes)
     as_of = vintage_rows.read_as_of(table, roles.as_of, times, options, notes) if roles.as_of else None
     groups = locations.groups(table, roles, notes)
-    several = len(groups) > 1
-    groups = locations.chosen(table, roles, groups, as_names(options.location))
+    chosen = locations.chosen(table, roles, groups, as_names(options.location))
+    return Rows(table, roles, times, as_of, chosen, several=len(groups) > 1)
+
+
+def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> list[History]:
+    (table, roles, times, as_of, groups, several), notes = settled, sparing.notes
     asked = np.zeros(len(table), bool)
     asked[np.concatenate(list(groups.values())[: 1 if roles.wide else None])] = True
     strata.check_repeats(table.keep(asked), roles, options, notes)
