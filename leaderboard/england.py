@@ -111,7 +111,7 @@ def scenario(signal: str, split: str) -> str:
     description = f"{what}, in England, against the Rt of its prevalence survey from {first} to {last}. {CREDIT}"
     return f"""\
 description = {json.dumps(description)}
-tags = ["survey"]
+tags = ["survey", "delay"]
 
 [recorded]
 file = "{TABLE}"
@@ -148,7 +148,9 @@ def write(rows: pl.DataFrame, out: Path, split: str = "development") -> Path:
         out.mkdir(parents=True, exist_ok=True)
         for other in SPLITS.keys() - {split}:
             if (out / f"england-{other}.toml").exists():
-                raise InputError(f"{out} holds the {other} split, whose files have the same names. Give another folder.")
+                raise InputError(
+                    f"{out} holds the {other} split, whose files have the same names. Give another folder."
+                )
         for name, text in files.items():
             (out / name).write_bytes(text.encode())
     except OSError as error:
@@ -156,12 +158,12 @@ def write(rows: pl.DataFrame, out: Path, split: str = "development") -> Path:
     return out / f"england-{split}.toml"
 
 
-def rebuild(clones: dict[str, Path], out: Path, split: str = "development") -> Path:
+def rebuild(clones: dict[str, Path], out: Path, split: str = "development", since: dt.date = dt.date.min) -> Path:
     files = {}
     for name, (commit, path) in SOURCES.items():
         with open_clone(clones[name], commit) as clone:
             files[name] = clone.read(path, clone.files(path)[path])
-    return write(table(files), out, split)
+    return write(table(files).filter(pl.col("date") >= since), out, split)
 
 
 if __name__ == "__main__":
@@ -169,8 +171,9 @@ if __name__ == "__main__":
     for name in (*SOURCES, "out"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--split", choices=SPLITS, default="development", help="Score test only once all is fixed.")
+    parser.add_argument("--since", type=dt.date.fromisoformat, default=dt.date.min, help="Leave out earlier counts.")
     given = vars(parser.parse_args())
     try:
-        print(f"Wrote {rebuild({name: given[name] for name in SOURCES}, given['out'], given['split'])}.")
+        print(f"Wrote {rebuild({name: given.pop(name) for name in SOURCES}, **given)}.")
     except InputError as error:
         parser.exit(2, f"{error}\n")

@@ -48,6 +48,8 @@ def _metric(
     metric = board.run.metrics[name]
     better = {"lower": "Lower is better.", "higher": "Higher is better.", "neither": ""}
     explanation = f"{metric.description} {better.get(metric.better, f'Best {metric.better}.')}".strip()
+    if "coverage" in name:
+        explanation = f"{explanation} {board.coverage_warning(standing.scenarios)}".strip()
     return Column(heading, explanation, lambda row: board.mean(standing, row["estimator"], name, period), show)
 
 
@@ -55,14 +57,16 @@ def _with_values(columns: Iterable[Column], standing: Standing) -> list[Column]:
     return [column for column in columns if any(column.value(row) is not None for row in standing.rows)]
 
 
-def _over_scenarios() -> list[Column]:
+def _over_scenarios(standing: Standing, name: str) -> list[Column]:
     median = (
-        "The median over scenarios of its WIS over the baseline’s. A few scenarios can move the mean, but not this."
+        f"The median over scenarios of its {name} over the baseline’s. A few scenarios can move the mean, but not this."
     )
-    ratio = "The median over scenarios of its WIS over the leader’s. For the leader, over the runner-up’s."
-    won = "The share of scenarios on which its WIS was lower than the leader’s. For the leader, than the runner-up’s."
+    ratio = f"The median over scenarios of its {name} over the leader’s. For the leader, over the runner-up’s."
+    won = (
+        f"The share of scenarios on which its {name} was lower than the leader’s. For the leader, than the runner-up’s."
+    )
     return [
-        Column("Median rel. WIS", median, itemgetter("median_relative_wis"), formats.number),
+        Column(f"Median rel. {name}", median, itemgetter(f"median_{standing.score}"), formats.number),
         Column("Median ratio", ratio, itemgetter("median_ratio"), formats.number),
         Column("Won", won, itemgetter("won"), formats.percent),
     ]
@@ -74,7 +78,9 @@ def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     failed = "Tasks that failed or timed out. A task is one replicate of one scenario, on one track."
     seconds = "Mean CPU time of a task on one thread, without compilation. A real-time task is one fit per cut."
     return [
-        *_with_values([*(_over_scenarios() if standing.scenarios[1:] else ()), *metrics], standing),
+        *_with_values(
+            [*(_over_scenarios(standing, board.measure.short) if standing.scenarios[1:] else ()), *metrics], standing
+        ),
         Column("Failed tasks", failed, itemgetter("failed"), lambda count: f"{count:,}"),
         Column("CPU time", seconds, itemgetter("seconds"), formats.duration),
     ]
@@ -83,8 +89,9 @@ def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
 def further_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """On one scenario, every other metric, a plugin's among them, and WIS in each period."""
     columns = [_metric(board, standing, name, name) for name in board.run.metrics if name not in _HEADLINE]
-    periods = board.run.scenarios[standing.scenarios[0]].periods if "wis" in board.run.metrics else {}
-    columns[1:1] = [_metric(board, standing, "wis", f"wis, {period}", period=period) for period in periods]
+    ranks = board.measure.metric
+    periods = board.run.scenarios[standing.scenarios[0]].periods if ranks in board.run.metrics else {}
+    columns[1:1] = [_metric(board, standing, ranks, f"{ranks}, {period}", period=period) for period in periods]
     return _with_values(columns, standing)
 
 

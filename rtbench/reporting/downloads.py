@@ -9,6 +9,7 @@ import polars as pl
 import polars.selectors as cs
 
 from rtbench.reporting.standings import BacktestBoard, Leaderboard
+from rtbench.scoring.scores import STEPS
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,9 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         ),
         Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _as_csv(means)),
         Download(
-            "wis.parquet",
-            "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
-            _parquet(board.ranked_scores.filter(metric="wis")),
+            f"{board.measure.metric}.parquet",
+            f"Each replicate’s {board.measure.name}, which is enough to rebuild every rank and its interval.",
+            _parquet(board.ranked_scores.filter(pl.col("metric").is_in([board.measure.metric, STEPS]))),
         ),
         Download("tasks.parquet", "Each task’s status, reason for failing and CPU time.", _parquet(board.tasks)),
         Download(

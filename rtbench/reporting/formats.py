@@ -72,6 +72,11 @@ def interval_caveat(scenarios: int, replicates: int) -> str:
     return "With one replicate there are no intervals, and the order may be chance."
 
 
+def blocks_caveat(blocks: int) -> str:
+    """The same where every scenario is cut into blocks of time."""
+    return f"The intervals resample {blocks} blocks of time, and say nothing of other epidemics."
+
+
 def backtest_caveat(locations: int, blocks: int) -> str:
     """The same for a backtest, which has one block of time only if it has one origin."""
     if blocks == 1:

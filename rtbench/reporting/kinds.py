@@ -9,6 +9,7 @@ from rtbench.scoring.ranking import INDEPENDENT, PAPER, headline
 # In the order shown: first what a reader can tell from their own data.
 _KNOWN = {
     INDEPENDENT: ("Independent outbreaks", "Outbreaks that others designed, which we keep apart from tuning."),
+    "survey": ("Against a survey", "Real counts, against an Rt worked out from a survey of prevalence."),
     "": ("All scenarios", "Each scenario has equal weight."),
     "clean": ("Clean daily counts", "Poisson counts, reported at once and in full."),
     "delay": ("Delayed reports", "Cases are reported some days after infection."),

@@ -112,7 +112,8 @@ def site_files(results: Results) -> Iterator[tuple[str, bytes]]:
 
     yield from assets()
     figures = json.dumps(head_to_head(board), separators=(",", ":"))
-    yield "assets/pairs.js", f"const WIDEST_INTERVAL = {formats.WIDEST_INTERVAL};\nconst PAIRS = {figures};\n".encode()
+    constants = f'const WIDEST_INTERVAL = {formats.WIDEST_INTERVAL}, MEASURE = "{board.measure.short}";'
+    yield "assets/pairs.js", f"{constants}\nconst PAIRS = {figures};\n".encode()
     tables = downloads(board, results.manifest)
     yield from ((f"data/{table.name}", table.content) for table in tables)
 

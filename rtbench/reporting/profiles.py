@@ -60,7 +60,7 @@ def extremes(board: Leaderboard, label: str, track: str) -> tuple[list[tuple[Sta
     """The scenarios on which a method came nearest to the best, and those on which it fell furthest behind."""
     standings = filter(None, (board.standing(track, name) for name in board.run.scenarios))
     results = [(standing, row) for standing in standings if (row := standing.row(label))]
-    results.sort(key=lambda result: (result[0].behind_best(result[1]), result[1]["relative_wis"]))
+    results.sort(key=lambda result: (result[0].behind_best(result[1]), result[1][result[0].score]))
     strongest = results[: min(_EXTREMES, (len(results) + 1) // 2)]
     return strongest, results[len(strongest) :][::-1][:_EXTREMES]
 
@@ -126,7 +126,9 @@ def rubric(board: Leaderboard, label: str) -> list[tuple[str, str, str]]:
         ("Expected cases", f"{declared('expected_cases', method.provides)}.", ""),
         (
             "Uncertainty",
-            "Gives intervals." if "intervals" in method.provides else "Declares no intervals.",
+            f"Gives intervals. {board.coverage_warning(board.run.scenarios)}".strip()
+            if "intervals" in method.provides
+            else "Declares no intervals.",
             by_track("Coverage of the 95% interval", coverage) if any(row["mciw"] for row in rows.values()) else "",
         ),
         (

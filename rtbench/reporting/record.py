@@ -76,6 +76,9 @@ class ScenarioRecord(BaseModel):
     origins: list[int]
     periods: dict[str, list[tuple[int, int]]]
     redraws: list[int]
+    recorded: bool = False
+    rank_by: str = "wis"
+    coverage_warning: str = ""
 
     @property
     def unit(self) -> str:

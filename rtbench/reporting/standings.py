@@ -12,11 +12,13 @@ from rtbench.reading.notes import plural, some
 from rtbench.reporting import formats
 from rtbench.reporting.axes import Axis, interval_axis
 from rtbench.reporting.kinds import kinds_of
+from rtbench.reporting.measures import MEASURES, WIS
 from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
-from rtbench.scoring import RANKED_BY, Comparison, compare, rank
+from rtbench.scoring import Comparison, compare, rank
 from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import time_blocks
+from rtbench.scoring.ranking import needed_to_rank, ranking_metric
 from rtbench.storing.results import BacktestResults, Results
 
 Row = dict[str, Any]
@@ -58,6 +60,10 @@ class Standing:
 
 class Board:
     """The entries that are ranked, whatever they are ranked on."""
+
+    measure = WIS
+    recorded: Sequence[str] = ()
+    """The scenarios whose series and truth come from a table."""
 
     def __init__(self, entries: Mapping[str, EstimatorRecord], baseline: str) -> None:
         self.entries, self.baseline = entries, baseline
@@ -105,9 +111,11 @@ class Leaderboard(Board):
     def __init__(self, results: Results) -> None:
         self.run, self.tasks, self._results = read_record(results), results.tasks, results
         super().__init__(self.run.estimators, self.run.baseline)
-        self.ranked_scores = results.scores.filter(pl.col("period") == "all", pl.col("metric").is_in(RANKED_BY))
+        self.measure = MEASURES[metric := ranking_metric(results.manifest["scenarios"].values())]
+        self.recorded = [name for name, scenario in self.run.scenarios.items() if scenario.recorded]
+        self.ranked_scores = results.scores.filter(needed_to_rank(metric))
         self.comparisons: dict[str, Comparison] = {
-            track: compare(self.ranked_scores, track) for track in self.run.tracks
+            track: compare(self.ranked_scores, track, metric=metric) for track in self.run.tracks
         }
         scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
         self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored}, self.run.tuned_on)
@@ -143,11 +151,28 @@ class Leaderboard(Board):
         ran = tuple(name for name in scenarios if (track, name) in self._scores)
         if ran and (track, ran) not in self._standings:
             scores, tasks = (pl.concat(parts[track, name] for name in ran) for parts in (self._scores, self._tasks))
-            table = rank(scores, tasks, track, baseline=self.run.baseline)
+            table = rank(scores, tasks, track, baseline=self.run.baseline, metric=self.measure.metric)
             rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
-            caveat = formats.interval_caveat(len(ran), self.run.replicates)
-            self._standings[track, ran] = Standing(track, ran, rows, unranked, caveat=caveat) if rows else None
+            score, caveat = f"relative_{self.measure.metric}", self._caveat(track, ran)
+            self._standings[track, ran] = Standing(track, ran, rows, unranked, score, caveat) if rows else None
         return self._standings.get((track, ran))
+
+    def interval_caveat(self, track: str, scenarios: Collection[str]) -> str:
+        part = self.comparisons[track].on(scenarios)
+        if part.blocks and len(part.without_block) == len(part.scenarios):
+            return formats.blocks_caveat(len(part.blocks))
+        return formats.interval_caveat(len(scenarios), int(part.replicates.max(initial=1)))
+
+    def coverage_warning(self, scenarios: Iterable[str]) -> str:
+        """What these scenarios ask to have said wherever their coverage is shown."""
+        warnings = dict.fromkeys(filter(None, (self.run.scenarios[name].coverage_warning for name in scenarios)))
+        return " ".join(["Read coverage with care.", *warnings]) if warnings else ""
+
+    def _caveat(self, track: str, scenarios: Collection[str]) -> str:
+        sentences = [self.interval_caveat(track, scenarios), self.coverage_warning(scenarios)]
+        if overruled := [name for name in scenarios if self.run.scenarios[name].rank_by != self.measure.metric]:
+            sentences.append(f"WIS ranks here. For the ranking that they ask for, run these apart: {some(overruled)}.")
+        return " ".join(filter(None, sentences))
 
     def overall(self, track: str) -> Standing | None:
         return self.standing(track, *self.headline.scenarios)

@@ -16,7 +16,7 @@ from rtbench.scoring.ranking import INDEPENDENT, PAPER
 from rtbench.storing.results import BacktestResults, Results
 
 _RUN_LEGEND = (
-    "rel. WIS: the weighted interval score over the baseline's, as a geometric mean over scenarios with its 95% "
+    "rel. {short}: the {name} over the baseline's, as a geometric mean over scenarios with its 95% "
     "interval, and as a median. Lower is better, and methods that cannot be told apart share a rank. won: scenarios on "
     "which it beat the leader, or the leader the runner-up. cover, width: of the 95% band. gaps: steps with its latest "
     "estimate carried forward / with the baseline's in its place. time: CPU time a task."
@@ -49,7 +49,8 @@ def _run_blocks(board: Leaderboard) -> Iterator[list[str]]:
         yield from _track_blocks(board, track)
     yield list(_whose_lines(board))
     borrowed = f" *: run here. The others' scores are borrowed from {board.borrowed_from}."
-    yield wrapped(_RUN_LEGEND + (borrowed if board.borrowed_from else ""))
+    legend = _RUN_LEGEND.format(short=board.measure.short, name=board.measure.name.removesuffix(" (WIS)"))
+    yield wrapped(legend + (borrowed if board.borrowed_from else ""))
 
 
 def _whose_lines(board: Board) -> Iterator[str]:
@@ -74,10 +75,9 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
     def table(heading: str, scenarios: Sequence[str], kept: Collection[str] | None) -> list[str]:
         if (standing := board.standing(track, *scenarios)) is None:
             return wrapped(heading)
-        lines = ranking_lines(
-            standing, lambda row: "*" * (row["estimator"] in new), "rel. WIS", _run_columns(standing), kept
-        )
-        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing.rows)} {_warnings(board, standing)}")]
+        skill, columns = f"rel. {board.measure.short}", _run_columns(board, standing)
+        lines = ranking_lines(standing, lambda row: "*" * (row["estimator"] in new), skill, columns, kept)
+        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing)} {_warnings(board, standing)}")]
 
     if not main:
         yield [f"{name}: no scenario was scored."]
@@ -118,20 +118,24 @@ def _partial_entries(comparison: Comparison, main: tuple[str, ...]) -> dict[tupl
     return groups
 
 
-def _lead(rows: list[Row]) -> str:
+def _lead(standing: Standing) -> str:
+    rows = standing.rows
     if len(rows) < 2 or (count := (first := rows[0])["scenarios"]) < 2:
         return ""
-    mean = first["relative_wis"] / rows[1]["relative_wis"]
+    mean = first[standing.score] / rows[1][standing.score]
     return (
         f"{first['estimator']} beat {first['rival']} on {round(first['won'] * count)} of {count} scenarios: mean ratio "
         f"{figure(mean, 2)}, median {figure(first['median_ratio'], 2)}."
     )
 
 
-def _run_columns(standing: Standing) -> dict[str, Cell]:
-    columns: dict[str, Cell] = {"WIS": lambda row: figure(row["wis"], 3)}
+def _run_columns(board: Leaderboard, standing: Standing) -> dict[str, Cell]:
+    columns: dict[str, Cell] = {board.measure.short: lambda row: figure(row[board.measure.metric], 3)}
     if len(standing.scenarios) > 1:
-        columns = {"median": lambda row: figure(row["median_relative_wis"], 3), "won": lambda row: percent(row["won"])}
+        columns = {
+            "median": lambda row: figure(row[f"median_{standing.score}"], 3),
+            "won": lambda row: percent(row["won"]),
+        }
     return columns | {
         "cover": lambda row: percent(row["coverage_95"]),
         "width": lambda row: figure(row["mciw"], 2),
@@ -206,8 +210,9 @@ def _key_to_marks(board: BacktestBoard) -> Iterator[str]:
 
 def standing_text(results: Results, label: str) -> str:
     """Where an entry wins and loses, by scenario and by kind of data, against the best of the others."""
-    lines = wrapped(f"Where {label} wins and loses: its WIS over that of the best other entry, so below 1 is a win.")
     board = Leaderboard(results)
+    ratio = f"its {board.measure.short} over that of the best other entry"
+    lines = wrapped(f"Where {label} wins and loses: {ratio}, so below 1 is a win.")
     for track, comparison in board.comparisons.items():
         answered = comparison.answered(label)
         by_scenario = _over_the_best_other(comparison, label, {name: [name] for name in answered})

@@ -40,9 +40,9 @@ def tradeoff(standing: Standing) -> Tradeoff:
     rows = standing.rows
     seconds = [max(row["seconds"] or 0, _SHORTEST_TIME) for row in rows]
     time = log_axis(seconds, 8, margin=0.12)
-    skill = log_axis((row["relative_wis"] for row in rows), 8, margin=0.07)
+    skill = log_axis((row[standing.score] for row in rows), 8, margin=0.07)
     xs = np.array([time.at(value) for value in seconds]) * WIDTH / 100
-    ys = (100 - np.array([skill.at(row["relative_wis"]) for row in rows])) * HEIGHT / 100
+    ys = (100 - np.array([skill.at(row[standing.score]) for row in rows])) * HEIGHT / 100
     taken = [(x - 5, x + 5, y - 5, y + 5) for x, y in zip(xs, ys, strict=True)]
     points = []
     for place, (row, x, y) in enumerate(zip(rows, xs, ys, strict=True)):

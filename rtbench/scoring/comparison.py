@@ -3,11 +3,15 @@
 A scenario's mean score already holds its replicates' noise, so resampling replicates within resampled scenarios would
 count that noise twice. The two are resampled apart, and an interval is the wider of the two that they give. Each is
 the bootstrap's standard error times Student's t, since the percentiles of a few things' resamples lie too close.
+
+A scenario may be cut into blocks of time, as one long series needs. A jackknife then leaves out each block in turn,
+from all the scenarios at once, since they may be views of one epidemic. Where all have blocks, the scenarios are not
+resampled.
 """
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
@@ -17,6 +21,8 @@ from numpy.typing import NDArray
 from rtbench.core.arrays import Series
 from rtbench.core.seeding import stream
 from rtbench.scoring.pairs import Pairs, student_t, variance_of_differences
+from rtbench.scoring.scores import STEPS
+from rtbench.simulation.design import BLOCK
 
 if TYPE_CHECKING:
     import polars as pl
@@ -38,6 +44,12 @@ class Comparison:
     """Of each scenario."""
     resample_scenarios: bool = True
     """Whether the scenarios stand for others like them. If not, intervals are of these scenarios alone."""
+    without_block: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
+    """By scenario and block of time: each estimator's log score with that block left out."""
+
+    @property
+    def blocks(self) -> list[str]:
+        return sorted({block for scores in self.without_block.values() for block in scores})
 
     def answered(self, estimator: str) -> tuple[str, ...]:
         """The scenarios on which it has a score for every replicate."""
@@ -61,12 +73,23 @@ class Comparison:
             self.log_scores[:, rows][:, :, columns],
             self.replicates[rows],
             self.resample_scenarios,
+            {
+                name: {block: scores[columns] for block, scores in blocks.items()}
+                for name, blocks in self.without_block.items()
+                if name in scenarios
+            },
         )
 
     def mean_log_scores(self) -> Series:
-        """Over the scenarios. Shape (1 + 2 resamples, estimators): the data, then with the replicates resampled, then
-        with the scenarios resampled."""
-        return np.concatenate([self.log_scores.mean(axis=1), _weights(len(self.scenarios)) @ self.log_scores[0]])
+        """Over the scenarios. Shape (1 + 2 resamples + blocks, estimators): the data, then with the replicates
+        resampled, then with the scenarios resampled, then without each block of time."""
+        whole = dict(zip(self.scenarios, self.log_scores[0], strict=True))
+        without_each = [
+            np.mean([self.without_block.get(name, {}).get(block, whole[name]) for name in whole], axis=0)[None]
+            for block in self.blocks
+        ]
+        over_scenarios = _weights(len(self.scenarios)) @ self.log_scores[0]
+        return np.concatenate([self.log_scores.mean(axis=1), over_scenarios, *without_each])
 
     def interval(self, resampled: Series) -> tuple[Series, Series]:
         """The 95% interval of differences between columns of `mean_log_scores`, or NaN with nothing to resample."""
@@ -81,9 +104,11 @@ class Comparison:
     def _half_width(self, resampled: Series, variance: Callable[[Series], Series]) -> Series:
         scenarios, replicates = len(self.scenarios), int(self.replicates.sum())
         ways = [(resampled[1 : 1 + RESAMPLES], replicates, replicates - scenarios)]
-        if self.resample_scenarios:
-            ways.append((resampled[1 + RESAMPLES :], scenarios, scenarios - 1))
+        if self.resample_scenarios and len(self.without_block) < scenarios:
+            ways.append((resampled[1 + RESAMPLES : 1 + 2 * RESAMPLES], scenarios, scenarios - 1))
         widest = np.nan * variance(resampled[:1])
+        if blocks := len(self.blocks):
+            widest = student_t(blocks - 1) * np.sqrt((blocks - 1) * variance(resampled[-blocks:]))
         for resamples, count, freedom in ways:
             if freedom:
                 # A bootstrap's variance is too small by a factor of freedom / count.
@@ -119,7 +144,30 @@ def compare(
         values[row, part["column"].to_numpy()] = np.clip(part["value"].to_numpy(), *_SCORE_BOUNDS)
         log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", name)))
         counts[position] = len(replicates)
-    return Comparison(tuple(estimators), tuple(names), log_scores, counts, resample_scenarios)
+    in_blocks = pl.col("period").cast(pl.String).str.starts_with(BLOCK), pl.col("metric").is_in([metric, STEPS])
+    blocks = scores.filter(*in_blocks, track=track).with_columns(pl.col(pl.Categorical).cast(pl.String))
+    without_block = {
+        name: _without_each_block(part, metric, estimators)
+        for (name,), part in blocks.partition_by("scenario", as_dict=True).items()
+        if name in names and part["period"].n_unique() > 1
+    }
+    return Comparison(tuple(estimators), tuple(names), log_scores, counts, resample_scenarios, without_block)
+
+
+def _without_each_block(rows: "pl.DataFrame", metric: str, estimators: Sequence[str]) -> dict[str, Series]:
+    """From one scenario's `metric` and number of steps in each block. NaN for an estimator that has none."""
+    import polars as pl
+
+    table = rows.pivot("metric", index=["estimator", "replicate", "period"], values="value")
+    found = {}
+    for block in table["period"].unique():
+        # A replicate whose only scored block this is keeps it.
+        weight = pl.col(STEPS) * ((pl.col("period") != block) | (pl.len() == 1))
+        mean = (weight * pl.col(metric).clip(*_SCORE_BOUNDS)).sum() / weight.sum()
+        by_replicate = table.group_by("estimator", "replicate", maintain_order=True).agg(mean=mean)
+        means = dict(by_replicate.group_by("estimator").agg(pl.col("mean").mean()).rows())
+        found[block] = np.log([means.get(label, np.nan) for label in estimators])
+    return found
 
 
 def _resampled_means(values: Series, rng: np.random.Generator) -> Series:

@@ -1,18 +1,20 @@
 """Relative skill and shared ranks, among the entries that answered the same scenarios."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtbench.scoring.comparison import Comparison, compare
 from rtbench.scoring.pairs import shared_ranks
+from rtbench.scoring.scores import RANKABLE
+from rtbench.simulation.design import BLOCK
 
 if TYPE_CHECKING:
     import polars as pl
 
 RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share", "carried_share")
-"""The metrics that `rank` reads."""
+"""The metrics that `rank` reads, where WIS ranks."""
 PAPER, INDEPENDENT = "paper", "independent"
 """The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
 FEWEST_FOR_HEADLINE = 5
@@ -21,6 +23,20 @@ _COLUMNS = (
     *("rank", "estimator", "relative_wis", "low", "high", "scenarios", "wis", "coverage_95", "mciw", "baseline_share"),
     *("failed", "seconds", "carried_share", "median_relative_wis", *_AGAINST_RIVAL),
 )
+
+
+def ranking_metric(scenarios: Iterable[Mapping[str, Any]]) -> str:
+    """From their entries in a manifest: the metric that they all ask to be ranked by, or else WIS."""
+    asked = {entry.get("rank_by") for entry in scenarios}
+    return next((metric for metric in RANKABLE if asked == {metric}), "wis")
+
+
+def needed_to_rank(metric: str = "wis") -> "pl.Expr":
+    """Which rows of a table of scores `rank` reads."""
+    import polars as pl
+
+    overall = (pl.col("period") == "all") & pl.col("metric").is_in([metric, *RANKED_BY])
+    return overall | pl.col("period").str.starts_with(BLOCK)
 
 
 def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER, INDEPENDENT)) -> tuple[str, ...]:
@@ -67,17 +83,19 @@ def rank(
     baseline: str = "baseline",
     scenarios: Collection[str] | None = None,
     resample_scenarios: bool = True,
+    metric: str = "wis",
 ) -> "pl.DataFrame":
     """The ranking on one track, best first. Lower relative WIS is better, and the baseline's is 1.
 
     An entry that did not answer all the scenarios comes last, with no rank, and with figures on those that it did.
     `rival` is the leader, and for the leader the runner-up. `median_ratio` is the median over scenarios of the entry's
     WIS over its rival's, and `won` the share of scenarios on which it is the lower. The metrics of `RANKED_BY` are
-    means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran.
+    means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran. Another `metric`
+    takes the place of WIS, in the columns' names too.
     """
     import polars as pl
 
-    comparison = compare(scores, track, scenarios=scenarios, resample_scenarios=resample_scenarios)
+    comparison = compare(scores, track, scenarios=scenarios, metric=metric, resample_scenarios=resample_scenarios)
     labels, complete = comparison.estimators, comparison.on(comparison.scenarios)
     rows = _rows(complete, baseline)
     rows += [_partial_row(comparison, label, baseline) for label in labels if label not in complete.estimators]
@@ -90,12 +108,13 @@ def rank(
     scores, tasks = (
         frame.filter(track=track).cast(keys).join(pairs, on=list(keys), how="semi") for frame in (scores, tasks)
     )
+    shown = {name: metric if name == "wis" else name for name in RANKED_BY}
     means = (
-        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(RANKED_BY))
+        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(list(shown.values())))
         .group_by(*keys, "metric", maintain_order=True)
         .agg(pl.col("value").mean())
         .group_by("estimator")
-        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(name) for name in RANKED_BY)
+        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(key) for key, name in shown.items())
     )
     effort = (
         tasks.filter(pl.col("status") != "not-applicable")
@@ -104,4 +123,4 @@ def rank(
     )
     for extra in (means, effort):
         table = table.join(extra, on="estimator", how="left", maintain_order="left")
-    return table.select(_COLUMNS)
+    return table.select(_COLUMNS).rename({name: name.replace("wis", metric) for name in _COLUMNS})

@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Self
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.scoring import RANKED_BY, compare, headline, rank
+from rtbench.scoring import compare, headline, rank
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.scoring.forecasts import TARGET
+from rtbench.scoring.ranking import needed_to_rank, ranking_metric
 from rtbench.storing import backtest_tables, tables
 from rtbench.storing.folder import EXAMPLES, FORMATS, MANIFEST, REAL, SCORES, TASKS, checksums, read_manifest
 from rtbench.storing.outcomes import Combination, Outcome, Task, storage_key
@@ -100,7 +101,8 @@ class Results:
     def ranking(
         self, track: str | None = None, *, scenarios: str | Iterable[str] | None = None, like: str | None = None
     ) -> pl.DataFrame:
-        """The estimators by relative WIS, best first. The track is by default the first that was run.
+        """The estimators by relative WIS, or by what all the scenarios declare, best first. The track is by default
+        the first that was run.
 
         The scenarios are by default all but the papers' own and the independent ones, if that leaves enough.
         `scenarios` gives others, by name or by tag. An entry that did not answer them all has no rank: `like` names
@@ -109,8 +111,8 @@ class Results:
         tracks, baseline = self.manifest["tracks"], self.manifest["baseline"]
         if (track := track or tracks[0]) not in tracks:
             raise InputError(f"These results have no track {track!r}. They have: {', '.join(tracks)}.")
-        needed = (pl.col("track") == track) & (pl.col("period") == "all") & pl.col("metric").is_in(RANKED_BY)
-        scores = self._read(SCORES, needed)
+        metric = ranking_metric(self.manifest["scenarios"].values())
+        scores = self._read(SCORES, (pl.col("track") == track) & needed_to_rank(metric))
         tags = {name: self.manifest["scenarios"][name]["tags"] for name in scores["scenario"].unique()}
         chosen = headline(tags) if scenarios is None else _named(scenarios, tags)
         if like is not None:
@@ -118,10 +120,10 @@ class Results:
             if like not in comparison.estimators:
                 raise InputError(unknown("scored estimator", like, comparison.estimators))
             chosen = comparison.own_scenarios(like, chosen)
-        table = rank(scores, self.tasks, track, baseline=baseline, scenarios=chosen)
+        table = rank(scores, self.tasks, track, baseline=baseline, scenarios=chosen, metric=metric)
         if scenarios is None and like is None and (absent := set(scores["estimator"].unique()) - {*table["estimator"]}):
             # These answered only scenarios that the headline leaves out.
-            on_all = rank(scores, self.tasks, track, baseline=baseline)
+            on_all = rank(scores, self.tasks, track, baseline=baseline, metric=metric)
             table = table.vstack(on_all.filter(pl.col("estimator").is_in(absent)))
         return table
 

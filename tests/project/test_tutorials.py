@@ -31,6 +31,7 @@ def follow(page, shell):
         ("tutorials/developer", ["my-method keeps the contract", "my-method *", "Where my-method wins and loses"]),
         ("other-languages", ["my-r-method keeps the contract", "2 passed", "rel. WIS"]),
         ("adding-a-scenario", ["replicate,time,cases,true_rt", "rel. WIS"]),
+        ("recorded-scenarios", ["1 scenario, 3 replicates", "no-change"]),
         ("adding-a-metric", ["worst_error", "epiestim"]),
     ],
 )

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from leaderboard import germany
+from leaderboard import england, germany
 from tests.hubs.kit import imported
 from tests.support import ROOT, shared
 
@@ -43,3 +43,18 @@ def test_the_command_gives_the_published_dataset_row_for_row(name, variable, tmp
 def test_the_script_gives_the_german_dataset_row_for_row(tmp_path):
     germany.rebuild(clone("RTBENCH_NOWCASTS_CLONE"), clone("RTBENCH_EVALUATION_CLONE"), tmp_path)
     assert_is_the_published("germany-covid-admissions", tmp_path)
+
+
+def test_the_script_gives_england_s_development_years(tmp_path):
+    pytest.importorskip("rdata")
+    england.rebuild({name: clone(f"RTBENCH_{name.upper()}_CLONE") for name in england.SOURCES}, tmp_path)
+    made = pl.read_csv(tmp_path / england.TABLE)
+    counts, reference = (
+        pl.read_csv(shared(f"signals/england-survey/{name}.csv.gz"), infer_schema_length=None).filter(
+            pl.col("date") < "2022", location="England"
+        )
+        for name in ("signals", "reference")
+    )
+    expected = counts.filter(pl.col("signal").is_in(list(england.SIGNALS))).select("signal", "date", count="value")
+    expected = expected.join(reference.filter(signal="rt").select("date", rt="value"), on="date", how="left")
+    assert_frame_equal(made, expected.sort("signal", "date"), check_dtypes=False, rel_tol=0, abs_tol=6e-4)

@@ -28,7 +28,7 @@ function verdict(a, b, figures, results) {
   else if (!toldApart) finding = "The two cannot be told apart.";
   const wins = results.filter((result) => result.figures.ratio < 0).length;
   const shared = `${results.length} shared scenario${results.length === 1 ? "" : "s"}`;
-  return `${finding} The WIS of ${a} is ${asRatio(ratio)} times that of ${b}${interval}, and lower on ${wins} of ${shared}.`;
+  return `${finding} The ${MEASURE} of ${a} is ${asRatio(ratio)} times that of ${b}${interval}, and lower on ${wins} of ${shared}.`;
 }
 
 function drawResults(table, results, track) {
