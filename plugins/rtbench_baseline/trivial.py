@@ -1,11 +1,16 @@
-"""Rules too simple to be called methods. Questions on which they tie with the best cannot tell methods apart."""
+"""Rules too simple to be called methods. Questions on which they tie with the best cannot tell methods apart.
+
+They use nothing of the toolkit. Every stored score depends on this package, and would then depend on the toolkit too.
+"""
 
 import numpy as np
 
 import rtbench
 from rtbench import setting
-from rtbench_toolkit.renewal import log_rt_of_growth
-from rtbench_toolkit.smoothing import steps_in, trailing_sum
+
+
+def _steps_in_a_week(step_days: int) -> int:
+    return max(1, round(7 / step_days))
 
 
 class NoChange(rtbench.Estimator):
@@ -46,15 +51,17 @@ class DampedGrowth(rtbench.Estimator):
     damping: float = setting(0.7, "The share of the growth rate that is kept.", ge=0, le=1)
 
     def min_steps(self, step_days: int) -> int:
-        return 2 * steps_in(7, step_days)
+        return 2 * _steps_in_a_week(step_days)
 
     def estimate(self, data: rtbench.Observations, rng: np.random.Generator) -> rtbench.Estimate:
-        week = steps_in(7, data.step_days)
-        share_in = trailing_sum(data.completeness, week) / week
+        week = _steps_in_a_week(data.step_days)
+        share_in = np.convolve(data.completeness, np.ones(week), "valid") / week
         # One case more in each week keeps the growth finite where a week has none.
-        log_totals = np.log(trailing_sum(data.filled_cases, week) / share_in + 1)[week - 1 :]
+        log_totals = np.log(np.convolve(data.filled_cases, np.ones(week), "valid") / share_in + 1)
         growth = np.full(len(data), np.nan)
         growth[2 * week - 1 :] = (log_totals[week:] - log_totals[:-week]) / (week * data.step_days)
         # The interval is taken in days whatever the step, since whole weeks would stretch one of three days to seven.
-        daily_weights = data.generation_interval.weights(first_lag=1)
-        return rtbench.Estimate.from_point(np.exp(log_rt_of_growth(self.damping * growth, daily_weights)))
+        weights = data.generation_interval.weights(first_lag=1)
+        discounts = np.exp(-self.damping * np.outer(growth, np.arange(len(weights))))
+        # The Euler–Lotka equation (Wallinga and Lipsitch 2007).
+        return rtbench.Estimate.from_point(1 / (discounts @ weights))

@@ -101,7 +101,7 @@ def assign_roles(
                 setattr(roles, role, _only(found, table, f"the {role.replace('imported', 'imported cases')}", role))
         numeric = [name for name in numeric if names.role(name) not in ("tests", "imported")]
     if not roles.cases and "cases" in numeric and (reserved or "true_rt" in numeric):
-        roles.cases = ["cases"]  # From a simulator, such as `rtbench simulate`, whose other counts are the hidden truth.
+        roles.cases = ["cases"]  # From a simulator, whose other counts are the hidden truth.
     if not roles.cases:
         roles.cases, roles.wide = _cases(table, free, numeric, roles, options, notes)
     if roles.wide:
