@@ -19,7 +19,8 @@ from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import time_blocks
 from rtbench.scoring.ranking import needed_to_rank, ranking_metric
-from rtbench.storing.results import BacktestResults, Results
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.results import Results
 
 Row = dict[str, Any]
 _FIRST_DRAWN = 4

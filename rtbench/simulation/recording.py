@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from rtbench.reading.series.case_series import CaseSeries
     from rtbench.reading.truth import SeriesWithTruth
 
-READER = ("rtbench.reading.truth", "rtbench.reading.loader")
-"""The modules whose code turns a table into a recorded scenario's questions."""
 # The scenario's origins do the cutting that `as_of` would.
 _READ_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "as_of")
 

@@ -18,7 +18,7 @@ from rtbench.simulation import files
 from rtbench.simulation.design import BLOCK, Design, Simulation
 from rtbench.simulation.drawing import draw_replicate
 from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, Timeline, Told
-from rtbench.simulation.recording import READER, RecordedReplicate, Recording, read_recording
+from rtbench.simulation.recording import RecordedReplicate, Recording, read_recording
 from rtbench.simulation.replicate import Replicate, SimulatedReplicate
 
 TRACKS: tuple[str, ...] = ("retrospective", "real-time")
@@ -40,13 +40,13 @@ class Scenario(Design, ABC):
         """Which of the things that an estimator can need it is given."""
 
     @abstractmethod
+    def _series(self, seed: int, number: int) -> Replicate: ...
+
     def replicate(self, seed: int, number: int) -> Replicate:
         """One series. It depends on the seed, the scenario and the number alone."""
-
-    @property
-    def code(self) -> tuple[str | type[Part], ...]:
-        """The modules, by name, and the classes of parts that make its series."""
-        return (__name__, *map(type, self.parts))
+        if (count := self.replicates(number + 1)) <= number:
+            raise InputError(f"Scenario {self.name} has replicates 0 to {count - 1}, not {number}.")
+        return self._series(seed, number)
 
     def replicates(self, wanted: int) -> int:
         """How many series it gives to a run that wants so many."""
@@ -59,7 +59,7 @@ class SimulatedScenario(Simulation, Scenario):
         """From a probe that is no part of any run."""
         return draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days)).observations.features
 
-    def replicate(self, seed: int, number: int) -> SimulatedReplicate:
+    def _series(self, seed: int, number: int) -> SimulatedReplicate:
         return draw_replicate(self, seed, number)
 
 
@@ -78,14 +78,8 @@ class RecordedScenario(Scenario):
     def features(self) -> frozenset[str]:
         return self.replicate(0, 0).observations.features
 
-    def replicate(self, seed: int, number: int) -> RecordedReplicate:
-        if number >= (count := len(self.recording.series)):
-            raise InputError(f"Scenario {self.name}: its table has replicates 0 to {count - 1}, not {number}.")
+    def _series(self, seed: int, number: int) -> RecordedReplicate:
         return RecordedReplicate(self, 0, self.recording, self.recording.series[number])
-
-    @property
-    def code(self) -> tuple[str, ...]:
-        return (__name__, *READER)
 
     def replicates(self, wanted: int) -> int:
         return min(wanted, len(self.recording.series))

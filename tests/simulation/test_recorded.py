@@ -161,6 +161,8 @@ def test_a_run_takes_all_the_table_s_series_and_sees_a_change_to_it(tmp_path):
         errors = results.scores.filter(estimator="no-change", metric="wis").sort("replicate")["value"]
         np.testing.assert_allclose(errors, step * np.arange(12), atol=1e-12)
     assert len(rtbench.simulate(path, replicates=99)) == 12 * DAYS
+    with pytest.raises(InputError, match="has replicates 0 to 11, not 12"):
+        load_scenario(path).replicate(0, 12)
 
 
 @pytest.mark.parametrize(
