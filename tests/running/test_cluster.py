@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import rtbench
+from tests.analysis import probes
 from tests.backtesting import kit as backtesting
 from tests.running.kit import PLUGIN, alive, options, started, wait_until
 from tests.support import ROOT
@@ -32,9 +33,12 @@ def cluster(tmp_path, diary):
         yield json.loads(file.read_text())["address"], [psutil.Process(worker.pid) for worker in workers]
 
 
-def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path, cluster):
+def test_a_backtest_and_an_estimate_on_a_cluster_give_the_local_scores(tmp_path, cluster):
     path = backtesting.dataset(tmp_path)
     assert backtesting.backtest(path, scheduler=cluster[0]).scores.equals(backtesting.backtest(path).scores)
+    counts = {"day": range(30), "A": backtesting.waves(30), "B": backtesting.waves(30, seed=1)}
+    there, here = (probes.run(counts, "dice", wide=True, scheduler=address)[0] for address in (cluster[0], None))
+    assert there.equals(here)
 
 
 def test_a_cluster_gives_the_local_scores_though_a_worker_is_killed_midway(tmp_path, diary, cluster, unbroken):
