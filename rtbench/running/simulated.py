@@ -10,7 +10,7 @@ from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Question, Source
 from rtbench.scoring import score
-from rtbench.simulation import Replicate, Scenario
+from rtbench.simulation import RecordedScenario, Replicate, Scenario
 from rtbench.storing import examples
 from rtbench.storing.answers import Scores
 from rtbench.storing.outcomes import Origin
@@ -57,6 +57,8 @@ class Simulated(Source):
             "burn_in": scenario.scoring.burn_in,
             "origins": list(scenario.origins),
             "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
+            "recorded": isinstance(scenario, RecordedScenario),
+            **scenario.scoring.model_dump(include={"block_days", "rank_by", "coverage_warning"}),
             "definition": digest(scenario.definition),
         }
 
