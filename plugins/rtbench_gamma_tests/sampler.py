@@ -1,14 +1,13 @@
 """NUTS from nutpie, run on the compiled density, and run again with more effort if it has not converged."""
 
 import inspect
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from rtbench import EstimationError
-from rtbench_gamma_tests.callbacks import STATE, for_nutpie
-from rtbench_gamma_tests.density import Terms, Whitening
+from rtbench_gamma_tests.density import Terms, Whitening, whitened_log_posterior
 from rtbench_gamma_tests.diagnostics import convergence
 from rtbench_gamma_tests.libraries import import_with_arviz
 from rtbench_gamma_tests.model import DETECTION, SCALARS, Model
@@ -16,6 +15,7 @@ from rtbench_gamma_tests.whitening import whitened
 from rtbench_toolkit import Array
 
 nutpie = import_with_arviz("nutpie")
+from_pyfunc = import_with_arviz("nutpie.compiled_pyfunc").from_pyfunc
 # The gradient by ν is noisy, and a scale taken from it would slow ν down. nutpie has renamed the option.
 _RENAMED = "adaptation" in inspect.signature(nutpie.sample).parameters
 _SCALE_BY_DRAWS = {"adaptation": "draw_diag"} if _RENAMED else {"use_grad_based_mass_matrix": False}
@@ -61,7 +61,7 @@ def sample(terms: Terms, whitening: Whitening, effort: Effort, rng: np.random.Ge
     """One run, its chains in turn on one thread."""
     try:
         trace = nutpie.sample(
-            for_nutpie(terms, whitening),
+            _for_nutpie(terms, whitening),
             chains=effort.chains,
             tune=effort.warmup,
             draws=effort.draws,
@@ -71,15 +71,12 @@ def sample(terms: Terms, whitening: Whitening, effort: Effort, rng: np.random.Ge
             seed=int(rng.integers(2**63)),
             cores=1,
             progress_bar=False,
-            # Making ArviZ's tables would take a fifth of the time.
-            return_raw_trace=True,
             # A blocking call would swallow Ctrl-C and return the draws so far.
             blocking=False,
         ).wait()
     except RuntimeError as error:
         raise EstimationError(f"The sampler stopped: {str(error).splitlines()[0]}") from error
-    draws, statistics = trace.get_arrow_trace()
-    states, steps = _column(draws, STATE)[:, effort.warmup :], len(terms.generation)
+    states, steps = trace.posterior["state"].to_numpy(), len(terms.generation)
     log_scalars, log_rt, detected, expected = np.split(states, SCALARS + steps * np.arange(3), axis=2)
     scalars, rt = np.exp(log_scalars), np.exp(log_rt)
     infections = detected / scalars[:, :, [DETECTION]]
@@ -90,15 +87,40 @@ def sample(terms: Terms, whitening: Whitening, effort: Effort, rng: np.random.Ge
         "r_hat": r_hat,
         "ess": ess,
         "rt_ess": float(checks.bulk_ess[:steps].min()),
-        "divergences": int(_column(statistics, "diverging")[:, effort.warmup :].sum()),
+        "divergences": int(trace.sample_stats["diverging"].sum()),
         "draws": effort.chains * effort.draws,
-        "gradients": int(_column(statistics, "n_steps").sum()),
+        "gradients": int(trace.sample_stats["n_steps"].sum() + trace.warmup_sample_stats["n_steps"].sum()),
     }
     return Posterior(scalars, rt, infections, expected, diagnostics)
 
 
-def _column(chains: list[Any], name: str) -> Array:
-    """From nutpie's Arrow tables, with shape (chains, warm-up and draws, values in a draw)."""
-    columns = [pa.array(chain.column(name)) for chain in chains]
-    values = [column.flatten() if pa.types.is_nested(column.type) else column for column in columns]
-    return np.array([one.to_numpy(zero_copy_only=False) for one in values]).reshape(len(chains), len(columns[0]), -1)
+def _for_nutpie(terms: Terms, whitening: Whitening) -> Any:
+    size, state_size = len(whitening.centre), SCALARS + 3 * len(terms.generation)
+
+    def evaluations() -> Generator[tuple[float, Array], Array, None]:
+        """Send it scores for the density and its gradient. nutpie takes a value that is not finite for a divergence.
+
+        nutpie's thread would make Python map a new stack for each call of a function. A generator keeps its own.
+        """
+        scores, state = np.zeros(size), np.empty(state_size)
+        while True:
+            gradient = np.empty(size)
+            scores = yield whitened_log_posterior(scores, terms, whitening, gradient, state), gradient
+
+    def make_density() -> Callable[[Array], tuple[float, Array]]:
+        next(started := evaluations())
+        return started.send
+
+    def record(scores: Array) -> dict[str, Array]:
+        whitened_log_posterior(scores, terms, whitening, np.empty(size), state := np.empty(state_size))
+        return {"state": state}
+
+    return from_pyfunc(
+        size,
+        make_density,
+        lambda *_: record,
+        [np.dtype(float)],
+        [(state_size,)],
+        ["state"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+    )
