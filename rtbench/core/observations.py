@@ -87,8 +87,9 @@ class Observations:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling makes arrays writeable again.
-        self.__dict__.update(state)
+        # Pickling makes arrays writeable again, and an earlier release's pickle lacks the newer fields.
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        self.__dict__.update({**defaults, **state})
         self.__post_init__()
 
     def replace(self, **changes: Any) -> "Observations":

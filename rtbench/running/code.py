@@ -17,7 +17,6 @@ HARNESS = Path(__file__).parents[1]
 # The stages through which a question or an answer passes. The others only show results, or do not store any.
 _STAGES = ("core", "registry", "reading", "bridge", "simulation", "scoring", "storing", "running", "backtesting")
 _NOT_CODE = (".pyc", ".pyo", ".nbi", ".nbc", ".md", ".rst", ".swp", ".tmp", ".log", "~")
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _IMPORTS = re.compile(
     rb"""(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|import[ \t]+([\w., \t]+))
     |(?:import_module|__import__)\(\s*["'](\w+)""",
@@ -67,7 +66,16 @@ def _own_places(name: str, beside: Path | None) -> list[str]:
     if not spec:
         return []
     places = spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else [])
-    return [place for place in places if name.startswith("rtbench_") or not place.startswith(_LIBRARIES)]
+    return [place for place in places if name.startswith("rtbench_") or not _is_library(Path(place))]
+
+
+def _is_library(place: Path) -> bool:
+    """Whether it is part of Python or was installed, in this environment or in another that this one can see."""
+    return (
+        place.is_relative_to(sysconfig.get_path("stdlib"))
+        or not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
+        or any(place.parent.glob(f"{place.stem}-*.dist-info"))
+    )
 
 
 def _contents(places: Iterable[str | None]) -> list[tuple[Path, bytes]]:

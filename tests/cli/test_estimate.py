@@ -260,7 +260,7 @@ def test_its_median_is_within_6_percent_on_any_seed(estimate):
         ("sheet-per-month.xlsx", ("--sheet", "2023-01", "--sheet", "2023-02", "--sheet", "2023-03"), 0, ""),
         ("incomplete-tail.csv", (), 0, "look incomplete.*--truncation.*vintages"),
         ("vintages.csv", ("--as-of", "2023-02-08"), 0, "takes the last counts as complete"),
-        ("revision.csv", (), 0, "no use of which counts are in doubt"),
+        ("revision.csv", (), 0, "no use of which counts may be wrong"),
         ("holiday-at-end.csv", ("--holidays", "US"), 0, "does not model holidays"),
     ],
 )

@@ -68,7 +68,7 @@ class InR(rtbench.REstimator):
 def rtbench_estimators():
     return [InR]
 """
-KNOBS = "from knobs import SCALE\ndef later():\n    import lazily\n"
+KNOBS = "from knobs import SCALE\ndef later():\n    import lazily, library\n"
 LABELS = ["inner", "outer", "packaged", "in-r", "baseline"]
 ALL = {(scenario, label) for scenario in ("small", "flat") for label in LABELS}
 
@@ -80,6 +80,7 @@ def project(tmp_path, monkeypatch):
         "outer.py": KNOBS + METHOD.replace("NAME", "outer").replace("USES", "[rtbench.load_estimator('inner')]"),
         "knobs/knobs.py": "import math, deeper as other\nSCALE = 1",
         **{f"knobs/{name}.py": "LEVEL = 1" for name in ("deeper", "lazily", "unused")},
+        "site-packages/library.py": "LEVEL = 1",
         "packaged.py": "from package_of_mine import rtbench_estimators",
         "package_of_mine/__init__.py": METHOD.replace("NAME", "packaged").replace("USES", "[]"),
         "package_of_mine/maths.py": "from rtbench_tools_of_mine import TWO\nSTEPS = 10",
@@ -98,6 +99,7 @@ def project(tmp_path, monkeypatch):
     scenario_file(tmp_path, "flat", SCENARIO.replace("random-smooth", "flat-of-mine"))
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.syspath_prepend(tmp_path / "knobs")
+    monkeypatch.syspath_prepend(tmp_path / "site-packages")
     importlib.import_module("package_of_mine")
     yield tmp_path
     for name in ("package_of_mine", "knobs", "deeper"):
@@ -125,6 +127,7 @@ def having(*names):
         ("knobs/deeper.py", "1", "3", having("outer")),
         ("knobs/lazily.py", "1", "3", having("outer")),
         ("knobs/unused.py", "1", "3", set()),
+        ("site-packages/library.py", "1", "3", set()),
         ("rtbench_tools_of_mine/__init__.py", "2", "3", having("packaged")),
         ("method.R", "\n", "\r\n", set()),
         ("package_of_mine/maths.py", "10", "11", having("packaged")),
