@@ -117,6 +117,20 @@ def backtest_columns(board: BacktestBoard, standing: Standing) -> list[Column]:
             formats.percent,
         ),
         Column(
+            "Rt MASV",
+            "The mean absolute change of its median Rt from one step to the next, over each origin’s last ten weeks. A "
+            "high one saws. This never ranks, since a constant would win.",
+            itemgetter("rt_masv"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
+            "Rt shift",
+            f"How far its latest Rt moved when it saw only {board.run.get('shorter_history_days')} days of counts, on "
+            "average. This never ranks either.",
+            itemgetter("rt_history_shift"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
             "Targets",
             "An entry that answered only some is compared with the baseline on those, and has no rank if they are "
             "under half.",

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench.reporting.axes import Axis, interval_axis
-from rtbench.reporting.real import Backtest
-from rtbench.reporting.standings import Leaderboard, Row, Standing
+from rtbench.reporting.standings import BacktestBoard, Leaderboard, Row, Standing
 from rtbench.scoring.pairs import Pairs
 
 AT_THE_TIME = "at-the-time"
 _OTHER_METHODS = 3
-_ALWAYS_SHOWN = ("own", "package", AT_THE_TIME)
+_ALWAYS_SHOWN = ("own", "package", "trivial", AT_THE_TIME)
 _WHOLE_PANEL = 8
 
 
@@ -45,14 +44,14 @@ def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
     return _panel(board, standing.rows, standing.score, board.baseline, board.trivial_tie(standing))
 
 
-def real_panel(board: Leaderboard, backtest: Backtest) -> Panel:
+def real_panel(board: Leaderboard, real: BacktestBoard) -> Panel:
     """Of the entries that were made at the time, or that the run holds too."""
-    real, overall = backtest.board, backtest.board.overall
-    return _panel(board, _known_rows(board, backtest), overall.score, real.baseline, real.trivial_tie(overall))
+    overall = real.overall
+    return _panel(board, _known_rows(board, real), overall.score, real.baseline, real.trivial_tie(overall))
 
 
-def _known_rows(board: Leaderboard, backtest: Backtest) -> list[Row]:
-    ranked = (row for row in backtest.board.rows if row["rank"])
+def _known_rows(board: Leaderboard, real: BacktestBoard) -> list[Row]:
+    ranked = (row for row in real.rows if row["rank"])
     return [row for row in ranked if row["made_at_the_time"] or row["estimator"] in board.run.estimators]
 
 
@@ -61,7 +60,7 @@ def _whose(board: Leaderboard, row: Row) -> str:
 
 
 def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
-    """Every entry that is ours, a package or made at the time; the leading other methods; and the best as published."""
+    """Every entry that is ours, a package, trivial or made at the time; the leading others; and the best as published."""
     if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
         leaders = [group[0] for group in others[:_OTHER_METHODS]]
@@ -76,21 +75,17 @@ def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str, w
 
 
 def own_methods(board: Leaderboard) -> list[str]:
-    """rtbench's own, but for trivial references and those that only combine others."""
-    return [
-        label
-        for label, entry in board.run.estimators.items()
-        if board.whose(label) == "own" and not (entry.uses or entry.trivial)
-    ]
+    """rtbench's own, but for those that only combine others."""
+    return [label for label, entry in board.run.estimators.items() if board.whose(label) == "own" and not entry.uses]
 
 
-def on_real_data(board: Leaderboard, backtest: Backtest, label: str) -> Point | None:
+def on_real_data(board: Leaderboard, real: BacktestBoard, label: str) -> Point | None:
     """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
-    rows = _known_rows(board, backtest)
+    rows = _known_rows(board, real)
     rival = next((row for row in rows if _whose(board, row) not in ("own", "baseline")), None)
     if rival is None or label not in [row["estimator"] for row in rows]:
         return None
-    (row,) = backtest.results.ranking(baseline=rival["estimator"]).filter(estimator=label).to_dicts()
+    (row,) = (row for row in real.ranking(baseline=rival["estimator"]) if row["estimator"] == label)
     return Point(rival["estimator"], _whose(board, rival), row["relative_log_wis"], row["low"], row["high"])
 
 

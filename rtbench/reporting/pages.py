@@ -19,7 +19,7 @@ from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
 from rtbench.reporting.head_to_head import head_to_head
 from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
-from rtbench.reporting.standings import Leaderboard
+from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.pairs import NEGLIGIBLE
 from rtbench.storing.results import Results
@@ -99,6 +99,12 @@ def assets() -> Iterator[tuple[str, bytes]]:
         yield f"assets/{asset.name}", asset.read_bytes()
 
 
+def ranking_files(stem: str, board: BacktestBoard) -> Iterator[tuple[str, bytes]]:
+    """A backtest's rankings to download: that of forecasts, and that of Rt if there is one."""
+    yield f"{stem}.csv", rankings_of_a_backtest(board)
+    yield from ((f"{stem}.rt.csv", rankings_of_a_backtest(one)) for one in board.rankings if one.of == RT)
+
+
 def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board = Leaderboard(results)
@@ -127,7 +133,7 @@ def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, by
         yield page(f"estimators/{slug(label)}.html", "estimator.html", **context)
     for backtest in real.backtests:
         stem, own = f"real/{slug(backtest.name)}", {"board": backtest.board, "run": backtest.board.run}
-        yield f"{stem}.csv", rankings_of_a_backtest(backtest.board)
+        yield from ranking_files(stem, backtest.board)
         yield page(f"{stem}.html", "backtest/index.html", **own, charts=charts, backtest=backtest, whole=run)
     if real.backtests:
         yield page("real.html")

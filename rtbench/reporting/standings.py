@@ -21,6 +21,7 @@ from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 
 Row = dict[str, Any]
+RT, FORECASTS = "rt", "forecasts"
 _FIRST_DRAWN = 4
 _MOST_PERIODS = 24
 _MOST_UNFOLDED = 12
@@ -31,6 +32,7 @@ class Standing:
     """One ranking, on some scenarios of a run or on some targets of a backtest."""
 
     track: str
+    """In a backtest, `RT` or `FORECASTS`."""
     scenarios: tuple[str, ...]
     """A backtest has none."""
     rows: list[Row]
@@ -66,8 +68,10 @@ class Board:
         """The earlier results that some entries' scores were taken from, if any were."""
 
     def whose(self, label: str) -> str:
-        """An entry's provenance. The baseline competes for no one."""
-        return "baseline" if label == self.baseline else self.entries[label].provenance
+        """An entry's provenance. The baseline and the trivial references compete for no one."""
+        if label == self.baseline:
+            return "baseline"
+        return "trivial" if self.is_trivial(label) else self.entries[label].provenance
 
     def is_new(self, label: str) -> bool:
         """Whether an entry was run against borrowed ones, and so is what the reader came for."""
@@ -199,9 +203,13 @@ class Leaderboard(Board):
 class BacktestBoard(Board):
     """A backtest's standings, overall and at each horizon, and its skill by location and by date."""
 
-    def __init__(self, results: BacktestResults) -> None:
-        self.run, self._results, self._paired = results.manifest, results, results._paired
+    def __init__(self, results: BacktestResults, of: str = FORECASTS) -> None:
+        self.of = of
+        """What is judged: each entry's `RT` through the shared rule, or its `FORECASTS`."""
+        self.run, self._results = results.manifest, results
         super().__init__(read_entries(results), self.run["reference"])
+        with_rt = pl.col("estimator").is_in([*self.entries, self.baseline])
+        self._paired = results._of_rt._paired.filter(with_rt) if of == RT else results._paired
         self.overall = self._standing()
         self.rows = self.overall.rows
         self.targets = self._paired.n_unique(TARGET)
@@ -209,14 +217,41 @@ class BacktestBoard(Board):
         self.coverage = max(self.coverages, default=COVERAGES[-1])
         """The widest interval that the quantile levels allow."""
 
+    @cached_property
+    def rankings(self) -> list["BacktestBoard"]:
+        """The board of Rt and then this one, of forecasts. One that would add nothing is left out."""
+        of_rt = BacktestBoard(self._results, RT)
+        if all(row["estimator"] == self.baseline for row in of_rt.rows):
+            return [self]
+        own_forecasts = any(row["projected"] != 1 for row in self.rows if row["estimator"] != self.baseline)
+        return [of_rt, self] if own_forecasts and not self.run["project_all"] else [of_rt]
+
+    @property
+    def subject(self) -> str:
+        return "Rt" if self.of == RT else "forecasts"
+
+    @property
+    def explanation(self) -> str:
+        if self.of == RT:
+            return "One shared rule turns every entry's latest Rt into counts, so only their Rt differs."
+        return "Each entry's own, or the shared rule's if it has none. A good forecast does not prove a good Rt."
+
+    def lacks(self, other: "BacktestBoard") -> list[str]:
+        """The estimators that only the other ranks. An earlier version kept one score for each."""
+        labels = (row["estimator"] for row in other.rows)
+        return [label for label in labels if label in self.entries and not self.overall.row(label)]
+
     def _standing(self, horizon: int | None = None) -> Standing:
         paired = self._paired if horizon is None else self._paired.filter(horizon=horizon)
         if paired.is_empty():
-            return Standing("real-time", (), [])
+            return Standing(self.of, (), [])
         blocks = time_blocks(paired["origin"].unique().to_physical().to_numpy() * self.run["unit_days"])
         caveat = formats.backtest_caveat(paired["location"].n_unique(), len(set(blocks)))
-        rows = self._results.ranking(horizon=horizon).to_dicts()
-        return Standing("real-time", (), rows, score="relative_log_wis", caveat=caveat)
+        rows = self.ranking(horizon)
+        return Standing(self.of, (), rows, score="relative_log_wis", caveat=caveat)
+
+    def ranking(self, horizon: int | None = None, baseline: str | None = None) -> list[Row]:
+        return self._results.ranking(horizon=horizon, baseline=baseline, of=self.of).to_dicts()
 
     @cached_property
     def horizons(self) -> dict[int, Standing]:

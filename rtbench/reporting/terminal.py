@@ -9,7 +9,7 @@ from rtbench.core.terminal import wrapped
 from rtbench.reading.notes import plural, some
 from rtbench.reporting.kinds import Kind, kinds_of
 from rtbench.reporting.record import WHOSE
-from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
+from rtbench.reporting.standings import FORECASTS, BacktestBoard, Board, Leaderboard, Row, Standing
 from rtbench.reporting.text_tables import Cell, duration, entry_lines, figure, percent, ranking_lines
 from rtbench.scoring import Comparison
 from rtbench.scoring.ranking import INDEPENDENT, PAPER
@@ -26,7 +26,8 @@ _BACKTEST_LEGEND = (
     "log WIS, WIS: the weighted interval score of log(1 + count) and of the count, over the baseline's. Lower is "
     "better. Log WIS ranks, and entries that its 95% interval cannot tell apart share a rank. cover: how often the "
     "{level}% interval held the count. revised: how far the latest Rt had moved four weeks on. held: how often its 95% "
-    "band held that later value."
+    "band held that later value. MASV: the mean change of Rt from one step to the next.{shift} These measures of "
+    "steadiness never rank, since a constant would win them."
 )
 _EXTREMES, _MOST_HORIZONS = 3, 4
 
@@ -146,26 +147,44 @@ def _gaps(row: Row) -> str:
     return f"{percent(carried or 0).rstrip('%')}/{percent(stood_in)}" if carried or stood_in else ""
 
 
-def _backtest_blocks(board: BacktestBoard) -> Iterator[list[str]]:
-    """The ranking, the same by horizon, and what the marks and columns mean."""
-    if not board.rows:
+def _backtest_blocks(whole: BacktestBoard) -> Iterator[list[str]]:
+    """Each ranking and the same by horizon, and then what the marks and columns mean."""
+    if not whole.rows:
         yield ["No origin was answered, so there is nothing to rank."]
         return
+    yield wrapped(f"{whole.title}: {whole.extent}. The baseline is {whole.baseline_name}.")
+    # An estimator's Rt is the same in both rankings, so its steadiness is given once.
+    with_steadiness = next((board for board in whole.rankings if not board.lacks(whole)), whole)
+    for board in whole.rankings:
+        columns: dict[str, Cell] = {"WIS": lambda row: figure(row["relative_wis"], 2)}
+        columns["cover"] = lambda row: percent(row[f"coverage_{whole.coverage}"])
+        if board is with_steadiness:
+            columns |= _steadiness_columns(board)
+        if board is whole.rankings[-1]:
+            columns["time"] = lambda row: duration(row["seconds"])
+        marks, absent = partial(_marks, board), board.lacks(whole)
+        notes = f"{_warnings(board, board.overall)} {f'Not scored in this way: {some(absent)}.' if absent else ''}"
+        yield wrapped(f"Ranking of {board.subject}. {board.explanation}")
+        yield [*ranking_lines(board.overall, marks, "log WIS", columns), *wrapped(notes.strip())]
+        horizons = [(f"horizon {number}", partial(_at_horizon, board, one)) for number, one in board.horizons.items()]
+        for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
+            some_horizons = dict(horizons[start : start + _MOST_HORIZONS])
+            yield list(entry_lines(board.rows, marks, "log WIS and cover", some_horizons))
+    days = whole.run.get("shorter_history_days")
+    shift = f" shift: how far the latest Rt moved with only {days} days of counts." if days else ""
+    key = [line for note in _key_to_marks(whole.rankings) for line in wrapped(note, rest="  ")]
+    yield [*key, *wrapped(_BACKTEST_LEGEND.format(level=whole.coverage, shift=shift))]
+
+
+def _steadiness_columns(board: BacktestBoard) -> dict[str, Cell]:
     columns: dict[str, Cell] = {
-        "WIS": lambda row: figure(row["relative_wis"], 2),
-        "cover": lambda row: percent(row[f"coverage_{board.coverage}"]),
-        "revised": lambda row: figure(row["rt_revision"], 2),
-        "held": lambda row: percent(row["rt_coverage_95"]),
-        "time": lambda row: duration(row["seconds"]),
+        "revised": lambda row: figure(row["rt_revision"], 2) or "-",
+        "held": lambda row: percent(row["rt_coverage_95"]) or "-",
+        "MASV": lambda row: figure(row["rt_masv"], 3) or "-",
     }
-    marks = partial(_marks, board)
-    yield wrapped(f"{board.title}: {board.extent}. The baseline is {board.baseline_name}.")
-    yield [*ranking_lines(board.overall, marks, "log WIS", columns), *wrapped(_warnings(board, board.overall))]
-    horizons = [(f"horizon {horizon}", partial(_at_horizon, board, part)) for horizon, part in board.horizons.items()]
-    for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
-        yield list(entry_lines(board.rows, marks, "log WIS and cover", dict(horizons[start : start + _MOST_HORIZONS])))
-    notes = [line for note in _key_to_marks(board) for line in wrapped(note, rest="  ")]
-    yield [*notes, *wrapped(_BACKTEST_LEGEND.format(level=board.coverage))]
+    if board.run.get("shorter_history_days"):
+        columns["shift"] = lambda row: figure(row["rt_history_shift"], 3) or "-"
+    return columns
 
 
 def _at_horizon(board: BacktestBoard, standing: Standing, row: Row) -> str:
@@ -176,32 +195,34 @@ def _at_horizon(board: BacktestBoard, standing: Standing, row: Row) -> str:
 def _marks(board: BacktestBoard, row: Row) -> str:
     marks = {
         "+": row["made_at_the_time"],
-        "^": row["projected"],
+        "^": row["projected"] and board.of == FORECASTS,
         "*": row["targets"] < board.targets,
         "!": row["failed"],
     }
     return "".join(mark for mark, applies in marks.items() if applies)
 
 
-def _key_to_marks(board: BacktestBoard) -> Iterator[str]:
-    def listed(counts: dict[str, str]) -> str:
-        return ", ".join(f"{label} ({count})" for label, count in counts.items())
+def _key_to_marks(boards: Sequence[BacktestBoard]) -> Iterator[str]:
+    board = boards[-1]
 
+    def listed(mark: str, count: Cell) -> str:
+        marked = {row["estimator"]: count(row) for one in boards for row in one.rows if mark in _marks(one, row)}
+        return ", ".join(f"{label} ({text})" for label, text in marked.items() if text)
+
+    used = {mark for one in boards for row in one.rows for mark in _marks(one, row)}
     if board.borrowed_from:
         ran = [label for label in board.entries if board.is_new(label)]
         yield f"Only {some(ran)} ran here. The other estimators' scores are borrowed from {board.borrowed_from}."
-    if any(row["made_at_the_time"] for row in board.rows):
+    if "+" in used:
         yield "+ Made at the time, by others."
-    if projected := {row["estimator"]: row["projected"] for row in board.rows if row["projected"]}:
-        partly = {label: f"{percent(share)} of targets" for label, share in projected.items() if share < 1}
-        yield "^ Projected from its latest Rt by the shared rule." + (
-            f" Only in part: {listed(partly)}." * bool(partly)
-        )
-    if few := {row["estimator"]: f"{row['targets']:,}" for row in board.rows if row["targets"] < board.targets}:
-        yield f"* Answered only some targets, and is compared with the baseline on those: {listed(few)}."
-    if failed := {row["estimator"]: plural(row["failed"], "target") for row in board.rows if row["failed"]}:
-        yield f"! Failed or gave no estimate, and takes the worst score there: {listed(failed)}."
-    if any(row["rank"] is None for row in board.rows):
+    if "^" in used:
+        partly = listed("^", lambda row: f"{percent(row['projected'])} of targets" * (row["projected"] < 1))
+        yield "^ Projected from its latest Rt by the shared rule." + (f" Only in part: {partly}." if partly else "")
+    if few := listed("*", lambda row: f"{row['targets']:,}"):
+        yield f"* Answered only some targets, and is compared with the baseline on those: {few}."
+    if failed := listed("!", lambda row: plural(row["failed"], "target")):
+        yield f"! Failed or gave no estimate, and takes the worst score there: {failed}."
+    if any(row["rank"] is None for one in boards for row in one.rows):
         yield "- No rank, since it answered under half of the targets."
 
 

@@ -11,7 +11,7 @@ from rtbench.scoring.jackknife import LEAST_TOTAL, jackknife, time_blocks
 from rtbench.scoring.pairs import Pairs, shared_ranks
 
 _MEANS = ("log_wis", "wis", *(f"coverage_{percent}" for percent in COVERAGES), "projected")
-_OF_ORIGINS = ("rt_revision", "rt_coverage_95")
+_OF_ORIGINS = ("rt_revision", "rt_coverage_95", "rt_masv", "rt_history_shift")
 
 
 def beside_baseline(scores: pl.DataFrame, baseline: str) -> pl.DataFrame:

@@ -58,7 +58,7 @@ def test_the_analysts_tutorial_works_as_written_and_says_what_rtbench_says(envir
     notes = re.findall(r"^\| `(.*?)` \|", page, re.MULTILINE)
     assert [note for note in notes if note not in printed] == [] != notes
     assert "Recommended: latent-renewal" in printed
-    backtest = rtbench.Results(shell.folder / "backtest").ranking()
+    backtest = rtbench.Results(shell.folder / "backtest").ranking(of="rt")
     assert backtest["estimator"].to_list() == re.findall(r"^\d  (\S+)", quoted["text"][2], re.MULTILINE)
     assert "likely growing" in (shell.folder / "report.html").read_text(encoding="utf-8")
     (summary,) = pl.read_excel(shell.folder / "report.xlsx").to_dicts()

@@ -84,7 +84,7 @@ def test_our_method_loses_wherever_another_has_the_lower_score(whole, track):
 
 def test_on_real_data_it_is_set_against_the_best_of_the_others(whole):
     means, (backtest,) = log_wis(whole), real_data(whole.folder).backtests
-    point = evidence.on_real_data(Leaderboard(whole), backtest, "house")
+    point = evidence.on_real_data(Leaderboard(whole), backtest.board, "house")
     assert (point.label, point.ratio) == ("team", pytest.approx(means["house"] / means["team"]))
     assert re.search(rf"{point.ratio:.2f} <small>.*?Loses", section(whole, "losses"))
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import rtbench
-from rtbench.reporting import write_site
+from rtbench.reporting.site import write_site
 from rtbench.reporting.terminal import ranking_text
 from tests.backtesting import kit as backtesting
 from tests.reporting import kit

@@ -7,8 +7,7 @@ from typing import Any
 import polars as pl
 
 from rtbench.reporting.backtest import charts
-from rtbench.reporting.downloads import rankings_of_a_backtest
-from rtbench.reporting.pages import INDEX, assets, environment
+from rtbench.reporting.pages import INDEX, assets, environment, ranking_files
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import BacktestBoard
 from rtbench.scoring.forecasts import TARGET
@@ -25,7 +24,7 @@ def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:
         return path, text.encode(errors="replace")
 
     yield from assets()
-    yield "data/rankings.csv", rankings_of_a_backtest(board)
+    yield from ranking_files("data/rankings", board)
     yield "data/manifest.json", json.dumps(manifest, indent=1).encode()
     observed = results._observed()
     parts = _to_draw(results, observed).partition_by("location", "horizon", as_dict=True)
