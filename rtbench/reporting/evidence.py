@@ -60,7 +60,7 @@ def _whose(board: Leaderboard, row: Row) -> str:
 
 
 def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
-    """Every entry that is ours, a package, trivial or made at the time; the leading others; and the best as published."""
+    """All that are ours, packages, trivial or made at the time; the leading others; and the best as published."""
     if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
         leaders = [group[0] for group in others[:_OTHER_METHODS]]

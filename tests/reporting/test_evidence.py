@@ -35,7 +35,8 @@ def log_wis(results):
 
 def test_real_data_come_first_and_our_own_scenarios_last_marked_as_tuned_on(whole):
     text = (whole.folder / "site" / "index.html").read_text("utf-8")
-    assert re.findall(r'<section id="(.*?)"', text) == ["real-data", "independent", "simulated", "losses", "ranking"]
+    sections = ["real-rt", "real-data", "independent", "simulated", "losses", "ranking"]
+    assert re.findall(r'<section id="(.*?)"', text) == sections
     assert "we tuned on these" in section(whole, "simulated")
     assert "2 replicates of 5 scenarios" in section(whole, "simulated")
     assert set(whole.ranking()["scenarios"]) == {len(OWN)}

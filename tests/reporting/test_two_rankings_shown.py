@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -15,7 +16,7 @@ FORECASTER, STEADY = "forecaster:rt=1.2", "steady:rt=1.1"
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("both")
-    return backtest(dataset(folder), [FORECASTER, STEADY, "ruler"], shorter_history=20, out=folder / "out")
+    return backtest(dataset(folder), [FORECASTER, STEADY, "epiestim"], shorter_history=20, out=folder / "out")
 
 
 def tables(results):
@@ -41,9 +42,10 @@ def test_the_terminal_and_the_site_give_each_ranking_as_python_does(results):
 
 
 def test_steadiness_stands_beside_the_revisions(results):
-    """The ruler's Rt falls by one from each day to the next, and the steady one's never moves."""
     ends = {line.split()[1]: line.split()[-2:] for line in tables(results)["rt"]}
-    assert (ends["ruler"][0], ends[STEADY], ends["naive"]) == ("1.000", ["0.000", "0.000"], ["-", "-"])
+    fits = results.rt.filter(estimator="epiestim").drop_nulls("median").partition_by("location", "origin")
+    masv = np.mean([np.abs(np.diff(fit["median"])).mean() for fit in fits])
+    assert (ends["epiestim"][0], ends[STEADY], ends["naive"]) == (f"{masv:.3f}", ["0.000", "0.000"], ["-", "-"])
     assert re.search("Rt revised.*Rt MASV.*only 20 days.*Rt shift", write_site(results).read_text("utf-8"))
 
 
