@@ -25,6 +25,7 @@ class LatentIncidence(Estimator):
     """What the two models share."""
 
     provides = ("intervals", "expected_cases", "infections")
+    sampling_error = 0.03
     family = "latent renewal"
     citation = CITATION
     implementation = "Adapted from the paper"
