@@ -20,13 +20,6 @@ class Download:
 
 
 def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
-    rankings = [
-        {"track": track, "kind": kind.tag or None, **row}
-        for track in board.run.tracks
-        for kind in board.kinds
-        if (standing := board.standing(track, *kind.scenarios))
-        for row in (*standing.rows, *standing.unranked)
-    ]
     keys = ["scenario", "estimator", "track", "period"]
     # The prefix keeps a plugin's metric from taking the name of a key.
     means = board.means.with_columns(metric="mean_" + pl.col("metric")).pivot("metric", index=keys, values="value")
@@ -34,7 +27,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "rankings.csv",
             "The ranking on each track and kind of data. The kind is empty for the headline.",
-            _as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
+            rankings_of_a_run(board),
         ),
         Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _as_csv(means)),
         Download(
@@ -49,6 +42,17 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
             json.dumps(manifest, indent=1).encode(),
         ),
     ]
+
+
+def rankings_of_a_run(board: Leaderboard) -> bytes:
+    rankings = [
+        {"track": track, "kind": kind.tag or None, **row}
+        for track in board.run.tracks
+        for kind in board.kinds
+        if (standing := board.standing(track, *kind.scenarios))
+        for row in (*standing.rows, *standing.unranked)
+    ]
+    return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
 
 
 def rankings_of_a_backtest(board: BacktestBoard) -> bytes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench.reporting.axes import Axis, interval_axis
-from rtbench.reporting.standings import BacktestBoard, Leaderboard, Row, Standing
+from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
 from rtbench.scoring.pairs import Pairs
 
 AT_THE_TIME = "at-the-time"
@@ -45,21 +45,21 @@ def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
 
 
 def real_panel(board: Leaderboard, real: BacktestBoard) -> Panel:
-    """Of the entries that were made at the time, or that the run holds too."""
+    """Of the entries that were made at the time, that are trivial, or that the run holds too."""
     overall = real.overall
-    return _panel(board, _known_rows(board, real), overall.score, real.baseline, real.trivial_tie(overall))
+    return _panel(real, _known_rows(board, real), overall.score, real.baseline, real.trivial_tie(overall))
 
 
 def _known_rows(board: Leaderboard, real: BacktestBoard) -> list[Row]:
     ranked = (row for row in real.rows if row["rank"])
-    return [row for row in ranked if row["made_at_the_time"] or row["estimator"] in board.run.estimators]
+    return [row for row in ranked if _whose(real, row) in (AT_THE_TIME, "trivial") or row["estimator"] in board.entries]
 
 
-def _whose(board: Leaderboard, row: Row) -> str:
+def _whose(board: Board, row: Row) -> str:
     return AT_THE_TIME if row.get("made_at_the_time") else board.whose(row["estimator"])
 
 
-def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
+def _panel(board: Board, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
     """All that are ours, packages, trivial or made at the time; the leading others; and the best as published."""
     if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
@@ -82,11 +82,11 @@ def own_methods(board: Leaderboard) -> list[str]:
 def on_real_data(board: Leaderboard, real: BacktestBoard, label: str) -> Point | None:
     """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
     rows = _known_rows(board, real)
-    rival = next((row for row in rows if _whose(board, row) not in ("own", "baseline")), None)
+    rival = next((row for row in rows if _whose(real, row) not in ("own", "baseline")), None)
     if rival is None or label not in [row["estimator"] for row in rows]:
         return None
     (row,) = (row for row in real.ranking(baseline=rival["estimator"]) if row["estimator"] == label)
-    return Point(rival["estimator"], _whose(board, rival), row["relative_log_wis"], row["low"], row["high"])
+    return Point(rival["estimator"], _whose(real, rival), row["relative_log_wis"], row["low"], row["high"])
 
 
 def on_simulations(board: Leaderboard, standing: Standing | None, label: str) -> Point | None:

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from rtbench.reading.notes import plural
 from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
 from rtbench.reporting.backtest import charts
-from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
+from rtbench.reporting.downloads import downloads, rankings_of_a_backtest, rankings_of_a_run
 from rtbench.reporting.head_to_head import head_to_head
 from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
@@ -136,7 +136,13 @@ def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, by
         stem, own = f"real/{slug(backtest.name)}", {"board": backtest.board, "run": backtest.board.run}
         yield from ranking_files(stem, backtest.board)
         yield page(f"{stem}.html", "backtest/index.html", **own, charts=charts, backtest=backtest, whole=run)
-    if real.backtests:
+    for measured in real.measured:
+        stem = f"measured/{slug(measured.name)}"
+        yield f"{stem}.csv", rankings_of_a_run(measured.board)
+        yield page(
+            f"{stem}.html", "measured.html", board=measured.board, run=measured.board.run, measured=measured, whole=run
+        )
+    if real.backtests or real.measured:
         yield page("real.html")
     yield page("scenarios.html", drawings=drawings)
     yield page("estimators.html")

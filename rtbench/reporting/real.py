@@ -1,4 +1,4 @@
-"""The backtests that go with a run, and what `real/about.toml` says of them."""
+"""The backtests and the runs against a measured Rt that go with a run, and what `real/about.toml` says of them."""
 
 import tomllib
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from rtbench.core.errors import InputError
-from rtbench.reporting.standings import BacktestBoard
+from rtbench.reporting.standings import BacktestBoard, Leaderboard
 from rtbench.storing.backtest_results import BacktestResults, backtests_in
-from rtbench.storing.folder import REAL
+from rtbench.storing.folder import MEASURED, REAL
+from rtbench.storing.manifests import MANIFEST
+from rtbench.storing.results import Results, results_of_a_run
 
 _ABOUT = "about.toml"
 
@@ -30,6 +32,7 @@ class _About(BaseModel, extra="forbid"):
     left_out: dict[str, str] = {}
     """Why each of these entries was not backtested."""
     datasets: dict[str, _Notes] = {}
+    measured: dict[str, _Notes] = {}
 
 
 @dataclass(frozen=True)
@@ -45,21 +48,42 @@ class Backtest:
 
 
 @dataclass(frozen=True)
+class MeasuredRun:
+    """A run of recorded scenarios, whose counts are real and whose Rt was measured."""
+
+    name: str
+    board: Leaderboard
+    notes: _Notes
+
+    @property
+    def title(self) -> str:
+        return self.notes.title or self.name
+
+
+@dataclass(frozen=True)
 class RealData:
     backtests: list[Backtest]
+    measured: list[MeasuredRun]
     left_out: dict[str, str]
     caveat: str
 
 
 def real_data(folder: Path | None) -> RealData:
-    """Those that have a ranking, in the order in which `about.toml` lists them."""
+    """The backtests are those that have a ranking, in the order in which `about.toml` lists them."""
     found = backtests_in(folder)
-    about = _read_about(folder / REAL / _ABOUT) if folder and found else _About()
+    runs = _measured_in(folder) if folder else {}
+    about = _read_about(folder / REAL / _ABOUT) if folder and (found or runs) else _About()
     names = [name for name in dict.fromkeys([*about.datasets, *found]) if name in found]
     every = (
         Backtest(name, found[name], BacktestBoard(found[name]), about.datasets.get(name, _Notes())) for name in names
     )
-    return RealData([one for one in every if one.board.rows], about.left_out, about.caveat)
+    measured = [MeasuredRun(name, Leaderboard(run), about.measured.get(name, _Notes())) for name, run in runs.items()]
+    return RealData([one for one in every if one.board.rows], measured, about.left_out, about.caveat)
+
+
+def _measured_in(folder: Path) -> dict[str, Results]:
+    found = sorted((folder / MEASURED).glob(f"*/{MANIFEST}"))
+    return {path.parent.name: results_of_a_run(path.parent, f"the folder {MEASURED}") for path in found}
 
 
 def _read_about(path: Path) -> _About:

@@ -9,7 +9,16 @@ from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 from rtbench.storing.stored import StoredResults
 
-_PAGED = ("estimators/*.html", "scenarios/*.html", "locations/*.html", "real.html", "real/*.html", "real/*.csv")
+_PAGED = (
+    "estimators/*.html",
+    "scenarios/*.html",
+    "locations/*.html",
+    "real.html",
+    "real/*.html",
+    "real/*.csv",
+    "measured/*.html",
+    "measured/*.csv",
+)
 
 
 def write_site(results: StoredResults, site: Path | None = None) -> Path:

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from rtbench.storing.folder import ENTRIES, REAL
+from rtbench.storing.folder import ENTRIES, MEASURED, REAL
 from rtbench.storing.manifests import MANIFEST
 from rtbench.storing.stored import StoredResults
 
@@ -18,7 +18,8 @@ def site_upkeep(wanted: bool) -> Callable[[StoredResults], None]:
 
 def _is_current(folder: Path) -> bool:
     index = folder / "site" / "index.html"
-    patterns = (f"{within}{file}" for within in ("", f"{REAL}/*/") for file in (MANIFEST, f"{ENTRIES}/*"))
+    folders = ("", f"{REAL}/*/", f"{MEASURED}/*/")
+    patterns = (f"{within}{file}" for within in folders for file in (MANIFEST, f"{ENTRIES}/*"))
     written = max(path.stat().st_mtime_ns for pattern in patterns for path in folder.glob(pattern))
     return index.exists() and index.stat().st_mtime_ns >= written
 

@@ -14,6 +14,7 @@ SCORES, TASKS, EXAMPLES = "scores.parquet", "tasks.parquet", "examples.parquet"
 ENTRIES = "entries"
 FAILURES = "failures.txt"
 REAL = "real"
+MEASURED = "measured"
 PRIVATE = ".rtbench"
 CACHE = f"{PRIVATE}/cache-2.sqlite"
 _LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found", ENTRIES}

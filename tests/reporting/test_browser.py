@@ -186,6 +186,7 @@ def test_the_first_screen_is_a_picture_of_both_rankings_on_real_data(browser, tm
         expect(page.locator("#real-data")).to_contain_text("EpiNow2")
         expect(page.get_by_text("We worked afterwards")).to_be_in_viewport()
         page.get_by_role("link", name="COVID-19 cases, Europe").first.click()
+        page.wait_for_load_state()
         rows = page.locator("#ranking table").last.locator("tbody tr:visible")
         before = rows.count()
         rows.filter(has_text="SEPIAR").get_by_role("button", name="1 variant").click()

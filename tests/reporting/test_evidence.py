@@ -35,7 +35,7 @@ def log_wis(results):
 
 def test_real_data_come_first_and_our_own_scenarios_last_marked_as_tuned_on(whole):
     text = (whole.folder / "site" / "index.html").read_text("utf-8")
-    sections = ["real-rt", "real-data", "independent", "simulated", "losses", "ranking"]
+    sections = ["real-rt", "real-data", "measured-survey", "independent", "simulated", "losses", "ranking"]
     assert re.findall(r'<section id="(.*?)"', text) == sections
     assert "we tuned on these" in section(whole, "simulated")
     assert "2 replicates of 5 scenarios" in section(whole, "simulated")
@@ -114,10 +114,11 @@ def test_real_data_that_are_removed_leave_the_site_and_a_manual_joins_it(whole, 
     folder = copy_of_tables(whole, tmp_path / "out")
     assert "Manual" not in write_site(rtbench.Results(folder)).read_text("utf-8")
     shutil.rmtree(folder / "real")
+    shutil.rmtree(folder / "measured")
     (folder / "site" / "manual").mkdir()
     (folder / "site" / "manual" / "index.html").touch()
     assert '<a href="manual/index.html">Manual</a>' in write_site(rtbench.Results(folder)).read_text("utf-8")
-    assert not [*folder.glob("site/real/*"), *folder.glob("site/real.html")]
+    assert not [*folder.glob("site/real/*"), *folder.glob("site/real.html"), *folder.glob("site/measured/*")]
 
 
 @pytest.mark.parametrize(
@@ -129,3 +130,21 @@ def test_a_damaged_about_file_is_named(whole, tmp_path, text, cause):
     with pytest.raises(rtbench.InputError, match=cause) as error:
         write_site(rtbench.Results(folder))
     assert "about.toml" in str(error.value)
+
+
+def test_a_measured_rt_has_a_picture_a_page_and_a_row_among_the_losses(whole):
+    scores = rtbench.Results(whole.folder / "measured" / "survey").scores
+    errors = scores.filter(period="all", metric="absolute_deviation", track="retrospective")
+    means = dict(errors.group_by("estimator").agg(pl.col("value").log().mean().exp()).rows())
+    ratios = sorted(mean / means["baseline"] for label, mean in means.items() if label != "baseline")
+    picture = section(whole, "measured-survey")
+    assert re.findall(r"</div><td>([\d.]+)", picture)[:3] == [f"{ratio:.2f}" for ratio in ratios]
+    ours = means["house"] / min(mean for label, mean in means.items() if label != "house")
+    assert re.search(rf'survey.html\?track=retrospective.*"Ratio">{ours:.2f} ', section(whole, "losses"))
+
+    page = (whole.folder / "site" / "measured" / "survey.html").read_text("utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page)[:3] == ["On all 2 series", "cases", "deaths"]
+    assert "The reference is smooth." in page
+    assert "<img" not in page + picture
+    # Only the entries of the whole run have pages.
+    assert ("estimators/house.html" in page, "estimators/no-change.html" in page + picture) == (True, False)

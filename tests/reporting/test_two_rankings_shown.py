@@ -46,7 +46,7 @@ def test_steadiness_stands_beside_the_revisions(results):
     fits = results.rt.filter(estimator="epiestim").drop_nulls("median").partition_by("location", "origin")
     masv = np.mean([np.abs(np.diff(fit["median"])).mean() for fit in fits])
     assert (ends["epiestim"][0], ends[STEADY], ends["naive"]) == (f"{masv:.3f}", ["0.000", "0.000"], ["-", "-"])
-    assert re.search("Rt revised.*Rt MASV.*only 20 days.*Rt shift", write_site(results).read_text("utf-8"))
+    assert re.search("Rt MASV.*only 20 days.*Rt shift", write_site(results).read_text("utf-8"))
 
 
 def test_there_is_one_ranking_where_nothing_has_a_forecast_of_its_own(tmp_path):
