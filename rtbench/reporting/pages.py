@@ -15,11 +15,11 @@ from markupsafe import Markup
 from rtbench.reading.notes import plural
 from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
 from rtbench.reporting.backtest import charts
-from rtbench.reporting.downloads import downloads, rankings_of_a_backtest
+from rtbench.reporting.downloads import downloads, rankings_of_a_backtest, rankings_of_a_run
 from rtbench.reporting.head_to_head import head_to_head
 from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
-from rtbench.reporting.standings import Leaderboard
+from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.pairs import NEGLIGIBLE
 from rtbench.storing.results import Results
@@ -99,6 +99,12 @@ def assets() -> Iterator[tuple[str, bytes]]:
         yield f"assets/{asset.name}", asset.read_bytes()
 
 
+def ranking_files(stem: str, board: BacktestBoard) -> Iterator[tuple[str, bytes]]:
+    """A backtest's rankings to download: that of forecasts, and that of Rt if there is one."""
+    yield f"{stem}.csv", rankings_of_a_backtest(board)
+    yield from ((f"{stem}.rt.csv", rankings_of_a_backtest(one)) for one in board.rankings if one.of == RT)
+
+
 def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board = Leaderboard(results)
@@ -128,9 +134,15 @@ def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, by
         yield page(f"estimators/{slug(label)}.html", "estimator.html", **context)
     for backtest in real.backtests:
         stem, own = f"real/{slug(backtest.name)}", {"board": backtest.board, "run": backtest.board.run}
-        yield f"{stem}.csv", rankings_of_a_backtest(backtest.board)
+        yield from ranking_files(stem, backtest.board)
         yield page(f"{stem}.html", "backtest/index.html", **own, charts=charts, backtest=backtest, whole=run)
-    if real.backtests:
+    for measured in real.measured:
+        stem = f"measured/{slug(measured.name)}"
+        yield f"{stem}.csv", rankings_of_a_run(measured.board)
+        yield page(
+            f"{stem}.html", "measured.html", board=measured.board, run=measured.board.run, measured=measured, whole=run
+        )
+    if real.backtests or real.measured:
         yield page("real.html")
     yield page("scenarios.html", drawings=drawings)
     yield page("estimators.html")
