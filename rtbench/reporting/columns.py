@@ -8,8 +8,7 @@ from operator import itemgetter
 from markupsafe import Markup, escape
 
 from rtbench.reporting import formats
-from rtbench.reporting.record import RunRecord
-from rtbench.reporting.standings import Row, Standing
+from rtbench.reporting.standings import BacktestBoard, Leaderboard, Row, Standing
 
 _PLAIN_NUMBER = re.compile(r"[\d.]+%?")
 _Format = Callable[[float | None], str]
@@ -43,45 +42,115 @@ def cells(columns: Iterable[Column], row: Row) -> Markup:
     return Markup("".join(html))
 
 
-def _metric(run: RunRecord, name: str, heading: str, show: _Format = formats.number, period: str = "all") -> Column:
-    metric = run.metrics[name]
+def _metric(
+    board: Leaderboard, standing: Standing, name: str, heading: str, show: _Format = formats.number, period: str = "all"
+) -> Column:
+    metric = board.run.metrics[name]
     better = {"lower": "Lower is better.", "higher": "Higher is better.", "neither": ""}
     explanation = f"{metric.description} {better.get(metric.better, f'Best {metric.better}.')}".strip()
-    return Column(heading, explanation, lambda row: row["means"].get((period, name)), show)
+    if "coverage" in name:
+        explanation = f"{explanation} {board.coverage_warning(standing.scenarios)}".strip()
+    return Column(heading, explanation, lambda row: board.mean(standing, row["estimator"], name, period), show)
 
 
 def _with_values(columns: Iterable[Column], standing: Standing) -> list[Column]:
     return [column for column in columns if any(column.value(row) is not None for row in standing.rows)]
 
 
-def _over_scenarios() -> list[Column]:
+def _over_scenarios(standing: Standing, name: str) -> list[Column]:
     median = (
-        "The median over scenarios of its WIS over the baseline’s. A few scenarios can move the mean, but not this."
+        f"The median over scenarios of its {name} over the baseline’s. A few scenarios can move the mean, but not this."
     )
-    ratio = "The median over scenarios of its WIS over the leader’s. For the leader, over the runner-up’s."
-    won = "The share of scenarios on which its WIS was lower than the leader’s. For the leader, than the runner-up’s."
+    ratio = f"The median over scenarios of its {name} over the leader’s. For the leader, over the runner-up’s."
+    won = (
+        f"The share of scenarios on which its {name} was lower than the leader’s. For the leader, than the runner-up’s."
+    )
     return [
-        Column("Median rel. WIS", median, itemgetter("median_relative_wis"), formats.number),
+        Column(f"Median rel. {name}", median, itemgetter(f"median_{standing.score}"), formats.number),
         Column("Median ratio", ratio, itemgetter("median_ratio"), formats.number),
         Column("Won", won, itemgetter("won"), formats.percent),
     ]
 
 
-def headline_columns(run: RunRecord, standing: Standing) -> list[Column]:
+def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """What a ranking shows beside relative WIS."""
-    metrics = [_metric(run, name, *look) for name, look in _HEADLINE.items() if name in run.metrics]
+    metrics = [_metric(board, standing, name, *look) for name, look in _HEADLINE.items() if name in board.run.metrics]
     failed = "Tasks that failed or timed out. A task is one replicate of one scenario, on one track."
     seconds = "Mean CPU time of a task on one thread, without compilation. A real-time task is one fit per cut."
     return [
-        *_with_values([*(_over_scenarios() if standing.scenarios[1:] else ()), *metrics], standing),
+        *_with_values(
+            [*(_over_scenarios(standing, board.measure.short) if standing.scenarios[1:] else ()), *metrics], standing
+        ),
         Column("Failed tasks", failed, itemgetter("failed"), lambda count: f"{count:,}"),
         Column("CPU time", seconds, itemgetter("seconds"), formats.duration),
     ]
 
 
-def further_columns(run: RunRecord, standing: Standing) -> list[Column]:
+def further_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """On one scenario, every other metric, a plugin's among them, and WIS in each period."""
-    columns = [_metric(run, name, name) for name in run.metrics if name not in _HEADLINE]
-    periods = run.scenarios[standing.scenarios[0]].periods if "wis" in run.metrics else {}
-    columns[1:1] = [_metric(run, "wis", f"wis, {period}", period=period) for period in periods]
+    columns = [_metric(board, standing, name, name) for name in board.run.metrics if name not in _HEADLINE]
+    ranks = board.measure.metric
+    periods = board.run.scenarios[standing.scenarios[0]].periods if ranks in board.run.metrics else {}
+    columns[1:1] = [_metric(board, standing, ranks, f"{ranks}, {period}", period=period) for period in periods]
+    return _with_values(columns, standing)
+
+
+def backtest_columns(board: BacktestBoard, standing: Standing) -> list[Column]:
+    """What a backtest's ranking shows beside relative log WIS."""
+    most, failures = (max(row[key] for row in standing.rows) for key in ("targets", "failed"))
+    columns = [
+        Column(
+            "Relative WIS",
+            "The same on the counts themselves, where one large place or one wild forecast can swamp the rest.",
+            itemgetter("relative_wis"),
+            formats.number,
+        ),
+        Column(
+            f"{board.coverage}% coverage",
+            f"How often the {board.coverage}% interval held the count.",
+            itemgetter(f"coverage_{board.coverage}"),
+            formats.percent,
+        ),
+        Column(
+            "Rt revised",
+            "How far its latest Rt had moved four weeks later, on average.",
+            itemgetter("rt_revision"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
+            "Rt held",
+            "How often the 95% band of its latest Rt held that later value.",
+            itemgetter("rt_coverage_95"),
+            formats.percent,
+        ),
+        Column(
+            "Rt MASV",
+            "The mean absolute change of its median Rt from one step to the next, over each origin’s last ten weeks. A "
+            "high one saws. This never ranks, since a constant would win.",
+            itemgetter("rt_masv"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
+            "Rt shift",
+            f"How far its latest Rt moved when it saw only {board.run.get('shorter_history_days')} days of counts, on "
+            "average. This never ranks either.",
+            itemgetter("rt_history_shift"),
+            lambda value: formats.number(value, 2),
+        ),
+        Column(
+            "Targets",
+            "An entry that answered only some is compared with the baseline on those, and has no rank if they are "
+            "under half.",
+            itemgetter("targets"),
+            lambda count: f"{count:,}" if count == most else f"{count:,} of {most:,}",
+        ),
+        Column(
+            "Failed",
+            "Targets on which it failed. There it takes the worst score: any entry’s on that target, or its own at "
+            "that location and horizon.",
+            lambda row: row["failed"] if failures else None,
+            lambda count: f"{count:,}",
+        ),
+        Column("Time", "Mean CPU time of a fit, on one thread.", itemgetter("seconds"), formats.duration),
+    ]
     return _with_values(columns, standing)

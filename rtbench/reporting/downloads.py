@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from rtbench.reporting.backtest.standings import Standings
-from rtbench.reporting.standings import Leaderboard
+from rtbench.reporting.standings import BacktestBoard, Leaderboard
+from rtbench.scoring.scores import STEPS
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,6 @@ class Download:
 
 
 def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
-    rankings = [
-        {"track": track, "kind": kind.tag or None, **{key: value for key, value in row.items() if key != "means"}}
-        for track in board.run.tracks
-        for kind in board.kinds
-        if (standing := board.standing(track, *kind.scenarios))
-        for row in (*standing.rows, *standing.unranked)
-    ]
     keys = ["scenario", "estimator", "track", "period"]
     # The prefix keeps a plugin's metric from taking the name of a key.
     means = board.means.with_columns(metric="mean_" + pl.col("metric")).pivot("metric", index=keys, values="value")
@@ -34,13 +27,13 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
         Download(
             "rankings.csv",
             "The ranking on each track and kind of data. The kind is empty for the headline.",
-            _as_csv(pl.DataFrame(rankings, infer_schema_length=None)),
+            rankings_of_a_run(board),
         ),
         Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _as_csv(means)),
         Download(
-            "wis.parquet",
-            "Each replicate’s weighted interval score, which is enough to rebuild every rank and its interval.",
-            _parquet(board.ranked_scores.filter(metric="wis")),
+            f"{board.measure.metric}.parquet",
+            f"Each replicate’s {board.measure.name}, which is enough to rebuild every rank and its interval.",
+            _parquet(board.ranked_scores.filter(pl.col("metric").is_in([board.measure.metric, STEPS]))),
         ),
         Download("tasks.parquet", "Each task’s status, reason for failing and CPU time.", _parquet(board.tasks)),
         Download(
@@ -51,10 +44,21 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
     ]
 
 
-def rankings_of_a_backtest(board: Standings) -> bytes:
+def rankings_of_a_run(board: Leaderboard) -> bytes:
+    rankings = [
+        {"track": track, "kind": kind.tag or None, **row}
+        for track in board.run.tracks
+        for kind in board.kinds
+        if (standing := board.standing(track, *kind.scenarios))
+        for row in (*standing.rows, *standing.unranked)
+    ]
+    return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+
+
+def rankings_of_a_backtest(board: BacktestBoard) -> bytes:
     """On all the targets, where `horizon` is empty, and then at each horizon."""
     rankings = [{"horizon": None, **row} for row in board.rows]
-    rankings += [{"horizon": horizon, **row} for horizon, rows in board.horizons.items() for row in rows.values()]
+    rankings += [{"horizon": horizon, **row} for horizon, part in board.horizons.items() for row in part.rows]
     return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
 
 

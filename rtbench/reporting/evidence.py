@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench.reporting.axes import Axis, skill_axis
-from rtbench.reporting.real import Backtest
-from rtbench.reporting.standings import Leaderboard, Row, Standing
+from rtbench.reporting.axes import Axis, interval_axis
+from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
+from rtbench.scoring.pairs import Pairs
 
 AT_THE_TIME = "at-the-time"
 _OTHER_METHODS = 3
-_ALWAYS_SHOWN = ("own", "package", AT_THE_TIME)
+_ALWAYS_SHOWN = ("own", "package", "trivial", AT_THE_TIME)
 _WHOLE_PANEL = 8
 
 
@@ -25,33 +25,42 @@ class Point(NamedTuple):
     low: float | None
     high: float | None
 
+    @property
+    def told_apart(self) -> bool:
+        """By the rule that decides ranks."""
+        half_width = np.nan if self.high is None else np.log(self.high / self.ratio)
+        return bool(Pairs(np.log([[self.ratio]]), np.array([[half_width]])).told_apart.item())
+
 
 @dataclass(frozen=True)
 class Panel:
     points: list[Point]
     axis: Axis
+    warning: str
+    """That a trivial reference ties with the best, if one does."""
 
 
 def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
-    return _panel(board, standing.rows, "relative_wis", board.run.baseline)
+    return _panel(board, standing.rows, standing.score, board.baseline, board.trivial_tie(standing))
 
 
-def real_panel(board: Leaderboard, backtest: Backtest) -> Panel:
-    """Of the entries that were made at the time, or that the run holds too."""
-    return _panel(board, _known_rows(board, backtest), "relative_log_wis", backtest.board.run["reference"])
+def real_panel(board: Leaderboard, real: BacktestBoard) -> Panel:
+    """Of the entries that were made at the time, that are trivial, or that the run holds too."""
+    overall = real.overall
+    return _panel(real, _known_rows(board, real), overall.score, real.baseline, real.trivial_tie(overall))
 
 
-def _known_rows(board: Leaderboard, backtest: Backtest) -> list[Row]:
-    ranked = (row for row in backtest.board.rows if row["rank"])
-    return [row for row in ranked if row["made_at_the_time"] or row["estimator"] in board.run.estimators]
+def _known_rows(board: Leaderboard, real: BacktestBoard) -> list[Row]:
+    ranked = (row for row in real.rows if row["rank"])
+    return [row for row in ranked if _whose(real, row) in (AT_THE_TIME, "trivial") or row["estimator"] in board.entries]
 
 
-def _whose(board: Leaderboard, row: Row) -> str:
+def _whose(board: Board, row: Row) -> str:
     return AT_THE_TIME if row.get("made_at_the_time") else board.whose(row["estimator"])
 
 
-def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -> Panel:
-    """Every entry that is ours, a package or made at the time; the leading other methods; and the best as published."""
+def _panel(board: Board, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
+    """All that are ours, packages, trivial or made at the time; the leading others; and the best as published."""
     if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
         others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
         leaders = [group[0] for group in others[:_OTHER_METHODS]]
@@ -62,7 +71,7 @@ def _panel(board: Leaderboard, rows: Sequence[Row], score: str, baseline: str) -
             if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or board.is_new(row["estimator"])
         ]
     points = [Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"]) for row in rows]
-    return Panel(points, skill_axis(end for point in points for end in point[2:]))
+    return Panel(points, interval_axis((point.ratio, point.low, point.high) for point in points), warning)
 
 
 def own_methods(board: Leaderboard) -> list[str]:
@@ -70,14 +79,14 @@ def own_methods(board: Leaderboard) -> list[str]:
     return [label for label, entry in board.run.estimators.items() if board.whose(label) == "own" and not entry.uses]
 
 
-def on_real_data(board: Leaderboard, backtest: Backtest, label: str) -> Point | None:
+def on_real_data(board: Leaderboard, real: BacktestBoard, label: str) -> Point | None:
     """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
-    rows = _known_rows(board, backtest)
-    rival = next((row for row in rows if _whose(board, row) not in ("own", "baseline")), None)
+    rows = _known_rows(board, real)
+    rival = next((row for row in rows if _whose(real, row) not in ("own", "baseline")), None)
     if rival is None or label not in [row["estimator"] for row in rows]:
         return None
-    (row,) = backtest.results.ranking(baseline=rival["estimator"]).filter(estimator=label).to_dicts()
-    return Point(rival["estimator"], _whose(board, rival), row["relative_log_wis"], row["low"], row["high"])
+    (row,) = (row for row in real.ranking(baseline=rival["estimator"]) if row["estimator"] == label)
+    return Point(rival["estimator"], _whose(real, rival), row["relative_log_wis"], row["low"], row["high"])
 
 
 def on_simulations(board: Leaderboard, standing: Standing | None, label: str) -> Point | None:

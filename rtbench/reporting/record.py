@@ -5,16 +5,18 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import PROVENANCES
-from rtbench.storing.folder import MANIFEST
+from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.manifests import MANIFEST
 from rtbench.storing.results import Results
 
 WHOSE = {**PROVENANCES, "reimplemented": "a reimplementation, which may depart from its paper"}
+_Record = TypeVar("_Record", bound=BaseModel)
 
 
 class SettingRecord(BaseModel):
@@ -43,6 +45,8 @@ class EstimatorRecord(BaseModel):
     """The name of the estimator of which it is a variant, or else its own."""
     provenance: str = ""
     """A key of `WHOSE`, or empty for a method that is not rtbench's."""
+    trivial: bool = False
+    """Whether it is a reference that any useful method should beat."""
     versions: dict[str, str] = {}
     borrowed: str = ""
     """The run that its scores were taken from, if they were."""
@@ -73,6 +77,9 @@ class ScenarioRecord(BaseModel):
     origins: list[int]
     periods: dict[str, list[tuple[int, int]]]
     redraws: list[int]
+    recorded: bool = False
+    rank_by: str = "wis"
+    coverage_warning: str = ""
 
     @property
     def unit(self) -> str:
@@ -112,13 +119,25 @@ class RunRecord(BaseModel):
         return Counter(entry.entry_title or entry.title for entry in self.estimators.values())
 
 
-def read_record(results: Results) -> RunRecord:
+class _Entries(BaseModel):
+    estimators: dict[str, EstimatorRecord]
+
+
+def _validated(model: type[_Record], results: Results | BacktestResults) -> _Record:
     try:
-        run = RunRecord.model_validate(results.manifest)
+        return model.model_validate(results.manifest)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
         raise InputError(f"The {MANIFEST} in {results.folder} is damaged: {key}: {first['msg']}.") from None
+
+
+def read_entries(results: BacktestResults) -> dict[str, EstimatorRecord]:
+    return _validated(_Entries, results).estimators
+
+
+def read_record(results: Results) -> RunRecord:
+    run = _validated(RunRecord, results)
     described: dict[str, Collection[str]] = {
         "estimator": run.estimators,
         "scenario": run.scenarios,

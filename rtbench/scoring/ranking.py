@@ -1,21 +1,20 @@
 """Relative skill and shared ranks, among the entries that answered the same scenarios."""
 
-import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtbench.core.arrays import Series
 from rtbench.scoring.comparison import Comparison, compare
+from rtbench.scoring.pairs import shared_ranks
+from rtbench.scoring.scores import RANKABLE
+from rtbench.simulation.design import BLOCK
 
 if TYPE_CHECKING:
     import polars as pl
 
 RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share", "carried_share")
-"""The metrics that `rank` reads."""
-NEGLIGIBLE = 0.02
-"""A method whose score is within this share of the next better one's has the same rank, however sure the difference."""
+"""The metrics that `rank` reads, where WIS ranks."""
 PAPER, INDEPENDENT = "paper", "independent"
 """The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
 FEWEST_FOR_HEADLINE = 5
@@ -26,6 +25,20 @@ _COLUMNS = (
 )
 
 
+def ranking_metric(scenarios: Iterable[Mapping[str, Any]]) -> str:
+    """From their entries in a manifest: the metric that they all ask to be ranked by, or else WIS."""
+    asked = {entry.get("rank_by") for entry in scenarios}
+    return next((metric for metric in RANKABLE if asked == {metric}), "wis")
+
+
+def needed_to_rank(metric: str = "wis") -> "pl.Expr":
+    """Which rows of a table of scores `rank` reads."""
+    import polars as pl
+
+    overall = (pl.col("period") == "all") & pl.col("metric").is_in([metric, *RANKED_BY])
+    return overall | pl.col("period").str.starts_with(BLOCK)
+
+
 def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER, INDEPENDENT)) -> tuple[str, ...]:
     """Of some scenarios with their tags, those to rank together: all but those with a tag that is ranked `apart`.
 
@@ -33,30 +46,6 @@ def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER,
     """
     others = sorted(name for name in tags if set(apart).isdisjoint(tags[name]))
     return tuple(others) if len(others) >= FEWEST_FOR_HEADLINE or not apart else headline(tags, apart[:-1])
-
-
-def interval(resampled: Series, has_spread: bool = True) -> tuple[Series, Series]:
-    """The central 95% of the resamples, which follow the data's own value on the first axis."""
-    low, high = np.quantile(resampled[1:], [0.025, 0.975], axis=0)
-    return (low, high) if has_spread else (low * np.nan, high * np.nan)
-
-
-def shared_ranks(
-    log_skill: Series, order: Sequence[int], interval: Callable[[Series], tuple[Series, Series]] = interval
-) -> list[int]:
-    """The rank of each column in `order`, which is best first. The rows are the data and then paired resamples.
-
-    A new rank begins with a method that is surely worse than one of the rank above, unless it is only negligibly worse
-    than the last of them. Where the interval is NaN, the order alone decides.
-    """
-    ranks: list[int] = []
-    first = 0
-    for place, method in enumerate(order):
-        behind = log_skill[:, [method]] - log_skill[:, list(order[first:place])]
-        if place and behind[0, -1] > math.log1p(NEGLIGIBLE) and not (interval(behind)[0] <= 0).all():
-            first = place
-        ranks.append(first + 1)
-    return ranks
 
 
 def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
@@ -70,7 +59,7 @@ def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
     with np.errstate(over="ignore"):
         mean, low, high, median = np.exp([skill[0], *comparison.interval(skill), np.median(by_scenario, axis=0)])
     rows = []
-    for i, place in zip(order, shared_ranks(skill, order, comparison.interval), strict=True):
+    for i, place in zip(order, shared_ranks(comparison.pairs().among(order)), strict=True):
         row = {"rank": place, "estimator": names[i], "relative_wis": mean[i], "low": low[i], "high": high[i]}
         row |= {"scenarios": len(by_scenario), "median_relative_wis": median[i]}
         if (rival := next((other for other in order if other != i), None)) is not None:
@@ -94,17 +83,19 @@ def rank(
     baseline: str = "baseline",
     scenarios: Collection[str] | None = None,
     resample_scenarios: bool = True,
+    metric: str = "wis",
 ) -> "pl.DataFrame":
     """The ranking on one track, best first. Lower relative WIS is better, and the baseline's is 1.
 
     An entry that did not answer all the scenarios comes last, with no rank, and with figures on those that it did.
     `rival` is the leader, and for the leader the runner-up. `median_ratio` is the median over scenarios of the entry's
     WIS over its rival's, and `won` the share of scenarios on which it is the lower. The metrics of `RANKED_BY` are
-    means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran.
+    means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran. Another `metric`
+    takes the place of WIS, in the columns' names too.
     """
     import polars as pl
 
-    comparison = compare(scores, track, scenarios=scenarios, resample_scenarios=resample_scenarios)
+    comparison = compare(scores, track, scenarios=scenarios, metric=metric, resample_scenarios=resample_scenarios)
     labels, complete = comparison.estimators, comparison.on(comparison.scenarios)
     rows = _rows(complete, baseline)
     rows += [_partial_row(comparison, label, baseline) for label in labels if label not in complete.estimators]
@@ -117,12 +108,13 @@ def rank(
     scores, tasks = (
         frame.filter(track=track).cast(keys).join(pairs, on=list(keys), how="semi") for frame in (scores, tasks)
     )
+    shown = {name: metric if name == "wis" else name for name in RANKED_BY}
     means = (
-        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(RANKED_BY))
+        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(list(shown.values())))
         .group_by(*keys, "metric", maintain_order=True)
         .agg(pl.col("value").mean())
         .group_by("estimator")
-        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(name) for name in RANKED_BY)
+        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(key) for key, name in shown.items())
     )
     effort = (
         tasks.filter(pl.col("status") != "not-applicable")
@@ -131,4 +123,4 @@ def rank(
     )
     for extra in (means, effort):
         table = table.join(extra, on="estimator", how="left", maintain_order="left")
-    return table.select(_COLUMNS)
+    return table.select(_COLUMNS).rename({name: name.replace("wis", metric) for name in _COLUMNS})

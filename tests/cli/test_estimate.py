@@ -7,9 +7,10 @@ import sys
 
 import polars as pl
 import pytest
+import typer.main
 
 import rtbench
-from rtbench.cli import main, reading_options
+from rtbench.cli import app, main
 from rtbench.reading import ReadOptions
 from tests.analysis import probes
 from tests.reading.samples import CASES, DATES, rows, write
@@ -259,7 +260,7 @@ def test_its_median_is_within_6_percent_on_any_seed(estimate):
         ("sheet-per-month.xlsx", ("--sheet", "2023-01", "--sheet", "2023-02", "--sheet", "2023-03"), 0, ""),
         ("incomplete-tail.csv", (), 0, "look incomplete.*--truncation.*vintages"),
         ("vintages.csv", ("--as-of", "2023-02-08"), 0, "takes the last counts as complete"),
-        ("revision.csv", (), 0, "no use of which counts are in doubt"),
+        ("revision.csv", (), 0, "no use of which counts may be wrong"),
         ("holiday-at-end.csv", ("--holidays", "US"), 0, "does not model holidays"),
     ],
 )
@@ -281,5 +282,5 @@ def test_reports_a_fortnight_apart_suit_an_estimator_that_does_not_model_them(es
 
 def test_each_reading_option_is_a_flag_and_a_keyword():
     options = set(vars(ReadOptions()))
-    assert options == set(reading_options._OPTIONS)
+    assert options <= {one.name for one in typer.main.get_command(app).commands["estimate"].params}
     assert options <= set(inspect.signature(rtbench.estimate).parameters)

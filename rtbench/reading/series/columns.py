@@ -55,10 +55,12 @@ def content(values: pl.Series) -> str:
     return max(("date", "number", "text"), key=kinds.count) if kinds else "empty"
 
 
-def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple[Table, Roles]:
-    """The roles, and the table with any date that is spread over columns put into one."""
+def assign_roles(
+    table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None
+) -> tuple[Table, Roles]:
+    """The roles, and the table with any date that is spread over columns put into one. `reserved` gets no role."""
     roles = Roles(wide=options.wide)
-    free = {name: content(values) for name, values in table.columns.items()}
+    free = {name: content(values) for name, values in table.columns.items() if name != reserved}
 
     free |= {table.sheets: "text"} if table.sheets else {}
 
@@ -98,8 +100,8 @@ def assign_roles(table: Table, options: ReadOptions, notes: list[Note]) -> tuple
             if getattr(options, f"{role}_column") is None and found:
                 setattr(roles, role, _only(found, table, f"the {role.replace('imported', 'imported cases')}", role))
         numeric = [name for name in numeric if names.role(name) not in ("tests", "imported")]
-    if not roles.cases and {"cases", "true_rt"} <= set(numeric):
-        roles.cases = ["cases"]  # From `rtbench simulate`, whose other counts are the hidden truth.
+    if not roles.cases and "cases" in numeric and (reserved or "true_rt" in numeric):
+        roles.cases = ["cases"]  # From a simulator, whose other counts are the hidden truth.
     if not roles.cases:
         roles.cases, roles.wide = _cases(table, free, numeric, roles, options, notes)
     if roles.wide:
