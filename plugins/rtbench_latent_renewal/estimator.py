@@ -36,6 +36,7 @@ class LatentRenewal(rtbench.Estimator):
     )
     provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     implementation = "rtbench's own model"
+    answers_version = 2
 
     draws: int = setting(
         480, "Posterior draws. Up to eight times as many are made where the median needs them.", ge=100, le=20_000
@@ -55,7 +56,6 @@ class LatentRenewal(rtbench.Estimator):
         from rtbench_latent_renewal.diagnostics import describe
         from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit, mostly_prior
         from rtbench_latent_renewal.model.transmission import Renewal
-        from rtbench_latent_renewal.notes import notes
         from rtbench_latent_renewal.reports.record import imported_infections, read
         from rtbench_latent_renewal.uncertainty import InputUncertainty
 
@@ -90,7 +90,6 @@ class LatentRenewal(rtbench.Estimator):
             return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
 
         infections = np.repeat(np.nan_to_num(counts(result.infections).median) / data.step_days, data.step_days)
-        unfounded = mostly_prior(renewal, record, infections, data.step_days)
         return Estimate.from_quantiles(
             result.rt[:, :MEAN],
             mean=result.rt[:, MEAN],
@@ -100,7 +99,8 @@ class LatentRenewal(rtbench.Estimator):
             forecast=forecast,
             nowcast=nowcast,
             draws=result.rt_draws,
-            mostly_prior=unfounded,
+            mostly_prior=mostly_prior(renewal, record, infections, data.step_days),
             diagnostics=describe(result.posterior),
-            notes=list(notes(data, pauses, result.rt[~unfounded, MEAN // 2])),
+            notes=[f"Reporting seems to pause: {pauses} of the counts were pooled with later ones, or set aside."]
+            * bool(pauses),
         )

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.inference import volatility
 from rtbench_latent_renewal.inference.kalman import Filtered, information, own_scores, run_filter
 from rtbench_latent_renewal.inference.shocks import Quadratic, Shocks, log_probability, search, with_shocks
 from rtbench_latent_renewal.inference.smoother import posterior_mean
+from rtbench_latent_renewal.inference.spells import spell_factors
 from rtbench_latent_renewal.model.hyperparameters import Prior
 from rtbench_latent_renewal.model.joint import Linearised, Model, Path, ShockKinds, Sizes
 from rtbench_latent_renewal.model.state import ShockPrior, System
@@ -34,7 +34,9 @@ _SETTLED = 0.3
 """A gain in log posterior that is not worth another round."""
 _HOPELESS = 6.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
-_WEIGHINGS, _MOST_ROUNDS = 2, 8
+_SPELLS_SETTLED = 0.7
+"""A change in the log of a variance that is not worth weighing the reports again."""
+_MOST_WEIGHINGS, _MOST_ROUNDS = 4, 8
 _WORTH_TRYING = -20.0, 1.5
 """Log masses of the rough regime with slight correlated noise over that with marked. Beyond these, the other regimes
 are tried only with the winner's."""
@@ -68,7 +70,7 @@ class Mode:
         return self.linear.system(self.prior.values(scores))
 
     def shock_prior(self) -> ShockPrior:
-        return self.linear.shock_prior(self.shock_kinds, self.prior.values(self.scores))
+        return self.linear.shock_prior(self.shock_kinds)
 
     def climb(self) -> None:
         count = len(self.shocks)
@@ -118,27 +120,28 @@ class Mode:
                 return gain
         return 0.0
 
-    def weigh_reports(self) -> None:
-        """Learn which weekdays and which spells are the noisier, from how well the others predict each report."""
+    def weigh_reports(self) -> float:
+        """Learn which spells are the noisier, from how well the others predict each report.
+
+        Returns the largest change in the log of a spell's variance, relative to the last spell's.
+        """
         model, system = self.model, self._shocked_system()
         filtered = run_filter(system)
         slopes, curvatures, observations = own_scores(system, filtered), information(system, filtered), []
         slopes.ravel()[list(self.shocks)] = np.inf
         hyper, scores = self.prior.values(self.scores), self.scores
+        change = 0.0
         for i, (process, at) in enumerate(zip(model.observations, model.layout.observations, strict=True)):
             days = process.record.last
             squares = np.nan_to_num(slopes[days, at.report] ** 2 / curvatures[days, at.report])
-            by_weekday = volatility.by_weekday(squares, days % 7 * process.weekday)
             shares = self.linear.noises[i].proportional_share(hyper.reporting_noise(i), hyper.observations[i])
-            by_spell = volatility.by_spell(squares / by_weekday, days, shares)
+            by_spell = spell_factors(squares, days, shares)
             # The hyperparameters describe the last spell, so that no earlier one bears on them.
             scores = self.prior.scaled(scores, i, ("cv", "correlated_noise", "batch"), np.sqrt(by_spell[-1]))
-            factors = {
-                "by_weekday": process.by_weekday * by_weekday,
-                "by_spell": process.by_spell * by_spell / by_spell[-1],
-            }
-            observations.append(dataclasses.replace(process, **factors))
+            change = max(change, float(np.abs(np.log(by_spell / by_spell[-1])).max()))
+            observations.append(dataclasses.replace(process, by_spell=process.by_spell * by_spell / by_spell[-1]))
         self.scores, self.linear = scores, dataclasses.replace(self.linear, model=model.with_observations(observations))
+        return change
 
     def log_posterior(self, scores: Array, shocks: Shocks, shock_prior: ShockPrior) -> float:
         """Of the hyperparameters given the shocks, with the path integrated out."""
@@ -188,9 +191,11 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
     for _ in range(2):
         rough.follow()
         rough.tune()
-    for _ in range(_WEIGHINGS):
-        rough.weigh_reports()
+    for weighing in range(_MOST_WEIGHINGS):
+        change = rough.weigh_reports()
         rough.climb()
+        if weighing and change < _SPELLS_SETTLED:
+            break
     steady = rough.with_slight_noise()
     for _ in range(2):
         steady.follow()

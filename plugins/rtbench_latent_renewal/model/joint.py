@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Noise, Prior
+from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Prior
 from rtbench_latent_renewal.model.lags import part_in_state
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
 from rtbench_latent_renewal.model.state import Dynamics, Layout, ShockPrior, System
@@ -167,17 +167,15 @@ class Linearised:
             *(self._inputs, variances, self._start, dynamics.covariance),
         )
 
-    def shock_prior(self, kinds: ShockKinds, hyper: Hyperparameters) -> ShockPrior:
+    def shock_prior(self, kinds: ShockKinds) -> ShockPrior:
         model, trend = self.model, self.model.layout.transmission
         variance, exposure = np.empty((2, *self._inputs.shape))
         variance[:], exposure[:] = kinds.sd**2, kinds.possible
         variance[:, [trend.level, trend.ramp, trend.slope]] *= self._proportional[:, None]
         exposure[0, [trend.level, trend.slope]] *= priors.FIRST_DAY_EXPOSURE
         for i, (process, at) in enumerate(zip(model.observations, model.layout.observations, strict=True)):
-            noise, days = hyper.reporting_noise(i), process.record.last
-            if not process.is_delayed:
-                noise = Noise(*np.add(noise, hyper.transmission_noise()))
-            variance[days, at.report], chance = process.outliers(self.sizes.reports[i], noise)
+            days = process.record.last
+            variance[days, at.report], chance = process.outliers(self.sizes.reports[i])
             exposure[days, at.report] *= chance
         exposed = kinds.rate + exposure.sum(axis=0)
         log_chance_of_none = float(kinds.shape @ np.log(kinds.rate / exposed))

@@ -27,8 +27,6 @@ from rtbench_toolkit.smoothing import centred_mean
 
 _LEAST_WEEKDAY = 0.02
 """The model is never linearised around a lower weekday factor, from which a path could not climb back."""
-_FAR_OUT = 15.0
-"""In log density."""
 _WEEK = np.vstack([-np.ones(6), np.eye(5, 6)]), np.eye(6) - 1 / 7, 0.0
 """The transition and the covariance of seven effects that sum to 0."""
 
@@ -72,8 +70,6 @@ class ObservationProcess:
     """Whether it has weekday effects."""
     scale: float = 1.0
     """Its count for each infection, at the usual number of tests."""
-    by_weekday: Array | float = 1.0
-    """A factor on the variance of each report's own noise."""
     by_spell: Array | float = 1.0
     """A factor on the variance of all that is in proportion to each report's size. It is 1 for the last."""
 
@@ -162,28 +158,19 @@ class ObservationProcess:
         known_error = priors.CV_FLOOR**2 + (record.by_report(record.known_error + record.own_error) / days) ** 2
         return ReportNoise(
             fixed=priors.COUNT_FLOOR + unseen * expected + known_error * expected**2,
-            linear=self.by_weekday * expected,
-            quadratic=self.by_weekday * self.by_spell * expected**2 / days,
+            linear=expected,
+            quadratic=self.by_spell * expected**2 / days,
             batch=self._is_batch * self.by_spell * expected**2,
             # The last day's correlated noise stands for that of all a report's days.
             by_correlated=expected * np.sqrt(self.by_spell / (1 + (days - 1) / priors.CORRELATED_SPAN)),
             by_lateness=-expected * record.by_report(record.shared_error) / days,
         )
 
-    def outliers(self, expected: Array, noise: Noise) -> tuple[Array, Array]:
+    def outliers(self, expected: Array) -> tuple[Array, Array]:
         """For each report, the variance that it has as an outlier, and its relative chance of being one."""
-        record, mean = self.record, expected + 2 * priors.COUNT_FLOOR
         # Widening with the miss gives the heavy tail that a dump of months of old cases needs.
-        variance = 1 + expected**2 + (record.totals - expected) ** 2 / 4
-        cv_squared = self.by_weekday * (noise.linear / mean + self.by_spell * noise.quadratic / record.lengths)
-        excess = np.maximum(record.totals / mean - 1, 0)
-        as_gamma, as_normal = (excess - np.log1p(excess)) / cv_squared, excess**2 / 2 / cv_squared
-        # A high report is likelier under a gamma than under a normal, and without this discount it would pass for an
-        # outlier. One that is far out even for a gamma needs none.
-        discount = np.exp(
-            -np.maximum(np.minimum(as_normal - as_gamma, _FAR_OUT) - np.maximum(as_gamma - _FAR_OUT, 0), 0)
-        )
-        return variance, discount + record.upset[record.last] * priors.UPSET_EXPOSURE
+        variance = 1 + expected**2 + (self.record.totals - expected) ** 2 / 4
+        return variance, 1 + self.record.upset[self.record.last] * priors.UPSET_EXPOSURE
 
     def set_dynamics(self, dynamics: Dynamics, at: ObservationStates, hyper: ObservationParameters) -> None:
         transition, covariance, noise = dynamics

@@ -24,8 +24,6 @@ _PRIOR_ERROR, _LEAST_SHARE = 0.15, 0.01
 _DRIFT, _DRIFT_BY_SCATTER = 0.12, 1.6
 """The error, relative to the revisions expected, from changes in reporting that the past cannot show. Where revisions
 scatter more from day to day, their pace also changes more. Both were chosen on German counts outside the test split."""
-_HELD_UP_PACE, _HELD_UP_SDS, _USUAL_WEEKS = 0.7, 3.0, 6
-"""Reports are held up if a week brings under this share of the usual, and so many sds fewer than so many weeks before."""
 
 
 class Maturity(NamedTuple):
@@ -52,34 +50,6 @@ def maturity(data: Observations) -> Maturity:
     settled = (1.0, 0.0, 0.0, 0.0)
     padded = (np.append(new, np.full(len(data) - len(new), old)) for new, old in zip(learnt, settled, strict=True))
     return Maturity(*(np.repeat(values[::-1], data.step_days) for values in padded))
-
-
-def held_up_pace(data: Observations) -> float | None:
-    """The last week's late reports as a share of the usual, if that is so low that some must be held up.
-
-    It is judged on daily counts that were already known a week ago, so a fall in cases cannot cause it.
-    """
-    if data.revisions is None or data.step_days > 1:
-        return None
-    counts = data.revisions[::-1, data.age :]
-    ages = np.arange(min(14, counts.shape[1] - 7))
-    # A row is a week, the latest first, and a column is a count's age when that week began.
-    steps = 7 * np.arange(1, _USUAL_WEEKS + 2)[:, None] + ages
-    padded = np.pad(counts, ((0, steps.max(initial=0) + 1), (0, 0)), constant_values=np.nan)
-    before, added = padded[steps, ages], padded[steps, ages + 7] - padded[steps, ages]
-    known = np.isfinite(added).all(axis=1)
-    if len(ages) < 7 or not known[0] or known.sum() < 4:
-        return None
-    before, added = before[known], added[known]
-    usual = before @ (added[1:].sum(axis=0) / np.maximum(before[1:].sum(axis=0), 1))
-    if usual.min() < _PRIOR_CASES:
-        return None
-    paces = added.sum(axis=1) / usual
-    scatter = max(float(paces[1:].std(ddof=1)), usual[0] ** -0.5)
-    # A hold-up also cuts the first reports of the newest counts. If those have kept up, reporting has only quickened.
-    newest, week_before = (np.nansum(padded[np.arange(7) + back, np.arange(7)]) for back in (0, 7))
-    pace = max(float(paces[0]), newest / max(week_before, 1), _LEAST_SHARE)
-    return pace if pace < _HELD_UP_PACE and paces[0] < 1 - _HELD_UP_SDS * scatter else None
 
 
 def within_reports(completeness: Array, first: Indices, last: Indices, totals: Array) -> Array:

@@ -19,7 +19,7 @@ def small_problem(seed, days=24, *, delay=True, weekday=True, second_signal=Fals
     prior = model.prior(SMOOTH, MARKED)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))
     linear = model.around(model.guess, SMOOTH)
-    return model, linear.system(hyper), linear.shock_prior(model.shock_kinds(prior), hyper)
+    return model, linear.system(hyper), linear.shock_prior(model.shock_kinds(prior))
 
 
 def stacked(smoothed):

@@ -1,7 +1,4 @@
-"""Noise in reports is seldom even: weekends scatter more, and so does a spell of poor reporting.
-
-Both functions take each report's squared standard residual, given all the other reports.
-"""
+"""Noise in reports is seldom even: it is higher in a spell of poor reporting, and as surveillance winds down."""
 
 import numpy as np
 
@@ -11,26 +8,14 @@ from rtbench_toolkit.compiling import kernel
 
 _OUTLYING = 9.0
 """No squared residual counts for more."""
-_FEWEST_REPORTS = 29
 _LOG_FACTORS = np.linspace(-6, 6, 25)
 
 
-def by_weekday(squares: Array, weekdays: Indices) -> Array:
-    """Each report's variance relative to the others': its weekday's mean square, drawn towards 1 as by James and Stein."""
-    squares = np.minimum(squares, _OUTLYING)
-    if len(squares) < _FEWEST_REPORTS or not squares.any():
-        return np.ones(len(squares))
-    counts = np.bincount(weekdays)[weekdays]
-    means, by_chance = np.bincount(weekdays, squares / squares.mean())[weekdays] / counts, 2 / counts
-    spread = max(float(np.mean((means - 1) ** 2 - 1.5 * by_chance)), 0)
-    return np.maximum(1 + (means - 1) * spread / (spread + by_chance), 0.2)
-
-
-def by_spell(squares: Array, days: Indices, shares: Array) -> Array:
+def spell_factors(squares: Array, days: Indices, shares: Array) -> Array:
     """A factor on the share of each report's variance that is beyond a count's own noise.
 
-    The factor holds for a spell and is then drawn afresh. That is a hidden Markov model, and this is the posterior mean
-    of its logarithm.
+    `squares` are the squared standard residuals, each given all the other reports. The factor holds for a spell and is
+    then drawn afresh. That is a hidden Markov model, and this is the posterior mean of its logarithm.
     """
     newest = (days > days[-1] - priors.NEWEST_DAYS) | (np.arange(len(days)) >= len(days) - priors.NEWEST_REPORTS)
     variances = 1 + np.where(newest, 0, shares)[:, None] * np.expm1(_LOG_FACTORS)
