@@ -21,4 +21,4 @@ def describe(posterior: Posterior) -> dict[str, float]:
     channels |= {"introductions": layout.infection, "outliers": reports.report, "lapses": reports.correlated}
     counts = np.mean([batch.shock_counts for batch in posterior.batches], axis=(0, 1))
     shocks = {kind: float(counts[channel]) for kind, channel in channels.items()}
-    return shares | noise | shocks | {former: noise[name] for former, name in _FORMER_NAMES.items()}
+    return shares | noise | shocks | {"batch": 0.0} | {former: noise[name] for former, name in _FORMER_NAMES.items()}

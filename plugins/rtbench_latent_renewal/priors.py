@@ -118,9 +118,10 @@ class NoisePriors(NamedTuple):
 NOISE = NoisePriors(LogNormal(1.0, 0.3), LogNormal(0.04, 2.0, cap=1.1), LogNormal(2.0, 1.2), LogNormal(0.5, 2.2))
 """Cases that are counted on their day of infection may have no reporting noise at all. Scenarios."""
 NOISE_WITH_DELAY = NoisePriors(
-    LogNormal(1.2, 0.3), LogNormal(0.04, 1.8, cap=1.1), LogNormal(0.8, 0.5, cap=1.5), LogNormal(0.2, 1.2, cap=0.8)
+    LogNormal(1.2, 0.3), LogNormal(0.04, 1.8, cap=1.1), LogNormal(0.8, 0.0), LogNormal(0.25, 0.0)
 )
-"""A delay scatters cases like a Poisson process, and noise in transmission then looks like Rt changing. Scenarios."""
+"""A delay scatters cases like a Poisson process, and noise in transmission then looks like Rt changing. So the
+counts cannot tell the ratios, which are fixed. Scenarios."""
 COUNT_FLOOR = 0.125
 """Cases², added to the variance of each day's infections and of each report. Without it, one case after none would be
 an extreme event, and a row of zeros would show that counts have no noise. Judged."""
@@ -152,8 +153,6 @@ LAPSE_SD, LAPSES = 0.4, Rate(0.1, 200)
 WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)
 """The sd of the weekday effects, and of their daily change. Without the caps, effects that cancel within reports of
 several days could pass for noise. Scenarios."""
-BATCH, BATCH_DAYS = LogNormal(0.07, 1.2, cap=0.6), 6
-"""The sd of the further error of a report of so many days or more, where shorter ones are mixed with it. Real."""
 SPELL_DAYS, SPELL_LOG_SD, SPELL_FREEDOM = 150.0, 2.0, 8.0
 """The noise beyond a count's own has a variance that changes in spells: their mean length in days, the sd of the log of
 each one's factor, and the degrees of freedom of the residuals from which they are learnt. Real."""

@@ -20,7 +20,7 @@ from rtbench_toolkit import Array
 
 _START = {
     **{"walk": 0.05, "superspreading": 0.7, "scale": 1.2, "scale_ratio": 1.0, "cv": 0.12, "cv_ratio": 0.7},
-    **{"correlated_noise": 0.08, "correlated_days": 4.0, "weekday": 0.2, "weekday_drift": 0.01, "batch": 0.2},
+    **{"correlated_noise": 0.08, "correlated_days": 4.0, "weekday": 0.2, "weekday_drift": 0.01},
 }
 """Where the search begins. It is loose, since a variance falls to its mode more surely than it rises to it."""
 _TREND = "walk", "wave", "wave_days", "damping"
@@ -30,14 +30,16 @@ _NUDGE = 1e-3
 """In scores: the step of the finite differences."""
 _LARGEST_MOVE = 0.7
 """In the trend, for one step of the path."""
-_SETTLED = 0.3
+_SETTLED = 0.5
 """A gain in log posterior that is not worth another round."""
-_HOPELESS = 6.0
+_HOPELESS = 5.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
+_FIRST_GAIN = 4.0
+"""The gain in log mass that is expected of a mode's first round."""
 _SPELLS_SETTLED = 0.7
 """A change in the log of a variance that is not worth weighing the reports again."""
 _MOST_WEIGHINGS, _MOST_ROUNDS = 4, 8
-_WORTH_TRYING = -20.0, 1.5
+_WORTH_TRYING = -12.0, 1.5
 """Log masses of the rough regime with slight correlated noise over that with marked. Beyond these, the other regimes
 are tried only with the winner's."""
 
@@ -137,7 +139,7 @@ class Mode:
             shares = self.linear.noises[i].proportional_share(hyper.reporting_noise(i), hyper.observations[i])
             by_spell = spell_factors(squares, days, shares)
             # The hyperparameters describe the last spell, so that no earlier one bears on them.
-            scores = self.prior.scaled(scores, i, ("cv", "correlated_noise", "batch"), np.sqrt(by_spell[-1]))
+            scores = self.prior.scaled(scores, i, ("cv", "correlated_noise"), np.sqrt(by_spell[-1]))
             change = max(change, float(np.abs(np.log(by_spell / by_spell[-1])).max()))
             observations.append(dataclasses.replace(process, by_spell=process.by_spell * by_spell / by_spell[-1]))
         self.scores, self.linear = scores, dataclasses.replace(self.linear, model=model.with_observations(observations))
@@ -155,7 +157,7 @@ class Mode:
         return np.log(self.prior.weight) + height + self.log_spread - np.linalg.slogdet(self.precision)[1] / 2
 
     def restart(self, regime: Regime) -> "Mode":
-        """The same path and noise in another regime, with no shocks."""
+        """The same path and noise in another regime, with no shocks but those of reporting."""
         prior = self.model.prior(regime, self.prior.correlation)
         scores = np.where(np.isin(prior.names, _TREND), 0, self.scores)
         # A wave that starts too slow for a quick cycle shrinks to nothing, so it starts at the path's own pace.
@@ -165,14 +167,20 @@ class Mode:
         # The rough trend has taken whatever superspreading there is for its own.
         superspreading = prior.names.index("superspreading")
         scores[superspreading] = max(scores[superspreading], 0.8)
-        return Mode(prior, self.path, self.model.around(self.path, regime), scores, (), self.precision)
+        reporting = [channel for at in self.model.layout.observations for channel in (at.report, at.correlated)]
+        return Mode(
+            prior, self.path, self.model.around(self.path, regime), scores, self._shocks_in(*reporting), self.precision
+        )
 
     def with_slight_noise(self) -> "Mode":
         """With a loose walk again, since the correlated noise may have taken Rt's swings for its own."""
         prior, layout = self.model.prior(self.prior.regime, priors.SLIGHT), self.model.layout
         scores = prior.with_values(self.scores * (prior.log_sd > 0), walk=_LOOSE_WALK, superspreading=0.7)
-        outliers = tuple(shock for shock in self.shocks if shock % layout.channels > layout.infection)
+        outliers = self._shocks_in(*(at.report for at in layout.observations))
         return dataclasses.replace(self, prior=prior, scores=scores, shocks=outliers)
+
+    def _shocks_in(self, *channels: int) -> Shocks:
+        return tuple(shock for shock in self.shocks if shock % self.model.layout.channels in channels)
 
     def _shocked_system(self) -> System:
         system = self.system(self.scores)
@@ -201,21 +209,23 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
         steady.follow()
         steady.tune()
     steady.climb()
-    modes, lead = [steady, rough], -np.diff(_log_masses([steady, rough]))[0]
+    modes, sizes = [steady, rough], Sizes.mean([steady.linear.sizes, rough.linear.sizes])
+    lead = steady.log_mass(sizes) - rough.log_mass(sizes)
     if lead > _WORTH_TRYING[0]:
         modes += _other_regimes(steady)
     if lead < _WORTH_TRYING[1]:
         modes += _other_regimes(rough)
-    masses, gains = _log_masses(modes), np.full(len(modes), np.inf)
+    sizes = Sizes.mean([mode.linear.sizes for mode in modes])
+    masses, gains = np.array([mode.log_mass(sizes) for mode in modes]), np.full(len(modes), _FIRST_GAIN)
     for _ in range(_MOST_ROUNDS):
         hopeful = masses + 4 * np.maximum(gains, 0) > masses.max() - _HOPELESS
-        climbers = [mode for mode, hope in zip(modes, hopeful, strict=True) if hope and not mode.settled]
+        climbers = [i for i in np.flatnonzero(hopeful) if not modes[i].settled]
         if not climbers:
             break
-        for mode in climbers:
-            mode.climb()
-        masses, before = _log_masses(modes), masses
-        gains = masses - before
+        for i in climbers:
+            modes[i].climb()
+            gains[i] = modes[i].log_mass(sizes) - masses[i]
+            masses[i] += gains[i]
     shares = np.exp(masses - masses.max())
     return modes, shares / shares.sum()
 
@@ -230,8 +240,3 @@ def _other_regimes(rough: Mode) -> list[Mode]:
     pieces.follow()
     pieces.climb()
     return [smooth, pieces]
-
-
-def _log_masses(modes: list[Mode]) -> Array:
-    sizes = Sizes.mean([mode.linear.sizes for mode in modes])
-    return np.array([mode.log_mass(sizes) for mode in modes])

@@ -23,7 +23,7 @@ from rtbench_latent_renewal.priors import Regime
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import kernel
 
-_PROPOSALS = 3
+_PROPOSALS = 2
 """Of the hyperparameters, between one batch and the next."""
 _STRIDE = 0.85
 """In posterior sds."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench_latent_renewal.inference.kalman import Filtered, Sparse, leaf, run_filter, sparse
+from rtbench_latent_renewal.inference.kalman import Filtered, Sparse, leaf, run_filter, scores, sparse
 from rtbench_latent_renewal.model.state import System
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import kernel
@@ -38,15 +38,21 @@ def smooth(system: System, filtered: Filtered, inputs: Array, start: Array, watc
     Given draws from their priors instead, it is a draw from the posterior. `watch` lists the states to record.
     """
     by_inputs, by_start = _scores(system, filtered, inputs, start)
-    state = start + system.start_covariance @ by_start
-    watched, infections = _run_forward(system, inputs, by_inputs, state, watch)
-    return Smoothed(watched.T.reshape(BATCH, len(watch), -1), infections.T, state[: len(system.transition)].T)
+    return _moved(system, inputs, by_inputs, start, by_start, watch)
 
 
 def posterior_mean(system: System, watch: Indices) -> Smoothed:
     """As one path."""
-    paths = smooth(system, run_filter(system), in_columns(system.inputs), in_columns(system.start), watch)
-    return Smoothed(*(part[:1].copy() for part in paths))
+    by_inputs, by_start = scores(system, run_filter(system), system.inputs, system.start)
+    inputs, start = system.inputs.reshape(-1, 1).copy(), system.start[:, None]
+    return _moved(system, inputs, by_inputs.reshape(-1, 1), start, by_start[:, None], watch)
+
+
+def _moved(system: System, inputs: Array, by_inputs: Array, start: Array, by_start: Array, watch: Indices) -> Smoothed:
+    """The paths once each input and the first state have moved by their variances times their scores."""
+    state = start + system.start_covariance @ by_start
+    watched, infections = _run_forward(system, inputs, by_inputs, state, watch)
+    return Smoothed(watched.T.reshape(state.shape[1], len(watch), -1), infections.T, state[: len(system.transition)].T)
 
 
 @leaf
@@ -132,20 +138,21 @@ def _scores(system: System, filtered: Filtered, inputs: Array, start: Array) -> 
 
 
 @kernel
-def _run_forward(system: System, inputs: Array, scores: Array, state: Array, watch: Indices) -> tuple[Array, Array]:
+def _run_forward(system: System, inputs: Array, by_inputs: Array, state: Array, watch: Indices) -> tuple[Array, Array]:
     """The watched states and the infections, with each input moved by its variance times its score.
 
     `inputs` and `state` are overwritten.
     """
     transition, infection, renewal = system[:3]
     (days, channels), block, variances = system.inputs.shape, len(transition), system.variances
-    (forward, _), ring, scratch = sparse(transition), len(state) - block, np.zeros((block, BATCH))
-    watched, infections = np.zeros((len(watch) * days, BATCH)), np.zeros((ring + days, BATCH))
+    (forward, _), ring, paths = sparse(transition), len(state) - block, state.shape[1]
+    scratch = np.zeros((block, paths))
+    watched, infections = np.zeros((len(watch) * days, paths)), np.zeros((ring + days, paths))
     for day in range(ring):
         _set(infections, day, 1.0, state, block + day)
     for day in range(days):
         for i in range(infection + 1):
-            _add(inputs, day * channels + i, variances[day, i], scores, day * channels + i)
+            _add(inputs, day * channels + i, variances[day, i], by_inputs, day * channels + i)
         _move(forward, state, scratch)
         _renew(renewal, day, inputs, day * channels, infection, state, scratch)
         _set(state, block + day % ring, 1.0, scratch, 0)

@@ -37,7 +37,6 @@ class ObservationParameters(NamedTuple):
     correlated_days: Any
     weekday: Any
     weekday_drift: Any
-    batch: Any
 
 
 class Hyperparameters(NamedTuple):
@@ -79,7 +78,7 @@ class Prior:
         self.is_sd = np.array([not name.endswith(("_days", "damping", "_ratio")) for name in self.names])
 
     def values(self, scores: Array) -> Hyperparameters:
-        fourth_power = (self._median * np.exp(self.log_sd * scores)) ** 4
+        fourth_power = np.exp(4 * self.log_sd * scores) * self._median**4
         return Hyperparameters.of(
             ((fourth_power / (1 + fourth_power / self._cap**4) + self._floor**4) ** 0.25).tolist()
         )

@@ -159,9 +159,7 @@ class Linearised:
         for i, (process, at, noise) in enumerate(
             zip(model.observations, layout.observations, self.noises, strict=True)
         ):
-            variances[process.record.last, at.report] = noise.variances(
-                hyper.reporting_noise(i), hyper.observations[i].batch
-            )
+            variances[process.record.last, at.report] = noise.variances(hyper.reporting_noise(i))
         return System(
             *(dynamics.transition, layout.infection, self.renewal.rows, self._rows, model.observed),
             *(self._inputs, variances, self._start, dynamics.covariance),

@@ -46,19 +46,18 @@ class ReportNoise(NamedTuple):
     fixed: Array
     linear: Array
     quadratic: Array
-    batch: Array
-    """These four are the variance's constant, and the terms that the hyperparameters multiply."""
+    """These three are the variance's constant, and the terms that the hyperparameters multiply."""
     by_correlated: Array
     by_lateness: Array
     """These two are the reports' slopes in the states of those names."""
 
-    def variances(self, noise: Noise, batch: float) -> Array:
-        return self.fixed + noise.linear * self.linear + noise.quadratic * self.quadratic + batch**2 * self.batch
+    def variances(self, noise: Noise) -> Array:
+        return self.fixed + noise.linear * self.linear + noise.quadratic * self.quadratic
 
     def proportional_share(self, noise: Noise, hyper: ObservationParameters) -> Array:
         """Of the variance that is new in each report, the share that is in proportion to the square of its size."""
         correlated = (self.by_correlated * hyper.correlated_noise) ** 2 * -math.expm1(-2 / hyper.correlated_days)
-        return 1 - (self.fixed + noise.linear * self.linear) / (self.variances(noise, hyper.batch) + correlated)
+        return 1 - (self.fixed + noise.linear * self.linear) / (self.variances(noise) + correlated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +93,6 @@ class ObservationProcess:
         faint = np.flatnonzero(gains < priors.VISIBLE_SHARE)
         return max(1024 / faint[0] if len(faint) else 0, priors.SHORTEST_CYCLE)
 
-    @cached_property
-    def _is_batch(self) -> Array:
-        """Daily noise would average out in a long report, but a thinning cadence brings errors of its own."""
-        long = self.record.lengths >= priors.BATCH_DAYS
-        return (long & ~long.all()).astype(float)
-
     @property
     def noise_priors(self) -> priors.NoisePriors:
         return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
@@ -112,7 +105,6 @@ class ObservationProcess:
             correlated_days=correlation.days,
             weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
-            batch=priors.BATCH if self._is_batch.any() else priors.ABSENT,
         )
 
     def shocks(self, at: ObservationStates, correlation: Correlation) -> dict[int, tuple[float, Rate]]:
@@ -160,7 +152,6 @@ class ObservationProcess:
             fixed=priors.COUNT_FLOOR + unseen * expected + known_error * expected**2,
             linear=expected,
             quadratic=self.by_spell * expected**2 / days,
-            batch=self._is_batch * self.by_spell * expected**2,
             # The last day's correlated noise stands for that of all a report's days.
             by_correlated=expected * np.sqrt(self.by_spell / (1 + (days - 1) / priors.CORRELATED_SPAN)),
             by_lateness=-expected * record.by_report(record.shared_error) / days,
