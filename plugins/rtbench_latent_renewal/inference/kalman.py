@@ -72,14 +72,16 @@ def _move_square(matrix: Sparse, square: Array, scratch: Array) -> None:
             scratch[i, k] = 0.0
     for entry in range(len(matrix.weights)):
         row, column, weight = matrix.rows[entry], matrix.columns[entry], matrix.weights[entry]
-        for k in range(size):
-            scratch[row, k] += weight * square[column, k]
+        # In any one regime many states are idle, and their rows are 0.
+        if square[column, column] != 0:
+            for k in range(size):
+                scratch[row, k] += weight * square[column, k]
     for i in range(block):
         for k in range(size):
-            square[i, k] = square[k, i] = scratch[i, k]
-    for i in range(block):
-        for k in range(block):
-            square[i, k] = 0.0
+            square[i, k] = scratch[i, k] if k >= block else 0.0
+    for k in range(block, size):
+        for i in range(block):
+            square[np.uint64(k), i] = scratch[i, np.uint64(k)]
     for entry in range(len(matrix.weights)):
         row, column, weight = matrix.rows[entry], matrix.columns[entry], matrix.weights[entry]
         for k in range(block):

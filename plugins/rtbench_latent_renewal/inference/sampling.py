@@ -54,7 +54,7 @@ class Posterior:
     @cached_property
     def paths(self) -> Path:
         parts = zip(*(batch.paths for batch in self.batches), strict=True)
-        return Path(*(np.ascontiguousarray(np.concatenate(part)) for part in parts))
+        return Path(*(np.concatenate(part) for part in parts))
 
     @cached_property
     def hyper(self) -> Hyperparameters:

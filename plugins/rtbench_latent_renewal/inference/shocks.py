@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from rtbench_latent_renewal.inference.kalman import Filtered, information, own_scores, run_filter, scores
+from rtbench_latent_renewal.inference.kalman import Filtered, information, leaf, own_scores, run_filter, scores
 from rtbench_latent_renewal.model.state import ShockPrior, System
-from rtbench_toolkit import Array, Indices
+from rtbench_toolkit import Array, Indices, vector
 from rtbench_toolkit.compiling import kernel
 
 Shocks = tuple[int, ...]
@@ -111,42 +111,53 @@ def log_odds(quadratic: Quadratic, shocks: Indices, first: int, stop: int) -> Ar
     variance, exposure, shape, rate, _ = quadratic.prior
     score, diagonal, columns, row_of = quadratic[3:]
     lower, whitened = _factor(quadratic, shocks)
-    odds, explained, arrived = np.empty(min(stop, len(score)) - first), np.empty(len(shocks)), shape.copy()
-    for shock in shocks:
-        arrived[shock % len(shape)] += 1
-    channel = first % len(shape)
-    for k in range(first, first + len(odds)):
-        slope, curvature, odds[k - first] = score[k], diagonal[k], _NEVER
-        if exposure[k] > 0 and len(shocks) < MOST_SHOCKS:
-            for i in range(len(shocks)):
-                remainder = columns[row_of[shocks[i]], k]
-                for j in range(i):
-                    remainder -= lower[i, j] * explained[j]
-                explained[i] = remainder / lower[i, i]
-                slope -= explained[i] * whitened[i]
-                curvature -= explained[i] * explained[i]
-            widening, chance = 1 + variance[k] * max(curvature, 0.0), exposure[k] * arrived[channel] / rate[channel]
-            odds[k - first] = 0.5 * (slope * slope * variance[k] / widening + math.log(chance * chance / widening))
-        channel = channel + 1 if channel + 1 < len(shape) else 0
+    window = slice(first, min(stop, len(score)))
+    slopes, curvatures, variance, chances = (
+        score[window].copy(),
+        diagonal[window].copy(),
+        variance[window],
+        exposure[window].copy(),
+    )
+    odds, explained, arrived = np.empty(len(slopes)), np.empty((len(shocks), len(slopes))), shape.copy()
+    for i in range(len(shocks)):
+        arrived[shocks[i] % len(shape)] += 1
+        column, own = columns[row_of[shocks[i]], window], explained[i]
+        for k in range(len(odds)):
+            own[k] = column[k] / lower[i, i]
+        for j in range(i):
+            weight = lower[i, j] / lower[i, i]
+            for k in range(len(odds)):
+                own[k] -= weight * explained[j, k]
+        for k in range(len(odds)):
+            slopes[k] -= own[k] * whitened[i]
+            curvatures[k] -= own[k] * own[k]
+    for channel in range(len(shape)):
+        for k in range((channel - first) % len(shape), len(odds), len(shape)):
+            chances[k] *= (len(shocks) < MOST_SHOCKS) * arrived[channel] / rate[channel]
+    for k in range(len(odds)):
+        widening = 1 + variance[k] * max(curvatures[k], 0.0)
+        gain = slopes[k] * slopes[k] * variance[k] / widening + vector.log(chances[k] * chances[k] / widening + 1e-300)
+        odds[k] = gain / 2 if chances[k] > 0 else _NEVER
     for shock in shocks:
         if 0 <= shock - first < len(odds):
             odds[shock - first] = _NEVER
     return odds
 
 
-@kernel.inner
+@leaf
 def _choose(odds: Array, none: float, uniform: float) -> int:
     """An index drawn by its log odds, or their length with the log odds `none`. Overwrites `odds`."""
     highest, total = none, 0.0
     for value in odds:
         highest = max(highest, value)
     for k in range(len(odds)):
-        if odds[k] > highest - 30:
-            total += math.exp(odds[k] - highest)
-        odds[k] = total
+        odds[k] = vector.exp(odds[k] - highest) if odds[k] > highest - 30 else 0.0
+    for value in odds:
+        total += value
     mark = uniform * (total + math.exp(none - highest))
     for k in range(len(odds)):
-        if odds[k] > mark:
+        mark -= odds[k]
+        if mark < 0:
             return k
     return len(odds)
 

@@ -73,15 +73,16 @@ class Prior:
         self.regime, self.correlation, self.weight = regime, correlation, regime.weight * correlation.weight
         self.priors = priors
         self.names = TransmissionParameters._fields + ObservationParameters._fields * len(priors.observations)
-        self._table: list[LogNormal] = priors.flat()
-        self._median, self.log_sd, self._cap, self._floor = np.array(self._table).T
+        table: list[LogNormal] = priors.flat()
+        self._median, self.log_sd = np.array(table).T[:2].copy()
+        self._bounds = [(i, one.cap, one.floor) for i, one in enumerate(table) if one.floor or one.cap < np.inf]
         self.is_sd = np.array([not name.endswith(("_days", "damping", "_ratio")) for name in self.names])
 
     def values(self, scores: Array) -> Hyperparameters:
-        fourth_power = np.exp(4 * self.log_sd * scores) * self._median**4
-        return Hyperparameters.of(
-            ((fourth_power / (1 + fourth_power / self._cap**4) + self._floor**4) ** 0.25).tolist()
-        )
+        draws = (self._median * np.exp(np.minimum(self.log_sd * scores, 50))).tolist()
+        for i, cap, floor in self._bounds:
+            draws[i] = (draws[i] ** 4 / (1 + (draws[i] / cap) ** 4) + floor**4) ** 0.25
+        return Hyperparameters.of(draws)
 
     def with_values(self, scores: Array, **values: float) -> Array:
         """The scores, with those of the named hyperparameters set to give these values, caps and floors apart."""

@@ -80,8 +80,11 @@ class Model:
 
     def paths(self, watched: Array, infections: Array, link: Link) -> Path:
         """From draws of the `watch` states and of the infections."""
+        watched = watched.copy()
         level, wave, processes = watched[:, 0], watched[:, 1], len(self.observations)
-        return Path(link.rt(level + wave), infections, watched[:, 2 : 2 + processes], watched[:, 2 + processes :])
+        return Path(
+            link.rt(level + wave), infections.copy(), watched[:, 2 : 2 + processes], watched[:, 2 + processes :]
+        )
 
     def prior(self, regime: Regime, correlation: Correlation) -> Prior:
         shortest = min(process.shortest_cycle for process in self.observations)

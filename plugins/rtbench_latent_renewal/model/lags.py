@@ -6,7 +6,7 @@ from rtbench_toolkit import Array
 from rtbench_toolkit.compiling import kernel
 from rtbench_toolkit.renewal import quantile_lag
 
-_TAIL = 0.05
+_TAIL = 0.07
 """The share of a distribution that lies beyond the state's memory."""
 
 
