@@ -29,7 +29,6 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
     again = min(len(record) - 1 - record.last[-1] + mean_lag(record.delay), len(record) - 1)
     rt, surplus = np.vstack([paths.rt[:, len(record) - again :].T, rt]), np.pad(surplus, ((again, 0), (0, 0)))
     past = np.maximum(paths.infections[:, : paths.infections.shape[1] - again], 0)
-    usual = past[:, model.layout.ring :][:, -round(priors.RESPONSE_MEMORY * interval) :].mean(axis=1)
     surprise, fading = np.zeros(len(past)), priors.FADING * (rng.random(len(past)) if immunity_apart else 1)
 
     def infect(day: int, pressure: Array) -> Array:
@@ -37,8 +36,7 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
         surprise[:] = rng.normal(
             surprise * np.exp(-priors.SURPRISE_FADING / interval), priors.SURPRISE / np.sqrt(interval)
         )
-        excess = np.clip(np.log((pressure + 1) / (usual + 1)), -priors.MOST_EXCESS, priors.MOST_EXCESS)
-        bent = rt[day] ** left * np.exp(surprise - (1 - left) * priors.RESPONSE * excess)
+        bent = rt[day] ** left * np.exp(surprise)
         pressure = np.maximum(pressure + surplus_unit(pressure) * surplus[day], 0)
         return _count(np.minimum(bent * pressure + priors.BACKGROUND, reporting.MOST_CASES), noise, rng)
 
@@ -46,18 +44,10 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
         np.append(transmission.imported, np.full(days, transmission.imported[-14:].mean())), transmission.generation
     )
     cases = run_on(past, imported[-again - days :], transmission.generation, record.delay, infect)[:, again:]
-    cases *= np.resize(record.testing[-7:], days) * np.exp(priors.MISFIT_CARRIED * _misfit(posterior))
+    cases *= np.resize(record.testing[-7:], days)
     cases = _count(cases.T * seen, hyper.reporting_noise(0), rng).T
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))
-
-
-def _misfit(posterior: Posterior) -> float:
-    """The log of the last week's reports over what the model expects of them."""
-    record, expected = posterior.model.observations[0].record, posterior.with_correlated_noise().mean(axis=0)
-    week = record.last > record.last[-1] - 7
-    ratio = (record.totals[week].sum() + 10) / (record.by_report(expected * record.completeness)[week].sum() + 10)
-    return float(np.clip(np.log(ratio), -priors.MOST_MISFIT, priors.MOST_MISFIT))
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:

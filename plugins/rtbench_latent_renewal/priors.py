@@ -184,9 +184,5 @@ LATE_SKEW = 0.15
 """The skew of the reports still to come: more than expected can surprise by more than fewer can."""
 FADING = 0.25
 """The rate at which log Rt fades towards 0."""
-SURPRISE, SURPRISE_FADING = 0.08, 0.3
+SURPRISE, SURPRISE_FADING = 0.1, 0.3
 """The sd of a generation's change in log Rt of which the series gave no sign, and the rate at which it fades."""
-RESPONSE, RESPONSE_MEMORY, MOST_EXCESS = 0.04, 18, 2.0
-"""Log Rt falls by 0.04 for each factor e, up to two, by which infections pass their mean over 18 generations."""
-MISFIT_CARRIED, MOST_MISFIT = 0.5, 0.4
-"""The share of the last week's log misfit that lasts, and the largest misfit that counts."""

@@ -36,9 +36,9 @@ _HOPELESS = 5.0
 """A mode stops climbing when four more rounds like its last would leave its log mass this far behind."""
 _FIRST_GAIN = 4.0
 """The gain in log mass that is expected of a mode's first round."""
-_SPELLS_SETTLED = 0.7
+_SPELLS_SETTLED = 0.3
 """A change in the log of a variance that is not worth weighing the reports again."""
-_MOST_WEIGHINGS, _MOST_ROUNDS = 4, 8
+_MOST_WEIGHINGS, _MOST_ROUNDS = 6, 8
 _WORTH_TRYING = -12.0, 1.5
 """Log masses of the rough regime with slight correlated noise over that with marked. Beyond these, the other regimes
 are tried only with the winner's."""

@@ -23,7 +23,7 @@ from rtbench_latent_renewal.priors import Regime
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.compiling import kernel
 
-_PROPOSALS = 2
+_PROPOSALS = 3
 """Of the hyperparameters, between one batch and the next."""
 _STRIDE = 0.85
 """In posterior sds."""
@@ -64,10 +64,6 @@ class Posterior:
     def eventual_cases(self) -> Array:
         """The mean of each day's count in the first observation process, once all its reports are in."""
         return self.model.observations[0].eventual_cases(self.paths.infections, self.paths.weekday[:, 0])
-
-    def with_correlated_noise(self) -> Array:
-        """The same, as high or as low as the reports around each day."""
-        return self.eventual_cases * np.maximum(1 + self.paths.correlated_noise[:, 0], 0.1)
 
 
 def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[list[Batch]]]:

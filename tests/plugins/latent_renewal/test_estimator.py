@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 
 import rtbench
 from rtbench_latent_renewal.inference.fitting import LONGEST_STRETCH, OVERLAP, stretches
+from rtbench_latent_renewal.priors import SLIGHT
 from tests.plugins.latent_renewal.series import INTERVAL, fit, outbreak, random_walk
 from tests.support import shared
 
@@ -69,7 +70,7 @@ def test_reports_that_run_high_and_low_are_not_transmission():
     noisy = fit(data.replace(cases=np.round(data.cases * np.exp(noise))))
     assert noisy.diagnostics["correlated_noise"] == noisy.diagnostics["run"] == pytest.approx(noise.std(), rel=0.3)
     assert np.abs(noisy.median - 1)[14:].max() < 0.06
-    assert fit(data).diagnostics["run"] == 0
+    assert fit(data).diagnostics["correlated_noise"] == SLIGHT.sd.median
 
 
 @pytest.mark.parametrize("delay", [None, "gamma:mean=4,sd=2"])
