@@ -137,7 +137,7 @@ class Mode:
             days = process.record.last
             squares = np.nan_to_num(slopes[days, at.report] ** 2 / curvatures[days, at.report])
             shares = self.linear.noises[i].proportional_share(hyper.reporting_noise(i), hyper.observations[i])
-            by_spell = spell_factors(squares, days, shares)
+            by_spell = spell_factors(squares, days, shares, process.by_spell * np.ones(len(days)))
             # The hyperparameters describe the last spell, so that no earlier one bears on them.
             scores = self.prior.scaled(scores, i, ("cv", "correlated_noise"), np.sqrt(by_spell[-1]))
             change = max(change, float(np.abs(np.log(by_spell / by_spell[-1])).max()))

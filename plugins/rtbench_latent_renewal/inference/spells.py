@@ -11,21 +11,22 @@ _OUTLYING = 9.0
 _LOG_FACTORS = np.linspace(-6, 6, 25)
 
 
-def spell_factors(squares: Array, days: Indices, shares: Array) -> Array:
-    """A factor on the share of each report's variance that is beyond a count's own noise.
+def spell_factors(squares: Array, days: Indices, shares: Array, so_far: Array) -> Array:
+    """A further factor, beyond those `so_far`, on the share of each report's variance that is beyond a count's own.
 
     `squares` are the squared standard residuals, each given all the other reports. The factor holds for a spell and is
     then drawn afresh. That is a hidden Markov model, and this is the posterior mean of its logarithm.
     """
+    known = np.log(so_far) - np.log(so_far).mean()
     newest = (days > days[-1] - priors.NEWEST_DAYS) | (np.arange(len(days)) >= len(days) - priors.NEWEST_REPORTS)
-    variances = 1 + np.where(newest, 0, shares)[:, None] * np.expm1(_LOG_FACTORS)
+    variances = 1 + np.where(newest, 0, shares)[:, None] * np.expm1(_LOG_FACTORS - known[:, None])
     # Student's t, so that one wild report is not a spell.
     freedom, squares = priors.SPELL_FREEDOM, np.minimum(squares, _OUTLYING)
     likelihoods = (1 + squares[:, None] / variances / freedom) ** (-(freedom + 1) / 2) / np.sqrt(variances)
     fresh = np.exp(-0.5 * (_LOG_FACTORS / priors.SPELL_LOG_SD) ** 2)
     kept = np.exp(-np.diff(days) / priors.SPELL_DAYS)
     posterior = _forward_backward(likelihoods, fresh / fresh.sum(), kept)
-    return np.exp(posterior @ _LOG_FACTORS / posterior.sum(axis=1))
+    return np.exp(posterior @ _LOG_FACTORS / posterior.sum(axis=1) - known)
 
 
 @kernel
