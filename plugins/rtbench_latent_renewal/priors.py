@@ -132,7 +132,7 @@ CV_FLOOR = 5e-3
 
 
 class Correlation(NamedTuple):
-    """Real counts always have some correlated noise. Marked noise can mimic quick changes of Rt, so it needs evidence."""
+    """Real counts always have some correlated noise. Marked noise can mimic changes of Rt, so it needs evidence."""
 
     weight: float
     """Its prior probability."""
@@ -157,7 +157,7 @@ SPELL_DAYS, SPELL_LOG_SD, SPELL_FREEDOM = 150.0, 2.0, 8.0
 """The noise beyond a count's own has a variance that changes in spells: their mean length in days, the sd of the log of
 each one's factor, and the degrees of freedom of the residuals from which they are learnt. Real."""
 NEWEST_DAYS, NEWEST_REPORTS = 7, 2
-"""The reports of the last days say nothing of spells, since their noise cannot yet be told from a turn in Rt. Judged."""
+"""The newest reports say nothing of spells, since their noise cannot yet be told from a turn in Rt. Judged."""
 OUTLIERS = Rate(0.2, 100)
 """Scenarios."""
 UPSET_EXPOSURE = 500.0

@@ -11,7 +11,7 @@ _TAIL = 0.07
 
 
 def part_in_state(weights: Array) -> Array:
-    """The weights by lag, with the tail's mass on the last. The difference acts through the path, so the mode is exact."""
+    """The weights by lag, with the tail's mass on the last. What that gets wrong is put right through the path."""
     kept = weights[: quantile_lag(weights, 1 - _TAIL) + 1]
     return np.append(kept[:-1], weights[len(kept) - 1 :].sum())
 

@@ -87,7 +87,7 @@ class ObservationProcess:
 
     @cached_property
     def shortest_cycle(self) -> float:
-        """The period in days of the quickest cycle in infections that the delay and the reports' length leave visible."""
+        """The period in days of the quickest cycle in infections that the delay and the reports leave visible."""
         days = int(np.median(self.record.lengths))
         gains = np.abs(np.fft.rfft(np.convolve(self.record.delay, np.full(days, 1 / days))[:1024], 1024))
         faint = np.flatnonzero(gains < priors.VISIBLE_SHARE)
