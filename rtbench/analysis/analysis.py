@@ -1,7 +1,8 @@
 """From counts and a request to estimates, with all that the user should be told of them."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +21,9 @@ from rtbench.core.observations import Observations
 from rtbench.core.pooling import FITS, has_uncertain_inputs
 from rtbench.reading.loader import UNNAMED, CaseSeries, LoadedSeries
 from rtbench.reading.notes import Note, plural, some
+from rtbench.reading.pinning import Statement, statements
 from rtbench.reading.population import populations
+from rtbench.reading.series.case_series import days_after
 from rtbench.reading.series.spacing import unit_name
 from rtbench.reading.tables.table import Flags
 
@@ -44,8 +47,7 @@ class Location:
     def times(self, *, ahead: bool = False) -> NDArray[Any]:
         """The label of each step, or of each step of the forecast."""
         steps = np.arange(len(self.data), len(self.data) + self.data.horizon) if ahead else np.arange(len(self.data))
-        start = self.data.start
-        return (np.datetime64(start, "D") if isinstance(start, dt.date) else start) + steps * self.stride
+        return days_after(self.data.start, steps * self.stride)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Analysis:
     notes: list[Note]
     failure: InputError | EstimationError | None
     """Set if an estimator gave nothing for any location."""
+    schema: Sequence[Statement] = ()
 
 
 def analyse(
@@ -76,7 +79,11 @@ def analyse(
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     labels = list(request.estimators)
     people = populations(request.population, request.reported_share or 1, dataset.series, notes)
-    locations = [_location(*each, request, notes) for each in zip(dataset.series, people, strict=True)]
+    doubts = _doubtful_readings(dataset.notes)
+    locations = [
+        _location(series, number, request, doubts[None] + doubts[series.location] * bool(series.location), notes)
+        for series, number in zip(dataset.series, people, strict=True)
+    ]
     usable = [location for location, series in zip(locations, dataset.series, strict=True) if not series.lacks]
     for label in labels:
         _check_suits(label, request, [location.data for location in usable], notes)
@@ -104,7 +111,8 @@ def analyse(
         raise failure
     if {"growth", "summary"} & {*wanted}:
         _find_interval_steps(locations, Fitter(request))
-    return Analysis(dataset.source, request, locations, notes, failure)
+    schema = statements(dataset.schema, dataset.series) if "schema" in wanted else []
+    return Analysis(dataset.source, request, locations, notes, failure, schema)
 
 
 def _origin(series: CaseSeries, dataset: LoadedSeries) -> tuple[str, dt.date | int]:
@@ -114,7 +122,7 @@ def _origin(series: CaseSeries, dataset: LoadedSeries) -> tuple[str, dt.date | i
     """
     if dataset.as_of is not None:
         return dataset.names[series.location], dataset.as_of
-    return UNNAMED, (series.days()[1][-1] + series.age).item()
+    return UNNAMED, days_after(series.days()[1][-1].item(), np.array([series.age])).item()
 
 
 def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
@@ -130,7 +138,18 @@ def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
             location.fits[label] = replace(fit, interval_step=found[key])
 
 
-def _location(series: CaseSeries, population: float | None, request: Request, notes: list[Note]) -> Location:
+def _doubtful_readings(notes: list[Note]) -> defaultdict[str | None, list[Caution]]:
+    """By location. Those of None hold for all."""
+    found = defaultdict[str | None, list[Caution]](list)
+    for note in notes:
+        if note.warning:
+            found[note.location].append(Caution(note.warning, note.text))
+    return found
+
+
+def _location(
+    series: CaseSeries, population: float | None, request: Request, doubts: list[Caution], notes: list[Note]
+) -> Location:
     data = request.observations(series, population)
     as_read = series.observations(request.generation_interval, truncation=request.truncation)
     stride, days = series.stride, series.step_days
@@ -150,7 +169,7 @@ def _location(series: CaseSeries, population: float | None, request: Request, no
         )
     if request.horizon_days:
         data = data.replace(horizon=-(-request.horizon_days // data.step_days))
-    return Location(series.location, data, stride, found, {})
+    return Location(series.location, data, stride, (*found, *{doubt.warning: doubt for doubt in doubts}.values()), {})
 
 
 def _swing_in_testing(data: Observations) -> float:

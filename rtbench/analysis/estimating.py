@@ -23,8 +23,8 @@ def estimate(data: Any, options: EstimateOptions, epidemic: EpidemicOptions, rea
     `population` is a number, or for several locations a dict by location, a `location,population` table or its path.
 
     Returns the Rt table, in pandas if given pandas and otherwise in polars. `table` chooses another: `"summary"`,
-    `"growth"`, `"draws"`, `"nowcast"`, `"forecast"`, `"series"`, `"diagnostics"`, `"cases"` or `"notes"`. A list of
-    names gives a dict of tables, from one fit:
+    `"growth"`, `"draws"`, `"nowcast"`, `"forecast"`, `"series"`, `"diagnostics"`, `"cases"`, `"schema"` or
+    `"notes"`. A list of names gives a dict of tables, from one fit:
 
         tables = rtbench.estimate(frame, generation_interval=interval, horizon=7, table=["rt", "forecast"])
 

@@ -32,8 +32,8 @@ class EstimateOptions:
     table: Annotated[
         str | Sequence[str] | None,
         Flag(
-            "Give rt (the default), summary, growth, draws, nowcast, forecast, series, diagnostics, cases or notes. "
-            "Can be repeated.",
+            "Give rt (the default), summary, growth, draws, nowcast, forecast, series, diagnostics, cases, schema "
+            "or notes. Can be repeated.",
             "NAME",
             list[str],
         ),

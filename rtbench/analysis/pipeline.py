@@ -1,7 +1,7 @@
 """The whole of `estimate`, shared by the command and the function: check, read, fit, write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -61,9 +61,15 @@ def answer(
     wanted = {*names, *["summary"] * with_summary}
     if destinations.plot:
         wanted |= {"nowcast", *["summary"] * (destinations.plot.suffix.lower() == ".html")}
+    if "schema" in names and wanted <= {"schema", "cases"}:  # Checking how a file is read takes no fit.
+        request = replace(request, estimators={})
     analysis = analyse(
         dataset, request, notes, jobs=options.jobs, scheduler=options.scheduler, wanted=wanted, progress=progress
     )
+    if "schema" in names:
+        notes.append(
+            Note(f"To read it so again, give {' '.join(one.options for one in analysis.schema if one.options)}")
+        )
     notes += _what_is_not_given(analysis, names)
     made = make_tables(analysis, names, options.mark_prior)
     notes += [

@@ -154,6 +154,11 @@ def _cases(analysis: Analysis) -> pl.DataFrame:
     return table
 
 
+def _schema(analysis: Analysis) -> pl.DataFrame:
+    rows = [(part, reading, options or None) for part, reading, options in analysis.schema]
+    return pl.DataFrame(rows, dict.fromkeys(("part", "reading", "options"), pl.String), orient="row")
+
+
 def _notes(analysis: Analysis) -> pl.DataFrame:
     rows = [(note.location, note.estimator, note.text) for note in dict.fromkeys(analysis.notes)]
     table = pl.DataFrame(rows, dict.fromkeys(("location", "estimator", "note"), pl.String), orient="row")
@@ -170,6 +175,7 @@ _TABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
     "series": _series,
     "diagnostics": _diagnostics,
     "cases": _cases,
+    "schema": _schema,
     "notes": _notes,
 }
 

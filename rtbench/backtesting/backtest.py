@@ -106,6 +106,6 @@ def _command(data: Any, options: dict[str, Any]) -> str:
 
     given = {name.replace("_", "-"): value for name, value in options.items() if value is not None}
     switches = [f"--{name}" for name, value in given.items() if value is True]
-    switches += ["--no-cumulative"] * (options["cumulative"] is False)
+    switches += [f"--no-{name}" for name in ("cumulative", "imports-included") if given.get(name) is False]
     valued = {name: words(value) for name, value in given.items() if not isinstance(value, bool)}
     return command_line(["backtest", *words(data), *switches], valued)

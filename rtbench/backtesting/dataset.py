@@ -1,7 +1,7 @@
 """Counts with the questions that are asked of them, and what others answered."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -37,6 +37,8 @@ class Dataset:
     delay: Distribution | None = None
     about: Mapping[str, str] = field(default_factory=dict)
     """Its `description` and `credit`."""
+    others: Sequence[History] = ()
+    """Locations that were not asked for, which are evidence of how to read the rest."""
 
     @property
     def dated(self) -> bool:

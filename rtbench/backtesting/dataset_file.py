@@ -32,7 +32,7 @@ def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation:
     file = read(data, options)
     notes += file.notes
     name = Path(file.source.removesuffix(".gz")).stem if path else "data"
-    return with_weekly_targets(name, file.histories, notes, options.as_of, truncation)
+    return with_weekly_targets(name, file, notes, options.as_of, truncation)
 
 
 def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None) -> Dataset:
@@ -41,20 +41,20 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation:
     for key, table in tables.items():
         if not os.path.isfile(table):  # noqa: PTH113  (Path.is_file raises on text too long for a name)
             raise InputError(f"{path} names {index[key]} as its table of {key}, but there is no file {table}.")
-    file = read(tables["counts"], replace(options, vintage_counts=options.vintage_counts or "totals"))
+    file = read(tables["counts"], options)
     notes += file.notes
     name = path.resolve().parent.name if path.name == _INDEX else path.stem
     if "targets" not in tables:
-        dataset = with_weekly_targets(name, file.histories, notes, options.as_of, truncation)
+        dataset = with_weekly_targets(name, file, notes, options.as_of, truncation)
     elif options.as_of is not None:
         raise InputError(f"--as-of cannot change the outcomes in {index['targets']}. Choose origins with --until.")
     elif not file.histories[0].records.dated:
         raise InputError(f"{file.source} must have dates, since the targets do.")
     else:
         histories = {history.name or UNNAMED: history for history in file.histories}
-        dataset = Dataset(name, histories, read_targets(tables["targets"], notes))
+        dataset = Dataset(name, histories, read_targets(tables["targets"], notes, options), others=file.others)
     if "forecasts" in tables:
-        forecasts, levels = read_forecasts(tables["forecasts"], dataset.targets, notes)
+        forecasts, levels = read_forecasts(tables["forecasts"], dataset.targets, notes, options)
         models = forecasts["estimator"].unique().sort().to_list()
         if "baseline" in index and index["baseline"] not in models:
             raise InputError(f"{path}, baseline: {unknown('model', index['baseline'], models)}")

@@ -1,6 +1,7 @@
 """A dataset's tables of targets and of forecasts, checked."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +12,23 @@ from rtbench.core.errors import InputError
 from rtbench.reading import ReadOptions
 from rtbench.reading.loader import UNNAMED
 from rtbench.reading.notes import Note, plural, quoted, some
+from rtbench.reading.tables.dates import read_other_times
 from rtbench.reading.tables.files import read_file
+from rtbench.reading.tables.layout import is_total
+from rtbench.reading.tables.numbers import MISSING_CODES, read_numbers
+from rtbench.reading.tables.table import Flags, Table, name_rows
 from rtbench.scoring.forecasts import TARGET
 
 _FURTHEST_DAYS = 365
+_MISSING_CODES = [float(code) for code in MISSING_CODES]
 _TEXT, _DATE, _WHOLE, _NUMBER = "text", "a date such as 2023-02-01", "a whole number", "a number"
 _OF_TARGET = {"location": _TEXT, "origin": _DATE, "horizon": _WHOLE}
 _DEFAULTS = {"location": UNNAMED, "split": None}
 
 
-def read_targets(path: Path, notes: list[Note]) -> pl.DataFrame:
+def read_targets(path: Path, notes: list[Note], options: ReadOptions) -> pl.DataFrame:
     kinds = {**_OF_TARGET, "first_date": _DATE, "last_date": _DATE, "observed": _NUMBER, "split": _TEXT}
-    table = _read(path, kinds, ("observed", "split"), notes)
+    table = _read(path, kinds, ("observed", "split"), notes, options)
     first, last, origin = map(pl.col, ("first_date", "last_date", "origin"))
     _refuse(table, last < first, path, "the target ends before it begins: its last_date is before its first_date.")
     far = pl.max_horizontal(last - origin, origin - first) > _FURTHEST_DAYS
@@ -37,9 +43,13 @@ def read_targets(path: Path, notes: list[Note]) -> pl.DataFrame:
     return table.select(list(TARGETS))
 
 
-def read_forecasts(path: Path, targets: pl.DataFrame, notes: list[Note]) -> tuple[pl.DataFrame, tuple[float, ...]]:
+def read_forecasts(
+    path: Path, targets: pl.DataFrame, notes: list[Note], options: ReadOptions
+) -> tuple[pl.DataFrame, tuple[float, ...]]:
     """The forecasts that have all the usual quantile levels, and those levels."""
-    table = _read(path, {"model": _TEXT, **_OF_TARGET, "quantile": _NUMBER, "value": _NUMBER}, ("value",), notes)
+    table = _read(
+        path, {"model": _TEXT, **_OF_TARGET, "quantile": _NUMBER, "value": _NUMBER}, ("value",), notes, decimal
+    )
     key, level = ("model", *TARGET), pl.col("quantile")
     table = table.with_columns(level.round(9))
     _refuse(table, ~level.is_between(0, 1, closed="none"), path, "a quantile level must lie between 0 and 1.")
@@ -71,40 +81,59 @@ def read_forecasts(path: Path, targets: pl.DataFrame, notes: list[Note]) -> tupl
     return whole.select(pl.col("model").alias("estimator"), *TARGET, given), levels
 
 
-def _read(path: Path, kinds: Mapping[str, str], can_be_empty: Collection[str], notes: list[Note]) -> pl.DataFrame:
+def _read(
+    path: Path, kinds: Mapping[str, str], can_be_empty: Collection[str], notes: list[Note], options: ReadOptions
+) -> pl.DataFrame:
     """The named columns, and each `row` as its owner sees it."""
     file = read_file(path, ReadOptions(), notes)
-    given = {name.lower(): values for name, values in file.columns.items()}
-    if absent := [name for name in kinds if name not in given and name not in _DEFAULTS]:
+    file = replace(file, columns={name.lower(): values for name, values in file.columns.items()})
+    if absent := [name for name in kinds if name not in file.columns and name not in _DEFAULTS]:
         raise InputError(f"{path.name} lacks the column {absent[0]}. It must have {some(list(kinds), shown=9)}.")
+    undated = ~file.columns["origin"].cast(pl.String).str.contains(r"\d").fill_null(False).to_numpy()
+    if undated.any() and (total := is_total(file, undated)).any():
+        notes.append(Note(f"Left out the total on {name_rows(file.rows[total])} of {path.name}."))
+        file = file.keep(~total)
+    if "quantile" in kinds and options.decimal is None:  # A level has no thousands, so it shows the decimal mark.
+        comma = file.columns["quantile"].cast(pl.String).str.contains(",").any()
+        options = replace(options, decimal="comma" if comma else "point")
     table = pl.DataFrame({"row": file.rows})
     for name, kind in kinds.items():
-        text = (
-            given[name].cast(pl.String) if name in given else pl.Series([_DEFAULTS[name]] * len(file), dtype=pl.String)
+        cells = (
+            file.columns[name] if name in file.columns else pl.Series([_DEFAULTS[name]] * len(file), dtype=pl.String)
         )
-        values = _parsed(text, kind)
-        bad = values.is_null()
-        if name in can_be_empty:
-            bad &= ~text.fill_null("NA").is_in(["NA", "NaN"])
-        if bad.any():
-            row = bad.arg_true()[0]
-            cell = "is empty" if text[row] is None else f"is {quoted(text[row])}, which is not {kind}"
+        values, unreadable = _parsed(name, cells, kind, file, options, notes)
+        if (bad := unreadable | (values.is_null().to_numpy() & (name not in can_be_empty))).any():
+            row = int(np.argmax(bad))
+            cell = "is empty" if cells[row] is None else f"is {quoted(cells[row])}, which is not {kind}"
             raise InputError(f"{file.at(row)}: {name} {cell}.")
+        if name in can_be_empty and kind == _NUMBER and (coded := values.is_in(_MISSING_CODES).fill_null(False)).any():
+            rows, code = name_rows(file.rows[coded.to_numpy()]), values.filter(coded)[0]
+            notes.append(Note(f"{path.name}, {rows}: took {name} as missing, since {code:g} is a code for that."))
+            values = values.set(coded, None)
         table = table.with_columns(values.alias(name))
     return table
 
 
-def _parsed(text: pl.Series, kind: str) -> pl.Series:
-    """Null where the text is not of that kind."""
-    if kind == _TEXT:
-        return text
+def _parsed(
+    name: str, cells: pl.Series, kind: str, file: Table, options: ReadOptions, notes: list[Note]
+) -> tuple[pl.Series, Flags]:
+    """The values, which are null where missing, and which cells are not of that kind."""
+    if kind == _TEXT or not len(cells):
+        return cells.cast({_TEXT: pl.String, _NUMBER: pl.Float64}.get(kind, pl.Int64)), np.zeros(len(cells), bool)
     if kind == _DATE:
-        dates = text.str.extract(r"^(\d{4}-\d\d?-\d\d?)(?:$|[ T])").str.to_date("%Y-%m-%d", strict=False)
-        return dates.cast(pl.Int64)
-    numbers = text.cast(pl.Float64, strict=False)
-    if kind == _WHOLE:
-        return numbers.set(numbers % 1 != 0, None).cast(pl.Int64, strict=False)
-    return numbers.set(~numbers.is_finite(), None)
+        dates = (
+            cells.cast(pl.String).str.extract(r"^(\d{4}-\d\d?-\d\d?)(?:$|[ T])").str.to_date("%Y-%m-%d", strict=False)
+        )
+        if dates.null_count() < len(dates) / 2:  # Among such dates, one in another form is a slip.
+            return dates.cast(pl.Int64), dates.is_null().to_numpy()
+        times = read_other_times(name, file, options.date_format, notes)
+        values, unreadable = times.values, times.unreadable | (not times.dated)
+    else:
+        values, unreadable, _ = read_numbers(cells, file, options.decimal, notes)
+    numbers = pl.Series(values, nan_to_null=True)
+    if kind == _NUMBER:
+        return numbers, unreadable
+    return numbers.cast(pl.Int64, strict=False), unreadable | (values % 1 > 0)
 
 
 def _refuse(table: pl.DataFrame, bad: pl.Expr, path: Path, why: str) -> None:

@@ -16,7 +16,7 @@ from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator, not_applicable
 from rtbench.core.observations import Observations
 from rtbench.reading.assumptions import Assumptions
-from rtbench.reading.loader import CaseSeries, History, cut
+from rtbench.reading.loader import CaseSeries, History, Schema, cut
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Question, Source
 from rtbench.storing.answers import UNREADABLE, Answer
@@ -56,8 +56,15 @@ class Backtested(Source):
         windows: Mapping[dt.date | int, Sequence[Window]],
         population: float | None,
         terms: Terms,
+        schemas: Mapping[tuple[dt.date | int, int], Schema],
+        company: str | None,
     ) -> None:
-        """`windows` has every origin that could be asked, so that asking for more of them invalidates nothing."""
+        """`windows` has every origin that could be asked, so that asking for more of them invalidates nothing.
+
+        `schemas` has one for each origin that is asked and each length of history. `company` is a digest of all the
+        locations' counts, where they had a say in those.
+        """
+        self.schemas, self._company = schemas, company
         self.name, self.history, self.windows, self.population, self.terms = name, history, windows, population, terms
         self._definition = self.definition(terms.project_all)
 
@@ -86,7 +93,7 @@ class Backtested(Source):
         return _AsItStood(self, question.day)
 
     def fingerprint(self, prints: Fingerprints) -> str:
-        return digest(self._definition, self.terms.shorter_history_days)
+        return digest(self._definition, self.terms.shorter_history_days, *filter(None, [self._company]))
 
     def scoring_fingerprint(self, prints: Fingerprints) -> str:
         return prints.harness("backtest")
@@ -118,7 +125,7 @@ class _AsItStood(Question):
 
     def _cut(self, history_days: int) -> tuple[CaseSeries, Observations]:
         source = self._source
-        series, _ = cut(source.history, self._day, history_days)
+        series, _ = cut(source.history, self._day, history_days, source.schemas[self._day, history_days])
         if series.lacks:
             raise InputError(f"{source.history.records.source} {series.lacks}.")
         return series, source.terms.assumptions.observations(series, source.population)

@@ -1,6 +1,5 @@
 """Origins and targets for counts that come without any."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtbench.backtesting.dataset import TARGETS, Dataset
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
-from rtbench.reading.loader import UNNAMED, CaseSeries, History, cut
+from rtbench.reading.loader import UNNAMED, CaseSeries, Histories, History, cut, infer
 from rtbench.reading.notes import Note
 
 HORIZONS = (1, 2)
@@ -23,16 +22,22 @@ _ANY_INTERVAL = Distribution.from_table([0, 1])
 
 def with_weekly_targets(
     name: str,
-    histories: Sequence[History],
+    file: Histories,
     notes: list[Note],
     as_of: Any = None,
     truncation: Distribution | None = None,
 ) -> Dataset:
     """Their outcomes are the latest counts, or those of `as_of`. A location that cannot be read gets a note."""
     tables, units, problems = [pl.DataFrame(schema=TARGETS)], [], []
+    histories = file.histories
+    if as_of is None and histories[0].vintages and histories[0].form.options.line_list:
+        # All of a list stood so on its last day, even where the last report came earlier.
+        as_of = histories[0].records.when(max(history.vintage_days[-1] for history in histories + file.others))
+    schema, said = infer(file, as_of)
+    notes += said
     for history in histories:
         try:
-            series, said = cut(history, as_of)
+            series, said = cut(history, as_of, schema=schema)
         except InputError as error:
             problems.append(Note(f"Left out. {error}", history.location))
             if len(problems) == len(histories):
@@ -43,7 +48,7 @@ def with_weekly_targets(
         tables.append(_targets(history, series, truncation))
     notes += problems
     named = {history.name or UNNAMED: history for history in histories}
-    return Dataset(name, named, pl.concat(tables), unit_days=max(units), own_targets=True)
+    return Dataset(name, named, pl.concat(tables), unit_days=max(units), own_targets=True, others=file.others)
 
 
 def _targets(history: History, series: CaseSeries, truncation: Distribution | None) -> pl.DataFrame:

@@ -17,7 +17,7 @@ from rtbench.cli.estimate import estimate
 from rtbench.cli.import_hub import import_hub
 from rtbench.cli.list_ import list_
 from rtbench.cli.new import new
-from rtbench.cli.options import as_command
+from rtbench.cli.options import Command, as_command
 from rtbench.cli.recommend import recommend
 from rtbench.cli.replay import replay
 from rtbench.cli.report import report
@@ -52,7 +52,7 @@ for _command in (
     verify,
     import_hub,
 ):
-    app.command(_command.__name__.rstrip("_").replace("_", "-"))(as_command(_command))
+    app.command(_command.__name__.rstrip("_").replace("_", "-"), cls=Command)(as_command(_command))
 
 
 def _show_version(asked: bool) -> None:

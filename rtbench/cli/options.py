@@ -1,12 +1,29 @@
 """From options that are declared for Python to those of a command."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any, get_origin
 
 import typer
+from typer.core import TyperCommand
 
+from rtbench.core.errors import InputError
 from rtbench.core.options import flag_of, spread_options
+
+
+class Command(TyperCommand):
+    """Refuses an option that takes one value and is given twice, where the last would win in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            switch = getattr(option, "is_flag", False)
+            if times > 1 and not (switch or option.multiple):
+                raise InputError(f"{max(option.opts, key=len)} is given {times} times, and takes one value. Keep one.")
+            if times > 1 and {*option.opts} & {*args} and {*option.secondary_opts} & {*args}:
+                raise InputError(f"Give {option.opts[0]} or {option.secondary_opts[0]}, not both.")
+        return super().parse_args(ctx, args)
 
 
 def as_command(command: Callable[..., None]) -> Callable[..., None]:

@@ -12,7 +12,7 @@ from pydantic_core import core_schema
 
 from rtbench.core.arrays import Series, frozen
 from rtbench.core.errors import InputError, unknown
-from rtbench.core.families import CDFS
+from rtbench.core.families import CDFS, MOMENTS
 from rtbench.core.specs import parse_spec, split_outside_brackets
 
 MAX_DAYS = 3650
@@ -130,16 +130,22 @@ def _parse_term(text: str) -> Distribution:
     family, values = parse_spec(text)
     if family not in CDFS:
         raise InputError(unknown("distribution", family, CDFS) + " Write, say, gamma:mean=4.8,sd=2.3, in days.")
-    if set(values) - set(_UNCERTAINTIES) != {"mean", "sd"}:
+    others = MOMENTS.get(family, {})
+    pair = next((pair for pair in (("mean", "sd"), *others) if set(values) - set(_UNCERTAINTIES) == set(pair)), None)
+    if pair is None:
+        instead = "".join(f" Or give {first} and {second}." for first, second in others)
         raise InputError(
             f"{text!r} must give mean and sd, in days, and nothing else but any uncertainty in them, as mean_sd and "
-            f"sd_sd: {family}:mean=4.8,sd=2.3."
+            f"sd_sd: {family}:mean=4.8,sd=2.3.{instead}"
         )
     try:
-        mean, sd = float(values["mean"]), float(values["sd"])
+        mean, sd = (float(values[name]) for name in pair)
         mean_sd, sd_sd = (float(values.get(name, 0)) for name in _UNCERTAINTIES)
     except ValueError:
-        raise InputError(f"In {text!r}, mean and sd must be numbers of days, with a decimal point.") from None
+        what = "numbers" if pair in others else "numbers of days"
+        raise InputError(f"In {text!r}, {pair[0]} and {pair[1]} must be {what}, with a decimal point.") from None
+    if pair in others:
+        mean, sd = _moments(text, family, dict(zip(pair, (mean, sd), strict=True)))
     if not (0.001 <= mean < math.inf and 0.001 <= sd < math.inf):
         raise InputError(f"In {text!r}, mean and sd must be positive numbers of days, 0.001 at least.")
     if family == "shifted-gamma" and mean <= 1:
@@ -152,6 +158,17 @@ def _parse_term(text: str) -> Distribution:
     if distribution.cdf(MAX_DAYS) < 0.999:
         raise InputError(f"{text!r} reaches past {MAX_DAYS} days. Are its mean and sd in days?")
     return distribution
+
+
+def _moments(text: str, family: str, parameters: dict[str, float]) -> tuple[float, float]:
+    for name, value in parameters.items():
+        if not math.isfinite(value) or (value <= 0 and name != "meanlog"):
+            raise InputError(f"In {text!r}, {name} must be a {'finite' if name == 'meanlog' else 'positive'} number.")
+    first, second = parameters
+    try:
+        return MOMENTS[family][first, second](*parameters.values())
+    except OverflowError:
+        raise InputError(f"{text!r} reaches past {MAX_DAYS} days. Are its parameters for days?") from None
 
 
 def _lognormals(mean: float, sd: float, count: int, rng: np.random.Generator) -> Series:

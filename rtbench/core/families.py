@@ -51,6 +51,30 @@ def shifted_gamma_cdf(days: Series, mean: float, sd: float) -> Series:
     return np.where(lag < 1, 0.0, 1 - (mean_excess(lag - 1) - mean_excess(lag)))
 
 
+def _gamma_moments(shape: float, scale: float) -> tuple[float, float]:
+    return shape * scale, math.sqrt(shape) * scale
+
+
+def _lognormal_moments(meanlog: float, sdlog: float) -> tuple[float, float]:
+    mean = math.exp(meanlog + sdlog**2 / 2)
+    return mean, mean * math.sqrt(math.expm1(sdlog**2))
+
+
+def _weibull_moments(shape: float, scale: float) -> tuple[float, float]:
+    first, second = math.gamma(1 + 1 / shape), math.gamma(1 + 2 / shape)
+    return scale * first, scale * math.sqrt(max(second - first**2, 0))
+
+
+MOMENTS: dict[str, dict[tuple[str, str], Callable[[float, float], tuple[float, float]]]] = {
+    "gamma": {
+        ("shape", "scale"): _gamma_moments,
+        ("shape", "rate"): lambda shape, rate: _gamma_moments(shape, 1 / rate),
+    },
+    "lognormal": {("meanlog", "sdlog"): _lognormal_moments},
+    "weibull": {("shape", "scale"): _weibull_moments},
+}
+"""The mean and sd from the parameters that papers give, which are named as in R."""
+
 CDFS: dict[str, Callable[[Series, float, float], Series]] = {
     "gamma": gamma_cdf,
     "lognormal": lognormal_cdf,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rtbench.core.distribution import MAX_DAYS, Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.families import CDFS
+from rtbench.core.specs import parse_spec, split_outside_brackets
 from rtbench.reading.notes import Note
 
 _EXAMPLE = "gamma:mean=4.8,sd=2.3"
@@ -34,7 +35,7 @@ def read_distribution(
         path = (relative_to or Path()) / Path(text).expanduser()
         if not (text and os.path.exists(path)):  # noqa: PTH110  (Path.exists raises on text too long for a name)
             if re.match(r"\s*[A-Za-z][\w-]+\s*:", text) or text.strip() in CDFS:
-                return Distribution.parse(text)
+                return _from_text(text, notes)
             raise InputError(
                 f"{text!r} is neither a file nor a distribution. For {what}, give a family with its mean and sd in "
                 f"days, such as {_EXAMPLE}, or the path of a lag,probability table."
@@ -49,6 +50,13 @@ def read_distribution(
     if mass.ndim != 1:
         raise InputError(f"For {what}, give text such as {_EXAMPLE!r}, a table, or probabilities from lag 0.")
     return Distribution.from_table(mass)
+
+
+def _from_text(text: str, notes: list[Note]) -> Distribution:
+    distribution = Distribution.parse(text)
+    if any("mean" not in parse_spec(term)[1] for term in split_outside_brackets(text, "+")):
+        notes.append(Note(f"{text} has a mean of {distribution.mean:.3g} days and an sd of {distribution.sd:.3g}."))
+    return distribution
 
 
 def _from_table(data: object, notes: list[Note], what: str) -> Distribution:

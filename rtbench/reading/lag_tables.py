@@ -9,7 +9,7 @@ from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import Note, quoted, some
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.series.columns import content
+from rtbench.reading.series.columns import content, is_row_number
 from rtbench.reading.tables import names
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
@@ -34,6 +34,15 @@ def read_lag_table(data: object, notes: list[Note]) -> tuple[Table, Series, Seri
         raise InputError(
             f"{table.source} must have two columns of numbers, lag (in days) and probability, "
             f"but has {some([*map(quoted, table.columns)], shown=8)}."
+        )
+    if (
+        table.has_header
+        and is_row_number(lags[0], cells[lags[0]])
+        and cells[lags[0]].cast(pl.Float64, strict=False).min() == 1
+    ):
+        raise InputError(
+            f"{table.source}: its first column numbers the rows from 1, as R's row names do, so the first probability "
+            "could be that of lag 0 or of lag 1. Add a column named lag, in days. EpiEstim's si_distr starts at lag 0."
         )
     if names.words(lags[0]) & names.WEEK:
         raise InputError(f"{table.source}: {quoted(lags[0])} is in weeks. Give lags in days, even for weekly counts.")

@@ -6,6 +6,8 @@ MAX_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 60_000_000
+MAX_EMPTY_CELLS = 4_000_000
+"""In a workbook, over all its sheets, beyond ten for each that is filled. An empty cell takes as much room as any."""
 MAX_LOCATIONS = 100_000
 MAX_SPAN_DAYS = 36_525
 MAX_TOTAL_DAYS = 20_000_000

@@ -1,6 +1,7 @@
 """The one way in: a file, a frame or an array becomes an even series of counts for each location.
 
-`load` gives the series as they stand. To have them as they stood on many days, `read` once and `cut` for each.
+`load` gives the series as they stand. To have them as they stood on many days, `read` once. Then for each day `infer`
+the schema from all locations, and `cut` each by it.
 """
 
 import datetime as dt
@@ -15,19 +16,23 @@ from rtbench.core.vintages import MAX_AGE
 from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
-from rtbench.reading.series.history import History
+from rtbench.reading.series.history import Histories, History, Snapshot
+from rtbench.reading.series.inference import infer_schema, without_repeats
 from rtbench.reading.series.parsing import parse
 from rtbench.reading.series.records import Say
-from rtbench.reading.series.rules import make_series
+from rtbench.reading.series.rules import apply_schema
+from rtbench.reading.series.schema import Schema
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables.date_text import day_number, take_apart
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
 
-__all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "cut", "load", "read"]
+__all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Schema", "cut", "infer", "load", "read"]
 
 UNNAMED = "all"
 """The location of a file that has no column of them."""
+
+Day = dt.date | int | str | None
 
 
 @dataclass(frozen=True)
@@ -39,13 +44,48 @@ class LoadedSeries:
     names: dict[str | None, str]
     """What a backtest calls each series' location, even where the input has only one."""
     as_of: dt.date | int | None
+    schema: Schema
 
 
 @dataclass(frozen=True)
-class Histories:
-    source: str
-    histories: list[History]
-    notes: list[Note]
+class _Period:
+    """The steps that begin in the last `history_days` days up to `today`, and not before `first`. None is no bound."""
+
+    today: int | None
+    history_days: int | None = None
+    first: int | None = None
+
+    def snapshot(self, history: History, say: Say) -> Snapshot:
+        """The rules look `MAX_AGE` days further back."""
+        return without_repeats(history.as_it_stood(self.today, max(self._bounds(history), default=None)), say)
+
+    def series(self, snapshot: Snapshot, schema: Schema, say: Say) -> CaseSeries:
+        sparing = Sparing()
+        try:
+            (series,) = apply_schema(schema, [snapshot], sparing)
+        except InputError as error:
+            raise InputError(sparing.refusals().get(snapshot.location, str(error))) from None
+        for note in sparing.notes:
+            say(note.text, note.warning)
+        if snapshot.since is None:
+            return series
+        early = int((series.days()[0].astype(np.int64) <= snapshot.since + MAX_AGE // _unit(snapshot.history)).sum())
+        if early == len(series.cases):
+            raise InputError(
+                f"{snapshot.records.source} has no counts {self._bounds(snapshot.history)[snapshot.since]}."
+            )
+        return series.without_first(early)
+
+    def _bounds(self, history: History) -> dict[int, str]:
+        unit, when, bounds = _unit(history), history.records.when, {}
+        end = int(history.dates[-1]) if self.today is None else self.today
+        if self.history_days is not None:
+            bounds[end - (self.history_days + MAX_AGE) // unit] = f"in the {self.history_days} days up to {when(end)}"
+        if self.first is not None:
+            if self.first > (last := min(end, history.dates[-1])):
+                raise InputError(f"--since is after the last count, which is of {when(last)}.")
+            bounds[self.first - 1 - MAX_AGE // unit] = f"since {when(self.first)}"
+        return bounds
 
 
 def load(
@@ -53,82 +93,76 @@ def load(
 ) -> LoadedSeries:
     """Read a path (`-` is standard input), a pandas or polars frame, a dict of columns or an array of counts.
 
-    With `history_days` or `since`, each location is cut by itself, exactly as a backtest cuts it.
+    With `options.as_of` and `history_days`, the series are exactly those of a backtest at that origin.
     """
     options, sparing = options or ReadOptions(), Sparing()
-    histories = _histories(data, options, sparing)
-    source, day = histories[0].records.source, _day_to_use(histories, options, sparing)
-    as_of = None if options.as_of is None else _day(options.as_of, histories[0])
-    first = None if since is None else _day(since, histories[0], "--since")
-
-    def cut_alone(history: History, say: Say) -> CaseSeries:
-        one, notes = _cut(history, day if as_of is None else as_of, history_days, first)
-        for note in notes:
-            say(note.text)
-        return one
-
-    if history_days is None and first is None:
-        series = make_series(sparing.each(lambda history, _: history.as_it_stood(day), histories), sparing)
+    file = _read(data, options, sparing)
+    source, first = file.source, file.histories[0]
+    day = _day_to_use(file.histories + file.others * options.line_list, options, sparing)
+    period = _Period(day, history_days, None if since is None else _day(since, first, "--since"))
+    snapshots, schema = _inferred(file, period, sparing)
+    if history_days is None and since is None:
+        series = apply_schema(schema, snapshots, sparing)
     else:
-        series = sparing.each(cut_alone, histories)
+        readable = [snapshot for snapshot in snapshots if snapshot.location in schema.steps]
+        series = sparing.each(lambda snapshot, say: period.series(snapshot, schema, say), readable)
     empty = [one for one in series if one.lacks]
     if len(empty) == len(series):
         reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
-    names = {history.location: history.name or UNNAMED for history in histories}
-    return LoadedSeries(
-        source, series, sparing.all_notes(), names, None if as_of is None else histories[0].records.when(as_of)
-    )
+    names = {history.location: history.name or UNNAMED for history in file.histories}
+    as_of = None if options.as_of is None or day is None else first.records.when(day)
+    return LoadedSeries(source, series, sparing.all_notes(), names, as_of, schema)
 
 
 def read(data: Any, options: ReadOptions | None = None) -> Histories:
-    """Settle the input's form, and leave all else to `cut`. `options.as_of` is not used."""
-    sparing = Sparing()
-    histories = _histories(data, options or ReadOptions(), sparing)
-    return Histories(histories[0].records.source, histories, sparing.all_notes())
+    """Settle the input's form, and leave all else to `infer` and `cut`. `options.as_of` is not used."""
+    return _read(data, options or ReadOptions(), Sparing())
+
+
+def infer(file: Histories, day: Day, history_days: int | None = None) -> tuple[Schema, list[Note]]:
+    """The schema that all locations' rows showed on a day, or at the last. It says why any cannot be read."""
+    first, sparing = file.histories[0], Sparing()
+    period = _Period(None if day is None else _day(day, first), history_days)
+    try:
+        return _inferred(file, period, sparing)[1], sparing.notes
+    except InputError as error:
+        refused = {history.location: str(error) for history in file.histories} | sparing.refusals()
+        return Schema(first.form, refused=refused), []
 
 
 def cut(
-    history: History, day: dt.date | int | str | None, history_days: int | None = None
+    history: History, day: Day, history_days: int | None = None, schema: Schema | None = None
 ) -> tuple[CaseSeries, list[Note]]:
     """The series as it stood on a day, or at the last. Nothing dated or published later has any part in it.
 
-    It holds the steps that begin in the last `history_days` days. The rules look `MAX_AGE` days further back.
+    It holds the steps that begin in the last `history_days` days. `schema` is what `infer` gave for the same day and
+    days. Without one, the location is judged alone.
     """
-    return _cut(history, None if day is None else _day(day, history), history_days, None)
+    period, sparing = _Period(None if day is None else _day(day, history), history_days), Sparing()
+    if schema is not None and history.location not in schema.steps:
+        raise InputError(schema.refused[history.location])
+    snapshot = period.snapshot(history, sparing.say if schema is None else Sparing().say)
+    series = period.series(snapshot, schema or infer_schema([snapshot], [], sparing), sparing.say)
+    return series, [note._replace(location=history.location) for note in sparing.notes]
 
 
-def _cut(
-    history: History, today: int | None, history_days: int | None, first: int | None
-) -> tuple[CaseSeries, list[Note]]:
-    """It holds no step that begins before the day `first`."""
-    unit, records = 7 if history.form.weekly and not history.records.dated else 1, history.records
-    end, margin = int(history.dates[-1]) if today is None else today, MAX_AGE // unit
-    bounds = {}
-    if history_days is not None:
-        bounds[end - (history_days + MAX_AGE) // unit] = f"in the {history_days} days up to {records.when(end)}"
-    if first is not None:
-        if first > min(end, history.dates[-1]):
-            raise InputError(
-                f"--since is after the last count, which is of {records.when(min(end, history.dates[-1]))}."
-            )
-        bounds[first - 1 - margin] = f"since {records.when(first)}"
-    since, sparing = max(bounds, default=None), Sparing()
-    (series,) = make_series([history.as_it_stood(today, since)], sparing)
-    if since is not None:
-        early = int((series.days()[0].astype(np.int64) <= since + margin).sum())
-        if early == len(series.cases):
-            raise InputError(f"{records.source} has no counts {bounds[since]}.")
-        series = series.without_first(early)
-    return series, sparing.notes
-
-
-def _histories(data: Any, options: ReadOptions, sparing: Sparing) -> list[History]:
+def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
     is_path = isinstance(data, str | os.PathLike)
     return parse(
         read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data), options, sparing
     )
+
+
+def _inferred(file: Histories, period: _Period, sparing: Sparing) -> tuple[list[Snapshot], Schema]:
+    snapshots = sparing.each(period.snapshot, file.histories)
+    return snapshots, infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing)
+
+
+def _unit(history: History) -> int:
+    """The days from one of its times to the next."""
+    return 7 if history.form.weekly and not history.records.dated else 1
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:
@@ -148,9 +182,10 @@ def _day_to_use(histories: list[History], options: ReadOptions, sparing: Sparing
     last = max(int((history.vintage_days if revised else history.dates)[-1]) for history in histories)
     day = last if options.as_of is None else _day(options.as_of, first)
     if revised:
-        said = f"Took the counts as they stood on {first.records.when(min(day, last))}"
-        sparing.say(f"{said}." if day < last else f"{said}, the latest vintage. For an earlier one, give --as-of.")
-        return min(day, last)
+        said = f"Took the counts as they stood on {first.records.when(day if options.line_list else min(day, last))}"
+        is_latest = day == last or (day > last and not options.line_list)
+        sparing.say(f"{said}, the latest vintage. For an earlier one, give --as-of." if is_latest else f"{said}.")
+        return day
     if options.as_of is not None:
         sparing.say("The input has no vintages, so --as-of only cuts off later dates. It cannot undo any revision.")
-    return day if day < last or (options.as_of is not None and day == last) else None
+    return None if options.as_of is None else day

@@ -13,6 +13,8 @@ class Note(NamedTuple):
     text: str
     location: str | None = None
     estimator: str | None = None
+    warning: str | None = None
+    """For the summary, where the answer rests on a reading that may be wrong. It has no figures."""
 
     def __str__(self) -> str:
         about = ", ".join(part for part in (self.location, self.estimator) if part is not None)

@@ -56,6 +56,10 @@ class ReadOptions:
     cases_column: Annotated[str | None, Flag("The column of cases.", "NAME")] = None
     tests_column: Annotated[str | None, Flag("The column of tests done, or none.", "NAME")] = None
     imported_column: Annotated[str | None, Flag("The column of imported cases, or none.", "NAME")] = None
+    imports_included: Annotated[
+        bool | None,
+        Flag("Whether the cases include the imported ones.", name="--imports-included/--no-imports-included"),
+    ] = None
     location_column: Annotated[
         _Names, Flag("The column of locations, or none. Repeat it to join columns.", "NAME", list[str])
     ] = None
@@ -124,7 +128,8 @@ class ReadOptions:
     def on_series(self) -> tuple[object, ...]:
         """The options that bear on a series once its rows have been picked out."""
         rules = self.step_days, self.cumulative, self.line_list, self.missing, self.duplicates
-        return *rules, self.week_ending, self.week_starting
+        # Published scores are keyed on this, so an option that came later has a part only where it is used.
+        return *rules, self.week_ending, self.week_starting, *["imports included"] * bool(self.imports_included)
 
 
 def as_names(value: object) -> list[str]:

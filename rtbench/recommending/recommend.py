@@ -10,7 +10,7 @@ from rtbench.analysis.request import make_request
 from rtbench.backtesting.weekly_targets import with_weekly_targets
 from rtbench.core.errors import InputError
 from rtbench.core.options import with_keywords
-from rtbench.reading.loader import cut, read
+from rtbench.reading.loader import cut, infer, read
 from rtbench.reading.notes import Note, tell
 from rtbench.reading.options import DistributionOptions, ReadOptions
 from rtbench.recommending.advice import advice
@@ -62,11 +62,11 @@ def recommend(
     if len(file.histories) > 1:
         examples = ", ".join(str(one.location) for one in file.histories[:5])
         raise InputError(f"{file.source} has several locations, such as {examples}. Pick one with --location.")
-    series, _ = cut(file.histories[0], reading.as_of)
+    series, _ = cut(file.histories[0], reading.as_of, schema=infer(file, reading.as_of)[0])
     if series.lacks:
         raise InputError(f"{file.source} {series.lacks}, so there is no Rt to estimate.")
     notes += file.notes
-    dataset = with_weekly_targets(file.source, file.histories, notes, reading.as_of, request.truncation)
+    dataset = with_weekly_targets(file.source, file, notes, reading.as_of, request.truncation)
     tell(notes, on_note)
 
     counts = request.observations(series)

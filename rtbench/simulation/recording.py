@@ -23,6 +23,7 @@ from rtbench.simulation.replicate import Replicate, as_told
 
 if TYPE_CHECKING:
     from rtbench.reading.series.case_series import CaseSeries
+    from rtbench.reading.series.schema import Schema
     from rtbench.reading.truth import SeriesWithTruth
 
 # The scenario's origins do the cutting that `as_of` would.
@@ -42,6 +43,19 @@ class Recording:
     @property
     def step_days(self) -> int:
         return self.series[0].latest.step_days
+
+    def schema_on(self, day: dt.date | int) -> "Schema":
+        """What all the series' rows showed on that day."""
+        from rtbench.reading.loader import Histories, infer
+
+        if day not in self._schemas:
+            histories = [one.history for one in self.series]
+            self._schemas[day], _ = infer(Histories(histories[0].records.source, histories, []), day)
+        return self._schemas[day]
+
+    @cached_property
+    def _schemas(self) -> "dict[dt.date | int, Schema]":
+        return {}
 
     def defining(self) -> list[Any]:
         """What the table holds, and what estimators are told of it. The table's name and place have no part."""
@@ -107,7 +121,7 @@ class RecordedReplicate(Replicate):
         day = last_days[origin].item()
         where = f"scoring.origins: at step {origin} ({day}) of {_name(self.series)}"
         try:
-            known, _ = cut(self.series.history, day)
+            known, _ = cut(self.series.history, day, schema=self.recording.schema_on(day))
         except InputError as error:
             raise InputError(f"{where}: {_with_keys_for_flags(str(error))}") from None
         before, misfit = divmod(int((known.days()[0][0] - first_days[0]).astype(np.int64)), latest.stride)
@@ -176,8 +190,8 @@ def _with_keys_for_flags(message: str) -> str:
 
     def key(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
-        if name == "no_cumulative":
-            return "recorded.cumulative = false"
+        if name.startswith("no_"):
+            return f"recorded.{name.removeprefix('no_')} = false"
         return f"recorded.{name}" if name in _READ_OPTIONS else flag[0]
 
     return re.sub(r"--([a-z][a-z-]*)", key, message)

@@ -56,8 +56,8 @@ def _vintages(replicate: Replicate) -> dict[str, Any]:
     known = rows.as_of <= layout.last_day(layout.steps - 1)
     step = (rows.time[known] - layout.skip_days) // layout.step_days
     return {
-        "time" if layout.step_days == 1 else "end_date": _DAY_0 + rows.time[known],
-        "as_of": _DAY_0 + rows.as_of[known],
+        "time" if layout.step_days == 1 else "end_date": _DAY_0 + rows.time[known].astype("timedelta64[D]"),
+        "as_of": _DAY_0 + rows.as_of[known].astype("timedelta64[D]"),
         "cases": rows.value[known],
         **{name: series[name][step] for name in ("true_rt", "tests", "imported") if name in series},
     }

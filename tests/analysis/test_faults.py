@@ -89,3 +89,36 @@ def test_the_bias_of_whole_days_in_fast_growth_is_noted():
     assert rt.filter(time=dt.date(2023, 1, 14))["median"].item() > 4.98
     continuous = notes.partition(" in continuous time")[0].rpartition(" ")[2]
     assert float(continuous) == pytest.approx(4.98, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "rt", "warning"),
+    [
+        ("list-reported-later", {"line_list": True}, 1.15, ""),
+        ("onset-missing", {"line_list": True}, 1.15, "dated from their reports"),
+        ("total-resets", {}, 1.1, "start again"),
+        ("week-53-split", {"daily": True}, 1.05, ""),
+        ("week-1-in-december", {"daily": True}, 1.05, ""),
+        ("last-week-5-days", {"daily": True, "as_of": "2023-05-18"}, 1.1, ""),
+        ("imports-included", {"delay": None, "imports_included": True}, 0.4, ""),
+        ("log-scale-interval", {"generation_interval": "lognormal:meanlog=1.47,sdlog=0.45"}, 1.4, ""),
+    ],
+)
+def test_a_file_that_is_easily_misread_gives_its_true_rt(name, options, rt, warning):
+    row, _, _ = estimated(name, **options)
+    assert row["median"] == pytest.approx(rt, abs=0.05)
+    assert warning in row["warning"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cases", "warning"),
+    [
+        ("list-one-onset-in-future", {"line_list": True}, 400, "looks mistyped"),
+        ("one-vintage-mistyped", {}, 1335, "looks mistyped"),
+        ("steady-growth", {}, 640_000, "hardly ever fall"),
+    ],
+)
+def test_and_its_true_cases_next_week_with_a_warning(name, options, cases, warning):
+    row, _, _ = estimated(name, **options)
+    assert row["next_week"] == pytest.approx(cases, rel=0.1)
+    assert warning in row["warning"]

@@ -4,6 +4,8 @@ import polars as pl
 import pytest
 
 from rtbench import InputError
+from rtbench.backtesting.dataset_file import read_dataset
+from rtbench.reading import ReadOptions
 from tests.backtesting.kit import backtest, dataset, day, on_row, ranked
 
 pytestmark = pytest.mark.usefixtures("performed")
@@ -119,3 +121,37 @@ def test_splits_locations_and_dates_choose_the_targets(tmp_path):
 def test_a_bad_option_is_named(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         backtest(dataset(tmp_path), **options)
+
+
+@pytest.mark.parametrize(("group", "mark"), [(".", ","), (" ", ","), (",", "."), ("'", ".")])
+def test_targets_and_forecasts_take_numbers_dates_and_totals_as_counts_do(tmp_path, group, mark):
+    def larger(name):
+        return lambda table: table.with_columns(pl.col(name) * 2)
+
+    path = dataset(tmp_path, targets=larger("observed"), forecasts=larger("value"))
+    plain = backtest(path).scores
+    for name, numbers in (("targets", ["observed"]), ("forecasts", ["quantile", "value"])):
+        table = pl.read_csv(path.with_name(f"{name}.csv"), try_parse_dates=True)
+        marks = str.maketrans(",.", group + mark)
+        table = table.with_columns(pl.Series(one, [f"{n:,}".translate(marks) for n in table[one]]) for one in numbers)
+        text = table.write_csv(separator=";", date_format="%d.%m.%Y")
+        path.with_name(f"{name}.csv").write_text(f"{text}Total;;;;;22{group}400\n")
+    written = backtest(path)
+    assert written.scores.equals(plain)
+    assert "Left out the total on row 18 of targets.csv" in written.notes
+
+
+@pytest.mark.parametrize("code", [-99, -999, -9999])
+def test_a_code_for_a_missing_outcome_is_not_scored(tmp_path, code):
+    results = backtest(dataset(tmp_path, targets=on_row(2, observed=code)))
+    assert f"targets.csv, row 2: took observed as missing, since {code}" in results.notes
+    assert ranked(results)["team"]["targets"] == 15
+
+
+def test_a_datasets_counts_may_be_increments(tmp_path):
+    reports = {
+        f"delay_{delay}": [n if t + delay < 70 else None for t in range(70)] for delay, n in enumerate((60, 30, 10))
+    }
+    triangle = pl.DataFrame({"date": [day(t) for t in range(70)], **reports})
+    path = dataset(tmp_path, dict.fromkeys(["targets", "forecasts", "baseline"]), counts=lambda _: triangle)
+    assert set(read_dataset(path, ReadOptions(), []).targets["observed"].drop_nulls()) == {700}

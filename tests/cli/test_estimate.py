@@ -3,7 +3,9 @@ import inspect
 import io
 import os
 import re
+import shlex
 import sys
+from itertools import accumulate
 
 import polars as pl
 import pytest
@@ -284,3 +286,29 @@ def test_each_reading_option_is_a_flag_and_a_keyword():
     options = set(vars(ReadOptions()))
     assert options <= {one.name for one in typer.main.get_command(app).commands["estimate"].params}
     assert options <= set(inspect.signature(rtbench.estimate).parameters)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--cases-column", "a", "--cases-column=b"], "--cases-column is given 2 times"),
+        (["--plot", "a.png", "--plot", "b.png"], "--plot is given 2 times"),
+        (["--cumulative", "--no-cumulative"], "Give --cumulative or --no-cumulative, not both"),
+    ],
+)
+def test_an_option_that_takes_one_value_is_refused_twice(estimate, clean, options, message):
+    status, _, said = estimate(clean, *options)
+    assert status == 2
+    assert message in said
+
+
+def test_the_schema_is_printed_as_options_that_read_the_file_alike(estimate, tmp_path):
+    path = write(tmp_path, "Tag;Fälle gesamt", *rows("{date:%d.%m.%Y};{cases}", [*accumulate(CASES)], step=7))
+    status, printed, said = estimate(path, "--table", "schema")
+    options = '--date-column Tag --cases-column "Fälle gesamt" --date-format "%d.%m.%Y" --step-days 7 --week-ending'
+    assert status == 0
+    assert " ".join(table(printed)["options"].drop_nulls()) == f"{options} --cumulative"
+    assert f"{options} --cumulative" in said
+    status, printed, said = estimate(path, "--table", "cases", *shlex.split(options), "--cumulative")
+    assert table(printed)["cases"].to_list() == CASES
+    assert "If that is wrong" not in said

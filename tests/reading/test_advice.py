@@ -1,5 +1,6 @@
 """Every option that a message advises works on the input that drew the message."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -63,6 +64,9 @@ INPUTS = {
     "two dates": (["onset,death_date,cases", *rows("{date},{date},{cases}")], {}),
     "two tests": (["date,cases,tests,tested", *rows("{date},{cases},9000,8000")], {}),
     "imports": (["date,cases,imported", *rows("{date},{cases},2")], {}),
+    "imports among the cases": (["date,cases,imported", *rows("{date},{cases},60")], {}),
+    "a stock": (counts(WAVE, "active_cases"), {}),
+    "a mistyped month": ([*counts(CASES), "2021-04-14,300"], {}),
     "thousands": (["date;cases", *rows("{date};{cases}", [980, "1.234", 870])], {}),
     "thousands or a fraction": (["date;cases", *rows("{date};{cases}", [30, "33.333", 35])], {}),
     "reports so far": (revised("report_date", 2, 9, 12), {}),
@@ -96,4 +100,4 @@ def test_every_option_that_the_reader_names_exists():
         flag.removeprefix("no-").replace("-", "_") for flag in re.findall(r"(?<![\w-])--([a-z][a-z-]+[a-z])\b", source)
     }
     assert len(named) > 15
-    assert named <= set(vars(rtbench.reading.ReadOptions()))
+    assert named <= set(inspect.signature(rtbench.estimate).parameters)

@@ -119,6 +119,19 @@ def test_a_far_cell_is_refused_whatever_size_the_sheet_declares(tmp_path):
     assert said.count("which reaches row 1,048,576 and column 16,") == len(paths)
 
 
+@pytest.mark.parametrize(("cell", "sheets"), [("BE1048576", 1), ("XFD3000", 1), ("C1048576", 4)])
+def test_a_far_cell_within_the_limit_of_cells_is_refused_too(tmp_path, cell, sheets):
+    with Workbook(tmp_path / "a.xlsx") as book:
+        for _ in range(sheets):
+            book.add_worksheet().write_column("A1", ["cases", 4, 5, 3])
+    row = f'<row r="{cell.lstrip("BCDEFX")}"><c r="{cell}"><v>1</v></c></row></sheetData>'.encode()
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as source, zipfile.ZipFile(tmp_path / "far.xlsx", "w") as archive:
+        for name in source.namelist():
+            archive.writestr(name, source.read(name).replace(b"</sheetData>", row))
+    with pytest.raises(InputError, match=r"empty cells\. Delete the stray cell"):
+        load(tmp_path / "far.xlsx")
+
+
 def test_a_far_cell_with_only_a_format_does_no_harm(tmp_path):
     path = with_far_row(tmp_path / "a.xlsx", '<row r="1048576"><c r="XFD1048576" s="0"/></row>')
     assert list(load(path).series[0].cases) == [4, 5, 3]

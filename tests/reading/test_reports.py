@@ -141,8 +141,9 @@ def test_zeros_that_end_large_counts_are_not_yet_reported(running):
         return dated(np.cumsum(cases) if running else cases, cumulative=running)
 
     assert_series(read([*noisy(2000), 0, 0, 0]), [*noisy(2000), NAN, NAN, NAN])
-    for ended in ([*noisy(300, growth=-0.04), 0, 0, 0], [*noisy(2000), *[0] * 30]):
-        np.testing.assert_array_equal(read(ended).series[0].cases[-3:], 0)
+    np.testing.assert_array_equal(read([*noisy(300, growth=-0.04), 0, 0, 0]).series[0].cases[-3:], 0)
+    # Zeros for a month were written down as such, but a total stands still when no one writes anything.
+    np.testing.assert_array_equal(read([*noisy(2000), *[0] * 30]).series[0].cases[-30:], NAN if running else 0)
 
 
 def test_the_wait_for_an_outbreaks_second_case_is_not_a_report():

@@ -1,12 +1,10 @@
 """Reports that come less often than the rows do: each covers the steps since the one before."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbench.core.arrays import Series
-from rtbench.reading.notes import some
+from rtbench.reading.notes import plural, some
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.series.spacing import Grid, unit_name
 from rtbench.reading.series.weeks import weekday
@@ -23,25 +21,26 @@ _NEAR = 8
 _HABIT = 3
 _LONGEST_DAYS = 42
 _AWAITED_DAYS = 14
+_FROZEN_DAYS = 7
 
 
 def unpadded(grid: Grid, records: Records, say: Say) -> Grid:
     """Daily rows that hold weekly totals throughout, with zeros or nothing between them, as weeks."""
-    cases = grid.counts["cases"]
-    reports = np.flatnonzero(np.abs(cases) > 0)
+    values = grid.values
+    reports = np.flatnonzero(np.abs(values) > 0)
     gaps = np.diff(reports)
     if (gaps == 7).sum() < 2 or (gaps % 7).any():
         return grid
-    blank_between = np.isnan(cases[reports[0] : reports[-1]]).sum() >= (gaps - 1).sum() * 0.8
-    if not blank_between and np.median(cases[reports]) < _TELLING_REPORT:
+    blank_between = np.isnan(values[reports[0] : reports[-1]]).sum() >= (gaps - 1).sum() * 0.8
+    if not blank_between and np.median(values[reports]) < _TELLING_REPORT:
         return grid
     offset = int(reports[0] % 7)
     day = f"on {weekday(grid.first + offset)}s" if records.dated else "on every seventh day"
     say(f"Cases appear only {day}, so they look like weekly totals and are read as such. {_advice(1)}")
-    counts = {role: values[offset::7] for role, values in grid.counts.items()}
-    for role, values in grid.counts.items():  # Tests may still be given by the day.
-        if (np.delete(values, np.s_[offset::7]) > 0).any():
-            counts[role] = np.convolve(values, np.ones(7))[: len(values)][offset::7]
+    counts = {role: each[offset::7] for role, each in grid.counts.items()}
+    for role, each in grid.counts.items():  # Tests may still be given by the day.
+        if (np.delete(each, np.s_[offset::7]) > 0).any():
+            counts[role] = np.convolve(each, np.ones(7))[: len(each)][offset::7]
     return Grid(grid.first + offset, 7, 7, counts, grid.pooled[offset::7], grid.explained[offset::7])
 
 
@@ -51,19 +50,19 @@ def _advice(step_days: int) -> str:
 
 def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
     """Join the steps on which no one reported to the next report. `missing`, if given, has settled the empty ones."""
-    cases = grid.counts["cases"].copy()
-    reports = np.flatnonzero(np.abs(cases) > 0)
+    values = grid.values.copy()
+    reports = np.flatnonzero(np.abs(values) > 0)
     gaps = np.diff(reports)
     if not (gaps > 1).any():
         return grid
-    sizes = np.abs(cases[reports])
+    sizes = np.abs(values[reports])
 
     def between(steps: Flags) -> Flags:
         return np.diff(np.cumsum(steps)[reports]) > 0
 
-    zeros, open_ = between(cases == 0), (gaps * grid.step_days <= _LONGEST_DAYS) & ~between(grid.explained)
+    zeros, open_ = between(values == 0), (gaps * grid.step_days <= _LONGEST_DAYS) & ~between(grid.explained)
     joins = open_ & zeros & _zeros_are_silence(sizes, gaps, zeros, grid.step_days)
-    blank = open_ & ~zeros & between(np.isnan(cases) & ~grid.pooled) & (missing is None)
+    blank = open_ & ~zeros & between(np.isnan(values) & ~grid.pooled) & (missing is None)
     if blank.any():
         joins |= blank & (_is_a_cadence(gaps, grid.step_days) | _holds_the_gap(sizes, gaps, blank))
     if not joins.any():
@@ -76,34 +75,65 @@ def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
         if (start := reports[0] + 1 - covered[0]) >= 0:
             joined[start : reports[0]] = True
         else:
-            cases[: reports[0] + 1], explained[: reports[0] + 1] = np.nan, True
-    since, waiting = len(cases) - 1 - reports[-1], ""
+            values[: reports[0] + 1], explained[: reports[0] + 1] = np.nan, True
+    since, waiting = len(values) - 1 - reports[-1], ""
     lately = gaps[-_NEAR:][joins[-_NEAR:]]
     if since and len(lately) and (since <= lately.max() or sizes[-1] / gaps[-1] >= _BUSY):
-        cases[-since:], explained[-since:], joined[-since:] = np.nan, True, False
+        values[-since:], explained[-since:], joined[-since:] = np.nan, True, False
         waiting = (
             f" No report has come since {records.when(grid.time(reports[-1]))}, so the counts after it are unknown."
         )
     say(f"{_described(grid, records, reports, joins)}{waiting} {_advice(grid.step_days)}")
-    return replace(grid, counts={**grid.counts, "cases": cases}, pooled=joined, explained=explained)
+    return grid.holding(values, joined, explained)
 
 
 def awaited(grid: Grid, records: Records, say: Say) -> Grid:
     """Zeros that end a series of large counts at a stroke are steps on which no report has yet come."""
-    cases, totals, (ends, lengths) = grid.counts["cases"], grid.totals("cases"), grid.reports()
+    values, totals, (ends, lengths) = grid.values, grid.totals(grid.measure), grid.reports()
     last = np.flatnonzero(totals > 0)[-_NEAR:]
     if len(last) < _NEAR or not _large_and_steady((totals / lengths)[None, last])[0]:
         return grid
-    after = np.arange(len(cases)) > ends[last[-1]]
-    zeros = after & (cases == 0) & ~grid.explained
-    if not zeros.any() or after.sum() * grid.step_days > _AWAITED_DAYS or (cases[after] < 0).any():
+    after = np.arange(len(values)) > ends[last[-1]]
+    zeros = after & (values == 0) & ~grid.explained
+    if not zeros.any() or after.sum() * grid.step_days > _AWAITED_DAYS or (values[after] < 0).any():
         return grid
     say(
         f"The counts drop from {totals[last[-1]]:,.0f} to zero after {records.when(grid.time(ends[last[-1]]))}, so "
         f"those after it are taken as not yet reported. {_advice(grid.step_days)}"
     )
-    counts = {**grid.counts, "cases": np.where(after, np.nan, cases)}
-    return replace(grid, counts=counts, pooled=grid.pooled & ~after, explained=grid.explained | after)
+    return grid.holding(np.where(after, np.nan, values), grid.pooled & ~after, grid.explained | after)
+
+
+def frozen(grid: Grid, records: Records, say: Say) -> Grid:
+    """A running total that stands still among many cases was not kept up. An outbreak that ends dwindles first.
+
+    Where it then catches up, `pooled` has already shared that report among its steps.
+    """
+    values, totals, (ends, lengths) = grid.values, grid.totals(grid.measure), grid.reports()
+    rises = np.flatnonzero(totals > 0)
+    if len(rises) < _NEAR:
+        return grid
+    stops, rates = ends[rises], totals[rises] / lengths[rises] / grid.step_days
+    waits = (np.append(stops[1:] - 1, len(values) - 1) - stops) * grid.step_days
+    unknown = np.zeros(len(values), bool)
+    for last in np.flatnonzero(waits >= _FROZEN_DAYS):
+        before, after = rates[max(last - 2, 0) : last + 1], rates[last + 2 : last + 5]
+        usual = min(np.median(before), np.median(after) if len(after) else np.inf)
+        if last < 2 or usual < _BUSY or 2 * waits[last - 2 : last].max() >= waits[last]:
+            continue
+        if last + 1 == len(rises):
+            unknown[stops[last] + 1 :] = True
+        elif lengths[rises[last + 1]] == 1 or rates[last + 1] < usual / 4:
+            unknown[stops[last] + 1 : stops[last + 1] + 1] = True
+    if not (values[unknown & ~grid.pooled] >= 0).any():
+        return grid
+    first = int(np.argmax(unknown))
+    say(
+        f"The running total stands still after {records.when(grid.time(first - 1))}, while cases are many. The counts "
+        f"of {plural(int(unknown.sum()), unit_name(grid.step_days))} are taken as unknown. {_advice(grid.step_days)}",
+        "The running total has stopped, so nothing is known since." if unknown[-1] else None,
+    )
+    return grid.holding(np.where(unknown, np.nan, values), grid.pooled & ~unknown, grid.explained | unknown)
 
 
 def _near(values: Series | Integers | Flags, reach: int = _NEAR) -> Series:
@@ -185,11 +215,11 @@ def _described(grid: Grid, records: Records, reports: Integers, joins: Flags) ->
 
 def notice_weekly_batches(grid: Grid, records: Records, say: Say) -> None:
     """Where only some sources go weekly, the daily counts go on, with a spike on one weekday."""
-    cases = grid.counts["cases"]
-    if len(cases) < 7 * 16 or grid.step_days > 1 or grid.pooled.any() or not records.dated:
+    values = grid.values
+    if len(values) < 7 * 16 or grid.step_days > 1 or grid.pooled.any() or not records.dated:
         return
-    skipped = len(cases) % 7
-    weeks = np.nan_to_num(cases[skipped:]).reshape(-1, 7)
+    skipped = len(values) % 7
+    weeks = np.nan_to_num(values[skipped:]).reshape(-1, 7)
     ordered = np.sort(weeks, axis=1)
     stands_out = (
         (ordered[:, -1] > 1.15 * ordered[:, -2]) & (ordered[:, -1] > 1.3 * ordered[:, 3]) & (ordered[:, 3] >= 20)

@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -34,13 +35,13 @@ def read_holidays(given: Any, times: Times, date_format: str | None, notes: list
         return _listed(table_from_python({"date": as_names(list(given))}), date_format, notes) if len(given) else ()
     if isinstance(given, str) and re.fullmatch(r"[A-Za-z]{2,3}([-_][\w ]+)?", given) and not Path(given).is_file():
         first, last = (as_date(day).year for day in np.nanquantile(times.values, [0, 1], method="nearest"))
-        return _official(given, range(first - 1, min(last + 3, first + 103, dt.MAXYEAR)))
+        return _official(given, range(first - 1, min(last + 3, first + 103, dt.MAXYEAR)), notes)
     if not Path(given).expanduser().exists():
         raise InputError(f"--holidays: {quoted(given)} is neither a file of dates nor a code such as DE or US-CA.")
     return _listed(read_file(Path(given), ReadOptions(), notes), date_format, notes)
 
 
-def _official(code: str, years: range) -> tuple[int, ...]:
+def _official(code: str, years: range, notes: list[Note]) -> tuple[int, ...]:
     import holidays
 
     country, _, region = code.replace("_", "-").partition("-")
@@ -51,7 +52,12 @@ def _official(code: str, years: range) -> tuple[int, ...]:
     if region and region.upper() not in regions:
         raise InputError(f"--holidays: {unknown(f'region of {country}', region, known[country])}")
     days = holidays.country_holidays(country, subdiv=regions.get(region.upper()), years=years)
-    return tuple(sorted((day - EPOCH).days for day in days))
+    if country in ("GB", "UK") and not region:
+        said = f"--holidays {country} has only the days that all of the UK shares, and lacks Easter Monday."
+        notes.append(Note(f"{said} For England give GB-ENG, and elsewhere GB-SCT, GB-WLS or GB-NIR."))
+    # In Swedish law every Sunday is a holiday. What comes each week is a weekday's effect.
+    sundays = Counter(name for day, name in days.items() if day.isoweekday() == 7)
+    return tuple(sorted((day - EPOCH).days for day, name in days.items() if sundays[name] <= 26 * len(years)))
 
 
 def _listed(table: Table, date_format: str | None, notes: list[Note]) -> tuple[int, ...]:

@@ -14,6 +14,11 @@ from rtbench.core.observations import Observations
 _BY_STEP = ("cases", "tests", "imported", "report_steps", "revisions", "doubtful")
 
 
+def days_after(start: dt.date | int, days: NDArray[np.int64]) -> NDArray[Any]:
+    """Dates, or the user's own numbers."""
+    return np.datetime64(start, "D") + days.astype("timedelta64[D]") if isinstance(start, dt.date) else start + days
+
+
 @dataclass(frozen=True, eq=False)
 class CaseSeries:
     """One location's counts on even steps. The arrays are those of `Observations`."""
@@ -54,9 +59,8 @@ class CaseSeries:
 
     def days(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """The first and last day of each step: dates, or the user's own numbers."""
-        start = np.datetime64(self.start, "D") if isinstance(self.start, dt.date) else self.start
-        first = start + np.arange(len(self.cases)) * self.stride - (self.stride - 1) * (self.dated_by == "last")
-        return first, first + (self.stride - 1)
+        first = np.arange(len(self.cases)) * self.stride - (self.stride - 1) * (self.dated_by == "last")
+        return days_after(self.start, first), days_after(self.start, first + (self.stride - 1))
 
     def without_first(self, steps: int) -> "CaseSeries":
         """A report that this cuts in two keeps the share of its later steps."""

@@ -1,5 +1,6 @@
 """The rules for rows that cannot be taken as they stand: stray dates, repeats, fractions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from rtbench.reading.notes import plural
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.tables.numbers import Numbers
+from rtbench.reading.tables.table import Integers
 
 _STRAY_GAP_DAYS = 180
 
@@ -51,18 +53,13 @@ def one_row_per_time(records: Records, options: ReadOptions, say: Say, *, additi
     if additions or options.duplicates == "sum":
         if not additions:
             say(f"Added up the rows that share a date: {records.cite(repeat)}.")
-        # A sum with a part unknown is unknown.
-        counts = {
-            role: Numbers(np.add.reduceat(values, starts), unreadable[starts], np.logical_or.reduceat(censored, starts))
-            for role, (values, unreadable, censored) in records.counts.items()
-        }
-        return replace(records.take(starts), counts=counts)
+        return _added(records, starts)
     if options.duplicates is None:
         values = np.nan_to_num(np.column_stack([numbers.values for numbers in records.counts.values()]), nan=-np.inf)
         differs = repeat[1:] & (values[1:] != values[:-1]).any(axis=1)
         if differs.any():
             first = int(np.argmax(differs))
-            dates = np.split(records.counts["cases"].values, starts[1:])
+            dates = np.split(records.values, starts[1:])
             parts = [counts for counts in dates if len(counts) > 2 and counts.any()]
             has_total = parts and np.mean([2 * counts.max() == counts.sum() for counts in parts]) > 0.8
             raise InputError(
@@ -81,6 +78,24 @@ def one_row_per_time(records: Records, options: ReadOptions, say: Say, *, additi
     return records.take(keep)
 
 
+def with_weeks_joined(records: Records, weeks: Sequence[int]) -> Records:
+    """Add the two rows of each of these weeks, which New Year has split."""
+    records = records.take(records.order())
+    second = np.isin(records.times, weeks) & (np.diff(records.times, prepend=records.times[0] - 1) == 0)
+    if records.as_of is not None:
+        second &= np.diff(records.as_of, prepend=0) == 0
+    return _added(records, np.flatnonzero(~second | np.roll(second, 1)))
+
+
+def _added(records: Records, starts: Integers) -> Records:
+    """One row for each run of rows. A sum with a part unknown is unknown."""
+    counts = {
+        role: Numbers(np.add.reduceat(values, starts), unreadable[starts], np.logical_or.reduceat(censored, starts))
+        for role, (values, unreadable, censored) in records.counts.items()
+    }
+    return replace(records.take(starts), counts=counts)
+
+
 def check_values(records: Records, say: Say) -> None:
     """Say what is odd about the counts as written."""
     for role, (values, _, censored) in records.counts.items():
@@ -88,7 +103,7 @@ def check_values(records: Records, say: Say) -> None:
             raise InputError(f"{records.source}, {records.cite(huge)}: {values[huge][0]:g} is too large to be a count.")
         if censored.any():
             say(f'Took counts of {role} given as a range, such as "<5", at its middle: {records.cite(censored)}.')
-    values, _, censored = records.counts["cases"]
+    values, _, censored = records.counts[records.measure]
     fractional = (np.abs(values - np.round(values)) > 1e-6) & ~censored
     if fractional.sum() > max((values > 0).sum() / 2, 2):
         say(
@@ -103,6 +118,19 @@ def plausible_tests(records: Records, say: Say) -> Records:
     if "tests" not in records.counts:
         return records
     tests = records.counts["tests"].values
-    if (over := (records.counts["cases"].values > tests) & (tests >= 0)).any():
+    if (over := (records.values > tests) & (tests >= 0)).any():
         say(f"Treated the tests as unknown where there are more cases than tests: {records.cite(over)}.")
     return records.holding({"tests": np.where(over, np.nan, tests)})
+
+
+def local_only(records: Records, say: Say) -> Records:
+    """Take the imported cases out of cases that include them."""
+    cases, imported = records.values, np.nan_to_num(records.counts["imported"].values)
+    if (over := (imported > cases) & (cases >= 0)).sum() > max(2, (imported > 0).sum() / 10):
+        raise InputError(
+            f"{records.source}: there are more imported cases than cases on {records.cite(over)}, so the cases cannot "
+            "include them. Give --no-imports-included."
+        )
+    if over.any():
+        say(f"Took the local cases as zero where there are more imported cases than cases: {records.cite(over)}.")
+    return records.holding({"cases": np.where(over, 0, cases - imported)})

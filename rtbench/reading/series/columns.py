@@ -13,7 +13,7 @@ from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import looks_like_date
 from rtbench.reading.tables.dates import EXCEL_SERIALS
 from rtbench.reading.tables.numbers import is_missing, looks_like_number
-from rtbench.reading.tables.table import Table
+from rtbench.reading.tables.table import Table, as_labels
 
 _SAMPLE = 24
 
@@ -84,7 +84,7 @@ def assign_roles(
         roles.as_of = take(found_as_of, "--as-of-column")
     if options.date_column is None or (roles.time and content(table.columns[roles.time]) == "number"):
         table, roles.time = _time(table, free, roles.time, options)
-    for name in [name for name in free if _is_row_number(name, table.columns[name]) or _is_day_code(table, name)]:
+    for name in [name for name in free if is_row_number(name, table.columns[name]) or _is_day_code(table, name)]:
         del free[name]
     if options.location_column is None and not options.wide:
         roles.location = _location(table, free, roles, options, notes)
@@ -130,7 +130,7 @@ def _integers(values: pl.Series) -> np.ndarray:
     return values.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
 
 
-def _is_row_number(name: str, values: pl.Series) -> bool:
+def is_row_number(name: str, values: pl.Series) -> bool:
     if not re.fullmatch(
         r"column 1|unnamed: 0|\.\.\.1|x|#|id|_id|row|index|no\.?|nr\.?|__index_level_0__", name.lower()
     ):
@@ -261,18 +261,46 @@ def _location(table: Table, free: dict[str, str], roles: Roles, options: ReadOpt
             f"{table.source}: {some([*map(quoted, varying)], shown=8)} could each be the location. Name one, or join "
             f"them with {as_options('location-column', joined)}."
         )
+    if not varying and (holding := _holding_the_location(table, free, options)):
+        del free[holding]
+        notes.append(Note(f"Found the location in {quoted(holding)}. For another column, give --location-column."))
+        return [holding]
     if varying or options.line_list or roles.time is None:
         return (varying or named)[:1]
-    texts = [name for name, kind in free.items() if kind == "text" and not names.is_stratum(name)]
+    labels = [name for name, kind in free.items() if kind == "text" and not names.is_stratum(name)]
+    codes = _could_be_codes(free) if sum(kind == "number" for kind in free.values()) + len(roles.cases) > 1 else []
     when = [roles.time, *as_names(roles.as_of)]
-    if texts and kinds(*when) < 0.75 * len(table):
-        apart = [name for name in texts if kinds(name, *when) > 0.98 * len(table) and kinds(name) < len(table) / 2]
+    if (labels or codes) and (times := kinds(*when)) < 0.75 * len(table):
+        # Counts tell rows apart too, but only a code comes again on nearly every date.
+        labels += [name for name in codes if kinds(name) * times <= 1.25 * len(table)]
+        apart = [name for name in labels if kinds(name, *when) > 0.98 * len(table) and kinds(name) < len(table) / 2]
         if apart:
             apart.sort(key=lambda name: _unlike_a_name(table, name))
             column = apart[0] if kinds(*apart) == kinds(apart[0]) else _only(apart, table, "the location", "location")
             notes.append(Note(f"The dates repeat, so each value of {quoted(column)} is taken as a location."))
             return [column]
     return named[:1]
+
+
+def _could_be_codes(free: dict[str, str]) -> list[str]:
+    return [
+        name for name, kind in free.items() if kind == "number" and not (names.role(name) or names.is_stratum(name))
+    ]
+
+
+def _holding_the_location(table: Table, free: dict[str, str], options: ReadOptions) -> str | None:
+    """In a line list, whose dates repeat anyway, the one column of labels that has what `--location` asks for."""
+    wanted = {names.plain(name).lstrip("0") for name in as_names(options.location)}
+    if not (wanted and options.line_list):
+        return None
+    labels = [*_could_be_codes(free), *(name for name, kind in free.items() if kind == "text")]
+    values = {name: as_labels(table.columns[name]).drop_nulls().unique() for name in labels}
+    found = [
+        name
+        for name, there in values.items()
+        if len(there) < len(table) / 2 and wanted <= {names.plain(value).lstrip("0") for value in there}
+    ]
+    return _only(found, table, "the location", "location") if found else None
 
 
 def _cases(

@@ -9,6 +9,7 @@ from rtbench.core.errors import InputError
 from rtbench.reading.notes import some
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.series.spacing import Grid
+from rtbench.reading.tables.numbers import MISSING_CODES
 from rtbench.reading.tables.table import Flags, Integers
 
 _BEFORE, _AFTER = 21, 7
@@ -17,7 +18,6 @@ _STANDS_OUT = 3
 _EXPLAINED = 0.6
 _GENTLE = 0.05
 """The share of a count that a correction takes where it cannot be placed, if there are enough earlier cases."""
-_CODES = (-99, -999, -9999)
 
 
 def corrected(grid: Grid, records: Records, say: Say) -> Grid:
@@ -37,12 +37,12 @@ def corrected(grid: Grid, records: Records, say: Say) -> Grid:
         for index in negative:
             rows = np.abs(records.times - grid.time(ends[index])) <= grid.stride // 2
             what = f"{reports.totals[index]:,.10g} on {records.cite(rows)}"
-            how, changed = reports.correct(int(index), may_join=role == "cases")
+            how, changed = reports.correct(int(index), may_join=role == grid.measure)
             done.setdefault(how, []).append(what + _source(grid, records, ends[changed]))
         for how, instances in done.items():
             say(f"{how.format(role)}: {some(instances)}.")
         values[grid.pooled], values[ends] = 0, reports.totals
-        if role == "cases":
+        if role == grid.measure:
             pooled[ends[reports.lengths == 0]] = True
             explained[ends[negative]] = True
             doubtful = np.repeat(reports.doubtful, lengths).astype(float) if reports.doubtful.any() else None
@@ -93,7 +93,7 @@ class _Reports:
             taken = self._take(near[spikes], owed + np.nan_to_num(own), excess[spikes])
             return "Took negative counts of {} back from earlier ones that stand out, keeping the total", taken
         totals[index] = np.nan
-        if -owed in _CODES:
+        if -owed in MISSING_CODES:
             return "Treated negative counts of {} as missing, since they look like a code for that", near[:0]
         earlier = np.flatnonzero(totals[:index] > 0)
         held = np.cumsum(totals[earlier][::-1])

@@ -2,13 +2,15 @@
 
 import datetime as dt
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from rtbench.core.errors import InputError
 from rtbench.core.vintages import Vintages
+from rtbench.reading.notes import Note
+from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.records import Form, Records
 from rtbench.reading.tables.table import Integers
 
@@ -28,6 +30,13 @@ class Snapshot:
     lags: Integers | None = None
     """The days from each date to its first row."""
     absent_is_zero: bool = False
+    since: int | None = None
+    """Rows dated before this are cut off."""
+
+    @property
+    def options(self) -> ReadOptions:
+        options = self.history.form.options
+        return replace(options, missing="zero") if self.absent_is_zero and options.missing is None else options
 
     @property
     def location(self) -> str | None:
@@ -50,7 +59,7 @@ class History:
         if records.as_of is None:
             records = records if (np.diff(records.times) >= 0).all() else records.take(records.order())
             return cls(name, records, form, None, records.times, records.times[:0])
-        vintages = Vintages(records.times, records.as_of, records.counts["cases"].values)
+        vintages = Vintages(records.times, records.as_of, records.values)
         return cls(name, records, form, vintages, np.unique(records.times), np.unique(records.as_of))
 
     @property
@@ -97,14 +106,23 @@ class History:
         records, missing = replace(self.records.take(rows), as_of=None), self.form.options.missing
         zero = missing == "zero" or (missing is None and self.form.options.line_list)
         if not self.vintages or day is None:
-            return Snapshot(self, records, day, absent_is_zero=zero)
+            return Snapshot(self, records, day, absent_is_zero=zero, since=since)
         firsts = np.searchsorted(self.vintages.time, records.times)
         lags = self.vintages.as_of[firsts] - records.times
         days = self.vintage_days[: np.searchsorted(self.vintage_days, day, "right")]
         if missing is None and not zero:
             zero = _rows_wait_for_cases(records, self.vintages.value[firsts], lags, days)
         # Where only a case makes a row, a day with no row is a vintage too.
-        return Snapshot(self, records, day, day if zero else int(days[-1]), lags, zero)
+        return Snapshot(self, records, day, day if zero else int(days[-1]), lags, zero, since)
+
+
+@dataclass(frozen=True)
+class Histories:
+    source: str
+    histories: list[History]
+    notes: list[Note]
+    others: list[History] = field(default_factory=list)
+    """Some of the locations that were not asked for, which are evidence of the schema."""
 
 
 def _rows_wait_for_cases(records: Records, first: np.ndarray, lags: Integers, days: Integers) -> bool:
@@ -113,7 +131,7 @@ def _rows_wait_for_cases(records: Records, first: np.ndarray, lags: Integers, da
     Such a table holds no zero, and passes a date over in a vintage that could have held it. When the date does come,
     it has a few cases, or a small share of those that it ends with. A publisher that is merely late gives them all.
     """
-    now = records.counts["cases"].values
+    now = records.values
     if not ((first > 0) & (now > 0)).all():
         return False
     watched = records.times + lags.min() >= days[0]

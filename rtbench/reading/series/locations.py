@@ -1,6 +1,7 @@
 """Which rows belong to which location."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from rtbench.reading.tables import names
 from rtbench.reading.tables.table import Integers, Table, as_labels, name_rows
 
 NO_LOCATION = "(no location)"
+_WITNESSES = 100
 
 
 def groups(table: Table, roles: Roles, notes: list[Note]) -> dict[str | None, Integers]:
@@ -50,6 +52,8 @@ def chosen(
     """The locations that were asked for, by name or by code, in any letter case."""
     if set(wanted) <= set(found):
         return {name: found[name] for name in wanted} or found
+    if list(found) == [None]:
+        raise InputError(f"--location: {table.source} has no column of locations. Name it with --location-column.")
     aliases = {name: name for name in found if name}
     for column in table.columns if len(roles.location) == 1 else ():
         is_label = names.role(column) == "location" or names.words(column) & names.CODE
@@ -63,6 +67,12 @@ def chosen(
         if name not in aliases and _loosely(name) not in aliases:
             raise InputError(f"--location: {unknown('location', name, [name for name in found if name])[:600]}")
     return {name: found[name] for given in wanted if (name := aliases.get(given) or aliases[_loosely(given)])}
+
+
+def witnesses(found: dict[str | None, Integers], asked: Collection[str | None]) -> dict[str | None, Integers]:
+    """Some of the locations that were not asked for, so that asking for a small one does not change how it is read."""
+    others = sorted((name for name in found if name not in asked), key=str)
+    return {name: found[name] for name in others[:: (len(others) - 1) // _WITNESSES + 1 or 1]}
 
 
 def _loosely(name: str) -> str:

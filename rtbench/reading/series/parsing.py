@@ -9,15 +9,30 @@ import polars as pl
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import Note, plural, quoted
 from rtbench.reading.options import ReadOptions, as_names
-from rtbench.reading.series import calendars, locations, shapes, strata, vintage_rows
+from rtbench.reading.series import (
+    calendars,
+    cleaning,
+    locations,
+    mistyped,
+    onsets,
+    overflow,
+    shapes,
+    strata,
+    vintage_rows,
+)
 from rtbench.reading.series.columns import Roles, assign_roles
-from rtbench.reading.series.history import History
+from rtbench.reading.series.history import Histories, History
 from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables import names
-from rtbench.reading.tables.dates import Times, read_times
+from rtbench.reading.tables.date_text import as_date
+from rtbench.reading.tables.dates import Times, read_other_times, read_times
+from rtbench.reading.tables.layout import is_total
 from rtbench.reading.tables.numbers import read_numbers
 from rtbench.reading.tables.table import Flags, Integers, Table, name_rows
+
+_MANY_UNDATED = 0.1
+"""As a share of the rows."""
 
 
 class Rows(NamedTuple):
@@ -26,81 +41,164 @@ class Rows(NamedTuple):
     table: Table
     roles: Roles
     times: Times
-    as_of: Integers | None
+    known: vintage_rows.Known | None
     groups: dict[str | None, Integers]
     """The rows of each location that was asked for."""
-    several: bool
+    others: dict[str | None, Integers]
+    written: list[str]
+    """The names of the columns, as the file has them."""
 
 
-def parse(table: Table, options: ReadOptions, sparing: Sparing) -> list[History]:
+def parse(table: Table, options: ReadOptions, sparing: Sparing) -> Histories:
     return histories_of(settle_rows(table, options, sparing.notes), options, sparing)
 
 
 def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None) -> Rows:
     """`reserved` names a column that the caller will read, and that is to have no other role."""
+    written = list(table.columns)
     table = shapes.lengthened(strata.selected(table, options), options, notes)
     table, roles = assign_roles(table, options, notes, reserved)
     table, times = _dated_rows(table, roles, options, notes)
-    as_of = vintage_rows.read_as_of(table, roles.as_of, times, options, notes) if roles.as_of else None
+    known = vintage_rows.read_as_of(table, roles.as_of, times, options, notes) if roles.as_of else None
+    if (stray := _strays(table, roles, times, known, options, notes)).any():
+        table, times = table.keep(~stray), times.keep(~stray)
+        known = known and known._replace(days=known.days[~stray])
     groups = locations.groups(table, roles, notes)
     chosen = locations.chosen(table, roles, groups, as_names(options.location))
-    return Rows(table, roles, times, as_of, chosen, several=len(groups) > 1)
+    return Rows(table, roles, times, known, chosen, locations.witnesses(groups, chosen), written)
 
 
-def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> list[History]:
-    (table, roles, times, as_of, groups, several), notes = settled, sparing.notes
+def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> Histories:
+    (table, roles, times, known, groups, others, _), notes = settled, sparing.notes
     asked = np.zeros(len(table), bool)
     asked[np.concatenate(list(groups.values())[: 1 if roles.wide else None])] = True
     strata.check_repeats(table.keep(asked), roles, options, notes)
-    cells = _Cells(table, roles, times, as_of, options, notes)
-    named = {name if several else None: name for name in groups}
+    cells = _Cells(table, roles, times, known.days if known else None, options, notes)
+    everywhere = groups | others
+    named = {name if len(everywhere) > 1 else None: name for name in everywhere}
 
     def records_of(place: str | None, _: Say) -> Records:
-        rows = groups[named[place]]
+        rows = everywhere[named[place]]
         records = cells.records(place, named[place], rows)
-        if len(groups) > 1 and not (roles.wide or options.duplicates or options.line_list) and records.repeats():
+        if times.split and not (options.line_list or options.cumulative or names.is_cumulative(roles.cases[0])):
+            records = cleaning.with_weeks_joined(records, times.split)
+        may_repeat = len(groups) > 1 and place in groups and not (roles.wide or options.duplicates or options.line_list)
+        if may_repeat and records.repeats():
             strata.check_repeats(table.take(rows), roles, options, notes, only=place)
         return records
 
-    places = sparing.each(records_of, named, lambda place: place)
+    places = sparing.each(records_of, list(named)[: len(groups)], lambda place: place)
+    witnesses = Sparing().any_of(records_of, others, lambda place: place)
     additions = options.line_list
     if roles.as_of:
-        additions = additions or vintage_rows.are_additions(places, roles.as_of, options, notes)
-        places = sparing.each(lambda records, say: vintage_rows.settled(records, additions, options, say), places)
+        additions = additions or vintage_rows.are_additions(places + witnesses, roles.as_of, options, notes)
+
+        def in_one_form(records: Records, say: Say) -> Records:
+            return vintage_rows.settled(records, additions, options, say)
+
+        places, witnesses = sparing.each(in_one_form, places), Sparing().any_of(in_one_form, witnesses)
+    places += witnesses
     if roles.as_of and names.vintage_kind(roles.as_of) == "delay":
         places = vintage_rows.without_the_future(places)
+    if known and known.overflow and places:
+        places = overflow.spread(places, *known.overflow, sparing.say)
+    form = _form(settled, additions, options, notes)
+    histories = [History.of(named[records.location], records, form) for records in places]
+    wanted = [history for history in histories if history.name in groups]
+    if not wanted:
+        raise InputError(f"{table.source} has no counts that are known by its last date.")
+    return Histories(table.source, wanted, sparing.all_notes(), histories[len(wanted) :])
+
+
+def _form(settled: Rows, additions: bool, options: ReadOptions, notes: list[Note]) -> Form:
+    table, roles, times, _, groups, others, written = settled
     given = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
     given["cases"] = EACH_COLUMN if roles.wide else next(iter(roles.cases), None)
-    holidays = calendars.read_holidays(options.holidays, times, options.date_format, notes)
     columns = {role: name for role, name in given.items() if name}
-    form = Form(options, columns, times.weekly, several, additions, holidays)
-    return [History.of(named[records.location], records, form) for records in places]
+    shape = "locations" if roles.wide else shapes.shape(written, table)
+    # A date that is spread over columns is named by the last of them.
+    time = (
+        roles.time
+        if roles.time in written
+        else next((name for name in written if str(roles.time).endswith(f" {name}")), None)
+    )
+    pairs = [("date", time), *((role, given[role]) for role in ("cases", "tests", "imported"))]
+    pairs += [*(("location", name) for name in roles.location), ("as_of", roles.as_of)]
+    named = tuple(
+        (role, name) for role, name in pairs if name in written and name and (role != "cases" or shape == "long")
+    )
+    holidays = calendars.read_holidays(options.holidays, times, options.date_format, notes)
+    several = len(groups) + len(others) > 1
+    return Form(
+        options, columns, times.weekly, several, additions, holidays, shape, named, times.written, bool(roles.as_of)
+    )
 
 
 def _dated_rows(table: Table, roles: Roles, options: ReadOptions, notes: list[Note]) -> tuple[Table, Times]:
     if roles.time is None:
         if roles.location and table.columns[roles.location[0]].n_unique() > 1:
             raise InputError(f"{table.source} has locations but no column of dates. Name it with --date-column.")
-        table = table.keep(~_is_total(table, np.ones(len(table), bool)))
+        table = table.keep(~is_total(table, np.ones(len(table), bool)))
         times = Times(np.arange(len(table), dtype=float), np.zeros(len(table), bool), dated=False)
         if table.separator is not None and not options.step_days:
             notes.append(Note("There is no column of dates, so the rows are taken as consecutive days, from day 0."))
     else:
         times = read_times(table.columns[roles.time], roles.time, table, options.date_format, notes)
+        if times.dated and options.date_format is None:
+            mistyped.check_day_and_month(times.values, roles.time, table)
+        if options.line_list:
+            times = _with_onsets(table, roles, times, options, notes)
         keep = _data_rows(table, roles, times, notes)
-        table, times = table.keep(keep), replace(times, values=times.values[keep], unreadable=times.unreadable[keep])
+        table, times = table.keep(keep), times.keep(keep)
     if not len(table):
         raise InputError(f"{table.source} has no rows with a date.")
     return table, times
 
 
-def _is_total(table: Table, among: Flags) -> Flags:
-    pattern = rf"(?i)^\W*(?:grand\s+)?(?:{'|'.join(sorted(names.TOTAL))}|gesamtsumme|合計|合计|итого|всего)\b"
-    total = np.zeros(len(table), bool)
-    for values in list(table.columns.values())[:10]:
-        if values.dtype == pl.String:
-            total[among] |= values.filter(pl.Series(among)).str.contains(pattern).fill_null(False).to_numpy()
-    return total
+def _with_onsets(table: Table, roles: Roles, times: Times, options: ReadOptions, notes: list[Note]) -> Times:
+    """A case that has only a date of report still counts. Left out, such cases would look like a fall."""
+    if not roles.as_of or names.vintage_kind(roles.as_of) == "delay" or not np.isnan(times.values).any():
+        return times
+    reports = read_other_times(roles.as_of, table, options.date_format, [])
+    has_digits = table.columns[str(roles.time)].cast(pl.String).str.contains(r"\d").fill_null(False).to_numpy()
+    lacking = np.isnan(times.values) & ~has_digits & ~np.isnan(reports.values)
+    if reports.dated != times.dated or not lacking.any() or not (reports.values >= times.values).any():
+        return times
+    places = (
+        table.columns[roles.location[0]].rank("dense").fill_null(0).to_numpy() if roles.location else 0 * table.rows
+    )
+    said = (
+        f"Gave a date to {plural(int(lacking.sum()), 'case')} with no {quoted(roles.time)}, from {quoted(roles.as_of)} "
+        f"and the delays of the cases reported just before: {name_rows(table.rows[lacking])}."
+    )
+    warning = "Many cases have no date of their own, and were dated from their reports."
+    notes.append(Note(said, warning=warning if lacking.mean() > _MANY_UNDATED else None))
+    values = onsets.imputed(times.values, reports.values, lacking, places)
+    return replace(times, values=values, unreadable=times.unreadable & ~lacking)
+
+
+def _strays(
+    table: Table, roles: Roles, times: Times, known: vintage_rows.Known | None, options: ReadOptions, notes: list[Note]
+) -> Flags:
+    """The rows whose date would carry a line list, or the vintages, far past their end."""
+    stray = np.zeros(len(table), bool)
+    dates = {roles.time: times.values} if options.line_list or known else {}
+    if known and names.vintage_kind(str(roles.as_of)) != "delay":
+        dates[roles.as_of] = known.days.astype(float)
+    for column, days in dates.items() if options.missing is None and times.dated else ():
+        found = mistyped.after_the_end(np.where(stray, np.nan, days), options.line_list)
+        if found.any():
+            end = np.nanmax(days[~found & ~stray])
+            notes.append(
+                Note(
+                    f"Left out {name_rows(table.rows[found])}, where {quoted(column)} is {as_date(days[found][0])}. "
+                    f"All the others stop at {as_date(end)}, so it looks mistyped. Correct it, or if it is right give "
+                    f"--missing {'zero' if options.line_list else 'unknown'}.",
+                    warning="A row was left out, since its date looks mistyped.",
+                )
+            )
+            stray |= found
+    return stray
 
 
 def _data_rows(table: Table, roles: Roles, times: Times, notes: list[Note]) -> Flags:
@@ -111,7 +209,7 @@ def _data_rows(table: Table, roles: Roles, times: Times, notes: list[Note]) -> F
         return ~undated
     cells = table.columns[roles.time].cast(pl.String).fill_null("")
     header = (cells == roles.time).to_numpy()
-    total = _is_total(table, undated) & ~header
+    total = is_total(table, undated) & ~header
     after_the_end = np.arange(len(table)) > np.flatnonzero(~undated).max(initial=-1)
     if roles.cases:
         counts = [table.columns[name].cast(pl.String).str.contains(r"^\W*\d[\d\W]*$") for name in roles.cases]
@@ -122,13 +220,15 @@ def _data_rows(table: Table, roles: Roles, times: Times, notes: list[Note]) -> F
         counted = (filled > 1) | ((filled == 1) & ~(after_the_end & wordy))
     counted &= undated & ~header & ~total
     remark = after_the_end & cells.str.contains(r"^\pL[\pL ]{3,}:").to_numpy()
-    mistyped = counted & times.unreadable & cells.str.contains(r"\d").to_numpy() & ~remark
+    misspelt = counted & times.unreadable & cells.str.contains(r"\d").to_numpy() & ~remark
     if total.any():
         notes.append(Note(f"Left out the total on {name_rows(table.rows[total])}."))
-    if (lost := counted & ~mistyped).any():
+    if (lost := counted & ~misspelt & ~(cells.str.contains(r"\d").to_numpy() & ~times.unreadable)).any():
         what = plural(int(lost.sum()), "row" if roles.cases else "case")
-        notes.append(Note(f"Left out {what} with no date: {name_rows(table.rows[lost])}."))
-    return ~undated | mistyped
+        warning = "Many rows have no date and were left out, which may look like a change in Rt."
+        said = f"Left out {what} with no date: {name_rows(table.rows[lost])}."
+        notes.append(Note(said, warning=warning if lost.mean() > _MANY_UNDATED else None))
+    return ~undated | misspelt
 
 
 class _Cells:

@@ -1,8 +1,8 @@
 """One location's rows, and what the table that they came from says of them."""
 
 import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +13,14 @@ from rtbench.reading.tables.date_text import as_date
 from rtbench.reading.tables.numbers import Numbers
 from rtbench.reading.tables.table import Flags, Integers
 
-Say = Callable[[str], None]
 EACH_COLUMN = "Each location's column"
 """Stands for the name of the cases' column in a table that has one for each location."""
+
+
+class Say(Protocol):
+    """Tells the user. `warning` is that of `Note`."""
+
+    def __call__(self, text: str, warning: str | None = None) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,14 @@ class Form:
     additions: bool
     """Each row adds cases to its date, so a date with no row has none."""
     holidays: tuple[int, ...]
+    shape: str = "long"
+    """Or what runs across the page: `locations`, `dates`, `vintages` or `delays`."""
+    named: tuple[tuple[str, str], ...] = ()
+    """The file's own columns that have a role, as pairs of the role and the column."""
+    date_format: str | None = None
+    """Where the dates could be read in another way."""
+    revised: bool = False
+    """The rows say when they were known."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,15 @@ class Records:
     """Under `cases`, and `tests` and `imported` where there are such columns."""
     as_of: Integers | None = None
     """The vintage of each row."""
+
+    @property
+    def measure(self) -> str:
+        """The kind of count that the rules judge. The others follow it."""
+        return next(iter(self.counts))
+
+    @property
+    def values(self) -> Series:
+        return self.counts[self.measure].values
 
     def when(self, time: int | np.integer) -> dt.date | int:
         return as_date(int(time)) if self.dated else int(time)

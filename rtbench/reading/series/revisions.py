@@ -63,10 +63,12 @@ def _revisions(snapshot: Snapshot, times: Integers, last_days: Integers, cases: 
     absent = 0.0 if snapshot.absent_is_zero else np.nan
     then, now = vintages.revisions(times, last_days, today, absent), vintages.known(times, today, absent)
     if running_total:
-        rows = snapshot.records.times[~np.isnan(snapshot.records.counts["cases"].values)]
+        rows = snapshot.records.times[~np.isnan(snapshot.records.values)]
         before = np.append(rows[:1] - 1, rows)[np.searchsorted(rows, times)] if len(rows) else times
-        then = then - vintages.revisions(before, last_days, today, 0.0)
-        now = now - vintages.known(before, today, 0.0)
+        earlier = vintages.known(before, today, 0.0)
+        goes_on = ~((now < earlier) & (now == cases))  # Or else the total has started again.
+        then = then - np.where(goes_on[:, None], vintages.revisions(before, last_days, today, 0.0), 0)
+        now = now - np.where(goes_on, earlier, 0)
     scale = np.divide(cases, now, out=np.where(np.isnan(cases), np.nan, 1.0), where=now > 0)
     return np.maximum(then * scale[:, None], 0)
 

@@ -16,8 +16,11 @@ from rtbench.reading.tables.table import Flags, Table, name_rows
 
 _DELAY = re.compile(
     r"(?:(?:delay|lag|d|x|value|reported|cases|days?|weeks?|w)[ _.]?){0,2}"
-    r"(>|gt_?)?(-1|\d{1,3})(\+?)[ _]?(?:d|w|days?|weeks?)?"
+    r"(?P<over>>|gt_?|over[ _]?)?(?P<from>>=|≥|ge_?)?(?P<delay>-\d|\d{1,3})[ _]?(?:d|w|days?|weeks?)?"
+    r"(?P<on>[ _]?(?:\+|plus|or[ _]more|or[ _]later))?(?:[ _]?(?:d|w|days?|weeks?))?"
 )
+
+_LATER = {"later", "overflow", "longer", "beyond"}
 
 
 def lengthened(table: Table, options: ReadOptions, notes: list[Note]) -> Table:
@@ -27,7 +30,7 @@ def lengthened(table: Table, options: ReadOptions, notes: list[Note]) -> Table:
     dates = {name: date for name, date in dates.items() if (part := take_apart(date)) and part.form != "yearless"}
     if not (options.line_list or options.cases_column or options.wide) and (delays := _delays(table)):
         in_weeks = any(re.search(r"\dw$|^w(eeks?)?[ _.]?\d|weeks?$", name.lower()) for name in delays)
-        filled = np.array([_filled(table.columns[name]) for name in delays if delays[name] != "-1"])
+        filled = np.array([_filled(table.columns[name]) for name in delays if delays[name][0] != "-"])
         if (holes := (~filled[:-1] & filled[1:]).any(axis=0)).any():
             notes.append(Note(f"Took empty cells inside the triangle as no report: {name_rows(table.rows[holes])}."))
         return _melted(table, delays, "delay in weeks" if in_weeks else "delay", _others(table, delays))
@@ -48,6 +51,14 @@ def lengthened(table: Table, options: ReadOptions, notes: list[Note]) -> Table:
     return _melted(table, dates, "date", kept)
 
 
+def shape(written: list[str], table: Table) -> str:
+    """What ran across the page, in a table that had the `written` columns before it was lengthened."""
+    if set(written) <= set(table.columns):
+        return "long"
+    new = set(table.columns) - set(written)
+    return "vintages" if "as_of" in new else "delays" if new & {"delay", "delay in weeks"} else "dates"
+
+
 def _may_tell_rows_apart(name: str, values: pl.Series, kept: dict[str, pl.Series]) -> bool:
     return (
         content(values) == "text" and names.role(name) is None and not any(values is other for other in kept.values())
@@ -63,10 +74,13 @@ def _others(table: Table, across: dict[str, str]) -> dict[str, pl.Series]:
 
 
 def _delays(table: Table) -> dict[str, str]:
-    """The columns of a reporting triangle, such as `delay_0` to `delay_7`, and the delay of each."""
+    """The columns of a reporting triangle, such as `delay_0` to `delay_7`, and the delay of each.
+
+    A plus follows the last if it holds all later reports too.
+    """
     found = {name: match for name in table.columns if (match := _DELAY.fullmatch(name.lower()))}
-    found = dict(sorted(found.items(), key=lambda item: int(item[1][2]) + bool(item[1][1])))
-    delays = [int(match[2]) + bool(match[1]) for match in found.values()]
+    found = dict(sorted(found.items(), key=lambda item: int(item[1]["delay"]) + bool(item[1]["over"])))
+    delays = [int(match["delay"]) + bool(match["over"]) for match in found.values()]
     if len(delays) < 3 or len(set(delays)) < len(delays) or delays[0] > 1:
         return {}
     # Columns headed 1, 2, 3 could be districts, and "day 1" a date, unless the last rows are cut as a triangle's are.
@@ -78,11 +92,16 @@ def _delays(table: Table) -> dict[str, str]:
     dated = any(
         _is_time(name) or content(values) == "date" for name, values in _others(table, dict.fromkeys(found, "")).items()
     )
-    return (
-        dict(zip(found, map(str, delays), strict=True))
-        if dated and (named or stepped or delays[:3] == [0, 1, 2])
-        else {}
-    )
+    if not (dated and (named or stepped or delays[:3] == [0, 1, 2])):
+        return {}
+    labels = dict(zip(found, map(str, delays), strict=True))
+    name, last = found.popitem()
+    rest = [name for name in table.columns if names.words(name) & _LATER and name not in labels]
+    if last["over"] or last["from"] or last["on"]:
+        labels[name] += "+"
+    elif len(rest) == 1 and content(table.columns[rest[0]]) == "number":
+        labels[rest[0]] = f"{2 * delays[-1] - delays[-2]}+"
+    return labels
 
 
 def _melted(table: Table, across: dict[str, str], heading: str, kept: dict[str, pl.Series]) -> Table:

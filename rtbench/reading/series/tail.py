@@ -7,6 +7,8 @@ from rtbench.core.arrays import Series
 _LOW = 0.65
 _SURE = 3.5
 _ENOUGH_CASES = 10
+_SIX_DAYS = 6 / 7
+_LIKELY = 3
 
 
 def share_at_the_end(cases: Series, step_days: int) -> float | None:
@@ -36,6 +38,18 @@ def share_at_the_end(cases: Series, step_days: int) -> float | None:
             if np.sqrt(due) - np.sqrt(seen) > _SURE * spread:
                 return float(cases[-1] / expected[-1])
     return None
+
+
+def share_of_the_last_week(counts: Series) -> float | None:
+    """The last of weekly counts as a share of what the trend gives, if it is short by a day or more, beyond chance."""
+    recent = counts[-14:]
+    if len(recent) < 7 or not (recent[-5:] >= _ENOUGH_CASES).all():
+        return None
+    growth = np.diff(np.log(recent[:-1] + 0.5))
+    due = recent[-2] * np.exp(np.median(growth[-3:]))
+    noise = max(robust_sd(np.diff(growth)) / np.sqrt(2), np.sqrt(1 / due + 1 / recent[-2]))
+    share = float(recent[-1] / due)
+    return share if share < min(_SIX_DAYS, np.exp(-_LIKELY * noise)) else None
 
 
 def _by_the_fortnight(cases: Series, past: Series, week: int) -> Series:

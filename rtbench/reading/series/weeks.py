@@ -1,9 +1,11 @@
-"""Whether the date of a step of several days is its first day or its last."""
+"""Whether the date of a step of several days is its first day or its last, and whether the last is over."""
 
 import calendar
 
+from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Snapshot
 from rtbench.reading.series.records import Records, Say
+from rtbench.reading.series.tail import share_of_the_last_week
 from rtbench.reading.tables import names
 
 
@@ -37,3 +39,14 @@ def dated_by(snapshot: Snapshot, records: Records, stride: int, say: Say) -> str
 def labels_vintages_too(snapshot: Snapshot, stride: int) -> bool:
     """Whether the vintages are steps, as the dates are, and a count is known in its own."""
     return snapshot.lags is not None and not (snapshot.lags % stride).any() and snapshot.lags.min() == 0
+
+
+def check_last_week(series: CaseSeries, say: Say) -> None:
+    """A file that is kept up has a row for the week that is under way. Nothing in it says when it was saved."""
+    if (share := share_of_the_last_week(series.cases)) is None or series.stride != 7:
+        return
+    say(
+        f"The last week, which ends on {series.days()[1][-1]}, has {share:.0%} of what the weeks before would give. If "
+        "it was not over when the file was made, give that day with --as-of, and the week is left out.",
+        "The last week may not be over. If so, Rt and next week's cases are far too low.",
+    )

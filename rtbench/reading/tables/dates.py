@@ -3,11 +3,11 @@
 import datetime as dt
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
-from epiweeks import Week
+from epiweeks import Week, Year
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
@@ -32,6 +32,13 @@ class Times:
     dated: bool
     weekly: bool = False
     """The values are known to be weeks: their first days if `dated`, and otherwise their numbers."""
+    written: str | None = None
+    """The `--date-format` that reads them alike, where they could be read in another way."""
+    split: tuple[int, ...] = ()
+    """The weeks that have a row for each side of New Year."""
+
+    def keep(self, wanted: Flags) -> "Times":
+        return replace(self, values=self.values[wanted], unreadable=self.unreadable[wanted])
 
 
 def read_times(cells: pl.Series, name: str, table: Table, date_format: str | None, notes: list[Note]) -> Times:
@@ -53,7 +60,8 @@ def read_times(cells: pl.Series, name: str, table: Table, date_format: str | Non
     if dated:
         days[(days < _DAYS[0]) | (days > _DAYS[1])] = np.nan
     unreadable = np.isnan(days) & [not is_missing(cell) for cell in column.cells]
-    return Times(days[codes], unreadable[codes], dated, weekly)
+    unreadable[column.left_out] = False
+    return Times(days[codes], unreadable[codes], dated, weekly, date_format or column.written, tuple(column.split))
 
 
 def read_other_times(name: str, table: Table, date_format: str | None, notes: list[Note]) -> Times:
@@ -73,6 +81,9 @@ class _Column:
     name: str
     table: Table
     notes: list[Note]
+    written: str | None = None
+    split: list[int] = field(default_factory=list)
+    left_out: list[int] = field(default_factory=list)
 
     def at(self, cell: int | np.integer) -> str:
         return f"{self.table.at(np.argmax(self.codes == cell))}: {quoted(self.cells[cell])}"
@@ -176,17 +187,28 @@ class _Column:
         system = _WEEK_SYSTEMS.get(date_format or "") or ("cdc" if said & names.MMWR and "iso" not in said else "iso")
         title, first_day, other = ("ISO", "Monday", "mmwr") if system == "iso" else ("MMWR", "Sunday", "iso")
         days = np.full(len(written), np.nan)
-        for index, part in enumerate(written):
-            if part and part.form in ("week", "pair"):
-                year, week, weekday = (*part.numbers, 0)[:3]
-                try:
-                    days[index] = (Week(year, week, system).startdate() - EPOCH).days + max(weekday - 1, 0)
-                except (ValueError, OverflowError):
-                    if week == 53:
-                        raise InputError(
-                            f"{self.at(index)} is not an {title} week, since {year} has only 52. "
-                            f"If these are {other.upper()} weeks, give --date-format {other}-week."
-                        ) from None
+        weeks = {i: (*part.numbers, 0)[:3] for i, part in enumerate(written) if part and part.form in ("week", "pair")}
+        there = {numbers[:2] for numbers in weeks.values()}
+        for index, (year, week, weekday) in weeks.items():
+            own_year = _year_of_the_week(year, week, system, there)
+            try:
+                days[index] = (Week(own_year, week, system).startdate() - EPOCH).days + max(weekday - 1, 0)
+            except (ValueError, OverflowError):
+                if week == 53:
+                    raise InputError(
+                        f"{self.at(index)} is not an {title} week, since {year} has only 52. "
+                        f"If these are {other.upper()} weeks, give --date-format {other}-week."
+                    ) from None
+            if own_year != year and not weekday:
+                part_of = f"{self.at(index)} is the part of week {week} of {own_year} that falls in {year}"
+                if (own_year, week) in there:
+                    self.split.append(int(days[index]))
+                    self.notes.append(Note(f"{part_of}, so the week's two parts are added."))
+                else:
+                    days[index] = np.nan
+                    self.left_out.append(index)
+                    self.notes.append(Note(f"{part_of}. The rest of that week has no row, so it is left out."))
+        self.written = f"{title.lower()}-week"
         if date_format is None:
             hint = f"For {other.upper()} weeks give --date-format {other}-week."
             self.notes.append(Note(f"Read the weeks as {title} weeks, each dated by its {first_day}. {hint}"))
@@ -207,9 +229,9 @@ class _Column:
         # The wrong place for a two-digit year scatters the days of a month over decades.
         spans = {order: np.nanmax(days) - np.nanmin(days) for order, days in best.items()}
         best = {order: days for order, days in best.items() if spans[order] <= 2 * min(spans.values()) + 730}
-        chosen = next(iter(best.values()))
-        if any(not np.array_equal(days, chosen, equal_nan=True) for days in best.values()):
-            return self._evenly_spaced(best)
+        if any(not np.array_equal(days, next(iter(best.values())), equal_nan=True) for days in best.values()):
+            order = self._evenly_spaced(best)
+            return self._in_order(order, best[order], next(iter(open_)))
         day_first, month_first = (np.isfinite(readings[order]) for order in list(_ORDERS)[:2])
         only_day, only_month = np.flatnonzero(day_first & ~month_first), np.flatnonzero(month_first & ~day_first)
         if len(only_day) and len(only_month) and "%y/%m/%d" not in best:
@@ -217,9 +239,17 @@ class _Column:
                 f"{self.at(only_day[0])} has the day first, but {self.at(only_month[0])} has the month first. "
                 "Write all the dates one way."
             )
-        return chosen
+        return self._in_order(*next(iter(best.items())), next(iter(open_)))
 
-    def _evenly_spaced(self, readings: dict[str, Series]) -> Series:
+    def _in_order(self, order: str, days: Series, example: int) -> Series:
+        """Remember the format, if one reads all the cells."""
+        with suppress(InputError):
+            date_format = _format_like(self.cells[example], order)
+            if np.array_equal(self._formatted(date_format), days, equal_nan=True):
+                self.written = date_format
+        return days
+
+    def _evenly_spaced(self, readings: dict[str, Series]) -> str:
         """The one reading that gives an unbroken run of days or weeks, if there is just one."""
         first, *others = readings.values()
         index = int(np.argmax(np.any([np.abs(days - first) > 0 for days in others], axis=0)))
@@ -231,11 +261,35 @@ class _Column:
         if len(even) == 1:
             said = f"Read {quoted(cell)} as {spoken[even[0]]}, since only that order spaces the dates evenly."
             self.notes.append(Note(f"{said} If that is wrong, give --date-format."))
-            return readings[even[0]]
+            return even[0]
         raise InputError(
             f"{self.at(index)} could be {' or '.join(dict.fromkeys(spoken.values()))}, and no other row decides "
             f"between day and month.\nSay which with --date-format {' or '.join(map(quoted, formats.values()))}."
         )
+
+
+def _year_of_the_week(year: int, week: int, system: str, there: set[tuple[int, ...]]) -> int:
+    """The year that a week belongs to, where a file may give the calendar's year instead.
+
+    The first days of January may lie in the last year's last week, and the last of December in the next year's first.
+    Such a row stands at the wrong end of its year, far from any other.
+    """
+    if not dt.MINYEAR + 1 < year < dt.MAXYEAR - 1 or week not in (1, 52, 53):
+        return year
+    edge, beside, far_end = (
+        (dt.date(year, 12, 31), range(2, 10), 52) if week == 1 else (dt.date(year, 1, 1), range(44, week), 1)
+    )
+    true = Week.fromdate(edge, system)
+    if true.week != week or true.year == year:
+        return year
+    if week > Year(year, system).totalweeks() and (true.year, week) in there:
+        return int(true.year)
+    alone = not any((year, other) in there for other in beside)
+    return (
+        int(true.year)
+        if alone and ((year, far_end) in there or {(true.year, week), (true.year, week - 1)} <= there)
+        else year
+    )
 
 
 def _plain_number(cell: str) -> float:

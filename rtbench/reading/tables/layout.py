@@ -10,9 +10,9 @@ import polars as pl
 from rtbench.core.errors import InputError
 from rtbench.reading.notes import quoted
 from rtbench.reading.tables.date_text import looks_like_date
-from rtbench.reading.tables.names import role
+from rtbench.reading.tables.names import TOTAL, role
 from rtbench.reading.tables.numbers import is_missing, looks_like_number
-from rtbench.reading.tables.table import Integers, Table, trimmed, unique_names
+from rtbench.reading.tables.table import Flags, Integers, Table, trimmed, unique_names
 
 _SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 60
@@ -57,6 +57,16 @@ def find_table(grid: pl.DataFrame, rows: Integers, source: str, separator: str |
         if given or values.null_count() < len(values)
     }
     return Table(source, columns, rows[body], separator, has_header=header is not None)
+
+
+def is_total(table: Table, among: Flags) -> Flags:
+    """Which of these rows say that they are a total."""
+    pattern = rf"(?i)^\W*(?:grand\s+)?(?:{'|'.join(sorted(TOTAL))}|gesamtsumme|合計|合计|итого|всего)\b"
+    total = np.zeros(len(table), bool)
+    for values in list(table.columns.values())[:10]:
+        if values.dtype == pl.String:
+            total[among] |= values.filter(pl.Series(among)).str.contains(pattern).fill_null(False).to_numpy()
+    return total
 
 
 def _completed(names: list[str | None], above: Row) -> list[str | None]:

@@ -20,7 +20,7 @@ DAY = _set("day days tag jour dia giorno dag")
 DATE = _set("date dates datum meldedatum fecha data time timestamp datetime onset")
 CUMULATIVE = _set(
     "cumulative cumulated cumul cum cumsum running accumulated kumuliert kumulativ kumulierte cumule cumules "
-    "acumulado acumulados"
+    "acumulado acumulados ytd"
 )
 TOTAL = _set("total totals totale totaal totaux sum summe gesamt insgesamt somme suma subtotal overall")
 RATE = _set(
@@ -50,6 +50,10 @@ _OTHER_MEASURES = RATE | _set(
     "deaths death dead died fatalities recovered recoveries active hospitalised hospitalized hospitalisations "
     "hospitalizations hospital hosp admissions icu population pop vaccinated doses negative negatives age "
     "mean rt lat long latitude longitude todesfalle tote deces muertes obitos"
+)
+_STOCKS = _set(
+    "active current currently prevalence prevalent occupancy occupied census inpatients beds aktive aktiv aktuell "
+    "activos ativos actifs attualmente attivi actieve"
 )
 _TRAITS = CODE | _set("age alter edad idade eta years yrs population pop lat long latitude longitude zip postcode")
 _CLASSES = _set(
@@ -161,6 +165,26 @@ def _is_derived(every: frozenset[str]) -> bool:
 def end_of_week(name: str) -> str | None:
     """Whether a column of this name holds the `first` or the `last` day of each week, if it says."""
     return "last" if words(name) & _ENDS else "first" if words(name) & _STARTS else None
+
+
+def is_cumulative(name: str) -> bool:
+    return bool(words(name) & CUMULATIVE) or {"to", "date"} <= words(name)
+
+
+def is_stock(name: str) -> bool:
+    """Whether it counts the people who are ill or in care at present, each on many days."""
+    every = words(name)
+    in_care = "in" in every and every & {"hospital", "hospitals", "icu", "care", "isolation", "treatment"}
+    return bool(every & _STOCKS or in_care) and not every & (NEW - {"daily"} | {"admissions", "admitted"})
+
+
+def days_summed(name: str) -> int | None:
+    """The days that each value covers, if the name says so, as `cases_last_7_days` does."""
+    text = " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    for word, number in (("seven", "7"), ("fourteen", "14"), ("last week", "7 d"), ("past week", "7 d")):
+        text = text.replace(word, number)
+    found = re.search(r"(?<!\d)(\d\d?) ?(d|days?|tagen?|jours|j|dias|giorni|dagen|(weeks?))\b", text)
+    return int(found[1]) * (7 if found[3] else 1) if found and not words(name) & {"within", "lag", "delay"} else None
 
 
 def counts_cases(name: str) -> bool:

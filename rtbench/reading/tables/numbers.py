@@ -12,6 +12,7 @@ from rtbench.reading.notes import Note, quoted
 from rtbench.reading.tables.names import MISSING, plain
 from rtbench.reading.tables.table import Flags, Integers, Table
 
+MISSING_CODES = (-99, -999, -9999)
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?")
 _CENSORED = re.compile(r"(<=|<|≤|less than|fewer than) ?(\d{1,2})|([01]) ?(?:-|to) ?(\d{1,2})")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -69,6 +70,9 @@ def read_numbers(cells: pl.Series, table: Table, decimal: str | None, notes: lis
     others = np.flatnonzero(np.isnan(values) & cells.is_not_null().to_numpy())
     if not len(others):
         return Numbers(values, nowhere, nowhere)
+    if decimal == "point" and (simple := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count():
+        values = simple.to_numpy()  # The usual fractions, without a loop in Python.
+        return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values), nowhere)
     distinct = cells.gather(others).unique(maintain_order=True)
     codes = cells.gather(others).cast(pl.Enum(distinct)).to_physical().to_numpy()
     texts = [_tidy(cell[:400]) for cell in distinct]

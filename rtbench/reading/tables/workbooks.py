@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.reading.limits import check_bytes, check_shape
+from rtbench.reading.limits import MAX_EMPTY_CELLS, check_bytes, check_shape
 from rtbench.reading.notes import Note, quoted, some
 from rtbench.reading.tables.date_text import looks_like_date
 from rtbench.reading.tables.layout import find_table
@@ -97,21 +97,28 @@ def _check_unpacked_size(data: bytes, source: str) -> None:
     """A small workbook can unpack to gigabytes, and one stray cell far away makes a huge grid."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_bytes(f"{source}, unpacked,", sum(member.file_size for member in archive.infolist()))
+        spare = MAX_EMPTY_CELLS
         for member in archive.namelist():
             if "sheet" in member.lower() and member.lower().endswith(".xml"):
                 with archive.open(member) as sheet:
-                    _check_reach(sheet, source)
+                    rows, columns, filled = _reach(sheet, source)
+                if (spare := spare - max(rows * columns - 11 * filled, 0)) < 0:
+                    raise InputError(
+                        f"{source}, which reaches row {rows:,} and column {columns:,}, has more than the limit of "
+                        f"{MAX_EMPTY_CELLS:,} empty cells. Delete the stray cell far from the table: Ctrl+End finds it."
+                    )
 
 
-def _check_reach(sheet: IO[bytes], source: str) -> None:
-    """By the cells themselves, since the size that a sheet declares may be absent or wrong."""
-    rows = columns = 0
+def _reach(sheet: IO[bytes], source: str) -> tuple[int, int, int]:
+    """Its last row and column, and its filled cells. The size that a sheet declares may be absent or wrong."""
+    rows = columns = filled = 0
     text = b""
     while (more := sheet.read(1 << 22)) or text:
         text += more
         whole = text.rfind(b"row>") + len(b"row>") if more else len(text)
         text, done = text[whole:], text[:whole]
         cells = _CELL.findall(done)
+        filled += done.count(b"</c>") + done.count(b":c>")
         rows = max([rows, *(int(number) for number in {number for _, number in cells})])
         columns = max([columns, *(_column_number(letters) for letters in {letters for letters, _ in cells})])
         if _UNPLACED_CELL.search(done):  # Each of these follows the one before, in a row that may have a number.
@@ -120,6 +127,7 @@ def _check_reach(sheet: IO[bytes], source: str) -> None:
                 rows = max(rows, int(number)) if number else rows + 1
                 columns = max(columns, len(_UNPLACED_CELL.findall(row)))
         check_shape(f"{source}, which reaches row {rows:,} and column {columns:,},", rows, columns)
+    return rows, columns, filled
 
 
 def _column_number(letters: bytes) -> int:
