@@ -20,6 +20,13 @@ figures cannot be told from the best of their column. A cell is empty where the 
 [The manual](../docs/leaderboard.md) gives the limits of this evidence, and says how to check it or add to it. For the
 whole site, with its plots, run `rtbench report published --out site`. `publish.py` writes this page.
 
+## Rt against England's prevalence survey
+
+The median's absolute error, from cases, admissions and deaths, in 2020 and 2021. These years are not kept apart from tuning,
+and the reference is a smooth model.
+
+{survey}
+
 ## Rt on real counts
 
 Each method's Rt is turned into a prediction of the counts by one shared rule, and scored by log WIS.
@@ -51,6 +58,7 @@ We tuned our own methods on these.
 | `manifest.json`, `entries/` | The questions of the simulations, and a file of results for each entry. |
 | `real/` | The same for each real dataset, with no counts and no one's forecasts. [`about.toml`](real/about.toml) \
 credits their makers, and has the commands that rebuild each dataset. |
+| `measured/` | The same for the survey. |
 | `constraints.txt` | The version of each library that made them. |
 """
 
@@ -100,7 +108,11 @@ def page():
         of: table({title: results.ranking(of=of) for title, results in real.items()}, "relative_log_wis")
         for of in ("rt", "forecasts")
     }
-    return PAGE.format(**counts, **simulated)
+    england = rtbench.Results(FOLDER / "measured" / "england-development")
+    survey = table(
+        {heading: england.ranking(track) for track, heading in TRACKS.items()}, "relative_absolute_deviation"
+    )
+    return PAGE.format(**counts, **simulated, survey=survey)
 
 
 if __name__ == "__main__":

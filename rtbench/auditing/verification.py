@@ -25,7 +25,7 @@ from rtbench.simulation import load_scenario, load_suite, scenario_names, suite_
 from rtbench.storing.backtest_results import backtests_in
 from rtbench.storing.manifests import damaged
 from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Outcome, Task
-from rtbench.storing.results import Results
+from rtbench.storing.results import Results, measured_in
 
 _TASK = ["scenario", "estimator", "track", "replicate"]
 _ROUNDING = 1e-12
@@ -173,13 +173,15 @@ def _other_versions(results: Results, plan: Plan) -> Iterator[str]:
     """Published scores must be those of the versions that are declared now, on real data too."""
     prints = plan.fingerprints
     backtests = {f"real/{name}": one.manifest for name, one in backtests_in(results.folder).items()}
-    for where, manifest in {"the simulations": results.manifest, **backtests}.items():
+    measured = {f"measured/{name}": one.manifest for name, one in measured_in(results.folder).items()}
+    for where, manifest in {"the simulations": results.manifest, **backtests, **measured}.items():
         for label in sorted(manifest["estimators"].keys() & plan.estimators.keys()):
             with plan.registry.active():
                 now, then = answers_versions(plan.estimators[label]), manifest["estimators"][label]["answers_versions"]
             if now != then:
                 yield f"The scores of {label} on {where} are of the versions {then}, and this code declares {now}."
-        if where in backtests and manifest["scoring_fingerprint"] != prints.harness("backtest"):
+        scoring = prints.harness("backtest") if where in backtests else results.manifest["scoring_fingerprint"]
+        if manifest["scoring_fingerprint"] != scoring:
             yield f"The scores on {where} are of another version of the harness."
     for name, source in plan.sources.items():
         if results.manifest["scenarios"][name]["fingerprint"] != source.fingerprint(prints):

@@ -9,9 +9,8 @@ from pydantic import BaseModel, ValidationError
 from rtbench.core.errors import InputError
 from rtbench.reporting.standings import BacktestBoard, Leaderboard
 from rtbench.storing.backtest_results import BacktestResults, backtests_in
-from rtbench.storing.folder import MEASURED, REAL
-from rtbench.storing.manifests import MANIFEST
-from rtbench.storing.results import Results, results_of_a_run
+from rtbench.storing.folder import REAL
+from rtbench.storing.results import measured_in
 
 _ABOUT = "about.toml"
 
@@ -71,7 +70,7 @@ class RealData:
 def real_data(folder: Path | None) -> RealData:
     """The backtests are those that have a ranking, in the order in which `about.toml` lists them."""
     found = backtests_in(folder)
-    runs = _measured_in(folder) if folder else {}
+    runs = measured_in(folder)
     about = _read_about(folder / REAL / _ABOUT) if folder and (found or runs) else _About()
     names = [name for name in dict.fromkeys([*about.datasets, *found]) if name in found]
     every = (
@@ -79,11 +78,6 @@ def real_data(folder: Path | None) -> RealData:
     )
     measured = [MeasuredRun(name, Leaderboard(run), about.measured.get(name, _Notes())) for name, run in runs.items()]
     return RealData([one for one in every if one.board.rows], measured, about.left_out, about.caveat)
-
-
-def _measured_in(folder: Path) -> dict[str, Results]:
-    found = sorted((folder / MEASURED).glob(f"*/{MANIFEST}"))
-    return {path.parent.name: results_of_a_run(path.parent, f"the folder {MEASURED}") for path in found}
 
 
 def _read_about(path: Path) -> _About:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError
@@ -58,7 +59,7 @@ def entry_files(folder: Path, manifest: Manifest, tables: Mapping[str, pl.LazyFr
     for (label,), own in rows.collect().partition_by("estimator", as_dict=True).items():
         about = {"label": label, "entry": manifest["estimators"].get(label), "questions": _digest(manifest)}
         about, path = json.loads(json.dumps({**about, "made": made})), folder / ENTRIES / _file_name(label)
-        if path.exists() and (held := _read(path, path.read_bytes()))[1].equals(own):
+        if path.exists() and _same_but_for_rounding((held := _read(path, path.read_bytes()))[1], own):
             about["made"] = held[0]["made"]
             if held[0] == about:
                 continue
@@ -74,6 +75,13 @@ def left_behind(folder: Path, manifest: Manifest, renewed: Iterable[str]) -> lis
     abouts = (_read(path, path.read_bytes())[0] for path in entry_paths(folder))
     stale = {about["label"] for about in abouts if about["entry"] and about["questions"] != _digest(manifest)}
     return sorted(stale - set(renewed))
+
+
+def _same_but_for_rounding(held: pl.DataFrame, new: pl.DataFrame) -> bool:
+    """A dataset's own forecasts are scored by every backtest of it, and another processor rounds otherwise."""
+    if held.schema != new.schema or not held.drop("value").equals(new.drop("value")):
+        return False
+    return np.allclose(held["value"].to_numpy(), new["value"].to_numpy(), rtol=1e-12, atol=1e-12, equal_nan=True)
 
 
 def _digest(manifest: Manifest) -> str:

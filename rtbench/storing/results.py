@@ -12,8 +12,8 @@ from rtbench.scoring import compare, headline, rank
 from rtbench.scoring.ranking import needed_to_rank, ranking_metric
 from rtbench.storing import tables
 from rtbench.storing.backtest_results import BacktestResults
-from rtbench.storing.folder import EXAMPLES, SCORES, read_manifest
-from rtbench.storing.manifests import BACKTEST, RUN
+from rtbench.storing.folder import EXAMPLES, MEASURED, SCORES, read_manifest
+from rtbench.storing.manifests import BACKTEST, MANIFEST, RUN
 from rtbench.storing.outcomes import Outcome
 from rtbench.storing.stored import StoredResults
 
@@ -98,6 +98,12 @@ def results_of_a_run(folder: str | Path, user: str) -> Results:
             "give its command again with another --out. The tracebacks of its failures are in failures.txt."
         )
     return results
+
+
+def measured_in(folder: Path | None) -> dict[str, Results]:
+    """The runs against a measured Rt that go with a run, by name. Each is a folder within its folder `measured`."""
+    found = sorted((folder / MEASURED).glob(f"*/{MANIFEST}")) if folder else []
+    return {path.parent.name: results_of_a_run(path.parent, f"the folder {MEASURED}") for path in found}
 
 
 def _named(words: str | Iterable[str], tags: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
