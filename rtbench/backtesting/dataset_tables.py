@@ -48,7 +48,7 @@ def read_forecasts(
 ) -> tuple[pl.DataFrame, tuple[float, ...]]:
     """The forecasts that have all the usual quantile levels, and those levels."""
     table = _read(
-        path, {"model": _TEXT, **_OF_TARGET, "quantile": _NUMBER, "value": _NUMBER}, ("value",), notes, decimal
+        path, {"model": _TEXT, **_OF_TARGET, "quantile": _NUMBER, "value": _NUMBER}, ("value",), notes, options
     )
     key, level = ("model", *TARGET), pl.col("quantile")
     table = table.with_columns(level.round(9))

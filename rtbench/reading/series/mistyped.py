@@ -81,9 +81,7 @@ def without_stale_counts(records: Records, say: Say) -> Records:
             stale[row] = len(free) <= _WEEK_DAYS and any(_is_a_slip(as_date(days[row]), as_date(day)) for day in free)
     if not stale.any():
         return records
-    say(
-        f"Left out rows that give an early count under a much later vintage, which looks mistyped: {records.cite(stale)}."
-    )
+    say(f"Left out rows that give an early count under a late vintage, which looks mistyped: {records.cite(stale)}.")
     return records.take(~stale)
 
 
