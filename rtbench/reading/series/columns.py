@@ -127,7 +127,8 @@ def _preferring_new(found: list[str], options: ReadOptions) -> list[str]:
 
 
 def _integers(values: pl.Series) -> np.ndarray:
-    return values.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    numbers = values.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    return numbers[np.isfinite(numbers)]
 
 
 def is_row_number(name: str, values: pl.Series) -> bool:
