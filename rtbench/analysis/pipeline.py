@@ -16,6 +16,7 @@ from rtbench.core.errors import InputError
 from rtbench.reading.loader import LoadedSeries, load
 from rtbench.reading.notes import Note
 from rtbench.reading.options import EpidemicOptions, ReadOptions, as_names
+from rtbench.reading.pinning import as_command_line
 from rtbench.running.options import whole_number
 
 # Each step has up to 1,000 draws, and each of those takes about 70 bytes on its way to a file.
@@ -67,9 +68,7 @@ def answer(
         dataset, request, notes, jobs=options.jobs, scheduler=options.scheduler, wanted=wanted, progress=progress
     )
     if "schema" in names:
-        notes.append(
-            Note(f"To read it so again, give {' '.join(one.options for one in analysis.schema if one.options)}")
-        )
+        notes.append(Note(f"To read it so again, give {as_command_line(analysis.schema)}"))
     notes += _what_is_not_given(analysis, names)
     made = make_tables(analysis, names, options.mark_prior)
     notes += [

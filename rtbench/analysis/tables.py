@@ -155,8 +155,8 @@ def _cases(analysis: Analysis) -> pl.DataFrame:
 
 
 def _schema(analysis: Analysis) -> pl.DataFrame:
-    rows = [(part, reading, options or None) for part, reading, options in analysis.schema]
-    return pl.DataFrame(rows, dict.fromkeys(("part", "reading", "options"), pl.String), orient="row")
+    columns = dict.fromkeys(("part", "reading", "option", "value"), pl.String)
+    return pl.DataFrame([tuple(one) for one in analysis.schema], columns, orient="row")
 
 
 def _notes(analysis: Analysis) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import polars as pl
 
 from rtbench.backtesting.dataset import Dataset
 from rtbench.backtesting.location import Backtested, Terms, Window
+from rtbench.backtesting.schemas import schemas_at_origins
 from rtbench.core.errors import InputError
 from rtbench.reading.assumptions import Assumptions
-from rtbench.reading.loader import Histories, Schema, infer
 from rtbench.reading.notes import Note, some
 from rtbench.reading.population import people_by_location
 from rtbench.registry import Registry
@@ -74,7 +74,7 @@ def plan_backtest(
     terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
     windows, people = _windows(dataset), _populations(population, dataset, list(origins), notes)
-    schemas = _schemas(dataset, origins, terms)
+    schemas = schemas_at_origins(dataset, origins, terms, notes)
     shared = {name for name, own in schemas.items() if any(schema.rests_on_others for schema in own.values())}
     everywhere = [*dataset.histories.values(), *dataset.others] if shared else []
     company = digest(sorted(history.digest() for history in everywhere))
@@ -116,27 +116,6 @@ def plan_backtest(
         seed,
         Publication(BacktestResults, about, partial(export, targets, theirs)),
     )
-
-
-def _schemas(
-    dataset: Dataset, origins: dict[str, list[int]], terms: Terms
-) -> dict[str, dict[tuple[dt.date | int, int], Schema]]:
-    """Each location's part of what all of them showed at each of its origins, for each length of history."""
-    file = Histories(dataset.name, list(dataset.histories.values()), [], list(dataset.others))
-    lengths = list(filter(None, (terms.history_days, terms.shorter_history_days)))
-
-    @cache
-    def on(day: int, length: int) -> Schema:
-        return infer(file, dataset.when(day), length)[0]
-
-    return {
-        name: {
-            (dataset.when(day), length): on(day, length).of(dataset.histories[name].location)
-            for day in days
-            for length in lengths
-        }
-        for name, days in origins.items()
-    }
 
 
 def _their_forecasts(dataset: Dataset, targets: pl.DataFrame) -> pl.DataFrame:

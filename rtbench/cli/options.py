@@ -3,6 +3,7 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Annotated, Any, get_origin
 
 import typer
@@ -13,17 +14,22 @@ from rtbench.core.options import flag_of, spread_options
 
 
 class Command(TyperCommand):
-    """Refuses an option that takes one value and is given twice, where the last would win in silence."""
+    """Refuses an option that takes one value and is given two, where the last would win in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option, times in Counter(given).items():
             switch = getattr(option, "is_flag", False)
-            if times > 1 and not (switch or option.multiple):
+            if times > 1 and not (switch or option.multiple) and len(_values(option.opts, args)) != 1:
                 raise InputError(f"{max(option.opts, key=len)} is given {times} times, and takes one value. Keep one.")
             if times > 1 and {*option.opts} & {*args} and {*option.secondary_opts} & {*args}:
                 raise InputError(f"Give {option.opts[0]} or {option.secondary_opts[0]}, not both.")
         return super().parse_args(ctx, args)
+
+
+def _values(flags: list[str], args: list[str]) -> set[str]:
+    words = [part for word in args for part in (word.split("=", 1) if word.startswith("--") else [word])]
+    return {value for flag, value in pairwise(words) if flag in flags}
 
 
 def as_command(command: Callable[..., None]) -> Callable[..., None]:

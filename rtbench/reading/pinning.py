@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench.reading.notes import as_options, quoted
+from rtbench.reading.notes import as_options
 from rtbench.reading.options import as_names
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.records import Form
@@ -18,14 +18,23 @@ _SHAPES = {
     "vintages": "a column for each vintage",
     "delays": "a column for each reporting delay",
 }
+_COLUMNS = {
+    "date": "column of dates",
+    "cases": "column of cases",
+    "tests": "column of tests",
+    "imported": "column of imported cases",
+    "location": "column of locations",
+    "as_of": "column of vintages",
+}
 _AS_GIVEN = ("encoding", "sheet", "decimal", "missing", "duplicates")
 
 
 class Statement(NamedTuple):
     part: str
     reading: str
-    options: str = ""
-    """Empty where there is nothing to choose, or where an option would turn off a repair that the series needs."""
+    option: str | None = None
+    """Without its dashes. None where there is nothing to choose, or where it would turn off a repair that is needed."""
+    value: str | None = None
 
 
 def statements(schema: Schema, series: Sequence[CaseSeries]) -> list[Statement]:
@@ -33,59 +42,57 @@ def statements(schema: Schema, series: Sequence[CaseSeries]) -> list[Statement]:
     return [*_layout(schema.form), *_steps(schema, series), *_counts(schema)]
 
 
+def as_command_line(stated: Sequence[Statement]) -> str:
+    return " ".join(
+        f"--{option}" if value is None else as_options(option, [value]) for _, _, option, value in stated if option
+    )
+
+
 def _layout(form: Form) -> Iterator[Statement]:
     options = form.options
     if options.line_list:
-        yield Statement("shape", "a row for each case", "--line-list")
+        yield Statement("shape", "a row for each case", "line-list")
     else:
-        yield Statement("shape", _SHAPES[form.shape], "--wide" * (form.shape == "locations"))
-    if conditions := [f"{name}={value}" for name, value in options.conditions()]:
-        yield Statement("rows", "as given", as_options("where", conditions))
+        yield Statement("shape", _SHAPES[form.shape], "wide" if form.shape == "locations" else None)
+    for name, value in options.conditions():
+        yield Statement("rows", "as given", "where", f"{name}={value}")
     for name in _AS_GIVEN:
-        if given := as_names(getattr(options, name)):
-            yield Statement(name, "as given", as_options(name, given))
-    for role in ("date", "cases", "tests", "imported", "location", "as_of"):
-        flag, columns = f"{role.replace('_', '-')}-column", [name for kind, name in form.named if kind == role]
-        if columns:
-            yield Statement(flag.replace("-", " "), " and ".join(map(quoted, columns)), as_options(flag, columns))
-        elif given := as_names(getattr(options, f"{role}_column")):
-            yield Statement(flag.replace("-", " "), "as given", as_options(flag, given))
+        yield from (Statement(name, "as given", name, value) for value in as_names(getattr(options, name)))
+    for role, part in _COLUMNS.items():
+        columns = [name for kind, name in form.named if kind == role] or as_names(getattr(options, f"{role}_column"))
+        yield from (Statement(part, name, f"{role.replace('_', '-')}-column", name) for name in columns)
     if form.date_format:
-        yield Statement("date format", form.date_format, as_options("date-format", [form.date_format]))
+        yield Statement("date format", form.date_format, "date-format", form.date_format)
 
 
 def _steps(schema: Schema, series: Sequence[CaseSeries]) -> Iterator[Statement]:
-    lengths, form = sorted({one.step_days for one in series}), schema.form
-    steps = [schema.steps[one.location] for one in series]
+    lengths, steps = sorted({one.step_days for one in series}), [schema.steps[one.location] for one in series]
     repaired = any(own.moved or own.step_days != one.step_days for own, one in zip(steps, series, strict=True))
     repaired |= any(one.report_steps is not None or np.isnan(one.cases).any() for one in series)
-    # Stating a step of one day would only turn off the search for days with no report, which next week may need.
-    stated = form.options.step_days or (lengths[0] if len(lengths) == 1 and lengths[0] > 1 and not repaired else None)
     reading = f"{' or '.join(map(str, lengths))} day{'s' * (lengths != [1])}"
-    yield Statement("step", reading, f"--step-days {stated}" if stated else "")
+    # Stating a step of one day would only turn off the search for days with no report, which next week may need.
+    if schema.form.options.step_days or (len(lengths) == 1 and lengths[0] > 1 and not repaired):
+        yield Statement("step", reading, "step-days", str(lengths[0]))
+    else:
+        yield Statement("step", reading)
     if ends := sorted({one.dated_by for one in series if one.stride > 1}):
-        option = {"first": "--week-starting", "last": "--week-ending"}[ends[0]] * (len(ends) == 1)
-        yield Statement("date", f"each step's {' or '.join(ends)} day", option)
+        option = {"first": "week-starting", "last": "week-ending"}[ends[0]] if len(ends) == 1 else None
+        yield Statement("a date is", f"its step's {' or '.join(ends)} day", option)
 
 
 def _counts(schema: Schema) -> Iterator[Statement]:
     form = schema.form
     if form.options.line_list:
         return
-    if "cases" in schema.running:
-        yield Statement("cases", "running totals", "--cumulative")
-    else:
-        yield Statement("cases", "new counts", "" if schema.running else "--no-cumulative")
-    if "tests" in form.columns:
-        yield Statement("tests", "running totals" if "tests" in schema.running else "new counts")
-    if "imported" in form.columns:
-        kind = "running totals" if "imported" in schema.running else "new counts"
-        where, option = (
-            ("among", "--imports-included")
-            if form.options.imports_included
-            else ("apart from", "--no-imports-included")
-        )
-        yield Statement("imported", f"{kind}, {where} the cases", option)
+    kinds = {role: "running totals" if role in schema.running else "new counts" for role in form.columns}
+    # --no-cumulative speaks for the tests too.
+    option = "cumulative" if "cases" in schema.running else None if schema.running else "no-cumulative"
+    yield Statement("cases", kinds["cases"], option)
+    if "tests" in kinds:
+        yield Statement("tests", kinds["tests"])
+    if "imported" in kinds:
+        where, prefix = ("among", "") if form.options.imports_included else ("apart from", "no-")
+        yield Statement("imported cases", f"{kinds['imported']}, {where} the cases", f"{prefix}imports-included")
     if form.revised:
         reading, kind = ("adds to those before", "increments") if form.additions else ("is the count so far", "totals")
-        yield Statement("vintages", f"each {reading}", f"--vintage-counts {kind}")
+        yield Statement("a vintage", reading, "vintage-counts", kind)

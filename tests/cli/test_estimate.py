@@ -28,8 +28,9 @@ def estimate(monkeypatch, capsys):
     """Run the command in this process. Gives its status, its output and its standard error."""
 
     def run(file, *options, estimator="epiestim"):
+        interval = () if INTERVAL[0] in options else INTERVAL
         monkeypatch.setattr(
-            sys, "argv", ["rtbench", "estimate", str(file), *INTERVAL, "--estimator", estimator, *map(str, options)]
+            sys, "argv", ["rtbench", "estimate", str(file), *interval, "--estimator", estimator, *map(str, options)]
         )
         with pytest.raises(SystemExit) as stopped:
             main()
@@ -307,7 +308,7 @@ def test_the_schema_is_printed_as_options_that_read_the_file_alike(estimate, tmp
     status, printed, said = estimate(path, "--table", "schema")
     options = '--date-column Tag --cases-column "Fälle gesamt" --date-format "%d.%m.%Y" --step-days 7 --week-ending'
     assert status == 0
-    assert " ".join(table(printed)["options"].drop_nulls()) == f"{options} --cumulative"
+    assert table(printed).row(-1) == ("cases", "running totals", "cumulative", None)
     assert f"{options} --cumulative" in said
     status, printed, said = estimate(path, "--table", "cases", *shlex.split(options), "--cumulative")
     assert table(printed)["cases"].to_list() == CASES

@@ -1,6 +1,7 @@
 """One outbreak, in each form that the manual lists, gives `estimate` and `backtest` the counts that were written."""
 
 import pickle
+import re
 import shlex
 
 import numpy as np
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 import rtbench
 from rtbench.cli import app
 from rtbench.running import runner
-from tests.backtesting.kit import INTERVAL, day, in_this_process
+from tests.backtesting.kit import INTERVAL, daily, day, in_this_process
 from tests.project.test_one_path import recorder  # noqa: F401
 
 DAYS, DELAYS, HISTORY = 98, (0.3, 0.4, 0.2, 0.1), 42
@@ -135,7 +136,8 @@ def test_each_form_gives_the_same_counts_to_estimate_and_to_backtest(recorder, f
         data, "recorder", location=only, as_of=origin, table=["schema", "notes", "rt"], **options, **reading
     )
     np.testing.assert_array_equal([one["cases"] for one in taken()], right)
-    pinned = as_keywords(" ".join(now["schema"]["options"].drop_nulls())) | {"location": only, "as_of": origin}
+    (advice,) = now["notes"].filter(pl.col("note").str.starts_with("To read it so again"))["note"]
+    pinned = as_keywords(advice.partition(" give ")[2]) | {"location": only, "as_of": origin}
     rtbench.estimate(data, "recorder", table="notes", **options, **pinned)
     np.testing.assert_array_equal([one["cases"] for one in taken()], right)
 
@@ -167,3 +169,25 @@ def test_answers_are_not_reused_once_the_locations_that_settled_the_schema_have_
     totals, new = running(outbreak(0), "cases"), final(outbreak(0))
     assert fingerprint(totals) != fingerprint(pl.concat([totals.filter(region="South"), new.filter(region="North")]))
     assert fingerprint(new) == fingerprint(new.filter(pl.col("region") != "West"))
+
+
+def test_a_backtest_says_where_early_rows_did_not_yet_show_a_running_total():
+    totals = daily(np.random.default_rng(0).poisson(np.append(2 * 1.25 ** np.arange(28), [300] * 40)).cumsum())
+
+    def said(**options):
+        notes = []
+        rtbench.backtest(
+            totals,
+            "baseline",
+            generation_interval=INTERVAL,
+            on_note=notes.append,
+            site=False,
+            progress=False,
+            **options,
+        )
+        return " ".join(notes)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "perform", in_this_process([]))
+        assert re.search(r"turn out to be a running total, but the rows known at \d origins \(2024-01-21, ", said())
+        assert "turn out" not in said(cumulative=True)

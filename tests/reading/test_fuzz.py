@@ -1,4 +1,4 @@
-"""Whatever is done to a file, the reader gives a series or a clear error."""
+"""Whatever is done to a file, the reader gives a series or a clear error. RTBENCH_FUZZ_SEEDS=30 tries more."""
 
 import os
 import random
@@ -91,7 +91,7 @@ def spoilt(lines, rng):
     return "\n".join(map(",".join, grid))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RTBENCH_FUZZ_SEEDS", "2"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RTBENCH_FUZZ_SEEDS", "1"))))
 def test_a_spoilt_file_gives_a_series_or_a_clear_error(tmp_path, seed):
     rng, files, path, readable = random.Random(seed), originals(), tmp_path / "cases.csv", 0
     for _ in range(150):

@@ -155,13 +155,15 @@ def _too_smooth(course: _Course) -> bool:
 
 
 def _rather_smooth(course: _Course) -> bool:
-    """Chance makes new counts so smooth in about one series of 50. Steady growth gives one Rt either way."""
+    """Chance makes new counts so smooth in one series of 100 or so. Steady growth, which gives one Rt either way,
+    is doubted only if it is smoother still.
+    """
     roughness, rows = _roughness(course)
     if roughness >= (0.2 if rows < 40 else 0.35) or not _is_noisy(course):
         return False
     values, times = np.maximum(course.values, 1), course.times - course.times[0]
     line = np.polyval(np.polyfit(times, np.log(values), 1, w=np.sqrt(values)), times)
-    return bool(np.mean((np.log(values) - line) ** 2 * values) > 2)
+    return roughness < 0.2 or bool(np.mean((np.log(values) - line) ** 2 * values) > 2)
 
 
 def _at_uneven_dates(course: _Course) -> bool:

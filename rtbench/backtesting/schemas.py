@@ -1,0 +1,43 @@
+"""How the counts are read at each origin. It is inferred here, once, since a worker sees only one location."""
+
+import datetime as dt
+
+from rtbench.backtesting.dataset import Dataset
+from rtbench.backtesting.location import Terms
+from rtbench.reading.loader import Histories, Schema, infer
+from rtbench.reading.notes import Note, plural, some
+
+
+def schemas_at_origins(
+    dataset: Dataset, origins: dict[str, list[int]], terms: Terms, notes: list[Note]
+) -> dict[str, dict[tuple[dt.date | int, int], Schema]]:
+    """Each location's part of what all of them showed at each of its origins, for each length of history."""
+    file = Histories(dataset.name, list(dataset.histories.values()), [], list(dataset.others))
+    lengths = list(filter(None, (terms.history_days, terms.shorter_history_days)))
+    days = [dataset.when(day) for day in sorted({day for own in origins.values() for day in own})]
+    schemas = {(day, length): infer(file, day, length)[0] for day in days for length in lengths}
+    _compare_with_the_latest(file, {day: schemas[day, terms.history_days] for day in days}, notes)
+    return {
+        name: {
+            (day, length): schemas[day, length].of(dataset.histories[name].location)
+            for day in map(dataset.when, own)
+            for length in lengths
+        }
+        for name, own in origins.items()
+    }
+
+
+def _compare_with_the_latest(file: Histories, schemas: dict[dt.date | int, Schema], notes: list[Note]) -> None:
+    """Later rows have no say in how an origin is read. But where they show that it was misread, the user must know."""
+    latest, said = infer(file, None)
+    notes += [note for note in said if note.warning]
+    is_total = "cases" in latest.running
+    others = [day for day, schema in schemas.items() if schema.steps and ("cases" in schema.running) != is_total]
+    if latest.steps and others:
+        kind, option = ("a running total", "--cumulative") if is_total else ("new counts", "--no-cumulative")
+        notes.append(
+            Note(
+                f"The cases turn out to be {kind}, but the rows known at {plural(len(others), 'origin')} "
+                f"({some(others)}) were read otherwise, so the scores there mislead. Give {option}."
+            )
+        )
