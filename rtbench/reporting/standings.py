@@ -248,8 +248,8 @@ class BacktestBoard(Board):
         of_rt = BacktestBoard(self._results, RT)
         if all(row["estimator"] == self.baseline for row in of_rt.rows):
             return [self]
-        own_forecasts = any(row["projected"] != 1 for row in self.rows if row["estimator"] != self.baseline)
-        return [of_rt, self] if own_forecasts and not self.run["project_all"] else [of_rt]
+        scores = [{row["estimator"]: round(row["log_wis"], 9) for row in board.rows} for board in (of_rt, self)]
+        return [of_rt] if self.run["project_all"] or scores[0] == scores[1] else [of_rt, self]
 
     @property
     def subject(self) -> str:
