@@ -1,5 +1,6 @@
 """`rtbench import-hub`."""
 
+import datetime as dt
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,6 +35,13 @@ def import_hub(
     horizon: Annotated[_Texts, _option("NUMBERS", "Keep these horizons, as the hub labels them.")] = None,
     quantile: Annotated[_Texts, _option("LEVELS", "Keep these levels. By default, nine from 0.025 to 0.975.")] = None,
     origins: Annotated[_Texts, _option("DAYS", "Keep the rounds that were due on these days.")] = None,
+    due: Annotated[
+        int | None,
+        _option("DAYS", "A round's deadline in days from its reference date, such as -3.", min=-300, max=300),
+    ] = None,
+    allow_late: Annotated[
+        str, _option("N|all", "Keep forecasts that were added or changed up to N days after their origin.")
+    ] = "0",
     counts: Annotated[_Text, _option("PATH", "The file of counts, from the top of the hub.")] = None,
     vintages: Annotated[
         Source | None, typer.Option(help="Where revisions come from. By default a column as_of, or else git history.")
@@ -71,11 +79,21 @@ def import_hub(
 ) -> None:
     """Write a dataset for `rtbench backtest` from a local clone of a forecast hub.
 
-    Lists take commas, or the option again. DAYS is 2024-11-20, or a span FIRST..LAST with either end open, perhaps
-    with weekdays: 2021-03-07../sun+mon.
+    Lists take commas, or the option again. Except in --due, DAYS is 2024-11-20, or a span FIRST..LAST with either end
+    open, perhaps with weekdays: 2021-03-07../sun+mon.
     """
     from rtbench.hubs import importing
-    from rtbench.hubs.options import Options, anomalies_day, days, days_or_names, items, numbers, pairs, settling
+    from rtbench.hubs.options import (
+        Options,
+        anomalies_day,
+        days,
+        days_late,
+        days_or_names,
+        items,
+        numbers,
+        pairs,
+        settling,
+    )
 
     options = Options(
         commit=commit,
@@ -86,6 +104,8 @@ def import_hub(
         horizons=numbers(horizon, int, "--horizon"),
         quantiles=numbers(quantile, float, "--quantile"),
         origins=days(origins, "--origins"),
+        due=None if due is None else dt.timedelta(due),
+        allow_late=days_late(allow_late),
         counts=counts,
         vintages=vintages,
         dates=days(dates, "--dates"),

@@ -2,18 +2,25 @@
 
 import datetime as dt
 import os
+import re
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import polars as pl
 
 from rtbench.core.errors import InputError
+from rtbench.reading.limits import MAX_BYTES
 
 _GIT = ("git", "--literal-pathspecs", "-c", "core.fsmonitor=false")
+_CHUNK_BYTES = 1 << 20
+_LAST_SECOND = 32_503_680_000  # The year 3000, beyond which a commit's time is a mistake.
 _SEALED = {
     "GIT_ALLOW_PROTOCOL": "",
     "GIT_NO_LAZY_FETCH": "1",
@@ -24,6 +31,16 @@ _SEALED = {
 
 class Unreadable(InputError):
     """One file cannot be used. Where it is one of many, the others go on."""
+
+
+class Change(NamedTuple):
+    order: int
+    day: dt.date
+    path: str
+    blob: str | None
+    """The name of the file's new content, or None if it was deleted."""
+    is_first_commit: bool
+    """The history begins here, so the file may be older."""
 
 
 @dataclass(frozen=True)
@@ -49,15 +66,20 @@ class Clone:
         header = answers.readline().split()
         if header[1:] == [b"missing"]:
             raise Unreadable(f"{path} is listed, but this partial clone lacks its content. Clone the hub in full.")
-        content = answers.read(size := int(header[2]) + 1) if header else b""
+        size = int(header[2]) + 1 if header else 0
+        if size > MAX_BYTES:
+            for left in range(size, 0, -_CHUNK_BYTES):
+                answers.read(min(left, _CHUNK_BYTES))
+            raise Unreadable(f"{path} holds more than the limit of {MAX_BYTES // 10**6} MB.")
+        content = answers.read(size)
         if not header or len(content) < size:
             raise InputError(f"git cannot read {path}: the clone is damaged. Clone the hub again.")
         if content.startswith(b"version https://git-lfs"):
             raise Unreadable(f"{path} is a Git LFS pointer, whose data are not in the repository.")
         return content[:-1]
 
-    def history(self, path: str) -> list[tuple[dt.date, str]]:
-        """The commits that changed `path`, oldest first, each with its day (UTC).
+    def history(self, path: str, zone: str = "UTC") -> list[tuple[dt.date, str]]:
+        """The commits that changed `path`, oldest first, each with its day in a time zone.
 
         A change dates from its own commit, since after a `git pull` the first parents are not what was public.
         Whatever its author's clock said, it is never older than the change before it.
@@ -66,7 +88,36 @@ class Clone:
             self._environment, "rev-list", "--date-order", "--timestamp", "--reverse", self.commit, "--", path
         ).split()
         times = accumulate(map(int, words[::2]), max)
-        return list(zip((dt.datetime.fromtimestamp(time, dt.UTC).date() for time in times), words[1::2], strict=True))
+        return list(zip(_days(times, zone), words[1::2], strict=True))
+
+    def changes(self, zone: str) -> list[Change]:
+        """Every change to every file, oldest first. A merge changes only what differs from all of its parents.
+
+        A change dates from its own commit, which for a pull request is before the merge, but not from before that
+        commit's parents.
+        """
+        options = ("--date-order", "--reverse", "--root", "-c", "--raw", "--no-abbrev", "--no-renames", "-z")
+        words = iter(_git(self._environment, "log", *options, "--format=%H %ct %P", self.commit, "--").split("\0"))
+        times: dict[str, int] = {}
+        found, time, parents = [], 0, list[str]()
+        for word in filter(None, (word.strip() for word in words)):
+            if word.startswith(":"):
+                blob = word.split()[-2]
+                found.append((time, next(words), None if re.fullmatch("0+", blob) else blob, not parents))
+            else:
+                commit, own, *parents = word.split(" ")
+                times[commit] = int(own or 0)
+                time = max(times.get(one, 0) for one in (commit, *parents))
+        days = _days((change[0] for change in found), zone)
+        return [Change(order, day, *change[1:]) for order, (day, change) in enumerate(zip(days, found, strict=True))]
+
+
+def _days(seconds: Iterable[int], zone: str) -> list[dt.date]:
+    moments = pl.Series([min(second, _LAST_SECOND) * 1000 for second in seconds], dtype=pl.Int64)
+    try:
+        return moments.cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(zone).dt.date().to_list()
+    except pl.exceptions.PolarsError:
+        raise InputError(f"The hub's time zone, {zone!r} in hub-config/admin.json, is not a known one.") from None
 
 
 @contextmanager

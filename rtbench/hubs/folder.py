@@ -1,6 +1,7 @@
 """A dataset's folder, which is written whole or not at all."""
 
 import gzip
+import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,7 +14,9 @@ from rtbench.core.errors import InputError
 
 _INDEX = "dataset.toml"
 _MARK = "# Written by rtbench import-hub"
-_OURS = {_INDEX, "counts.csv.gz", "targets.csv.gz", "forecasts.csv.gz", "generation_interval.csv", "delay.csv"}
+_OURS = {_INDEX, "counts.csv.gz", "targets.csv.gz", "forecasts.csv.gz"}
+_TABLES = ("generation_interval.csv", "delay.csv")
+"""Files that a user may well add under the names that the import gives them."""
 _LITTER = {".DS_Store", "Thumbs.db", ".gitkeep"}
 
 
@@ -24,7 +27,7 @@ def check_folder(folder: Path) -> None:
         imported = _INDEX in names and (folder / _INDEX).read_bytes().startswith(_MARK.encode())
     except OSError as error:
         raise InputError(f"--out: cannot use {folder} as a folder: {error.strerror}.") from None
-    if others := sorted(names - _OURS if imported else names):
+    if others := sorted(names.difference(_OURS, _TABLES) if imported else names):
         raise InputError(
             f"--out: {folder} holds files that import-hub did not write, such as {others[0]}. "
             "Give a new or empty folder."
@@ -37,25 +40,44 @@ def write_dataset(folder: Path, commit: str, fields: Mapping[str, str | pl.DataF
     for key, value in fields.items():
         if isinstance(value, pl.DataFrame):
             content = value.write_csv(float_scientific=False).encode()
-            value = f"{key}.csv" if f"{key}.csv" in _OURS else f"{key}.csv.gz"
+            value = f"{key}.csv" if f"{key}.csv" in _TABLES else f"{key}.csv.gz"
             files[value] = gzip.compress(content, 6, mtime=0) if value.endswith(".gz") else content
         if value is not None:
             # A JSON string is a TOML string, but for the one control character that JSON leaves bare.
             lines.append(f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f"))
+    lines += [_receipt(name, files[name]) for name in _TABLES if name in files]
     files[_INDEX] = "\n".join([*lines, ""]).encode(errors="replace")
     is_new = not folder.exists()
     try:
+        stale = _stale_tables(folder, files)
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder) as aside:
             for name, content in files.items():
                 Path(aside, name).write_bytes(content)
             for name in files:
                 Path(aside, name).replace(folder / name)
-        for name in _OURS - set(files):
-            (folder / name).unlink(missing_ok=True)
+        for name in stale:
+            (folder / name).unlink()
     except OSError as error:
         if is_new:
             with suppress(OSError):
                 folder.rmdir()
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
     return folder / _INDEX
+
+
+def _receipt(name: str, content: bytes) -> str:
+    """The line of the index by which a later import knows a table for its own."""
+    return f"# Wrote {name}, whose SHA-256 is {hashlib.sha256(content).hexdigest()}."
+
+
+def _stale_tables(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """Those that an earlier import wrote and this one does not. One that the user added or edited is never lost."""
+    stale = []
+    for name in filter(lambda name: (folder / name).exists(), _TABLES):
+        content = (folder / name).read_bytes()
+        if _receipt(name, content).encode() in (folder / _INDEX).read_bytes():
+            stale += [name] * (name not in files)
+        elif files.get(name, content) != content:
+            raise InputError(f"--out: {folder} holds a {name} that may be your own, and would be replaced. Move it.")
+    return stale

@@ -11,10 +11,11 @@ from rtbench.hubs import tables
 from rtbench.hubs.clone import Clone, open_clone
 from rtbench.hubs.counts import read_counts
 from rtbench.hubs.folder import check_folder, write_dataset
-from rtbench.hubs.forecasts import QUESTION, find_submissions, read_forecasts
+from rtbench.hubs.forecasts import QUESTION, chosen_levels, made_in_time, read_forecasts
 from rtbench.hubs.layouts import Hub, find_hub
 from rtbench.hubs.options import Days, Options, within
 from rtbench.hubs.questions import find_questions, step_days
+from rtbench.hubs.submissions import find_submissions
 from rtbench.reading import read_distribution
 from rtbench.reading.notes import plural, some
 
@@ -25,19 +26,17 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
     durations = {"generation_interval": _duration(options.generation_interval), "delay": _duration(options.delay)}
     with open_clone(path, options.commit) as clone:
         hub = find_hub(clone, options)
-        submissions = find_submissions(clone, hub, options)
+        submissions = find_submissions(clone, hub, options, note)
         counts = read_counts(clone, hub, options, note)
         labels, codes = _locations(clone, hub, set(counts["location"]), note)
         chosen = {_code(name, codes, labels, "--location") for name in options.locations} or set(labels)
         tested = [one if isinstance(one, Days) else _code(one, codes, labels, "--test") for one in options.test]
         forecasts = read_forecasts(clone, hub, submissions, chosen, options, note)
-        questions = find_questions(clone, hub, counts, forecasts, options, note)
-    forecasts = forecasts.join(questions, on=QUESTION, suffix="_asked")
-    on_target = pl.col("last_date") == pl.col("last_date_asked")
-    if (misdated := forecasts.filter(~on_target).unique(["model", *QUESTION])).height:
-        by = some(sorted(set(misdated["model"])))
-        note(f"Left out {plural(misdated.height, 'forecast')} whose dates differ from the other models', by {by}.")
-    forecasts = forecasts.filter(on_target)
+        counts = counts.filter(pl.col("location").is_in(chosen))
+        questions = find_questions(clone, hub, counts, submissions, forecasts, options, note)
+        forecasts = forecasts.join(questions.select(*QUESTION, "origin"), on=QUESTION)
+        forecasts = made_in_time(clone, hub, submissions, forecasts, options, note)
+    forecasts = forecasts.with_columns(quantile=pl.lit(chosen_levels(hub, options))).explode("quantile", "value")
     if options.decimals is not None:
         forecasts = forecasts.with_columns(pl.col("value").round(options.decimals))
     models = set(forecasts["model"])
@@ -51,7 +50,7 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
 
     question = ("location", "origin", "horizon")
     targets = questions.with_columns(split=_split(tested))
-    counts = tidy(counts.filter(pl.col("location").is_in(chosen)), *counts.columns)
+    counts = tidy(counts, *counts.columns)
     fields: dict[str, str | pl.DataFrame | None] = {
         "description": options.description or f"The target {hub.target!r} of {hub.name}.",
         "credit": options.credit or hub.credit,

@@ -4,7 +4,8 @@ import datetime as dt
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -14,9 +15,23 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.hubs import tables
 from rtbench.hubs.clone import Clone, Unreadable
 from rtbench.hubs.options import WEEKDAYS, Options
+from rtbench.hubs.rounds import ROUND_COLUMNS, Window, allowed, as_it_stood, window_for
 from rtbench.reading.notes import quoted
 
 _DAYS = {"day": 1, "week": 7}
+_TASKS = "hub-config/tasks.json"
+_MISSHAPEN = (LookupError, TypeError, AttributeError, ValueError, OverflowError)
+# "Per week" says which cases are counted, and divides by nothing.
+_PER_STEP = re.compile(
+    r"(\bper\b|/)[ -]*(\d+[ -]*)?((epi\w*|calendar|mmwr|iso)[ -]*)?(days?|weeks?|wk|location|state|region|country)\b"
+)
+_NOT_A_COUNT = re.compile(
+    r"\b(prop|percent|pct|per\b|per\d|rates?\b|ratio|share|fraction|cum(ulative)?\b)|%"
+    r"|/ ?(\d|pop|capita|million|thousand)|\b100[ ,.]?000\b|\b100k\b"
+)
+_LONGEST_HORIZON = 10_000
+DateInFiles = Callable[..., dt.date | None]
+"""Gives the date that a round's files have in the first of some columns."""
 
 
 class Hub(ABC):
@@ -37,10 +52,33 @@ class Hub(ABC):
     locations_file: str
     anomalies_file: str | None = None
     oracle: str | None = None
+    date_columns: Sequence[str] = ("target_end_date", "date", "truth_date", "target_date", "week_ending")
+    """The names that the counts' dates may have, the likeliest first."""
+    locations: Collection[str] = ()
+    """Those that the configuration lists, if any."""
+    time_zone: str = "UTC"
+    """In which a deadline's day ends."""
 
     @abstractmethod
-    def due(self, round_id: str) -> dt.date:
-        """The last day on which the forecasts of a round could be sent."""
+    def has_round(self, name: str) -> bool:
+        """Whether a file can be named for this round."""
+
+    def asks_for_target(self, name: str) -> bool:
+        return True
+
+    @abstractmethod
+    def reference(self, name: str, in_files: DateInFiles) -> dt.date:
+        """The day that a round's deadline is counted from."""
+
+    @abstractmethod
+    def due(self, name: str, reference: dt.date, filed: Sequence[dt.date]) -> dt.date:
+        """The last day on which a round's forecasts could be sent. Its files came on the days `filed`."""
+
+    def own_models(self, models: Collection[str]) -> set[str]:
+        """The hub's own baselines and ensembles: those of a team that has both."""
+        baselines, ensembles = ({one for one in models if kind in one.lower()} for kind in ("baseline", "ensemble"))
+        teams = {one.split("-")[0] for one in baselines} & {one.split("-")[0] for one in ensembles}
+        return {one for one in baselines | ensembles if one.split("-")[0] in teams}
 
     @abstractmethod
     def quantiles(self, table: pl.DataFrame, path: str) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
@@ -60,27 +98,24 @@ class Hubverse(Hub):
             if "quantile" in task["output_type"] and about["is_step_ahead"] and about["time_unit"] in _DAYS
         ]
         units = {about["target_id"]: about["target_units"] for about, *_ in offered}
-        counted = [name for name in units if not re.search(r"(?i)\b(prop|per\b|percent|rate)|%", units[name])]
+        counted = [name for name in units if _is_a_count(name, units[name])]
         self.target = _target(options.target, counted, units)
         offered = [entry for entry in offered if entry[0]["target_id"] == self.target]
         about, _, latest = offered[-1]
         self.span = _DAYS[about["time_unit"]]
         self.task_ids = {name.lower() for _, task, _ in offered for name in task["task_ids"]}
         self.wanted = {name.lower(): str(value) for name, value in (about["target_keys"] or {}).items()} | options.where
-        self.levels = {
-            float(x) for _, task, _ in offered for x in _values(task["output_type"]["quantile"]["output_type_id"])
-        }
-        self._deadlines = {
-            str(round_id): _deadline(round_)
-            for _, task, round_ in offered
-            for round_id in (
-                _values(task["task_ids"][round_["round_id"]])
-                if round_["round_id_from_variable"]
-                else [round_["round_id"]]
-            )
-        }
-        self._usual_deadline = _deadline(latest)
-        self._round_columns = [latest["round_id"], "origin_date", "reference_date", "forecast_date"]
+        quantiles = [task["output_type"]["quantile"] for _, task, _ in offered]
+        self.levels = {float(x) for one in quantiles for x in allowed(one.get("output_type_id") or one["type_id"])}
+        self.locations = {str(x) for _, task, _ in offered for x in allowed(task["task_ids"].get("location", {}))}
+        self.time_zone = str(admin.get("timezone") or "UTC")
+        self._windows = list(map(Window.of, tasks["rounds"]))
+        self._edits = _edits(clone, self.time_zone) or [(dt.date.min, self._windows)]
+        self._round_columns = list(dict.fromkeys([latest["round_id"].lower(), "origin_date", *ROUND_COLUMNS]))
+        self._end_columns = ["target_end_date", "target_date"]
+        if date_column := str((_json(clone, "hub-config/target-data.json") or {}).get("date_col") or "").lower():
+            self.date_columns = [date_column, *(name for name in self.date_columns if name != date_column)]
+            self._end_columns += [date_column] * (date_column not in self._round_columns + self._end_columns)
         self.forecasts_folder, self.counts_folder = admin.get("model_output_dir", "model-output"), "target-data"
         self.locations_file = "auxiliary-data/locations.csv"
         entries = {"/".join(path.split("/")[:2]) for path in clone.files(self.counts_folder)}
@@ -91,30 +126,62 @@ class Hubverse(Hub):
         self.oracle = next(iter(oracles), None)
         self.usual_counts = series or sorted(entry for entry in entries if entry.endswith(tables.SUFFIXES))
 
-    def due(self, round_id: str) -> dt.date:
-        deadline = self._deadlines.get(round_id, self._usual_deadline)
-        return deadline if isinstance(deadline, dt.date) else dt.date.fromisoformat(round_id) + deadline
+    def _window(self, name: str) -> Window | None:
+        """Today's entry for a round, or the last that the hub had."""
+        versions = [self._windows, *(windows for _, windows in reversed(self._edits))]
+        found = [window for windows in versions if (window := window_for(name, self.target, windows))]
+        return next((one for one in found if one.listed or one in self._windows), None)
+
+    def has_round(self, name: str) -> bool:
+        window = self._window(name)
+        return window is not None and bool(window.listed or _date(name))
+
+    def asks_for_target(self, name: str) -> bool:
+        versions = [self._windows, *(windows for _, windows in self._edits)]
+        windows = [one for version in versions for one in version]
+        return any(self.target in (one.listed.get(name, ()) if one.listed else one.targets) for one in windows)
+
+    def reference(self, name: str, in_files: DateInFiles) -> dt.date:
+        window = self._window(name)
+        assert window is not None
+        if window.relative_to in (None, window.named_by):
+            day = _date(name) or in_files(*self._round_columns)
+        else:
+            day = _date(window.only_reference or "") or in_files(window.relative_to)
+        if day := day or (window.end if isinstance(window.end, dt.date) else None):
+            return day
+        raise InputError(
+            f"The hub's files do not settle when the round {name} closed: its deadline counts from "
+            f"{window.relative_to or 'its date'}, for which neither {_TASKS} nor its forecasts give one date."
+        )
+
+    def due(self, name: str, reference: dt.date, filed: Sequence[dt.date]) -> dt.date:
+        last, deadlines = self._window(name), []
+        for edited, windows in self._edits:
+            # An edit that counted from another date cannot be compared.
+            if (one := window_for(name, self.target, windows)) and last and one.relative_to in (None, last.relative_to):
+                deadlines.append((edited, one.end if isinstance(one.end, dt.date) else reference + one.end))
+            elif one and one.relative_to == one.named_by and isinstance(one.end, dt.timedelta) and (day := _date(name)):
+                deadlines.append((edited, day + one.end))
+        return as_it_stood(deadlines, filed)
 
     def quantiles(self, table: pl.DataFrame, path: str) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
         table = table.filter(tables.column(table, path, "output_type") == "quantile")
-        ends = {"target_end_date", "target_date"} & set(table.columns)
+        has_end = not set(self._end_columns).isdisjoint(table.columns)
         if "horizon" in table.columns:
-            horizon = tables.numbers(table, path, "horizon").cast(pl.Int64)
+            horizon = _horizons(tables.numbers(table, path, "horizon"), path)
         else:
-            ahead = tables.dates(table, path, "target_end_date", "target_date") - tables.dates(
-                table, path, *self._round_columns
-            )
+            ahead = tables.dates(table, path, *self._end_columns) - tables.dates(table, path, *self._round_columns)
             horizon = -(-ahead.dt.total_days() // self.span)
-        if ends:
-            last_date = tables.dates(table, path, *sorted(ends, reverse=True))
+        if has_end:
+            last_date = tables.dates(table, path, *self._end_columns)
         else:
-            last_date = (tables.dates(table, path, *self._round_columns).cast(pl.Int64) + horizon * self.span).cast(
-                pl.Date
-            )
+            start = tables.dates(table, path, *self._round_columns)
+            last_date = (start.cast(pl.Int64) + horizon * self.span).cast(pl.Date)
         return table, {
             "horizon": horizon,
             "last_date": last_date,
-            "quantile": tables.numbers(table, path, "output_type_id"),
+            "quantile": tables.numbers(table, path, "output_type_id", "type_id"),
         }
 
 
@@ -122,7 +189,8 @@ class Archive(Hub):
     def __init__(self, clone: Clone, config: Any, options: Options) -> None:
         self.name = config["shortname"]
         self.credit = f"{self.name} and its teams."
-        self.target = _target(options.target, config["target_variables"], config["target_variables"])
+        names = config["target_variables"]
+        self.target = _target(options.target, [name for name in names if _is_a_count(name, "")], names)
         self.span = 7
         self.levels = set(config["forecast_type"]["quantiles"])
         self.task_ids = {"target_variable", "scenario_id"}
@@ -134,29 +202,35 @@ class Archive(Hub):
         truth = re.compile(rf"(?i)data-truth/[^/]+/truth_[^/]*Incident {re.escape(self.target.split()[-1])}[a-z]*\.csv")
         self.usual_counts = list(filter(truth.fullmatch, clone.files(self.counts_folder)))
 
-    def due(self, round_id: str) -> dt.date:
+    def has_round(self, name: str) -> bool:
+        return _date(name) is not None
+
+    def reference(self, name: str, in_files: DateInFiles) -> dt.date:
         """A file bears the day on which its team made it, and belongs to the round that closed next."""
-        made = dt.date.fromisoformat(round_id)
+        made = dt.date.fromisoformat(name)
         return made + dt.timedelta((self._weekday - made.weekday()) % 7)
+
+    def due(self, name: str, reference: dt.date, filed: Sequence[dt.date]) -> dt.date:
+        return reference
 
     def quantiles(self, table: pl.DataFrame, path: str) -> tuple[pl.DataFrame, dict[str, pl.Series]]:
         asked = tables.column(table, path, "target").str.ends_with(f" wk ahead {self.target}")
         table = table.filter(asked & (tables.column(table, path, "type") == "quantile"))
         return table, {
-            "horizon": table["target"].str.extract(r"^(-?\d+) ").cast(pl.Int64, strict=False),
+            "horizon": _horizons(table["target"].str.extract(r"^(\S+) ").cast(pl.Float64, strict=False), path),
             "last_date": tables.dates(table, path, "target_end_date"),
             "quantile": tables.numbers(table, path, "quantile"),
         }
 
 
 def find_hub(clone: Clone, options: Options) -> Hub:
-    for path, layout in (("hub-config/tasks.json", Hubverse), ("project-config.json", Archive)):
+    for path, layout in ((_TASKS, Hubverse), ("project-config.json", Archive)):
         if (config := _json(clone, path)) is not None:
             try:
                 return layout(clone, config, options)
             except InputError:
                 raise
-            except (LookupError, TypeError, AttributeError, ValueError) as error:
+            except _MISSHAPEN as error:
                 raise InputError(f"{path} does not describe a forecast hub: {error!r}.") from None
     raise InputError(
         f"The clone is not a forecast hub: commit {clone.commit[:12]} has neither hub-config/tasks.json, as in the "
@@ -164,8 +238,8 @@ def find_hub(clone: Clone, options: Options) -> Hub:
     )
 
 
-def _json(clone: Clone, path: str) -> Any:
-    if not (blob := clone.files(path).get(path)):
+def _json(clone: Clone, path: str, commit: str | None = None) -> Any:
+    if not (blob := clone.files(path, commit).get(path)):
         return None
     content = clone.read(path, blob)
     try:
@@ -174,13 +248,32 @@ def _json(clone: Clone, path: str) -> Any:
         raise Unreadable(f"{path} is not JSON: {error}.") from None
 
 
-def _values(task_id: Any) -> list[Any]:
-    return [*(task_id.get("required") or ()), *(task_id.get("optional") or ())]
+def _edits(clone: Clone, zone: str) -> list[tuple[dt.date, list[Window]]]:
+    """The deadlines in tasks.json at the end of each day on which it changed. A broken version let nothing in."""
+    edits = []
+    for day, commit in dict(clone.history(_TASKS, zone)).items():
+        with suppress(Unreadable, *_MISSHAPEN):
+            edits.append((day, list(map(Window.of, _json(clone, _TASKS, commit)["rounds"]))))
+    return edits
 
 
-def _deadline(round_: Any) -> dt.date | dt.timedelta:
-    end = round_["submissions_due"]["end"]
-    return dt.date.fromisoformat(end) if isinstance(end, str) else dt.timedelta(end)
+def _date(text: str) -> dt.date | None:
+    with suppress(ValueError):
+        if 1900 <= (day := dt.date.fromisoformat(text)).year <= 2999:
+            return day
+    return None
+
+
+def _horizons(numbers: pl.Series, path: str) -> pl.Series:
+    if (absurd := numbers.filter((numbers % 1 != 0) | (numbers.abs() > _LONGEST_HORIZON))).len():
+        raise Unreadable(f"{path} has a horizon of {absurd[0]:g}.")
+    return numbers.cast(pl.Int64)
+
+
+def _is_a_count(name: str, units: str) -> bool:
+    """Whether a target counts each step's new cases. Its name is heard only if it says "cumulative"."""
+    is_total = re.search(r"(?i)(?<![a-z])cum(ulative)?(?![a-z])", name)
+    return not is_total and not _NOT_A_COUNT.search(_PER_STEP.sub("", units.lower().replace("_", " ")))
 
 
 def _target(asked: str | None, counted: list[str], offered: Collection[str]) -> str:
@@ -189,6 +282,10 @@ def _target(asked: str | None, counted: list[str], offered: Collection[str]) -> 
     if asked is None and len(counted) > 1:
         raise InputError(f"The hub has several targets. Choose with --target: {', '.join(map(quoted, counted))}.")
     if asked is not None and asked not in counted:
-        why = f"{asked!r} is a rate or a proportion, and estimators need counts. " if asked in offered else ""
+        why = (
+            f"{asked!r} is a rate, a proportion or a running total, and estimators need new counts. "
+            if asked in offered
+            else ""
+        )
         raise InputError(f"--target: {why}{unknown('count target', asked, counted)}")
     return asked or counted[0]

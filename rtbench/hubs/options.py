@@ -64,6 +64,8 @@ class Options:
     horizons: Sequence[int]
     quantiles: Sequence[float]
     origins: Sequence[Days]
+    due: dt.timedelta | None
+    allow_late: int
     counts: str | None
     vintages: str | None
     dates: Sequence[Days]
@@ -118,6 +120,12 @@ def settling(rule: str) -> str | int | list[dt.date]:
         raise InputError(
             f"--observed takes latest, oracle, a number of days, or dates such as 2024-05-06,2025-07-09, not {rule!r}."
         ) from None
+
+
+def days_late(rule: str) -> int:
+    if rule != "all" and not re.fullmatch(r"[0-9]{1,4}", rule):
+        raise InputError(f"--allow-late takes a number of days, or all, not {rule!r}.")
+    return dt.timedelta.max.days if rule == "all" else int(rule)
 
 
 def anomalies_day(rule: str) -> dt.date | None:

@@ -1,7 +1,7 @@
 """The questions that the forecasts answered: when each was asked, and what was observed in the end."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import polars as pl
@@ -13,7 +13,11 @@ from rtbench.hubs.counts import latest, read_series
 from rtbench.hubs.forecasts import QUESTION
 from rtbench.hubs.layouts import Hub
 from rtbench.hubs.options import Options
-from rtbench.reading.notes import plural
+from rtbench.hubs.series import new_counts
+from rtbench.hubs.submissions import Submission
+from rtbench.reading.notes import Note, gathered, plural, some
+
+_IS_PUBLISHED = (pl.col("published") <= pl.col("origin")).fill_null(False)
 
 
 def step_days(counts: pl.DataFrame, hub: Hub) -> int:
@@ -35,19 +39,39 @@ def step_days(counts: pl.DataFrame, hub: Hub) -> int:
 
 
 def find_questions(
-    clone: Clone, hub: Hub, counts: pl.DataFrame, forecasts: pl.DataFrame, options: Options, note: Callable[[str], None]
+    clone: Clone,
+    hub: Hub,
+    counts: pl.DataFrame,
+    submissions: Sequence[Submission],
+    forecasts: pl.DataFrame,
+    options: Options,
+    note: Callable[[str], None],
 ) -> pl.DataFrame:
     """The columns of a question, `origin`, `first_date`, `last_date` and `observed`, for those that can be scored."""
-    # A team may misdate its target. The date that most gave is the question's.
-    questions = forecasts.group_by(QUESTION).agg(pl.col("last_date").mode().min())
+    rounds = pl.DataFrame(
+        [(*one.round, one.usually_filed) for one in submissions], ["reference", "due", "filed"], orient="row"
+    )
+    central = pl.col("value").list.median().median()
+    questions = forecasts.group_by(*QUESTION, "last_date").agg(forecast=central)
+    questions = questions.join(rounds.group_by("due").agg(pl.all().max()), on="due")
     questions = questions.with_columns(first_date=pl.col("last_date") - dt.timedelta(hub.span - 1))
-    if "as_of" not in counts.columns:
+    as_written, has_vintages = counts, "as_of" in counts.columns
+    if not has_vintages:
         counts = counts.with_columns(as_of="date")
         questions = questions.with_columns(origin="due")
     else:
         questions = questions.with_columns(origin=pl.col("due").replace(_origins(questions, counts, options.grace)))
-    truth = _oracle(clone, hub) if options.observed == "oracle" else counts
-    questions = _with_observed(questions, truth, step_days(truth, hub), options)
+    questions = _with_publication(questions, counts)
+    _refuse_answers(questions, options)
+    if options.observed == "oracle":
+        truth = _oracle(clone, hub, note)
+        questions = _with_observed(questions, truth, step_days(truth, hub), options)
+        new_counts(as_written, step_days(counts, hub), note)
+    else:
+        step = step_days(counts, hub)
+        asked, questions = questions, _with_observed(questions, counts, step, options)
+        if (converted := new_counts(as_written, step, note)) is not None:
+            questions = _as_the_teams_meant(questions, _with_observed(asked, converted, step, options), note)
     newest = (
         counts.drop_nulls().sort("as_of").select("location", "as_of", newest=pl.col("date").cum_max().over("location"))
     )
@@ -58,7 +82,14 @@ def find_questions(
     remedy = "If the hub kept no earlier versions of its counts, give --vintages none"
     if clone.shallow:
         remedy = "The clone is shallow: for its history, run `git fetch --unshallow` in it"
+    # A deadline from the hub's files may be only the end of a window, which the teams did not wait for.
+    teams_stopped = pl.max_horizontal("filed", "reference") if options.due is None else pl.col("origin")
+    was_ahead = (pl.col("horizon") > 0) | (pl.col("published") > teams_stopped)
     for passes, why in (
+        (
+            ~(_IS_PUBLISHED & (was_ahead | (not has_vintages))),
+            "had been published by the origin, so that an estimator would be shown the answer. See --due and --grace",
+        ),
         (
             is_fresh,
             f"had no count of the last {options.max_age} days at the origin. See --grace and --max-age. {remedy}",
@@ -76,7 +107,46 @@ def find_questions(
         if kept.height < questions.height:
             note(f"Left out {questions.height - kept.height:,} of {plural(questions.height, 'question')}, which {why}.")
         questions = kept
+    if origins := questions.filter(has_vintages, pl.col("as_of") > teams_stopped)["origin"].unique().sort().to_list():
+        note(f"By {some(origins)}, estimators see counts that came after half of the teams had filed. See --due.")
+    if nowcasts := questions.filter(pl.col("newest") >= pl.col("first_date")).height:
+        note(
+            f"In {nowcasts:,} of {plural(questions.height, 'question')}, the target was partly published: a nowcast."
+        )
     return questions.select(*QUESTION, "origin", "first_date", "last_date", "observed")
+
+
+def _with_publication(questions: pl.DataFrame, counts: pl.DataFrame) -> pl.DataFrame:
+    """With the day on which each target's last count was first `published`."""
+    first = counts.drop_nulls().group_by("location", last_date="date").agg(published=pl.col("as_of").min())
+    return questions.join(first, on=["location", "last_date"], how="left")
+
+
+def _refuse_answers(questions: pl.DataFrame, options: Options) -> None:
+    """A hub does not ask about a later week whose count is out already, so such an origin cannot be the deadline."""
+    answered = questions.filter(_IS_PUBLISHED, pl.col("last_date") > pl.col("reference"), pl.col("horizon") > 0)
+    if answered.height:
+        first = answered.sort("origin", "last_date").row(0, named=True)
+        advice = "Give" if options.due is None else "Give an earlier"
+        raise InputError(
+            f"The round of {first['reference']} cannot have closed on {first['origin']}: its target that ends on "
+            f"{first['last_date']} had been published on {first['published']}. Estimators would be shown the answers "
+            f"to {plural(answered.height, 'question')}. {advice} --due, the deadline in days from a round's reference "
+            "date, or leave such rounds out of --origins."
+        )
+
+
+def _as_the_teams_meant(written: pl.DataFrame, converted: pl.DataFrame, note: Callable[[str], None]) -> pl.DataFrame:
+    """The reader's new counts are what was observed, unless the teams' forecasts are nearer to those written."""
+    error = (pl.col("observed").clip(0).log1p() - pl.col("forecast").log1p()).abs().median().fill_null(float("inf"))
+    if written.select(error).item() < converted.select(error).item():
+        note(
+            "The teams forecast the counts as they are written, so the observed totals are sums of those. "
+            "Give backtest the option that the note above names."
+        )
+        return written
+    note("The observed totals are sums of those new counts.")
+    return converted
 
 
 def _origins(questions: pl.DataFrame, counts: pl.DataFrame, grace: int) -> dict[dt.date, dt.date]:
@@ -88,10 +158,14 @@ def _origins(questions: pl.DataFrame, counts: pl.DataFrame, grace: int) -> dict[
     }
 
 
-def _oracle(clone: Clone, hub: Hub) -> pl.DataFrame:
+def _oracle(clone: Clone, hub: Hub, note: Callable[[str], None]) -> pl.DataFrame:
     if not hub.oracle:
         raise InputError("--observed oracle: the hub has no target-data/oracle-output.")
-    return latest(read_series(clone, hub, hub.oracle)).with_columns(as_of="date")
+    notes: list[Note] = []
+    truth = latest(read_series(clone, hub, hub.oracle, notes))
+    for line in gathered(notes):
+        note(line)
+    return truth.with_columns(as_of="date")
 
 
 def _with_observed(questions: pl.DataFrame, counts: pl.DataFrame, step: int, options: Options) -> pl.DataFrame:

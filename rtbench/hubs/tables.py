@@ -1,38 +1,89 @@
-"""A hub's CSV and Parquet files as frames of text, and the text as dates and numbers."""
+"""A hub's CSV and Parquet files as frames of text, and the text as dates and numbers.
+
+Counts are read as any user's file is. Forecasts are held to the form that hubs require, since thousands of files are
+read, and a guess at one team's meaning would change its score.
+"""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import unquote
 
 import polars as pl
 
+from rtbench.core.errors import InputError
 from rtbench.hubs.clone import Clone, Unreadable
-from rtbench.reading.notes import quoted, some
+from rtbench.reading import ReadOptions
+from rtbench.reading.limits import check_shape
+from rtbench.reading.notes import Note, quoted, some
+from rtbench.reading.tables.files import read_file
 
 SUFFIXES = (".csv", ".parquet", ".arrow")
+_PARQUET, _ARROW = b"PAR1", b"ARROW1"
+_KEEP_FEWER = " Keep only those you need."  # The reader's advice, which the user of a hub cannot follow.
 
 
 def read_table(clone: Clone, path: str, blob: str) -> pl.DataFrame:
     """Every column as text, since teams differ on types: a location is 6, or "06". Folders `name=value` add columns."""
+    return _as_text(_strictly(clone.read(path, blob), path), path)
+
+
+def read_any_table(clone: Clone, path: str, blob: str, notes: list[Note]) -> tuple[pl.DataFrame, str | None]:
+    """As `read_table`, in any form that `estimate` reads. Also gives the separator of a text file."""
     content = clone.read(path, blob)
+    if content.startswith(_ARROW):
+        return _as_text(_strictly(content, path), path), None
+    with TemporaryDirectory() as scratch:
+        (file := Path(scratch, "hub-counts")).write_bytes(content)
+        own: list[Note] = []
+        try:
+            table = read_file(file, ReadOptions(), own)
+        except InputError as error:
+            raise Unreadable(str(error).replace(file.name, path).removesuffix(_KEEP_FEWER)) from None
+    notes += [Note(note.text.replace(file.name, path)) for note in own]
+    frame = pl.DataFrame(table.columns).with_columns(pl.col(pl.String).str.replace_all("\N{NO-BREAK SPACE}", " "))
+    return _as_text(frame, path), table.separator
+
+
+def check_size(path: str, rows: int, columns: int) -> None:
     try:
-        if content.startswith(b"PAR1"):
-            table = pl.read_parquet(content)
-        elif content.startswith(b"ARROW1"):
-            table = pl.read_ipc(content)
-        else:
-            text = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")
-            table = pl.read_csv(text, infer_schema=False, eol_char="\n" if b"\n" in text else "\r")
-            if table.width == 1 or b"\0" in text:
-                raise Unreadable(f"{path} is not as a hub's CSV must be: UTF-8, with commas, and the header first.")
+        check_shape(path, rows, columns)
+    except InputError as error:
+        raise Unreadable(str(error).removesuffix(_KEEP_FEWER)) from None
+
+
+def _strictly(content: bytes, path: str) -> pl.DataFrame:
+    """The size is checked before the rows are read, since polars ends the process when memory runs out."""
+    try:
+        if content.startswith((_PARQUET, _ARROW)):
+            scan = pl.scan_parquet(content) if content.startswith(_PARQUET) else pl.scan_ipc(content)
+            check_size(path, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
+            return scan.collect()
+        text = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+        end = b"\n" if b"\n" in text else b"\r"
+        check_size(path, text.count(end), text.count(b",", 0, max(text.find(end), 0) or None) + 1)
+        table = pl.read_csv(text, infer_schema=False, eol_char=end.decode())
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise _not_a_table(path, error) from None
+    if table.width == 1 or b"\0" in text:
+        raise Unreadable(f"{path} is not as a hub's CSV must be: UTF-8, with commas, and the header first.")
+    return table
+
+
+def _as_text(table: pl.DataFrame, path: str) -> pl.DataFrame:
+    """NA stays as it is written, since it is Namibia as well as a missing number."""
+    try:
         table = table.rename(lambda name: name.strip().lower())
-        table = table.select(
-            pl.all().exclude(pl.List, pl.Struct).cast(pl.String).str.strip_chars().replace(["", "NA"], None)
-        )
+        table = table.select(pl.all().exclude(pl.List, pl.Struct).cast(pl.String).str.strip_chars().replace("", None))
+        table = table.filter(pl.any_horizontal(pl.all() != "NA"))
     except pl.exceptions.PolarsError as error:
-        raise Unreadable(f"{path} is not a table in UTF-8 CSV or Parquet: {str(error).splitlines()[0]}.") from None
+        raise _not_a_table(path, error) from None
     partitions = (folder.split("=", 1) for folder in path.split("/")[:-1] if "=" in folder)
-    table = table.filter(pl.any_horizontal(pl.all().is_not_null()))
-    return table.with_columns(**{name: pl.lit(unquote(value)) for name, value in partitions})
+    return table.with_columns(**{name.lower(): pl.lit(unquote(value)) for name, value in partitions})
+
+
+def _not_a_table(path: str, error: BaseException) -> Unreadable:
+    return Unreadable(f"{path} is not a table in UTF-8 CSV or Parquet: {str(error).partition(chr(10))[0]}.")
 
 
 def matching(table: pl.DataFrame, wanted: Mapping[str, str]) -> pl.DataFrame:
@@ -55,18 +106,20 @@ def locations(table: pl.DataFrame) -> pl.Expr:
 def dates(table: pl.DataFrame, path: str, *names: str) -> pl.Series:
     text = column(table, path, *names)
     days = text.str.extract(r"^(\d{4}-\d\d?-\d\d?)(?:$|[ T])").str.to_date("%Y-%m-%d", strict=False)
-    return _checked(days, text, days.is_null(), path, "a date such as 2024-11-23")
+    return checked(
+        days, text, days.is_null() | ~days.dt.year().is_between(1000, 2999), path, "a date such as 2024-11-23"
+    )
 
 
 def numbers(table: pl.DataFrame, path: str, *names: str) -> pl.Series:
     """An empty cell, NA or NaN is null."""
     text = column(table, path, *names)
     values = text.cast(pl.Float64, strict=False)
-    bad = (values.is_null() & text.is_not_null()) | values.is_infinite()
-    return _checked(values.fill_nan(None), text, bad, path, "a number")
+    bad = (values.is_null() & text.is_not_null() & (text != "NA")) | values.is_infinite()
+    return checked(values.fill_nan(None), text, bad, path, "a number")
 
 
-def _checked(values: pl.Series, text: pl.Series, bad: pl.Series, path: str, kind: str) -> pl.Series:
+def checked(values: pl.Series, text: pl.Series, bad: pl.Series, path: str, kind: str) -> pl.Series:
     if bad.any():
         raise Unreadable(f"{path}: {quoted(text.filter(bad)[0] or '')} in the column {text.name} is not {kind}.")
     return values
@@ -80,8 +133,12 @@ def one_each(rows: pl.DataFrame, keys: Sequence[str], table: pl.DataFrame, path:
     clashes = distinct.filter(distinct.select(keys).is_duplicated())
     if clashes.is_empty():
         return distinct
-    first = {key: clashes[key][0] for key in keys}
-    twins = table.filter(rows.select(pl.all_horizontal(pl.col(key) == first[key] for key in keys)).to_series())
+    raise clash(rows, clashes.select(keys).row(0, named=True), table, path)
+
+
+def clash(rows: pl.DataFrame, first: Mapping[str, object], table: pl.DataFrame, path: str) -> Unreadable:
+    """The error for rows that share the values `first` and differ."""
+    twins = table.filter(rows.select(pl.all_horizontal(pl.col(key) == first[key] for key in first)).to_series())
     apart = [one for one in twins if one.n_unique() > 1 and one.cast(pl.Float64, strict=False).has_nulls()]
     advice = f" Choose with --where, such as --where {quoted(f'{apart[0].name}={apart[0][0]}')}." if apart else ""
-    raise Unreadable(f"{path} has several values for {', '.join(f'{key} {first[key]}' for key in keys)}.{advice}")
+    return Unreadable(f"{path} has several values for {', '.join(f'{key} {first[key]}' for key in first)}.{advice}")
