@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import re
 import shutil
 import subprocess
 from collections.abc import Iterable, Iterator
@@ -39,6 +38,8 @@ class Change(NamedTuple):
     path: str
     blob: str | None
     """The name of the file's new content, or None if it was deleted."""
+    replaced: str | None
+    """That of its content before, or None if it is new."""
     is_first_commit: bool
     """The history begins here, so the file may be older."""
 
@@ -102,8 +103,9 @@ class Clone:
         found, time, parents = [], 0, list[str]()
         for word in filter(None, (word.strip() for word in words)):
             if word.startswith(":"):
-                blob = word.split()[-2]
-                found.append((time, next(words), None if re.fullmatch("0+", blob) else blob, not parents))
+                fields = word.split()  # The modes before and after, then the contents likewise, then a letter.
+                old, new = (name if name.strip("0") else None for name in (fields[len(fields) // 2], fields[-2]))
+                found.append((time, next(words), new, old, not parents))
             else:
                 commit, own, *parents = word.split(" ")
                 times[commit] = int(own or 0)

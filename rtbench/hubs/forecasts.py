@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 
+import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
@@ -20,6 +21,7 @@ QUESTION = ["location", "due", "horizon"]
 # Days from a round to its target. A dataset allows no more.
 _FURTHEST = 365
 _FAULTS_SHOWN = 3
+_SINGLE_PRECISION = 1e-7
 
 
 def chosen_levels(hub: Hub, options: Options) -> list[float]:
@@ -181,9 +183,10 @@ def made_in_time(
 
 
 def _unchanged(now: pl.DataFrame, then: pl.DataFrame) -> pl.DataFrame:
-    """Another format may keep fewer digits, so quantiles are compared to single precision."""
-    keys = ["location", "horizon", "last_date"]
-    then = then.filter(pl.col("value").list.len() == now["value"].list.len()[0])
-    both = now.join(then.select(*keys, then="value"), on=keys)
-    gap = (pl.col("value") - pl.col("then")).list.eval(pl.element().abs()).list.max()
-    return both.filter(gap <= 1e-7 * pl.col("value").list.max()).drop("then")
+    """Rounding is no change: a hub may round all its files, and another format may keep fewer digits."""
+    keys, width = ["location", "horizon", "last_date"], now["value"].list.len()[0]
+    both = now.join(then.filter(pl.col("value").list.len() == width).select(*keys, then="value"), on=keys)
+    new, old = (both[name].list.to_array(width).to_numpy() for name in ("value", "then"))
+    gap = np.abs(new - old) - _SINGLE_PRECISION * new
+    rounded = [((new == new.round(places)) & (gap <= 0.5 / 10**places)).all(axis=1) for places in range(7)]
+    return both.filter(np.any([(gap <= 0).all(axis=1), *rounded], axis=0)).drop("then")

@@ -38,12 +38,15 @@ class Submission:
     """The days after the origin on which it is still on time."""
 
     def version_by(self, day: dt.date) -> Change | None:
-        """What the hub had of it at the end of a day."""
-        earlier = [change for change in self.changes if change.day <= day]
-        standing = {change.path: change for change in earlier}
-        if (own := standing.get(self.path)) and own.blob:
-            return own
-        return next((change for change in reversed(earlier) if change.blob and standing[change.path] is change), None)
+        """What the hub had of it at the end of a day. Branches may differ, so the next change says which stood."""
+        earlier = [change for change in self.changes if change.day <= day and change.blob]
+        for path in dict.fromkeys([self.path, *(change.path for change in reversed(earlier))]):
+            own = [change for change in self.changes if change.path == path]
+            at_last = self.blob if path == self.path else own[-1].blob
+            blob = next((change.replaced for change in own if change.day > day), at_last)
+            if found := [change for change in earlier if change.blob == blob]:
+                return found[0]
+        return None
 
 
 class _File(NamedTuple):
