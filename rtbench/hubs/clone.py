@@ -67,17 +67,17 @@ class Clone:
         header = answers.readline().split()
         if header[1:] == [b"missing"]:
             raise Unreadable(f"{path} is listed, but this partial clone lacks its content. Clone the hub in full.")
-        size = int(header[2]) + 1 if header else 0
+        size = int(header[2]) if header else 0
         if size > MAX_BYTES:
-            for left in range(size, 0, -_CHUNK_BYTES):
+            for left in range(size + 1, 0, -_CHUNK_BYTES):
                 answers.read(min(left, _CHUNK_BYTES))
             raise Unreadable(f"{path} holds more than the limit of {MAX_BYTES // 10**6} MB.")
         content = answers.read(size)
-        if not header or len(content) < size:
+        if not header or answers.read(1) != b"\n":
             raise InputError(f"git cannot read {path}: the clone is damaged. Clone the hub again.")
         if content.startswith(b"version https://git-lfs"):
             raise Unreadable(f"{path} is a Git LFS pointer, whose data are not in the repository.")
-        return content[:-1]
+        return content
 
     def history(self, path: str, zone: str = "UTC") -> list[tuple[dt.date, str]]:
         """The commits that changed `path`, oldest first, each with its day in a time zone.

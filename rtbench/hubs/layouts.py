@@ -129,7 +129,7 @@ class Hubverse(Hub):
     def _window(self, name: str) -> Window | None:
         """Today's entry for a round, or the last that the hub had."""
         versions = [self._windows, *(windows for _, windows in reversed(self._edits))]
-        found = [window for windows in versions if (window := window_for(name, self.target, windows))]
+        found = filter(None, (window_for(name, self.target, windows) for windows in versions))
         return next((one for one in found if one.listed or one in self._windows), None)
 
     def has_round(self, name: str) -> bool:

@@ -110,9 +110,7 @@ def find_questions(
     if origins := questions.filter(has_vintages, pl.col("as_of") > teams_stopped)["origin"].unique().sort().to_list():
         note(f"By {some(origins)}, estimators see counts that came after half of the teams had filed. See --due.")
     if nowcasts := questions.filter(pl.col("newest") >= pl.col("first_date")).height:
-        note(
-            f"In {nowcasts:,} of {plural(questions.height, 'question')}, the target was partly published: a nowcast."
-        )
+        note(f"In {nowcasts:,} of {plural(questions.height, 'question')}, the target was partly published: a nowcast.")
     return questions.select(*QUESTION, "origin", "first_date", "last_date", "observed")
 
 

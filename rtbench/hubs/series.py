@@ -1,5 +1,6 @@
 """The counts as the reader of any file sees them, which is how `backtest` will give them to estimators."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -26,7 +27,8 @@ def new_counts(counts: pl.DataFrame, step: int, note: Callable[[str], None]) -> 
         try:
             series, said = cut(history, None)
         except InputError as error:
-            refusals.append(Note(f"backtest will not read these counts as they last stood: {error}", history.name))
+            why = re.sub(r"^.*?, row \d+: ", "", str(error))  # The row is of no file that the user has.
+            refusals.append(Note(f"backtest will not read these counts as they last stood: {why}", history.name))
             continue
         written += np.nansum(history.as_it_stood(None).records.counts["cases"].values)
         total += np.nansum(series.cases)

@@ -125,10 +125,10 @@ def _changes(clone: Clone, hub: Hub, files: Sequence[_File]) -> dict[_File, list
     for file in files:
         history = by_name[file.model, file.round_name]
         first = next(change for change in history if change.blob)
-        former = by_name[by_content[file.round_name, first.blob][0]]
         # Another model's file that still stands was copied, not moved.
-        moved = former is not history and former[-1].blob is None
-        histories[file] = sorted([*former, *history]) if moved else history
+        alike = (by_name[named] for named in by_content[file.round_name, first.blob])
+        former = next((one for one in alike if one is not history and one[-1].blob is None), [])
+        histories[file] = sorted([*former, *history])
     return histories
 
 

@@ -33,8 +33,11 @@ def read_any_table(clone: Clone, path: str, blob: str, notes: list[Note]) -> tup
     content = clone.read(path, blob)
     if content.startswith(_ARROW):
         return _as_text(_strictly(content, path), path), None
+    if not content.startswith(_PARQUET):
+        check_size(path, content.count(b"\n"), 1)
     with TemporaryDirectory() as scratch:
         (file := Path(scratch, "hub-counts")).write_bytes(content)
+        del content
         own: list[Note] = []
         try:
             table = read_file(file, ReadOptions(), own)

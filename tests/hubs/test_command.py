@@ -30,6 +30,7 @@ TASKS = "hub-config/tasks.json"
         ("--observed soon", "--observed takes"),
         ("--observed oracle", "no target-data/oracle-output"),
         ("--anomalies some", "--anomalies takes"),
+        ("--allow-late soon", "--allow-late takes"),
         ("--where age", "COLUMN=VALUE"),
         ("--where age=all", "--where: neither .* column age"),
         ("--generation-interval gamma:mean=3", "sd"),
@@ -104,6 +105,18 @@ def test_text_and_distributions_reach_the_dataset_as_given(hub, tmp_path):
     assert read_distribution(dataset.index["delay"], relative_to=dataset.folder) == read_distribution(table)
     assert dataset.index["delay"] == "delay.csv"
     assert not (imported(hub).folder / "delay.csv").exists()
+
+
+def test_importing_again_keeps_a_table_that_the_user_added_or_edited(hub, tmp_path):
+    (table := tmp_path / "lags.csv").write_text("lag,probability\n1,0.5\n2,0.5\n")
+    folder = imported(hub, "--delay", table).folder
+    mine = [folder / "delay.csv", folder / "generation_interval.csv"]
+    for path in mine:
+        path.write_text("mine")
+    imported(hub)
+    with pytest.raises(InputError, match=r"delay\.csv that may be your own"):
+        imported(hub, "--delay", table)
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
 
 
 def test_no_name_from_a_hub_becomes_a_formula(tmp_path):

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from rtbench.core.errors import InputError
-from tests.hubs.kit import LEVELS, SERIES, day, hubverse, imported, output, submission, tasks, weekly
+from tests.hubs.kit import LEVELS, SERIES, day, hubverse, imported, output, repository, submission, tasks, weekly
 
 WEDNESDAYS = (10, 17, 24, 31, 38)
 PLACES = (("CA", 10), ("VT", 1))
@@ -168,11 +168,10 @@ def test_a_daily_hub_for_one_place_with_named_rounds(tmp_path):
     config = tasks(unit="day", round_id_from_variable=False, round_id="one", submissions_due={"end": str(day(10))})
     files = {
         "hub-config/tasks.json": config,
-        "model-output": None,
         "model-output/team-c/one-team-c.csv": submission(13).filter(location="06").drop("location", "target_end_date"),
         SERIES: pl.DataFrame({"date": [day(n) for n in range(20)], "value": range(20)}).with_columns(as_of="date"),
     }
-    dataset = imported(hubverse(tmp_path / "hub", files))
+    dataset = imported(repository(tmp_path / "hub", [(1, files)]))
     assert dataset.targets.rows() == [("all", day(10), n - 13, day(n), day(n), n, "development") for n in (13, 14)]
 
 

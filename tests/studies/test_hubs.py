@@ -1,5 +1,6 @@
-"""The leaderboard's commands rebuild its datasets, from the clones that these variables name."""
+"""Real hubs are imported, and the leaderboard's datasets rebuilt, from the clones that these variables name."""
 
+import datetime as dt
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from leaderboard import england, germany
+from rtbench.core.errors import InputError
 from tests.hubs.kit import imported
 from tests.support import ROOT, shared
 
@@ -36,8 +38,30 @@ def test_the_command_gives_the_published_dataset_row_for_row(name, variable, tmp
     about = tomllib.loads((ROOT / "leaderboard" / "real" / "about.toml").read_text(encoding="utf-8"))
     commands = about["datasets"][name]["rebuild"].replace("\\\n", "")
     (options,) = re.findall(rf"^rtbench import-hub \S+ --out {name} (.*)", commands, re.MULTILINE)
-    imported(clone(variable), *shlex.split(options), out=tmp_path)
+    # The published datasets hold some forecasts that came after their deadlines.
+    late = () if "--allow-late" in options else ("--allow-late", "all")
+    imported(clone(variable), *shlex.split(options), *late, out=tmp_path)
     assert_is_the_published(name, tmp_path)
+
+
+def test_cdc_s_covid_hub_has_the_deadlines_that_it_announced(tmp_path):
+    options = ("--commit", "8641100a4d0c", "--model", "CovidHub-ensemble", "--location", "VT")
+    targets = imported(clone("RTBENCH_COVID_CLONE"), *options, out=tmp_path).targets
+    holidays = {str(day) for day in targets["origin"] if day.weekday() != 2}
+    assert holidays == {"2024-12-26", "2025-01-02", "2025-12-29", "2026-01-04"}
+    assert targets.filter(horizon=0)["last_date"].diff().min() == dt.timedelta(7)
+
+
+def test_flu_metrocast_needs_the_tuesday_deadline_of_its_readme(tmp_path):
+    hub = clone("RTBENCH_METROCAST_CLONE")
+    with pytest.raises(InputError, match=r"333 days .* --due -4\."):
+        imported(hub, "--commit", "36440ff", out=tmp_path)
+    dataset = imported(hub, "--commit", "36440ff", "--due", -4, out=tmp_path)
+    assert (dataset.targets.height, set(dataset.targets["origin"].dt.weekday())) == (450, {2})
+    counted = dataset.targets.join(
+        dataset.counts, left_on=["location", "last_date"], right_on=["location", "week_ending"]
+    )
+    assert (counted["as_of"] > counted["origin"]).all()
 
 
 def test_the_script_gives_the_german_dataset_row_for_row(tmp_path):
