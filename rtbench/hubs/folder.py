@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import io
 import json
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +18,7 @@ _MARK = "# Written by rtbench import-hub"
 _OURS = {_INDEX, "counts.csv.gz", "targets.csv.gz", "forecasts.csv.gz"}
 _TABLES = ("generation_interval.csv", "delay.csv")
 """Files that a user may well add under the names that the import gives them."""
+_SLICE_ROWS = 100_000
 _LITTER = {".DS_Store", "Thumbs.db", ".gitkeep"}
 
 
@@ -39,9 +41,9 @@ def write_dataset(folder: Path, commit: str, fields: Mapping[str, str | pl.DataF
     files, lines = {}, [f"{_MARK}, from commit {commit}.", "format = 1"]
     for key, value in fields.items():
         if isinstance(value, pl.DataFrame):
-            content = value.write_csv(float_scientific=False).encode()
-            value = f"{key}.csv" if f"{key}.csv" in _TABLES else f"{key}.csv.gz"
-            files[value] = gzip.compress(content, 6, mtime=0) if value.endswith(".gz") else content
+            name = f"{key}.csv" if f"{key}.csv" in _TABLES else f"{key}.csv.gz"
+            files[name] = value.write_csv(float_scientific=False).encode() if name in _TABLES else _zipped(value)
+            value = name
         if value is not None:
             # A JSON string is a TOML string, but for the one control character that JSON leaves bare.
             lines.append(f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f"))
@@ -64,6 +66,16 @@ def write_dataset(folder: Path, commit: str, fields: Mapping[str, str | pl.DataF
                 folder.rmdir()
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
     return folder / _INDEX
+
+
+def _zipped(table: pl.DataFrame) -> bytes:
+    """A slice at a time, since the text of millions of rows would fill the memory."""
+    with gzip.GzipFile(fileobj=(content := io.BytesIO()), mode="wb", compresslevel=6, mtime=0) as file:
+        for start in range(0, table.height or 1, _SLICE_ROWS):
+            file.write(
+                table.slice(start, _SLICE_ROWS).write_csv(include_header=not start, float_scientific=False).encode()
+            )
+    return content.getvalue()
 
 
 def _receipt(name: str, content: bytes) -> str:

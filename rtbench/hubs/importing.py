@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
@@ -36,10 +37,7 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
         questions = find_questions(clone, hub, counts, submissions, forecasts, options, note)
         forecasts = forecasts.join(questions.select(*QUESTION, "origin"), on=QUESTION)
         forecasts = made_in_time(clone, hub, submissions, forecasts, options, note)
-    forecasts = forecasts.with_columns(quantile=pl.lit(chosen_levels(hub, options))).explode("quantile", "value")
-    if options.decimals is not None:
-        forecasts = forecasts.with_columns(pl.col("value").round(options.decimals))
-    models = set(forecasts["model"])
+    models = set(forecasts["model"].unique())
     if silent := sorted(set(options.models) - models):
         note(f"No forecast by {some(silent)} is left.")
     if options.generation_interval is None:
@@ -57,7 +55,7 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
         **durations,
         "counts": counts.rename({"date": "date" if step_days(counts, hub) == 1 else "week_ending"}),
         "targets": tidy(targets, *question, "first_date", "last_date", "observed", "split"),
-        "forecasts": tidy(forecasts, "model", *question, "quantile", "value"),
+        "forecasts": _row_per_quantile(forecasts, labels, chosen_levels(hub, options), options.decimals),
         "baseline": _baseline(options.baseline, models, note),
     }
     return (
@@ -65,6 +63,24 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
         f"from {plural(targets['origin'].n_unique(), 'origin')} in "
         f"{plural(targets['location'].n_unique(), 'location')}, with forecasts by {plural(len(models), 'model')}."
     )
+
+
+def _row_per_quantile(
+    forecasts: pl.DataFrame, labels: dict[str, str], levels: list[float], decimals: int | None
+) -> pl.DataFrame:
+    """The rows are sorted, and their text made small, while there is still only one for each forecast."""
+    model, label = pl.col("model"), pl.col("location").replace(labels)
+    rows = forecasts.select(
+        model.cast(pl.Enum(forecasts["model"].unique().sort())),
+        label.cast(pl.Enum(sorted(labels.values()))),
+        "origin",
+        "horizon",
+        "value",
+    )
+    rows = rows.sort(pl.exclude("value")).explode("value")
+    value = pl.col("value") if decimals is None else pl.col("value").round(decimals)
+    quantile = pl.Series("quantile", np.tile(levels, forecasts.height))
+    return rows.select(pl.exclude("value"), quantile, value)
 
 
 def _duration(spec: str | None) -> str | pl.DataFrame | None:
