@@ -22,8 +22,8 @@ whole site, with its plots, run `rtbench report published --out site`. `publish.
 
 ## Rt against England's prevalence survey
 
-The median's absolute error, from cases, admissions and deaths, in 2020 and 2021. These years are not kept apart from tuning,
-and the reference is a smooth model.
+The median's absolute error, from cases, admissions and deaths, in 2020 and 2021. These years are not kept apart from
+tuning, and the reference is a smooth model.
 
 {survey}
 

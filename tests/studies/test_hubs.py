@@ -38,9 +38,7 @@ def test_the_command_gives_the_published_dataset_row_for_row(name, variable, tmp
     about = tomllib.loads((ROOT / "leaderboard" / "real" / "about.toml").read_text(encoding="utf-8"))
     commands = about["datasets"][name]["rebuild"].replace("\\\n", "")
     (options,) = re.findall(rf"^rtbench import-hub \S+ --out {name} (.*)", commands, re.MULTILINE)
-    # The published datasets hold some forecasts that came after their deadlines.
-    late = () if "--allow-late" in options else ("--allow-late", "all")
-    imported(clone(variable), *shlex.split(options), *late, out=tmp_path)
+    imported(clone(variable), *shlex.split(options), out=tmp_path)
     assert_is_the_published(name, tmp_path)
 
 
