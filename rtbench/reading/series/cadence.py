@@ -89,6 +89,8 @@ def pooled(grid: Grid, records: Records, missing: str | None, say: Say) -> Grid:
 
 def awaited(grid: Grid, records: Records, say: Say) -> Grid:
     """Zeros that end a series of large counts at a stroke are steps on which no report has yet come."""
+    if grid.values[-1] > 0:
+        return grid
     values, totals, (ends, lengths) = grid.values, grid.totals(grid.measure), grid.reports()
     last = np.flatnonzero(totals > 0)[-_NEAR:]
     if len(last) < _NEAR or not _large_and_steady((totals / lengths)[None, last])[0]:
@@ -138,7 +140,9 @@ def frozen(grid: Grid, records: Records, say: Say) -> Grid:
 
 def _near(values: Series | Integers | Flags, reach: int = _NEAR) -> Series:
     """A row for each value, with those on either side. The ends are mirrored."""
-    return sliding_window_view(np.pad(values.astype(float), reach, "symmetric"), 2 * reach + 1)
+    places = np.arange(-reach, len(values) + reach) % (2 * len(values))
+    mirrored = values[np.minimum(places, 2 * len(values) - 1 - places)].astype(float)  # np.pad is slower.
+    return sliding_window_view(mirrored, 2 * reach + 1)
 
 
 def _count_near(flags: Flags) -> Integers:

@@ -18,12 +18,14 @@ _STRAY_GAP_DAYS = 180
 
 def check_span(records: Records, days_per_unit: int, options: ReadOptions) -> None:
     """Refuse a date far from all the others, before any room is made for the days between."""
-    times = np.unique(records.times)
+    times = np.sort(records.times)
     span = int(times[-1] - times[0]) * days_per_unit
     if span <= _STRAY_GAP_DAYS:
         return
     widest = int(np.argmax(np.diff(times)))
     gap = int(times[widest + 1] - times[widest]) * days_per_unit
+    if gap <= _STRAY_GAP_DAYS and span <= MAX_SPAN_DAYS:
+        return
     later = records.times > times[widest]
     far = later if later.sum() <= len(later) / 2 else ~later
     alone = far.sum() <= max(2, len(far) / 100) and gap > max(_STRAY_GAP_DAYS, 2 * (span - gap))

@@ -16,6 +16,8 @@ _LAST_ROWS = 10
 """The rows before a gap that show how often rows were coming."""
 _ROWS_MISSED = {"cases": 25, "counts": 6}
 """The rows that a gap must lack to be no chance. Cases come at random, and rows of counts regularly."""
+_LEAST_FALL = 30
+"""In cases. Real revisions often take back a few."""
 _LEAST_EXCHANGED = 4
 _LEAST_EMPTY_DAYS = 40
 
@@ -76,7 +78,8 @@ def without_stale_counts(records: Records, say: Say) -> Records:
     for row in np.flatnonzero(late) + 1 if records.dated else ():
         first = int(np.searchsorted(times, times[row]))
         place = first + int(np.searchsorted(values[first:row], values[row]))
-        if row - first >= 2 and place < row and values[row] < 0.9 * values[row - 1]:
+        grew = row - first >= 2 and (np.diff(values[first:row]) > 0).all()
+        if grew and values[row] < min(0.6 * values[row - 1], values[row - 1] - _LEAST_FALL):
             free = range(times[row] if place == first else days[place - 1] + 1, days[place])
             stale[row] = len(free) <= _WEEK_DAYS and any(_is_a_slip(as_date(days[row]), as_date(day)) for day in free)
     if not stale.any():
