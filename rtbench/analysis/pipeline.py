@@ -1,7 +1,7 @@
 """The whole of `estimate`, shared by the command and the function: check, read, fit, write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -16,6 +16,7 @@ from rtbench.core.errors import InputError
 from rtbench.reading.loader import LoadedSeries, load
 from rtbench.reading.notes import Note
 from rtbench.reading.options import EpidemicOptions, ReadOptions, as_names
+from rtbench.reading.pinning import as_command_line
 from rtbench.running.options import whole_number
 
 # Each step has up to 1,000 draws, and each of those takes about 70 bytes on its way to a file.
@@ -61,9 +62,13 @@ def answer(
     wanted = {*names, *["summary"] * with_summary}
     if destinations.plot:
         wanted |= {"nowcast", *["summary"] * (destinations.plot.suffix.lower() == ".html")}
+    if "schema" in names and wanted <= {"schema", "cases"}:  # Checking how a file is read takes no fit.
+        request = replace(request, estimators={})
     analysis = analyse(
         dataset, request, notes, jobs=options.jobs, scheduler=options.scheduler, wanted=wanted, progress=progress
     )
+    if "schema" in names:
+        notes.append(Note(f"To read it so again, give {as_command_line(analysis.schema)}"))
     notes += _what_is_not_given(analysis, names)
     made = make_tables(analysis, names, options.mark_prior)
     notes += [

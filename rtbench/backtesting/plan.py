@@ -10,11 +10,13 @@ import polars as pl
 
 from rtbench.backtesting.dataset import Dataset
 from rtbench.backtesting.location import Backtested, Terms, Window
+from rtbench.backtesting.schemas import schemas_at_origins
 from rtbench.core.errors import InputError
 from rtbench.reading.assumptions import Assumptions
 from rtbench.reading.notes import Note, some
 from rtbench.reading.population import people_by_location
 from rtbench.registry import Registry
+from rtbench.running.fingerprints import digest
 from rtbench.running.options import whole_number
 from rtbench.running.plan import Plan, make_plan
 from rtbench.scoring.forecasts import TARGET
@@ -72,8 +74,21 @@ def plan_backtest(
     terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
     windows, people = _windows(dataset), _populations(population, dataset, list(origins), notes)
+    schemas = schemas_at_origins(dataset, origins, terms, notes)
+    shared = {name for name, own in schemas.items() if any(schema.rests_on_others for schema in own.values())}
+    everywhere = [*dataset.histories.values(), *dataset.others] if shared else []
+    company = digest(sorted(history.digest() for history in everywhere))
     sources = {
-        name: Backtested(name, dataset.histories[name], windows[name], people.get(name), terms) for name in origins
+        name: Backtested(
+            name,
+            dataset.histories[name],
+            windows[name],
+            people.get(name),
+            terms,
+            schemas[name],
+            company if name in shared else None,
+        )
+        for name in origins
     }
     about = {
         "command": command,

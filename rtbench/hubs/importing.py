@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
@@ -11,10 +12,11 @@ from rtbench.hubs import tables
 from rtbench.hubs.clone import Clone, open_clone
 from rtbench.hubs.counts import read_counts
 from rtbench.hubs.folder import check_folder, write_dataset
-from rtbench.hubs.forecasts import QUESTION, find_submissions, read_forecasts
+from rtbench.hubs.forecasts import QUESTION, chosen_levels, made_in_time, read_forecasts
 from rtbench.hubs.layouts import Hub, find_hub
 from rtbench.hubs.options import Days, Options, within
 from rtbench.hubs.questions import find_questions, step_days
+from rtbench.hubs.submissions import find_submissions
 from rtbench.reading import read_distribution
 from rtbench.reading.notes import plural, some
 
@@ -25,22 +27,17 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
     durations = {"generation_interval": _duration(options.generation_interval), "delay": _duration(options.delay)}
     with open_clone(path, options.commit) as clone:
         hub = find_hub(clone, options)
-        submissions = find_submissions(clone, hub, options)
+        submissions = find_submissions(clone, hub, options, note)
         counts = read_counts(clone, hub, options, note)
         labels, codes = _locations(clone, hub, set(counts["location"]), note)
         chosen = {_code(name, codes, labels, "--location") for name in options.locations} or set(labels)
         tested = [one if isinstance(one, Days) else _code(one, codes, labels, "--test") for one in options.test]
         forecasts = read_forecasts(clone, hub, submissions, chosen, options, note)
-        questions = find_questions(clone, hub, counts, forecasts, options, note)
-    forecasts = forecasts.join(questions, on=QUESTION, suffix="_asked")
-    on_target = pl.col("last_date") == pl.col("last_date_asked")
-    if (misdated := forecasts.filter(~on_target).unique(["model", *QUESTION])).height:
-        by = some(sorted(set(misdated["model"])))
-        note(f"Left out {plural(misdated.height, 'forecast')} whose dates differ from the other models', by {by}.")
-    forecasts = forecasts.filter(on_target)
-    if options.decimals is not None:
-        forecasts = forecasts.with_columns(pl.col("value").round(options.decimals))
-    models = set(forecasts["model"])
+        counts = counts.filter(pl.col("location").is_in(chosen))
+        questions = find_questions(clone, hub, counts, submissions, forecasts, options, note)
+        forecasts = forecasts.join(questions.select(*QUESTION, "origin"), on=QUESTION)
+        forecasts = made_in_time(clone, hub, submissions, forecasts, options, note)
+    models = set(forecasts["model"].unique())
     if silent := sorted(set(options.models) - models):
         note(f"No forecast by {some(silent)} is left.")
     if options.generation_interval is None:
@@ -51,14 +48,14 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
 
     question = ("location", "origin", "horizon")
     targets = questions.with_columns(split=_split(tested))
-    counts = tidy(counts.filter(pl.col("location").is_in(chosen)), *counts.columns)
+    counts = tidy(counts, *counts.columns)
     fields: dict[str, str | pl.DataFrame | None] = {
         "description": options.description or f"The target {hub.target!r} of {hub.name}.",
         "credit": options.credit or hub.credit,
         **durations,
         "counts": counts.rename({"date": "date" if step_days(counts, hub) == 1 else "week_ending"}),
         "targets": tidy(targets, *question, "first_date", "last_date", "observed", "split"),
-        "forecasts": tidy(forecasts, "model", *question, "quantile", "value"),
+        "forecasts": _row_per_quantile(forecasts, labels, chosen_levels(hub, options), options.decimals),
         "baseline": _baseline(options.baseline, models, note),
     }
     return (
@@ -66,6 +63,24 @@ def import_hub(path: Path, out: Path, options: Options, note: Callable[[str], No
         f"from {plural(targets['origin'].n_unique(), 'origin')} in "
         f"{plural(targets['location'].n_unique(), 'location')}, with forecasts by {plural(len(models), 'model')}."
     )
+
+
+def _row_per_quantile(
+    forecasts: pl.DataFrame, labels: dict[str, str], levels: list[float], decimals: int | None
+) -> pl.DataFrame:
+    """The rows are sorted, and their text made small, while there is still only one for each forecast."""
+    model, label = pl.col("model"), pl.col("location").replace(labels)
+    rows = forecasts.select(
+        model.cast(pl.Enum(forecasts["model"].unique().sort())),
+        label.cast(pl.Enum(sorted(labels.values()))),
+        "origin",
+        "horizon",
+        "value",
+    )
+    rows = rows.sort(pl.exclude("value")).explode("value")
+    value = pl.col("value") if decimals is None else pl.col("value").round(decimals)
+    quantile = pl.Series("quantile", np.tile(levels, forecasts.height))
+    return rows.select(pl.exclude("value"), quantile, value)
 
 
 def _duration(spec: str | None) -> str | pl.DataFrame | None:
