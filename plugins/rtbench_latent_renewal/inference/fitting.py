@@ -14,7 +14,8 @@ from scipy.special import ndtri
 
 from rtbench import QUANTILE_LEVELS, EstimationError
 from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.inference.sampling import BATCH, Posterior, sample
+from rtbench_latent_renewal.inference.sampling import Posterior, sample
+from rtbench_latent_renewal.inference.smoother import BATCH
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.model.transmission import Link, Renewal

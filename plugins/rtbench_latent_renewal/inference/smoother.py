@@ -56,7 +56,7 @@ def _moved(system: System, inputs: Array, by_inputs: Array, start: Array, by_sta
 
 
 @leaf
-def _add(target: Array, i: int, weight: float, source: Array, j: int) -> None:
+def _add(target: Array, i: int | np.integer, weight: float, source: Array, j: int | np.integer) -> None:
     for k in range(target.shape[1]):
         target[i, k] += weight * source[j, k]
 
