@@ -53,7 +53,6 @@ def test_a_backlog_leaves_rt_alone_and_is_warned_of():
     assert "may be a backlog" in row["warning"]
 
 
-@pytest.mark.xfail(strict=True, reason="The forecast takes three days of old cases for a lasting rise.")
 def test_a_backlog_leaves_next_week_alone():
     assert estimated("backlog-three-days")[0]["next_week"] == pytest.approx(960, rel=0.2)
 
@@ -65,7 +64,6 @@ def test_weekly_counts_that_are_less_complete_since_a_turn_are_warned_of():
     assert "were about 44% complete" in notes or "were about 43% complete" in notes
 
 
-@pytest.mark.xfail(strict=True, reason="The truncation is learnt mostly from the large counts of the earlier decline.")
 def test_weekly_counts_after_a_turn_give_the_true_rt_and_next_week():
     row, _, _ = estimated("weekly-vintages-after-turn", daily=True)
     assert row["median"] == pytest.approx(1.5, abs=0.1)

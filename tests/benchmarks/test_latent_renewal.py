@@ -1,4 +1,4 @@
-"""A whole default fit against the authors' packages, against NUTS on one of its regimes, and on ten times the days.
+"""A whole default fit against the authors' packages, the release 10af909 and NUTS, and on ten times the days.
 
 Times leave out compilation and R's start. NUTS's is scaled up to an ESS of 400 for every Rt from a shorter chain, less
 the share of iterations spent on warm-up.
@@ -6,12 +6,15 @@ the share of iterations spent on warm-up.
 
 import time
 import tracemalloc
+from itertools import islice
 
 import numpy as np
 import pytest
 
-from rtbench.simulation import load_scenario
-from tests.plugins.latent_renewal import nuts
+import rtbench
+from rtbench.simulation import load_scenario, load_suite
+from tests.plugins.latent_renewal import nuts, real
+from tests.plugins.latent_renewal.release import released_estimator, timed_fit
 from tests.plugins.latent_renewal.series import fit, outbreak, random_walk
 from tests.plugins.packages.loading import available
 
@@ -39,6 +42,20 @@ def test_latent_renewal_against_a_package(benchmark, target, package, least):
     ours = benchmark.pedantic(lambda: sum(seconds_to_fit(data, 2) for data in series), rounds=1)
     print(f"\nA fit: {ours / len(series):.2f} s, and {theirs / len(series):.2f} s for {package}.")
     target(f"latent-renewal's speed over {package}'s, six scenarios", theirs / ours, at_least=least)
+
+
+def test_latent_renewal_against_the_release(benchmark, target, tmp_path):
+    both = rtbench.load_estimator("latent-renewal"), released_estimator(tmp_path)
+    both[0].warm_up()
+    kinds = {
+        "the full suite": [one.replicate(1000, 0).observations for one in load_suite("full").scenarios],
+        "50 real windows": [data for _, data, _ in islice(real.random_windows(np.random.default_rng(2)), 50)],
+    }
+    for kind, series in kinds.items():
+        ours, theirs = np.mean([[timed_fit(one, data)[1] for one in both] for data in series], axis=0)
+        print(f"\nA fit on {kind}: {ours:.2f} s, and {theirs:.2f} s for the release.")
+        target(f"latent-renewal's time over the release's, {kind}", ours / theirs, at_most=0.5)
+    benchmark.pedantic(fit, (series[0],), rounds=1)
 
 
 def test_latent_renewal_against_nuts(benchmark, target):

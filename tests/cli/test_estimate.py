@@ -247,7 +247,6 @@ def test_a_total_with_revisions_is_differenced_and_its_band_holds_the_true_rt(es
     assert row["q0.025"] <= 0.6 <= row["q0.975"] < 0.7
 
 
-@pytest.mark.xfail(strict=True, reason="The posterior's median is about 0.56, a little over 6% below the truth.")
 def test_its_median_is_within_6_percent_on_any_seed(estimate):
     for seed in range(3):
         assert late_rt_of_the_revised_total(estimate, seed)["median"] == pytest.approx(0.6, rel=0.06)

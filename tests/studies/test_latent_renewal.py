@@ -127,7 +127,8 @@ def test_it_agrees_with_nuts_on_the_exact_model():
     apart = np.abs(np.median(rt, axis=0) - np.median(exact["rt"], axis=0)) / sd
     widths = [np.ptp(np.quantile(draws, [0.025, 0.975], axis=0), axis=0) for draws in (rt, exact["rt"])]
     ratio = widths[0] / widths[1]
-    ours, theirs = np.log(hyper), np.log(exact["hyper"])
+    learnt = [not name.endswith("_ratio") for name in nuts.NAMES]
+    ours, theirs = np.log(hyper[:, learnt]), np.log(exact["hyper"][:, learnt])
     hyper_apart = np.abs(np.median(ours, axis=0) - np.median(theirs, axis=0)) / theirs.std(axis=0)
     print(f"\nNUTS: {exact['seconds']:.0f} s, {exact['divergences']} divergences, least ESS of Rt", end=" ")
     print(f"{exact['rt_ess'].min():.0f}, median {np.median(exact['rt_ess']):.0f}, others {exact['hyper_ess'].round()}")

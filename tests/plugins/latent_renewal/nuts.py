@@ -1,8 +1,7 @@
 """The rough regime with correlated noise and no shocks, with no linearisation and with gamma noise, sampled by NUTS.
 
 The position holds the hyperparameters' scores, the level, the innovations of superspreading and of the correlated
-noise, and the log infections.
-Only the priors' numbers and the first days' prior come from the plugin.
+noise, and the log infections. Only the priors' numbers and the first days' prior come from the plugin.
 """
 
 import math
@@ -25,6 +24,7 @@ from tests.plugins.latent_renewal.series import model_of, outbreak, random_walk
 
 NAMES = "walk", "superspreading", "scale", "scale_ratio", "cv", "cv_ratio", "correlated_noise", "correlated_days"
 FREE = [(TransmissionParameters._fields + ObservationParameters._fields).index(name) for name in NAMES]
+"""Under a delay the two ratios are fixed, so their scores have no effect."""
 HYPER = len(FREE)
 SOFTNESS, STEADIEST, FLOOR, BACKGROUND = priors.SOFTNESS, priors.STEADIEST_RT, priors.COUNT_FLOOR, priors.BACKGROUND
 KEPT, (FIRST_MEAN, FIRST_SD) = priors.ROUGH.level_kept, priors.ROUGH.first_level

@@ -109,3 +109,11 @@ def test_a_second_observation_process_tells_what_the_first_has_missed():
     stopped = cases.replace(cases=np.where(np.arange(110) < 40, cases.cases, np.nan))
     both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False, scale=0.1))
     assert error(both) < 0.02 < error(model_of(stopped))
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(6, 3.5), (10, 5), (21, 10)])
+def test_no_cycle_is_quicker_than_one_of_which_a_gamma_delay_leaves_half(mean, sd):
+    model = model_of(rtbench.Observations(np.full(30, 50), INTERVAL, delay=f"gamma:mean={mean},sd={sd}"))
+    prior = model.prior(priors.SMOOTH, priors.SLIGHT)
+    quickest = prior.values(np.full(len(prior.names), -8.0)).transmission.wave_days
+    assert (1 + (sd**2 / mean / quickest) ** 2) ** (-((mean / sd) ** 2) / 2) == pytest.approx(0.5, abs=0.025)

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import rtbench
+from tests.plugins.latent_renewal import real
 from tests.plugins.latent_renewal.series import fit
 from tests.support import shared
 
@@ -55,3 +56,17 @@ def test_uncertainty_about_the_interval_brings_the_truth_into_the_band():
     path, stated = shared("awkward/uncertain-interval.csv"), "gamma:mean=4.8,sd=2.3"
     assert (estimate(path, generation_interval=f"{stated},mean_sd=1")["q0.975"] > 1.6).all()
     assert estimate(path)["q0.975"].median() < 1.6
+
+
+@pytest.mark.parametrize("location", ["England", "East of England", "Midlands", "South East", "South West"])
+def test_englands_weekly_misfit_is_no_weekly_cycle_of_rt(location):
+    data = real.england("cases", location, "2021-05-01", "2021-11-30")
+    rt = fit(data).median
+    assert np.abs(np.diff(rt)).mean() < 0.015
+    assert np.abs(rt - real.survey_rt(data)).mean() < (0.059 if location == "England" else 0.09)
+
+
+@pytest.mark.parametrize("location", ["US", "AZ"])
+def test_influenzas_latest_rt_does_not_turn_on_the_autumns_poor_reporting(location):
+    early, late = (fit(real.influenza(location, first)) for first in ("2024-08-31", "2024-11-01"))
+    assert early.quantile(0.25)[-4] < late.median[-4] < early.quantile(0.75)[-4] < 1

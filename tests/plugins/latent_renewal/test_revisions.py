@@ -50,3 +50,16 @@ def test_nowcasts_cover_the_final_counts_and_their_uncertainty_reaches_rt():
         assert estimate.median[-1] == pytest.approx(1.1, abs=0.08)
     assert np.mean(hits) > 0.9
     assert np.ptp(estimate.quantiles[-1]) > np.ptp(fit(whole).quantiles[-1])
+
+
+def test_a_week_is_less_complete_once_cases_grow_than_it_was_while_they_fell():
+    daily = 1e5 * np.exp(np.cumsum(np.where(np.arange(168) < 126, -0.06, 0.08))).reshape(-1, 7)
+    arrived = np.cumsum(rtbench.Distribution.parse("gamma:mean=3.5,sd=2.5").weights())
+    shares = [daily @ arrived[7 * weeks :][:7][::-1] / daily.sum(axis=1) for weeks in (0, 1)]
+    # A truncation as it is learnt from weekly vintages: one share for each week of age, mostly from the large counts.
+    learnt = [np.average(share[:-2], weights=daily.sum(axis=1)[:-2]) for share in shares]
+    truncation = rtbench.Distribution.from_table(np.diff(np.repeat([*learnt, 1], 7), prepend=0))
+    seen = daily.sum(axis=1) * np.append(np.ones(22), [shares[1][-2], shares[0][-1]])
+    estimate = fit(rtbench.Observations(seen, INTERVAL, step_days=7, truncation=truncation))
+    assert seen[-1] / learnt[0] < 0.9 * daily[-1].sum()
+    assert estimate.nowcast.median[-1] == pytest.approx(daily[-1].sum(), rel=0.04)

@@ -6,7 +6,7 @@ from rtbench_toolkit.reporting import draw_counts, nowcast
 from tests.plugins.outbreaks import INTERVAL, fit, renewal, steady_growth
 
 TRUNCATION = "gamma:mean=3,sd=2"
-NOWCASTERS = ["latent-renewal", "gaussian-process", "sepiar"]
+NOWCASTERS = ["latent-renewal:draws=1000", "gaussian-process", "sepiar"]
 
 
 @pytest.mark.parametrize("overdispersion", [0.0, 0.3])
