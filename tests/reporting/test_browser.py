@@ -175,16 +175,18 @@ def test_a_reader_who_names_their_data_gets_the_best_method_the_best_package_and
     assert (done.returncode, (tmp_path / "rt.png").exists()) == (0, True), done.stderr
 
 
-def test_the_first_screen_is_a_picture_of_both_rankings_on_real_data(browser, tmp_path):
+def test_the_first_screen_is_a_picture_of_rt_on_real_data_with_its_limit_and_the_forecasts_follow(browser, tmp_path):
     assert rtbench_command("report", "published", "--out", tmp_path).returncode == 0
     with watched(browser, viewport={"width": 1366, "height": 900}) as page:
         page.goto((tmp_path / "index.html").as_uri())
-        pictures = page.locator("#real-rt figure, #real-data figure").all()
-        assert len(pictures) == 6
-        for picture in pictures:
-            expect(picture).to_be_in_viewport(ratio=0.9)
+        for section, limit in (("#real-rt", "is unknown here"), ("#real-data", "We worked afterwards")):
+            pictures = page.locator(f"{section} figure").all()
+            assert len(pictures) == 3
+            for picture in pictures:
+                expect(picture).to_be_in_viewport(ratio=0.9)
+            expect(page.get_by_text(limit)).to_be_in_viewport()
+            page.locator("#real-data").evaluate("section => section.scrollIntoView()")
         expect(page.locator("#real-data")).to_contain_text("EpiNow2")
-        expect(page.get_by_text("We worked afterwards")).to_be_in_viewport()
         page.get_by_role("link", name="COVID-19 cases, Europe").first.click()
         page.wait_for_load_state()
         rows = page.locator("#ranking table").last.locator("tbody tr:visible")
