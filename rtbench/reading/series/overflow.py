@@ -40,7 +40,8 @@ def spread(places: list[Records], delay: int, unit: int, say: Say) -> list[Recor
         return places
     say(
         f"The last delay holds all reports from {delay} days on. By how it falls short on the latest dates, they take "
-        f"{delay + unit * decay / (1 - decay):.0f} days on average, and they are shared among the later delays so."
+        f"{delay + unit * decay / (1 - decay):.0f} days on average, and they are shared among the later delays so. "
+        "The earlier vintages are then a reconstruction, which flatters a backtest on them."
     )
     return [_shared(records, one, decay, unit) for records, one in zip(places, late, strict=True)]
 
