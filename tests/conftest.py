@@ -1,8 +1,12 @@
+import os
+
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import rtbench
 from tests.running.kit import Diary, options
+from tests.support import rtbench_command
 
 settings.register_profile(
     "seeded",
@@ -27,3 +31,15 @@ def unbroken(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         Diary(folder, patch)
         return rtbench.run(**options(folder, estimators=["noisy", "watched"], out=folder / "out"))
+
+
+@pytest.fixture(scope="session")
+def published_site(tmp_path_factory):
+    """The leaderboard's site. It is slow to build, so parallel workers share one."""
+    base = tmp_path_factory.getbasetemp()
+    site = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "published-site"
+    with FileLock(site.with_suffix(".lock")):
+        if not (site / "index.html").exists():
+            done = rtbench_command("report", "published", "--out", site)
+            assert done.returncode == 0, done.stderr
+    return site

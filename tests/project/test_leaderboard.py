@@ -9,7 +9,6 @@ from packaging.utils import canonicalize_name
 
 import rtbench
 from leaderboard import publish
-from rtbench.reporting.site import write_site
 from rtbench.simulation import load_suite, scenario_names
 from tests.support import ROOT, rtbench_command, shared
 
@@ -32,11 +31,6 @@ def published():
 @pytest.fixture(scope="module")
 def real():
     return {name: rtbench.Results(FOLDER / "real" / name) for name in RIVALS}
-
-
-@pytest.fixture(scope="module")
-def site(published, tmp_path_factory):
-    return write_site(published, tmp_path_factory.mktemp("site")).parent
 
 
 def test_it_is_a_whole_run_of_the_full_and_independent_suites(published):
@@ -70,8 +64,8 @@ def test_each_entry_that_is_not_our_own_cites_a_doi_or_a_link(published):
 
 
 @pytest.mark.parametrize("name", RIVALS)
-def test_the_published_ranking_on_real_data_follows_from_the_published_scores(real, site, name):
-    shown = pl.read_csv(site / "real" / f"{name}.csv").filter(pl.col("horizon").is_null())
+def test_the_published_ranking_on_real_data_follows_from_the_published_scores(real, published_site, name):
+    shown = pl.read_csv(published_site / "real" / f"{name}.csv").filter(pl.col("horizon").is_null())
     scores = real[name].scores.filter(metric="log_wis").pivot("estimator", index=TARGET, values="value")
     reference = pl.col(real[name].manifest["reference"])
     by_hand = [
@@ -101,8 +95,8 @@ def test_a_backtest_against_published_repeats_the_published_scores(real, name):
 
 
 @pytest.mark.parametrize("track", TRACKS)
-def test_the_published_ranking_follows_from_the_published_scores(published, site, track):
-    shown = pl.read_csv(site / "data" / "rankings.csv").filter(
+def test_the_published_ranking_follows_from_the_published_scores(published, published_site, track):
+    shown = pl.read_csv(published_site / "data" / "rankings.csv").filter(
         pl.col("kind").fill_null("") == "", pl.col("rank").is_not_null(), track=track
     )
     rebuilt = published.ranking(track).drop_nulls("rank")
@@ -167,10 +161,15 @@ def with_interval(ranking, label, figure):
 
 
 def test_the_readme_quotes_the_published_figures(published, real):
-    rankings = [real[name].ranking(baseline=rival) for name, rival in RIVALS.items()]
-    for entry, *quoted in table_after("README.md", "**On real counts"):
-        label = "epiforecasts-EpiNow2" if entry.startswith("EpiNow2") else entry.split("`")[1]
-        assert quoted == [with_interval(ranking, label, "relative_log_wis") for ranking in rankings]
+    england = rtbench.Results(FOLDER / "measured" / "england-development")
+    for entry, *quoted in table_after("README.md", "**Against a measured Rt"):
+        label, figure = entry.split("`")[1], "relative_absolute_deviation"
+        assert quoted == [with_interval(england.ranking(track), label, figure) for track in TRACKS]
+    for words, of in (("**On real counts", "rt"), ("**As a forecast", "forecasts")):
+        rankings = [real[name].ranking(baseline=rival, of=of) for name, rival in RIVALS.items()]
+        for entry, *quoted in table_after("README.md", words):
+            label = "epiforecasts-EpiNow2" if entry.startswith("EpiNow2") else entry.split("`")[1]
+            assert quoted == [with_interval(ranking, label, "relative_log_wis") for ranking in rankings]
     rankings = [published.ranking(track, scenarios="independent") for track in TRACKS]
     for entry, *quoted in table_after("README.md", "**On outbreaks that others"):
         assert quoted == [with_interval(ranking, entry.split("`")[1], "relative_wis") for ranking in rankings]

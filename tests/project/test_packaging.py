@@ -14,8 +14,9 @@ def test_the_wheel_runs_outside_the_checkout_and_installs_only_its_own_names(env
     assert str(ROOT) not in shell("python -c 'import rtbench, rtbench_epiestim as e; print(rtbench, e)'")
     assert "rel. WIS" in shell("rtbench run --estimator epiestim --replicates 1 --jobs 1 --out results")
     assert (shell.folder / "results" / "site" / "index.html").exists()
-    shell("rtbench report published --out board")
-    assert "latent-renewal" in (shell.folder / "board" / "real" / "us-flu-admissions.html").read_text("utf-8")
+    assert "Verified" in shell("rtbench verify published --quick --estimator epiestim --jobs 1")
+    names = shell("python -c 'from rtbench.storing.published import PUBLISHED as p; print(*p.glob(\"*/*/entries\"))'")
+    assert len(names.split()) == len(list(ROOT.glob("leaderboard/*/*/entries"))) > 0
     shell("rtbench simulate random-walk > cases.csv && rtbench new mine --language r")
     printed = shell("rtbench estimate cases.csv --estimator epiestim --generation-interval gamma:mean=4.8,sd=2.3")
     assert printed.startswith("time,estimator,mean,median")

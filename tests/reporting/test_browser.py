@@ -175,10 +175,11 @@ def test_a_reader_who_names_their_data_gets_the_best_method_the_best_package_and
     assert (done.returncode, (tmp_path / "rt.png").exists()) == (0, True), done.stderr
 
 
-def test_the_first_screen_is_a_picture_of_rt_on_real_data_with_its_limit_and_the_forecasts_follow(browser, tmp_path):
-    assert rtbench_command("report", "published", "--out", tmp_path).returncode == 0
+def test_the_first_screen_is_a_picture_of_rt_on_real_data_with_its_limit_and_the_forecasts_follow(
+    browser, published_site
+):
     with watched(browser, viewport={"width": 1366, "height": 900}) as page:
-        page.goto((tmp_path / "index.html").as_uri())
+        page.goto((published_site / "index.html").as_uri())
         for section, limit in (("#real-rt", "is unknown here"), ("#real-data", "We worked afterwards")):
             pictures = page.locator(f"{section} figure").all()
             assert len(pictures) == 3
@@ -195,7 +196,7 @@ def test_the_first_screen_is_a_picture_of_rt_on_real_data_with_its_limit_and_the
         expect(rows).to_have_count(before + 1)
         expect(rows.filter(has_text="SEPIAR").last).to_contain_text("as published")
         page.set_viewport_size({"width": 390, "height": 800})
-        page.goto((tmp_path / "scenarios" / "surveillance.html").as_uri())
+        page.goto((published_site / "scenarios" / "surveillance.html").as_uri())
         assert page.evaluate("document.documentElement.scrollHeight") < 5500
 
 
