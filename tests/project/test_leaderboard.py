@@ -176,7 +176,7 @@ def test_the_readme_quotes_the_published_figures(published, real):
 
 
 def test_the_page_of_our_own_method_quotes_the_published_figures_by_horizon(real):
-    rows = table_after("docs/methods/latent-renewal.md", "### On real counts")
+    rows = table_after("docs/methods/latent-renewal.md", "### Forecasts of real counts")
     for (*_, log_wis, wis, cover), (name, rival) in zip(rows, RIVALS.items(), strict=True):
         horizons = real[name].scores["horizon"].unique().sort()
         ours = pl.concat(real[name].ranking(one, baseline=rival) for one in horizons).filter(estimator="latent-renewal")
