@@ -54,7 +54,7 @@ def test_its_relative_wis_is_a_fifth_below_every_other_single_methods(runs, kind
 
 
 @pytest.mark.parametrize("track", TRACKS)
-@pytest.mark.parametrize("kind", ["independent", missed("faults", by="they cover 87%"), "ordinary"])
+@pytest.mark.parametrize("kind", ["independent", missed("faults", by="they cover 86% to 87%"), "ordinary"])
 def test_its_95_percent_intervals_cover(runs, kind, track):
     results, scenarios = runs[kind]
     scores = results.scores.filter(pl.col("scenario").is_in(scenarios), estimator=OURS, track=track, period="all")
@@ -86,8 +86,8 @@ def test_its_forecasts_of_simulated_counts_are_calibrated(runs):
     "name",
     [
         "europe-covid-cases",
-        missed("us-flu-admissions", by="it has 1.02 to 1.20 of the ensemble's log WIS"),
-        missed("germany-covid-admissions", by="it has 0.67 to 0.74 of epinowcast's, and covers 74% a week back"),
+        missed("us-flu-admissions", by="it has 1.01 to 1.10 of the ensemble's log WIS"),
+        missed("germany-covid-admissions", by="it has 0.66 to 0.72 of epinowcast's, and covers 84% a week back"),
     ],
 )
 def test_it_beats_the_hub_at_every_horizon_of_the_test_split(name):
