@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,9 +46,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running) -> Results:
         check_destination(earlier, running.folder)
         plan = plan_against(earlier, notes=notes, **asked)
     if comparing.scores_only or holds_scores_only(running.folder):
-        about = plan.publication.about
-        about = {**about, "scores_only": True, "command": f"{about['command']} --scores-only"}
-        plan = replace(plan, publication=replace(plan.publication, about=about))
+        plan = plan.stating(scores_only=True, command=f"{plan.publication.about['command']} --scores-only")
     for note in notes:
         warnings.warn(note, stacklevel=3)
     results: Results = execute(plan, running, site_upkeep(comparing.site))

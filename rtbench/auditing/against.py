@@ -1,7 +1,6 @@
 """The questions of an earlier run, posed again for `run --against`."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import polars as pl
 
@@ -68,8 +67,7 @@ def plan_against(
     scoring = next(iter(plan.sources.values())).scoring_fingerprint(prints)
     if name != "published" and scoring != manifest["scoring_fingerprint"]:
         notes.append("The run to compare with was scored by other code. If the rules differ, the ranking is not fair.")
-    about = {**plan.publication.about, "metrics": {**manifest["metrics"], **plan.publication.about["metrics"]}}
-    plan = replace(plan, publication=replace(plan.publication, about=about))
+    plan = plan.stating(metrics={**manifest["metrics"], **plan.publication.about["metrics"]})
     rows = [(*question, replicate) for question in questions for replicate in range(count)]
     return borrowing(
         plan, earlier, pl.DataFrame(rows, ["scenario", "track", "replicate"], orient="row"), {"borrowed": name}

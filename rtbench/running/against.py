@@ -50,8 +50,8 @@ def borrowing(plan: Plan, earlier: StoredResults, questions: pl.DataFrame, marks
     }
     present = {label for rows in borrowed.values() for label in rows["estimator"].unique()}
     entries = {label: {**entry, **marks} for label, entry in lent.items() if label in present}
-    about = {**plan.publication.about, "estimators": entries, "against": earlier.manifest["sha256"]}
-    return replace(plan, publication=replace(plan.publication, about=about, borrowed=borrowed))
+    plan = plan.stating(estimators=entries, against=earlier.manifest["sha256"])
+    return replace(plan, publication=replace(plan.publication, borrowed=borrowed))
 
 
 def disagreements(results: StoredResults, earlier: StoredResults) -> pl.DataFrame:

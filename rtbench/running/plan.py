@@ -37,6 +37,10 @@ class Plan:
     def applicable(self) -> dict[Combination, str]:
         return {combination: key for combination, key in self.keys.items() if combination not in self.skipped}
 
+    def stating(self, **about: Any) -> "Plan":
+        """With these keys of its manifest added or replaced."""
+        return replace(self, publication=replace(self.publication, about={**self.publication.about, **about}))
+
     def keyed_on(self, kind: type[Fingerprints]) -> "Plan":
         prints = kind(self.registry)
         keys = {one: self.sources[one.source].key(prints, self.seed, one.estimator, one.track) for one in self.keys}
