@@ -17,7 +17,7 @@ REAL = "real"
 MEASURED = "measured"
 PRIVATE = ".rtbench"
 CACHE = f"{PRIVATE}/cache-2.sqlite"
-_LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found", ENTRIES}
+_LITTER = {".DS_Store", "Thumbs.db", ".gitkeep", "lost+found"}
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -60,6 +60,8 @@ def claimed(folder: Path, format_name: str) -> Iterator[None]:
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     with writing_to(folder):
         names = {path.name for path in folder.iterdir()} - _LITTER if folder.exists() else set()
+        if (folder / ENTRIES).is_dir() and {path.name for path in (folder / ENTRIES).iterdir()} <= _LITTER:
+            names.remove(ENTRIES)
         manifest = manifest_if_ours(folder)
         if manifest is None and names and PRIVATE not in names:
             if _has_lost_its_manifest(folder):

@@ -89,3 +89,10 @@ def test_entries_of_other_questions_or_of_another_harness_are_never_mixed(tmp_pa
     (out / "entries" / "noisy.parquet").write_bytes(b"PAR1")
     with pytest.raises(rtbench.InputError, match=r"noisy\.parquet is damaged"):
         rtbench.Results(out)
+
+
+def test_a_users_own_folder_called_entries_is_not_written_to(tmp_path, out):
+    (out / "entries" / "diary.txt").write_text("Mine.")
+    with pytest.raises(rtbench.InputError, match="holds files that are not rtbench's results"):
+        rtbench.run(**options(tmp_path, out=out))
+    assert [path.name for path in out.rglob("*")] == ["entries", "diary.txt"]
