@@ -1,5 +1,6 @@
 """Every option that a message advises works on the input that drew the message."""
 
+import dataclasses
 import inspect
 import re
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import rtbench.reading
+from rtbench.reading.options import EpidemicOptions, ReadOptions
 from tests.reading.advice import follow, outcome
 from tests.reading.samples import CASES, day, rows, write
 from tests.reading.test_reports import noisy
@@ -100,4 +102,5 @@ def test_every_option_that_the_reader_names_exists():
         flag.removeprefix("no-").replace("-", "_") for flag in re.findall(r"(?<![\w-])--([a-z][a-z-]+[a-z])\b", source)
     }
     assert len(named) > 15
-    assert named <= set(inspect.signature(rtbench.estimate).parameters)
+    declared = {field.name for group in (ReadOptions, EpidemicOptions) for field in dataclasses.fields(group)}
+    assert named <= {*declared, "since"} <= set(inspect.signature(rtbench.estimate).parameters)

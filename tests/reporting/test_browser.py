@@ -200,6 +200,16 @@ def test_the_first_screen_is_a_picture_of_rt_on_real_data_with_its_limit_and_the
         assert page.evaluate("document.documentElement.scrollHeight") < 5500
 
 
+@pytest.mark.xfail(strict=True, reason="The rankings of Rt come first, and push the forecasts past the first screen.")
+def test_the_first_screen_also_holds_the_forecasts_and_the_independent_outbreaks(browser, published_site):
+    with watched(browser, viewport={"width": 1366, "height": 900}) as page:
+        page.goto((published_site / "index.html").as_uri())
+        pictures = page.locator("#real-data figure, #independent figure").all()
+        assert len(pictures) == 5
+        for picture in pictures:
+            expect(picture).to_be_in_viewport(ratio=0.9, timeout=500)
+
+
 def test_the_ranking_tells_of_stand_ins_fewer_scenarios_and_what_each_column_means(page, site, varied):
     page.goto(f"{site}/index.html")
     shown = {heading: dict(zip(names(page), column(page, heading), strict=True)) for heading in HEADINGS}
