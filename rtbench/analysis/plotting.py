@@ -15,8 +15,8 @@ import numpy as np
 from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.figure import STYLE, draw
 from rtbench.analysis.summary import band, number, standings
-from rtbench.analysis.writing import replacing
 from rtbench.core.distribution import Distribution
+from rtbench.core.files import replacing
 from rtbench.reading.notes import Note, gathered
 
 MAX_PANELS = 24

@@ -42,7 +42,7 @@ def estimate(file: CaseFile, epidemic: EpidemicOptions, options: EstimateOptions
 def _show(result: "Output", *, lead: bool, tables: bool) -> None:
     """`lead` puts the summary first. A pipe takes one CSV, so any further tables are shown on standard error."""
     from rtbench.analysis.terminal import for_terminal, latest_for_terminal, summary_for_terminal
-    from rtbench.analysis.writing import csv_chunks
+    from rtbench.core.files import csv_chunks
 
     piped = not sys.stdout.isatty()
     screen, analysis = console(stderr=piped), result.analysis

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 from markupsafe import Markup, escape
 
-from rtbench.reporting import formats
+from rtbench.presenting import formats
 from rtbench.reporting.standings import BacktestBoard, Leaderboard, Row, Standing
 
 _PLAIN_NUMBER = re.compile(r"[\d.]+%?")

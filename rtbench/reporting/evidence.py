@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbench.reporting.axes import Axis, interval_axis
+from rtbench.presenting.axes import Axis, interval_axis
 from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
 from rtbench.scoring.pairs import Pairs
 

@@ -12,8 +12,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from rtbench.presenting import formats
 from rtbench.reading.notes import plural
-from rtbench.reporting import columns, evidence, formats, profiles, series, tradeoff
+from rtbench.reporting import columns, evidence, profiles, series, tradeoff
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.downloads import downloads, rankings_of_a_backtest, rankings_of_a_run
 from rtbench.reporting.head_to_head import head_to_head

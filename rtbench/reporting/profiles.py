@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rtbench.presenting import formats
 from rtbench.reading.notes import plural
-from rtbench.reporting import formats
 from rtbench.reporting.record import RunRecord
 from rtbench.reporting.standings import Leaderboard, Row, Standing
 from rtbench.storing.outcomes import OK

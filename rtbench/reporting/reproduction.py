@@ -11,8 +11,8 @@ import polars as pl
 from rtbench.core.arrays import Series
 from rtbench.core.seeding import stream
 from rtbench.core.terminal import WIDTH, wrapped
+from rtbench.presenting import formats
 from rtbench.reading.notes import plural
-from rtbench.reporting import formats
 from rtbench.reporting.papers import Figure, Paper
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.storing.outcomes import FAILED, NOT_APPLICABLE, TIMED_OUT

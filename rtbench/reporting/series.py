@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.arrays import Series
-from rtbench.reporting.axes import Axis, linear_axis
+from rtbench.presenting.axes import Axis, linear_axis
 from rtbench.reporting.record import ScenarioRecord
 
 HEIGHT = 300

@@ -8,11 +8,11 @@ from typing import Any
 
 import polars as pl
 
+from rtbench.presenting import formats
+from rtbench.presenting.axes import Axis, interval_axis
+from rtbench.presenting.measures import MEASURES, WIS
 from rtbench.reading.notes import plural, some
-from rtbench.reporting import formats
-from rtbench.reporting.axes import Axis, interval_axis
 from rtbench.reporting.kinds import kinds_of
-from rtbench.reporting.measures import MEASURES, WIS
 from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import Comparison, compare, rank
 from rtbench.scoring.forecast_ranking import relative

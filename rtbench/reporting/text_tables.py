@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 from rtbench.core.terminal import WIDTH, wrapped
-from rtbench.reporting import formats
+from rtbench.presenting import formats
 from rtbench.reporting.standings import Row, Standing
 
 Cell = Callable[[Row], str]

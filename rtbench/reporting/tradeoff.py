@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbench.reporting.axes import Axis, log_axis
+from rtbench.presenting.axes import Axis, log_axis
 from rtbench.reporting.standings import Row, Standing
 
 WIDTH, HEIGHT = 860, 420

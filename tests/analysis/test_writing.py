@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 from rtbench import InputError
 from rtbench.analysis import plotting
-from rtbench.analysis.writing import replacing
+from rtbench.core.files import replacing
 from tests.analysis.probes import run
 from tests.reading.samples import CASES, DATES, rows, write
 

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtbench.reporting import formats, series
-from rtbench.reporting.axes import linear_axis, log_axis
+from rtbench.presenting import formats
+from rtbench.presenting.axes import linear_axis, log_axis
+from rtbench.reporting import series
 from rtbench.reporting.record import read_record, slug
 from rtbench.reporting.standings import Standing
 from rtbench.reporting.tradeoff import tradeoff

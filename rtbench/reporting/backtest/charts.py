@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.arrays import Series
-from rtbench.reporting.axes import Axis, linear_axis, log_axis, skill_axis
+from rtbench.presenting.axes import Axis, linear_axis, log_axis, skill_axis
 
 _WIDEST_RATIO = 30
 _GAP = 3.5

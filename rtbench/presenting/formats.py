@@ -1,4 +1,4 @@
-"""Numbers as the pages print them."""
+"""Numbers as pages and tables print them, and the kinds of file that they go into."""
 
 import json
 import math
@@ -9,6 +9,7 @@ ABSENT = "–"
 TOO_FEW = "too few to tell"
 WIDEST_INTERVAL = 100
 """The ratio of an interval's ends beyond which it is not worth showing: tenfold to either side."""
+FIGURE_FORMATS = (".pdf", ".svg", ".png")
 _FEW = 5
 
 

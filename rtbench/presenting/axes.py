@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtbench.reporting.formats import too_wide
+from rtbench.presenting.formats import too_wide
 
 if TYPE_CHECKING:
     from matplotlib.ticker import Locator
