@@ -1,5 +1,6 @@
 """One task again, in this process, where a traceback and a debugger can reach it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from rtbench.running.options import whole_number
 from rtbench.running.plan import command_line
 from rtbench.running.questions import Source
 from rtbench.running.suites import plan_combinations
-from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names
+from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names, split_settings
 from rtbench.simulation.scenario import scenario_from_text
 from rtbench.storing.outcomes import Combination, Outcome, Task
 from rtbench.storing.results import Results
@@ -48,7 +49,11 @@ def choose_replay(
         loaded, track = load_scenario(scenario, registry), track or TRACKS[0]
     else:
         given = None
-        if scenario and scenario not in results.manifest["scenarios"] and scenario.lower().endswith(".toml"):
+        if (
+            scenario
+            and scenario not in results.manifest["scenarios"]
+            and split_settings(scenario)[0].lower().endswith(".toml")
+        ):
             given = load_scenario(scenario, registry)
         wanted = {"scenario": given.name if given else scenario, "estimator": estimator, "track": track}
         name, estimator, track, replicate = _stored_task(results, {**wanted, "replicate": replicate})
@@ -93,13 +98,19 @@ def replay_command(results: Results, task: tuple[Any, ...], scenario_files: dict
     return command_line(["replay", *folder], options)
 
 
+def bundled_as(name: str, definition: str, registry: Registry) -> Scenario | None:
+    """The bundled scenario of that name and settings, if it has that definition. A user's file can share its name."""
+    if split_settings(name)[0] in scenario_names():
+        with suppress(InputError):
+            if digest((bundled := load_scenario(name, registry)).definition) == definition:
+                return bundled
+    return None
+
+
 def stored_scenario(results: Results, name: str, registry: Registry) -> Scenario:
     """A scenario as it was when the results were made. Tables that it names are looked for in their folder."""
     entry = results.manifest["scenarios"][name]
-    if (
-        name in scenario_names()
-        and digest((bundled := load_scenario(name, registry)).definition) == entry["definition"]
-    ):
+    if bundled := bundled_as(name, entry["definition"], registry):
         return bundled
     assert results.folder
     try:

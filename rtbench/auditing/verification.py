@@ -11,17 +11,17 @@ from pathlib import Path
 import polars as pl
 
 from rtbench.auditing.quick import fixed_tasks
-from rtbench.auditing.replaying import stored_scenario
+from rtbench.auditing.replaying import bundled_as, stored_scenario
 from rtbench.core.errors import InputError
 from rtbench.core.estimator import Estimator
 from rtbench.reading.notes import plural, some
 from rtbench.registry import Registry
-from rtbench.running.fingerprints import DeclaredVersions, answers_versions, digest
+from rtbench.running.fingerprints import DeclaredVersions, answers_versions
 from rtbench.running.options import Running
 from rtbench.running.plan import Plan
 from rtbench.running.runner import perform
 from rtbench.running.suites import plan_combinations
-from rtbench.simulation import load_scenario, load_suite, scenario_names, suite_names
+from rtbench.simulation import load_suite, scenario_names, split_settings, suite_names
 from rtbench.storing.backtest_results import backtests_in
 from rtbench.storing.manifests import damaged
 from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Outcome, Task
@@ -118,8 +118,8 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
 
 
 def _altered_scenarios(plan: Plan) -> Iterator[str]:
-    for name in sorted(set(plan.sources) & set(scenario_names())):
-        if digest(load_scenario(name, plan.registry).definition) != plan.sources[name].describe()["definition"]:
+    for name in sorted(name for name in plan.sources if split_settings(name)[0] in scenario_names()):
+        if bundled_as(name, plan.sources[name].describe()["definition"], plan.registry) is None:
             yield f"The scenario {name} is not the bundled one of that name."
 
 

@@ -21,6 +21,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
     from rtbench.auditing.replaying import replay_command
     from rtbench.reporting.terminal import ranking_text, standing_text
     from rtbench.reporting.trouble import failed_tasks, trouble_text
+    from rtbench.simulation import scenario_label
 
     out, plugins = running.folder, comparing.plugins
     open_registry(plugins)
@@ -30,7 +31,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
     for label in results._own if comparing.against else ():
         if label != results.manifest["baseline"]:
             typer.echo(plain(f"\n{standing_text(results, label)}"))
-    failed, files = failed_tasks(results), {Path(one).stem: one for one in as_names(options.scenarios)}
+    failed, files = failed_tasks(results), {scenario_label(one): one for one in as_names(options.scenarios)}
     replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
     conclude(out, trouble_text(results), failed=len(failed), site=comparing.site, strict=strict, replay=replay)
 

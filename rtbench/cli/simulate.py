@@ -10,7 +10,10 @@ from rtbench.core.options import Plugins, Seed
 
 
 def simulate(
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or the path of a TOML file.")],
+    scenario: Annotated[
+        str,
+        typer.Argument(help="A bundled scenario's name or the path of a TOML file, with any settings: NAME:days=100."),
+    ],
     replicates: Annotated[int, typer.Option(min=1, help="How many series.")] = 1,
     seed: Seed = 0,
     plugin: Plugins = None,

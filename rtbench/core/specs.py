@@ -6,10 +6,10 @@ from rtbench.core.errors import InputError
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """Split at each separator that is not inside parentheses. The plus of `1e+6` is no separator."""
+    """Split at each separator that is not inside brackets. The plus of `1e+6` is no separator."""
     parts, depth, start = [], 0, 0
     for position, character in enumerate(text):
-        depth += (character == "(") - (character == ")")
+        depth += (character in "([") - (character in ")]")
         if depth < 0:
             break
         in_exponent = character == "+" and re.search(r"\d[eE]$", text[:position])

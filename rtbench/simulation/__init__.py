@@ -8,9 +8,11 @@ from rtbench.simulation.scenario import (
     load_scenario,
     scenario_from_table,
     scenario_names,
+    scenario_with,
 )
 from rtbench.simulation.suite import Suite, load_suite, suite_names
 from rtbench.simulation.table import simulation_table
+from rtbench.simulation.variants import scenario_label, split_settings
 
 __all__ = [
     "TRACKS",
@@ -21,7 +23,10 @@ __all__ = [
     "load_scenario",
     "load_suite",
     "scenario_from_table",
+    "scenario_label",
     "scenario_names",
+    "scenario_with",
     "simulation_table",
+    "split_settings",
     "suite_names",
 ]

@@ -2,8 +2,9 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,13 @@ class Design:
     layout: Timeline
     told: Told
     scoring: Scoring
+    folder: Path = field(default=Path(), kw_only=True)
+    """Where the tables that it names are looked for."""
+
+    @property
+    def base_name(self) -> str:
+        """The name without its settings, or that of the scenario that it is paired with. Variants share it."""
+        return self.name.partition(":")[0]
 
     @property
     def description(self) -> str:
@@ -88,14 +96,26 @@ class Simulation(Design):
     transmission: Transmission
     reporting: tuple[Reporting, ...]
     extinction: Extinction
+    base: "Simulation | None" = None
+    """The scenario whose draws a variant shares. It has no base itself."""
+
+    @property
+    def base_name(self) -> str:
+        return (self.base or self).name
 
     @property
     def parts(self) -> tuple[Part, ...]:
+        """All that drawing a series runs."""
+        return (*self._own_parts, *(self.base.parts if self.base else ()))
+
+    @property
+    def _own_parts(self) -> tuple[Part, ...]:
         return (self.curve, self.transmission, *self.reporting)
 
     @cached_property
     def definition(self) -> str:
         frame = self.layout.model_dump(include={"days", "skip_days", "step_days", "truth_day"})
-        settings = [[part.name, part.model_dump(mode="json")] for part in self.parts]
+        settings = [[part.name, part.model_dump(mode="json")] for part in self._own_parts]
         rules = (self.told.model_dump(mode="json"), self.scoring.defining(), self.extinction.model_dump(mode="json"))
-        return json.dumps([self.name, frame, settings + [["", rule] for rule in rules]], sort_keys=True)
+        base = [self.base.definition] if self.base else []
+        return json.dumps([self.name, frame, settings + [["", rule] for rule in rules], *base], sort_keys=True)

@@ -1,10 +1,16 @@
-"""Running a scenario's parts, one after another."""
+"""Running a scenario's parts, one after another, and pairing a variant's draws with those of its base."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import chain, count, repeat
+from typing import Any
 
 import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.core.generators import Outbreak
+from rtbench.core.generators import Outbreak, Part, Reporting
 from rtbench.core.seeding import stream
 from rtbench.simulation.design import Simulation
 from rtbench.simulation.layout import Extinction
@@ -13,42 +19,117 @@ from rtbench.simulation.replicate import SimulatedReplicate
 
 MAX_REDRAWS = 1000
 MAX_SLOW_REDRAWS = 10
+_DAILY = ("true_rt", "infections", "cases", "tests", "imported", "report_days")
+
+StreamOf = Callable[[str], np.random.Generator]
+"""Gives the generator that a named part draws from."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Epidemic:
+    curve: Series
+    outbreak: Outbreak
+    redraws: int
+
+
+class _OneStream:
+    """The parts of a scenario without a base draw from one stream in turn. It notes where each last began."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self.starts: dict[str, Mapping[str, Any]] = {}
+
+    def __call__(self, part: str) -> np.random.Generator:
+        self.starts[part] = self._rng.bit_generator.state
+        return self._rng
 
 
 def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak | None = None) -> SimulatedReplicate:
     """An outbreak that is `given` takes the place of transmission."""
-    rng = stream(seed, "series", scenario.name, number)
-    try:
-        outbreak, redraws = (given, 0) if given else _surviving_outbreak(scenario, rng)
-        for stage in scenario.reporting:
-            outbreak = _checked(stage.apply(outbreak, rng), stage.name, scenario.layout.days)
-        outbreak = with_arrivals(outbreak, rng)
+    with _errors_named(scenario):
+        stream_of: StreamOf = _OneStream(stream(seed, "series", scenario.name, number))
+        if given:
+            epidemic = _Epidemic(given.true_rt, given, 0)
+        elif why := scenario.unavailable():
+            raise InputError(why)
+        elif scenario.base:
+            epidemic, stream_of = _paired_epidemic(scenario, scenario.base, seed, number)
+        else:
+            epidemic = _own_epidemic(scenario, stream_of)
+        outbreak = _reported(epidemic.outbreak, scenario.reporting, stream_of)
         if outbreak.report_days is not None and (scenario.layout.step_days > 1 or outbreak.revisions is not None):
             raise InputError("a cadence needs step_days = 1, and counts that are not truncated or revised.")
+    return SimulatedReplicate(scenario, epidemic.redraws, _first_days(outbreak, scenario.layout.days))
+
+
+@contextmanager
+def _errors_named(scenario: Simulation) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"Scenario {scenario.name}: {error}") from None
     except Exception as error:
         raise InputError(f"Scenario {scenario.name}: a part raised {type(error).__name__}: {error}") from error
-    return SimulatedReplicate(scenario, redraws, outbreak)
 
 
-def _surviving_outbreak(scenario: Simulation, rng: np.random.Generator) -> tuple[Outbreak, int]:
-    if why := scenario.unavailable():
-        raise InputError(why)
+def _own_epidemic(scenario: Simulation, stream_of: StreamOf) -> _Epidemic:
+    """An outbreak that dies out is drawn again together with its curve."""
+    attempts = ((_curve(scenario, stream_of("rt")), stream_of("transmission")) for _ in count())
+    return _surviving(scenario, attempts)
+
+
+def _paired_epidemic(scenario: Simulation, base: Simulation, seed: int, number: int) -> tuple[_Epidemic, StreamOf]:
+    """The base is drawn first, and each part of the variant then begins where the base's part began.
+
+    An outbreak that dies out is drawn again on the same curve. Where the base is shorter than the variant, cannot be
+    drawn, or lacks a part, that part has a stream of its own, which is the same in all the variants.
+    """
+    days, shared, original = scenario.layout.days, _OneStream(stream(seed, "series", base.name, number)), None
+    if days <= base.layout.days:
+        with suppress(InputError):
+            original = _own_epidemic(dataclasses.replace(base, extinction=scenario.extinction), shared)
+            _reported(original.outbreak, base.reporting, shared)
+
+    def stream_of(part: str) -> np.random.Generator:
+        rng = stream(seed, "series", base.name, number, part)
+        if original and part in shared.starts:
+            rng.bit_generator.state = shared.starts[part]
+        return rng
+
+    if not (original and _same(scenario.curve, base.curve)):
+        curve = _curve(scenario, stream_of("rt"))
+    elif _same(scenario.transmission, base.transmission):
+        return original, stream_of
+    else:
+        curve = original.curve[:days]
+    generators = chain([stream_of("transmission")], repeat(stream_of("redraws")))
+    return _surviving(scenario, zip(repeat(curve), generators)), stream_of
+
+
+def _same(one: Part, other: Part) -> bool:
+    return one.name == other.name and one.model_dump(mode="json") == other.model_dump(mode="json")
+
+
+def _curve(scenario: Simulation, rng: np.random.Generator) -> Series:
+    days = scenario.layout.days
+    with np.errstate(over="ignore"):
+        rt = np.asarray(scenario.curve.values(days, rng), dtype=float)
+    if rt.shape != (days,):
+        raise InputError(f"rt: the curve must have {days} values, not shape {rt.shape}.")
+    if (bad := np.flatnonzero(~np.isfinite(rt) | (rt < 0))).size:
+        raise InputError(f"rt: the curve must be finite and not negative, but is {rt[bad[0]]:g} on day {bad[0]}.")
+    return rt
+
+
+def _surviving(scenario: Simulation, attempts: Iterable[tuple[Series, np.random.Generator]]) -> _Epidemic:
     days, rule = scenario.layout.days, scenario.extinction
-    attempts = MAX_SLOW_REDRAWS if scenario.transmission.stand_in(days) else MAX_REDRAWS
-    for redraws in range(attempts):
-        with np.errstate(over="ignore"):
-            rt = np.asarray(scenario.curve.values(days, rng), dtype=float)
-        if rt.shape != (days,):
-            raise InputError(f"rt: the curve must have {days} values, not shape {rt.shape}.")
-        if (bad := np.flatnonzero(~np.isfinite(rt) | (rt < 0))).size:
-            raise InputError(f"rt: the curve must be finite and not negative, but is {rt[bad[0]]:g} on day {bad[0]}.")
-        outbreak = _checked(scenario.transmission.simulate(rt, rng), scenario.transmission.name, days)
+    most = MAX_SLOW_REDRAWS if scenario.transmission.stand_in(days) else MAX_REDRAWS
+    for redraws, (rt, rng) in zip(range(most), attempts, strict=False):
+        outbreak = _checked(scenario.transmission.simulate(rt.copy(), rng), scenario.transmission.name, days)
         if not _is_extinct(outbreak.infections, rule):
-            return outbreak, redraws
+            return _Epidemic(rt, outbreak, redraws)
     raise InputError(
-        f"all of {attempts} outbreaks had {rule.window} days with fewer than {rule.min_infections} infections. "
+        f"all of {most} outbreaks had {rule.window} days with fewer than {rule.min_infections} infections. "
         "Seed more infections, raise Rt, or set min_infections = 0 under [extinction]."
     )
 
@@ -58,11 +139,29 @@ def _is_extinct(infections: Series, rule: Extinction) -> bool:
     return bool(np.convolve(infections, np.ones(window), mode="valid").min() < rule.min_infections)
 
 
+def _reported(outbreak: Outbreak, stages: tuple[Reporting, ...], stream_of: StreamOf) -> Outbreak:
+    days, kinds = len(outbreak.cases), [stage.name for stage in stages]
+    for place, stage in enumerate(stages):
+        rng = stream_of(f"reporting {stage.name} {kinds[:place].count(stage.name)}")
+        outbreak = _checked(stage.apply(outbreak, rng), stage.name, days)
+    return with_arrivals(outbreak, stream_of("arrivals"))
+
+
+def _first_days(outbreak: Outbreak, days: int) -> Outbreak:
+    """A variant that is shorter than its base shows the start of the same outbreak."""
+    if len(outbreak.cases) == days:
+        return outbreak
+    arrays = {name: getattr(outbreak, name) for name in (*_DAILY, "revisions")}
+    return outbreak.replace(
+        **{name: values[:days] for name, values in arrays.items() if values is not None},
+        columns={name: values[:days] for name, values in outbreak.columns.items()},
+    )
+
+
 def _checked(outbreak: object, part: str, days: int) -> Outbreak:
     if not isinstance(outbreak, Outbreak):
         raise InputError(f"the part {part} returned {type(outbreak).__name__}, not an Outbreak.")
-    daily = ("true_rt", "infections", "cases", "tests", "imported", "report_days")
-    arrays = {name: getattr(outbreak, name) for name in daily}
+    arrays = {name: getattr(outbreak, name) for name in _DAILY}
     for name, values in {**arrays, **outbreak.columns}.items():
         if values is not None and np.shape(values) != (days,):
             raise InputError(f"the part {part} returned {name} of shape {np.shape(values)}, for {days} days.")

@@ -78,6 +78,7 @@ class Timeline(Settings):
 class Layout(Timeline):
     """The file of a simulated scenario."""
 
+    paired_with: str | None = setting(None, "The scenario whose random draws this one shares.", min_length=1)
     truth_day: int | None = setting(None, "The day of a step, from 0, that gives its true Rt; else the mean.", ge=0)
     rt: dict[str, Any] = setting(..., "Add an [rt] table, or a [recorded] one to take the series from a file.")
     transmission: dict[str, Any] = setting(..., "Add a [transmission] table.")

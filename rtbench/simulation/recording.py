@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from rtbench.reading.truth import SeriesWithTruth
 
 # The scenario's origins do the cutting that `as_of` would.
-_READ_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "as_of")
+READ_OPTIONS = tuple(field.name for field in fields(ReadOptions) if field.name != "as_of")
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +150,9 @@ def read_recording(
     """From the section `[recorded]`, with the notes on how its table was read."""
     from rtbench.reading.truth import read_with_truth
 
-    for key in section.keys() - {*Recorded.model_fields, *_READ_OPTIONS}:
-        raise InputError(f"recorded.{key}: {unknown('setting', key, [*Recorded.model_fields, *_READ_OPTIONS])}")
-    own = {key: value for key, value in section.items() if key not in _READ_OPTIONS}
+    for key in section.keys() - {*Recorded.model_fields, *READ_OPTIONS}:
+        raise InputError(f"recorded.{key}: {unknown('setting', key, [*Recorded.model_fields, *READ_OPTIONS])}")
+    own = {key: value for key, value in section.items() if key not in READ_OPTIONS}
     settings = Recorded._checked(own, "recorded.", context)
     try:
         options = _read_options({"step_days": step_days, **section}, folder)
@@ -173,7 +173,7 @@ def read_recording(
 
 
 def _read_options(section: Mapping[str, Any], folder: Path) -> ReadOptions:
-    given = {key: value for key, value in section.items() if key in _READ_OPTIONS}
+    given = {key: value for key, value in section.items() if key in READ_OPTIONS}
     if isinstance(holidays := given.get("holidays"), str) and (folder / holidays).is_file():
         given["holidays"] = str(folder / holidays)
     try:
@@ -192,7 +192,7 @@ def _with_keys_for_flags(message: str) -> str:
         name = flag[1].replace("-", "_")
         if name.startswith("no_"):
             return f"recorded.{name.removeprefix('no_')} = false"
-        return f"recorded.{name}" if name in _READ_OPTIONS else flag[0]
+        return f"recorded.{name}" if name in READ_OPTIONS else flag[0]
 
     return re.sub(r"--([a-z][a-z-]*)", key, message)
 

@@ -4,14 +4,16 @@ import json
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.generators import Part
+from rtbench.core.specs import parse_spec
 from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
@@ -20,6 +22,7 @@ from rtbench.simulation.drawing import draw_replicate
 from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, Timeline, Told
 from rtbench.simulation.recording import RecordedReplicate, Recording, read_recording
 from rtbench.simulation.replicate import Replicate, SimulatedReplicate
+from rtbench.simulation.variants import on_timeline, scenario_label, split_settings, with_settings
 
 TRACKS: tuple[str, ...] = ("retrospective", "real-time")
 _BURN_IN_DAYS = 14  # Of a recorded scenario that states none.
@@ -90,17 +93,21 @@ def scenario_names() -> list[str]:
 
 
 def load_scenario(name_or_path: str | Path, registry: Registry | None = None, relative_to: Path = Path()) -> Scenario:
-    """A bundled scenario, or the user's file."""
-    path = files.locate("scenario", name_or_path, relative_to=relative_to)
-    text = files.read_text(path)
-    try:
-        return scenario_from_text(path.stem, text, registry, path.parent)
-    except InputError as error:
-        raise InputError("\n".join(f"{path.name}: {line}" for line in str(error).splitlines())) from None
+    """A bundled scenario or the user's file, with any settings: `surveillance:days=100,noise.dispersion=5`."""
+    file, settings = split_settings(name_or_path)
+    path = files.locate("scenario", file, relative_to=relative_to)
+    text, label = files.read_text(path), scenario_label(name_or_path)
+    with _said_of(label if settings else path.name):
+        table = files.parse_toml(text)
+        if settings:
+            return _variant(label, table, registry or load_registry(), path.parent, text, relative_to)
+        return scenario_from_table(label, table, registry, path.parent, text)
 
 
 def scenario_from_text(name: str, text: str, registry: Registry | None = None, folder: Path = Path()) -> Scenario:
-    """A scenario from TOML. Paths of tables in it are relative to `folder`."""
+    """A scenario from TOML, with any settings that its name has. Paths of tables are relative to `folder`."""
+    if "=" in name.partition(":")[2]:
+        return _variant(name, files.parse_toml(text), registry or load_registry(), folder, text, folder)
     return scenario_from_table(name, files.parse_toml(text), registry, folder, text)
 
 
@@ -109,6 +116,65 @@ def scenario_from_table(
 ) -> Scenario:
     """A scenario from what its TOML would hold. A distribution may be a `Distribution`."""
     registry = registry or load_registry()
+    scenario = _unpaired(name, table, registry, folder, text)
+    _check(scenario)
+    if isinstance(scenario, SimulatedScenario) and scenario.layout.paired_with:
+        return replace(scenario, base=_base_of(scenario, registry, folder))
+    return scenario
+
+
+def scenario_with(scenario: Scenario, settings: Mapping[str, str], registry: Registry | None = None) -> Scenario:
+    """A scenario from a file, with more settings, each as it would be typed. They replace any of the same name."""
+    stem, earlier = parse_spec(scenario.name)
+    label = f"{stem}:" + ",".join(f"{key}={value}" for key, value in {**earlier, **settings}.items())
+    with _said_of(label):
+        table = files.parse_toml(scenario.text)
+        return _variant(label, table, registry or load_registry(), scenario.folder, scenario.text, Path())
+
+
+def _variant(
+    label: str, table: Mapping[str, Any], registry: Registry, folder: Path, text: str, typed_in: Path
+) -> Scenario:
+    """The settings may name tables, relative to `typed_in`."""
+    if "recorded" in table:
+        return scenario_from_table(label, with_settings(table, label, registry, typed_in), registry, folder, text)
+    original = _unpaired(label.partition(":")[0], table, registry, folder, text)
+    variant = _unpaired(label, with_settings(table, label, registry, typed_in), registry, folder, text)
+    assert isinstance(original, SimulatedScenario)
+    assert isinstance(variant, SimulatedScenario)
+    scoring = on_timeline(variant.scoring, original.layout.step_days, variant.layout, label)
+    variant = replace(variant, scoring=scoring, base=_base_of(original, registry, folder))
+    _check(variant)
+    return variant
+
+
+def _base_of(scenario: SimulatedScenario, registry: Registry, folder: Path) -> SimulatedScenario:
+    """The scenario at the end of the chain of `paired_with`."""
+    seen: set[Path] = set()
+    while (other := scenario.layout.paired_with) is not None:
+        with _said_of("paired_with"):
+            path = files.locate("scenario", other, relative_to=folder)
+            if path.resolve() in seen:
+                raise InputError(f"{path.name} is paired with itself. Take the key out of the original.")
+            seen.add(path.resolve())
+            if "recorded" in (table := files.parse_toml(files.read_text(path))):
+                raise InputError(f"{path.name} is recorded, so it has no random draws to share.")
+            with _said_of(path.name):
+                found = _unpaired(path.stem, table, registry, folder := path.parent, "")
+        assert isinstance(found, SimulatedScenario)
+        scenario = found
+    return scenario
+
+
+@contextmanager
+def _said_of(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
+
+
+def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: Path, text: str) -> Scenario:
     context = {"read_distribution": lambda spec: read_distribution(spec, relative_to=folder)}
     keys = dict(table)
     files.check_format(keys)
@@ -124,21 +190,18 @@ def scenario_from_table(
             raise InputError(f"{key}.kind is required. Allowed: {', '.join(sorted(kinds))}.")
         if (kind := str(settings.pop("kind"))) not in kinds:
             raise InputError(" ".join([f"{key}.kind: {unknown('kind', kind, kinds)}", *registry.problems]))
-        made = kinds[kind]._checked(settings, f"{key}.", context)
-        _warn_of_days_never_reached(f"Scenario {name}: {key}", made, layout.last_day(layout.steps - 1))
-        return made
+        return kinds[kind]._checked(settings, f"{key}.", context)
 
-    scoring = Scoring._checked(layout.scoring, "scoring.")
-    _check_steps(scoring, layout.steps)
     return SimulatedScenario(
         name=name,
         text=text,
+        folder=folder,
         layout=layout,
         curve=part("rt", layout.rt, registry.curves),
         transmission=part("transmission", layout.transmission, registry.transmissions),
         reporting=tuple(part(f"reporting[{i}]", one, registry.reportings) for i, one in enumerate(layout.reporting)),
         told=Told._checked(layout.told, "told.", context),
-        scoring=scoring,
+        scoring=Scoring._checked(layout.scoring, "scoring."),
         extinction=Extinction._checked(layout.extinction, "extinction."),
     )
 
@@ -155,7 +218,8 @@ def _recorded_scenario(
     scoring = Scoring._checked({"burn_in": burn_in, **recording.with_steps_for_dates(layout.scoring)}, "scoring.")
     _check_steps(scoring, steps)
     timeline = Timeline(description=layout.description, tags=layout.tags, days=steps * step_days, step_days=step_days)
-    scenario = RecordedScenario(name, text, timeline, Told._checked(layout.told, "told.", context), scoring, recording)
+    told = Told._checked(layout.told, "told.", context)
+    scenario = RecordedScenario(name, text, timeline, told, scoring, recording, folder=folder)
     notes += recording.check_truth({track: scenario.scored_steps(track) for track in TRACKS})
     # An origin that cannot be read is better found now than in the middle of a run.
     for origin in scenario.origins:
@@ -163,6 +227,15 @@ def _recorded_scenario(
     for note in notes:
         warnings.warn(f"Scenario {name}: {note}", stacklevel=4)
     return scenario
+
+
+def _check(scenario: Scenario) -> None:
+    """That what a simulated scenario names lies within its days. A recorded one is checked as it is read."""
+    if isinstance(scenario, SimulatedScenario):
+        layout, stages = scenario.layout, {f"reporting[{i}]": stage for i, stage in enumerate(scenario.reporting)}
+        _check_steps(scenario.scoring, layout.steps)
+        for key, part in {"rt": scenario.curve, "transmission": scenario.transmission, **stages}.items():
+            _warn_of_days_never_reached(f"Scenario {scenario.name}: {key}", part, layout.last_day(layout.steps - 1))
 
 
 def _warn_of_days_never_reached(where: str, part: Part, last_day: int) -> None:

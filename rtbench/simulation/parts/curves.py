@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, NonNegativeFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, model_validator
 
 from rtbench.core.arrays import Series
 from rtbench.core.component import Settings, setting
@@ -18,7 +18,12 @@ def _in_order(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, flo
     return points
 
 
-Points = Annotated[tuple[tuple[float, NonNegativeFloat], ...], AfterValidator(_in_order)]
+def _constant(points: Any) -> Any:
+    return [[0, points]] if isinstance(points, int | float) else points
+
+
+Points = Annotated[tuple[tuple[float, NonNegativeFloat], ...], BeforeValidator(_constant), AfterValidator(_in_order)]
+"""[day, value] pairs, or one number for every day."""
 
 
 def through(points: Points, days: int) -> Series:
