@@ -14,6 +14,8 @@ from rtbench.core.errors import EstimationError
 QUANTILE_LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 FINE_LEVELS = tuple((place + 0.5) / 200 for place in range(200))
 """Evenly spaced levels, whose quantiles stand for equally likely values."""
+COUNTED_PARTS = ("expected_cases", "infections", "forecast", "nowcast")
+"""The parts of an `Estimate` that are in the units of the series."""
 _MEDIAN = QUANTILE_LEVELS.index(0.5)
 _MOST_DRAWS = 1000
 
@@ -26,6 +28,7 @@ class Extras(TypedDict, total=False):
     forecast: "Estimate | ArrayLike | None"
     nowcast: "Estimate | ArrayLike | None"
     series: "Mapping[str, Estimate | ArrayLike]"
+    signals: "Mapping[str, Estimate | ArrayLike]"
     mostly_prior: ArrayLike | None
     diagnostics: Mapping[str, Any]
     notes: Sequence[str]
@@ -61,6 +64,8 @@ class Estimate:
     draws: Series | None = None
     """Shape (draws, steps): joint draws, where the method has them. Of more than 1,000, evenly spaced ones are kept.
     Draws in the same row of a `nowcast` and a `forecast` are taken as one path."""
+    signals: Mapping[str, "Estimate"] = field(default_factory=dict)
+    """For each of `data.signals`, by name: its expected value on its own steps, with its `nowcast` and `forecast`."""
 
     @classmethod
     def from_point(cls, values: ArrayLike, **extras: Unpack[Extras]) -> "Estimate":
@@ -136,12 +141,17 @@ class Estimate:
             infections=_optional(extras.get("infections")),
             forecast=_optional(extras.get("forecast")),
             series={name: _as_estimate(values) for name, values in extras.get("series", {}).items()},
+            signals={name: _as_estimate(values) for name, values in extras.get("signals", {}).items()},
             mostly_prior=None if mostly_prior is None else _per_step(mostly_prior, "mostly_prior", len(mean)) > 0,
             diagnostics=dict(extras.get("diagnostics", {})),
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
             nowcast=_optional(extras.get("nowcast")),
             draws=None if draws is None else _kept(draws, known),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release's pickle lacks the newer fields.
+        self.__dict__.update({"signals": {}, **state})
 
     def __len__(self) -> int:
         return len(self.mean)

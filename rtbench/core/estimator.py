@@ -16,7 +16,7 @@ from rtbench.core.pooling import has_uncertain_inputs, pooled_fit
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
 MODELS = (
     *("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation", "revisions"),
-    *("holidays", "doubtful", "uncertain-inputs", "population"),
+    *("holidays", "doubtful", "uncertain-inputs", "population", "signals", "levels", "coverage", "reporting-changes"),
 )
 PROVIDES = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 TARGETS = ("instantaneous", "case")
@@ -35,7 +35,8 @@ class Estimator(Component):
     """What it cannot run without: `tests`, `delay`, `daily`."""
     models: ClassVar[Collection[str]] = ()
     """What it accounts for: `tests`, `delay`, `overdispersion`, `missing`, `aggregated`, `imports`, `weekday`,
-    `truncation`, `revisions`, `holidays`, `doubtful`, `uncertain-inputs`, `population`."""
+    `truncation`, `revisions`, `holidays`, `doubtful`, `uncertain-inputs`, `population`, `signals`, `levels`,
+    `coverage`, `reporting-changes`."""
     provides: ClassVar[Collection[str]] = ()
     """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`, `nowcast`."""
     target: ClassVar[str] = "instantaneous"
@@ -128,8 +129,16 @@ class Estimator(Component):
                 "Wrap it in Estimate.from_point, from_quantiles or from_draws."
             )
         parts = {"Rt": result, "expected_cases": result.expected_cases, "infections": result.infections}
-        for what, part in {**parts, **result.series, "nowcast": result.nowcast, "forecast": result.forecast}.items():
-            steps = data.horizon if what == "forecast" else len(data)
+        lengths = {what: (part, len(data)) for what, part in {**parts, **result.series}.items()}
+        lengths |= {"nowcast": (result.nowcast, len(data)), "forecast": (result.forecast, data.horizon)}
+        others = {other.name: other for other in data.signals}
+        for name, fitted in result.signals.items():
+            if name not in others:
+                raise EstimationError(f"{self.name} returned a fit of {name!r}, which is not one of data.signals.")
+            lengths[f"the signal {name}"] = fitted, len(others[name])
+            lengths[f"the nowcast of {name}"] = fitted.nowcast, len(others[name])
+            lengths[f"the forecast of {name}"] = fitted.forecast, others[name].horizon
+        for what, (part, steps) in lengths.items():
             if part is not None and len(part) != steps:
                 raise EstimationError(
                     f"{self.name} returned {len(part)} values of {what} for {steps} steps. "

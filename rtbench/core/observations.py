@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,10 +19,8 @@ _OF_THE_SIGNAL = tuple(field.name for field in dataclasses.fields(Signal))
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """A question for an estimator: one signal's evenly spaced counts, and what is known of the epidemic behind it.
+    """A question for an estimator: an evenly spaced series, any other signals, and what is known of the epidemic.
 
-    The generation interval, `start`, `horizon`, `holidays` and `population` are the question's, and the rest is the
-    signal's.
     Every array has a value per step, and is float and read-only. Counts need not be whole.
     """
 
@@ -63,6 +61,25 @@ class Observations:
     even_shares: bool = False
     """Whether a report of several steps must stay spread evenly over them for every method, as `--daily` asks."""
 
+    name: str = "cases"
+    """What the series is called."""
+    level: bool = False
+    """Whether `cases` holds measurements in any units, such as concentrations, and not counts. Each is a sample of the
+    last day of its step. A level has no `population`."""
+    weights: Series | None = None
+    """Of each sample of a level, such as the people sampled. Only their ratios matter, and NaN is unknown."""
+    detection_limit: float = 0.0
+    """A sample of a level at or below this says only that the level was not above it."""
+    coverage: Series | None = None
+    """The share of sources that reported each step's count, NaN where unknown. `cases` are as they reported."""
+    reporting_changes: tuple[int, ...] = ()
+    """When the scale of this series may jump, in days from the first day of its first step."""
+    signals: tuple["Observations", ...] = ()
+    """The other signals of the same epidemic, each with its own name, steps and delay. They take the generation
+    interval and holidays of this one, and a `horizon` that reaches the end of its forecast."""
+    offset: int = 0
+    """Of one of the `signals`: days from the main series' first day to its own. It can be negative."""
+
     if TYPE_CHECKING:
         _signal: Signal = dataclasses.field(init=False)
 
@@ -75,6 +92,39 @@ class Observations:
             raise InputError("horizon must be at least 0.")
         if self.population is not None and not 0 < self.population < np.inf:
             raise InputError(f"population must be a number above 0, not {self.population}.")
+        if self.level:
+            held["population"] = None
+        held["signals"] = tuple(map(self._joined, self.signals))
+        names = [self.name, *(other.name for other in self.signals)]
+        if len(set(names)) < len(names):
+            raise InputError(f"Each signal needs a name of its own, but they are called {', '.join(names)}.")
+
+    def _joined(self, other: "Observations") -> "Observations":
+        """Another signal, with what this question says of the epidemic."""
+        if not isinstance(other, Observations) or other.signals:
+            raise InputError("Each of signals must be an Observations, with no signals of its own.")
+        if other.delay is None:
+            raise InputError(f"The signal {other.name} needs its delay from infection.")
+        days_ahead = (len(self) + self.horizon) * self.step_days - other._end
+        shared: dict[str, Any] = {
+            "generation_interval": self.generation_interval,
+            "holidays": tuple(day - other.offset for day in self.holidays if day >= other.offset),
+            "horizon": max(-(-days_ahead // other.step_days), 0) if self.horizon else 0,
+            "population": None,
+        }
+        unchanged = all(
+            getattr(other, name) is value or getattr(other, name) == value for name, value in shared.items()
+        )
+        return other if unchanged else dataclasses.replace(other, **shared)
+
+    @property
+    def _end(self) -> int:
+        """Of one of the `signals`: the day after its last, in days from the main series' first."""
+        return self.offset + len(self) * self.step_days
+
+    def _each(self, change: Callable[["Observations"], "Observations"]) -> "Observations":
+        """The same question, with this change to each of the other signals."""
+        return dataclasses.replace(self, signals=tuple(map(change, self.signals))) if self.signals else self
 
     def _with(self, signal: Signal, **changes: Any) -> "Observations":
         """The same question, of another signal."""
@@ -130,8 +180,11 @@ class Observations:
         return self._signal.reports()
 
     def daily(self) -> "Observations":
-        """The same reports on daily steps, each spread evenly over its days and marked in `report_steps`."""
-        return self._with(self._signal.daily(), horizon=self.horizon * self.step_days)
+        """The same reports on daily steps, each spread evenly over its days and marked in `report_steps`.
+
+        That holds for every signal, but a level's sample stays on its own day.
+        """
+        return self._with(self._signal.daily(), horizon=self.horizon * self.step_days)._each(Observations.daily)
 
     def without_holidays(self) -> "Observations":
         """For a method that does not model holidays: their counts are missing, as is that of the day after each.
@@ -149,15 +202,26 @@ class Observations:
 
     def suited_to(self, models: Collection[str]) -> "Observations":
         """What a method with this `Estimator.models` can best use of a real series."""
-        data = self if "holidays" in models else self.without_holidays()
+        if self.signals and "signals" not in models:
+            return self.replace(signals=()).suited_to(models)
+        data = self._each(lambda other: other.suited_to(models))
+        data = data if "levels" in models else data._with(data._signal.as_counts())
+        data = data if "coverage" in models else data._with(data._signal.at_full_coverage())
+        data = data if "holidays" in models else data.without_holidays()
         return data if "aggregated" in models or self.even_shares else data.along_the_trend()
 
     def until(self, last_step: int) -> "Observations":
         """The series up to and including a step. A report that closes later is not known yet, so it is missing.
 
-        The counts stay as they stand now, and their revisions are left behind.
+        The counts stay as they stand now, and their revisions are left behind. The other signals are cut on the same
+        day, and one that begins later is left out.
         """
-        return self._with(self._signal.until(last_step))
+        cut = self._with(self._signal.until(last_step))
+        end = len(cut) * self.step_days
+        begun = [other for other in self.signals if other.offset + other.step_days <= end]
+        kept = [other.until((end - other.offset) // other.step_days - 1) for other in begun]
+        aged = tuple(other.replace(age=self.age + end - other._end) for other in kept)
+        return cut.replace(signals=aged) if self.signals else cut
 
     @property
     def features(self) -> frozenset[str]:

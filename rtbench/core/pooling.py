@@ -5,30 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from rtbench.core.estimate import FINE_LEVELS, QUANTILE_LEVELS, Estimate, at_levels
+from rtbench.core.estimate import COUNTED_PARTS, FINE_LEVELS, QUANTILE_LEVELS, Estimate, at_levels
 from rtbench.core.observations import Observations
 
 FITS = 20
 _DRAWS_OF_EACH = 50
-_PARTS = ("expected_cases", "infections", "forecast", "nowcast")
 
 
 def has_uncertain_inputs(data: Observations) -> bool:
-    return data.generation_interval.in_doubt or bool(data.delay and data.delay.in_doubt)
+    delays = [one.delay for one in (data, *data.signals) if one.delay]
+    return data.generation_interval.in_doubt or any(delay.in_doubt for delay in delays)
 
 
 def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng: np.random.Generator) -> Estimate:
     """All fits weigh the same, so the counts do not narrow the uncertainty. The first one's diagnostics are kept."""
     intervals = data.generation_interval.plausible(FITS, rng)
     delays = data.delay.plausible(FITS, rng) if data.delay else [None] * FITS
+    others = [
+        [other.replace(delay=delay) for delay in other.delay.plausible(FITS, rng)]
+        for other in data.signals
+        if other.delay
+    ]
     fits = [
-        fit(data.replace(generation_interval=one, delay=delay)) for one, delay in zip(intervals, delays, strict=True)
+        fit(data.replace(generation_interval=one, delay=delay, signals=signals))
+        for one, delay, *signals in zip(intervals, delays, *others, strict=True)
     ]
     priors = [one.mostly_prior for one in fits if one.mostly_prior is not None]
-    extras: dict[str, Any] = {name: _mixture([getattr(one, name) for one in fits]) for name in _PARTS}
+    extras = _mixed_parts(fits)
+    signals = {name: [one.signals[name] for one in fits if name in one.signals] for name in fits[0].signals}
     series = {name: _mixture([one.series.get(name) for one in fits]) for name in fits[0].series}
     extras |= {
         "series": {name: one for name, one in series.items() if one is not None},
+        "signals": {name: _mixture(parts, **_mixed_parts(parts)) for name, parts in signals.items()},
         "mostly_prior": np.mean(priors, axis=0) > 0.5 if priors else None,
         "diagnostics": fits[0].diagnostics,
         "notes": max((one.notes for one in fits), key=len),
@@ -36,6 +44,10 @@ def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng:
     mixed = _mixture(fits, **extras)
     assert mixed is not None
     return mixed
+
+
+def _mixed_parts(fits: Sequence[Estimate]) -> dict[str, Any]:
+    return {name: _mixture([getattr(one, name) for one in fits]) for name in COUNTED_PARTS}
 
 
 def _mixture(given: Sequence[Estimate | None], **extras: Any) -> Estimate | None:

@@ -1,4 +1,4 @@
-"""One signal of an epidemic, such as its cases: the counts, and how they were reported."""
+"""One signal of an epidemic, such as its cases: the counts or levels, and how they were reported."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench.core.arrays import Series, frozen
+from rtbench.core.arrays import Series, frozen, interpolate_missing
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
+from rtbench.core.levels import counts_per_unit
 
-_ARRAYS = ("cases", "tests", "imported", "report_steps", "doubtful")
+_ARRAYS = ("cases", "tests", "imported", "report_steps", "doubtful", "weights", "coverage")
 
 
 class Reports(NamedTuple):
@@ -45,6 +46,12 @@ class Signal:
     age: int
     doubtful: Series | None
     reported_share: float
+    name: str
+    level: bool
+    weights: Series | None
+    detection_limit: float
+    coverage: Series | None
+    reporting_changes: tuple[int, ...]
 
     def __post_init__(self) -> None:
         for name in ("delay", "truncation"):
@@ -57,6 +64,8 @@ class Signal:
             raise InputError("step_days must be at least 1, and age at least 0.")
         if not 0 < self.reported_share <= 1:
             raise InputError(f"reported_share must be above 0 and at most 1, not {self.reported_share}.")
+        object.__setattr__(self, "reporting_changes", tuple(sorted(set(map(int, self.reporting_changes)))))
+        self._check_kind()
         if self.revisions is not None:
             object.__setattr__(self, "revisions", revisions := frozen(self.revisions))
             if revisions.ndim != 2 or len(revisions) != len(self) or not revisions.size:
@@ -68,9 +77,20 @@ class Signal:
                     "report_steps must cover each step once: n on a report's last step, after n − 1 zeros."
                 )
 
-    def _checked(self, name: str) -> Series:
+    def _check_kind(self) -> None:
+        if not 0 <= self.detection_limit < np.inf:
+            raise InputError(f"detection_limit must be 0 or more, not {self.detection_limit}.")
+        if not self.level and (self.weights is not None or self.detection_limit):
+            raise InputError(f"{self.name} is a count, and only a level has weights or a detection_limit.")
+        if self.level and (self.report_steps is not None or self.coverage is not None):
+            raise InputError(f"{self.name} is a level, and only a count has report_steps or a coverage.")
+        if self.coverage is not None and (self.coverage > 1).any():
+            raise InputError(f"coverage is a share from 0 to 1, but reaches {np.nanmax(self.coverage):g}.")
+
+    def _checked(self, field: str) -> Series:
+        name = self.name if field == "cases" else field
         try:
-            values = frozen(getattr(self, name))
+            values = frozen(getattr(self, field))
         except (TypeError, ValueError):
             raise InputError(f"{name} must hold numbers.") from None
         if values.ndim != 1 or not len(values) or len(values) != len(self.cases):
@@ -101,10 +121,21 @@ class Signal:
         return Reports(first[known], last[known], total[known])
 
     def daily(self) -> Self:
-        """Each report is spread evenly over its days."""
+        """Each report is spread evenly over its days. A level's sample stays on the last day of its step."""
         days = self.step_days
         if days == 1:
             return self
+        marks: dict[str, Any] = {
+            name: np.repeat(values, days)
+            for name in ("doubtful", "weights", "coverage")
+            if (values := getattr(self, name)) is not None
+        }
+        # The revisions are of whole steps, and do not say which day's count changed.
+        marks.update(revisions=None, step_days=1)
+        if self.level:
+            samples = np.full(len(self) * days, np.nan)
+            samples[days - 1 :: days] = self.cases
+            return replace(self, **marks, cases=samples, tests=None, imported=None)
         report_steps = np.zeros(len(self) * days)
         report_steps[days - 1 :: days] = days * (1 if self.report_steps is None else self.report_steps)
         spread: dict[str, Any] = {
@@ -112,13 +143,42 @@ class Signal:
             for name in ("cases", "tests", "imported")
             if (values := getattr(self, name)) is not None
         }
-        doubtful = None if self.doubtful is None else np.repeat(self.doubtful, days)
-        # The revisions are of whole steps, and do not say which day's count changed.
-        return replace(self, **spread, report_steps=report_steps, doubtful=doubtful, revisions=None, step_days=1)
+        return replace(self, **spread, **marks, report_steps=report_steps)
+
+    def counts_per_unit(self) -> float:
+        """The factor by which `as_counts` multiplies."""
+        return counts_per_unit(self.cases, self.detection_limit) if self.level else 1.0
+
+    def as_counts(self) -> Self:
+        """A level as whole numbers that do not depend on its units. A sample below detection is half the limit."""
+        if not self.level:
+            return self
+        factor = self.counts_per_unit()
+
+        def counted(values: Series) -> Series:
+            return np.round(factor * np.where(values <= self.detection_limit, self.detection_limit / 2, values))
+
+        revisions = None if self.revisions is None else counted(self.revisions)
+        return replace(
+            self, cases=counted(self.cases), revisions=revisions, level=False, weights=None, detection_limit=0
+        )
+
+    def at_full_coverage(self) -> Self:
+        """The counts as if every source had reported. A step on which none did is missing."""
+        if self.coverage is None:
+            return self
+        share = np.ones(len(self)) if np.isnan(self.coverage).all() else interpolate_missing(self.coverage)
+        share = np.where(share > 0, share, np.nan)
+        raised: dict[str, Any] = {
+            name: (values.T / share).T
+            for name in ("cases", "tests", "imported", "revisions")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, **raised, coverage=None)
 
     def without_holidays(self, holidays: tuple[int, ...]) -> Self:
         """The counts of these days are missing, as is that of the day after each. A report of several days is kept."""
-        if self.step_days > 1 or not holidays:
+        if self.step_days > 1 or self.level or not holidays:
             return self
         days = np.arange(len(self))
         aside = np.isin(days, holidays) | np.isin(days - 1, holidays)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtbench.core.arrays import Series
+from rtbench.core.distribution import Distribution
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
 from rtbench.developing.trial import INTERVAL, LATENESS, Breach, Trial, same, wave
@@ -112,6 +113,49 @@ def _weekday(trial: Trial) -> str | None:
     return "Its Rt swings with the day of the week." if np.ptp(by_weekday) > 0.15 else None
 
 
+def _signals(trial: Trial) -> str | None:
+    steps = np.arange(len(trial.cases))
+
+    def with_admissions(growth: float) -> Estimate:
+        admissions = np.round(trial.cases * np.exp(growth * (steps - steps.mean())) / 4)
+        other = Observations(admissions, Distribution.parse(INTERVAL), name="admissions", delay=LATENESS)
+        return trial.fit(trial.series(delay=LATENESS, signals=(other,)))
+
+    rising, falling = with_admissions(0.01), with_admissions(-0.01)
+    if same(rising, falling):
+        return "Its estimate is the same whatever data.signals holds."
+    if not np.nanmean(rising.median - falling.median) > 0:
+        return "Its Rt is no higher when a second signal grows faster."
+    weekly = Observations(
+        7 * wave(len(steps) // 7), Distribution.parse(INTERVAL), name="deaths", delay=LATENESS, step_days=7, offset=-3
+    )
+    trial.fit(trial.series(delay=LATENESS, signals=(weekly,)), "A signal can have its own step_days and offset.")
+    return None
+
+
+def _levels(trial: Trial) -> str | None:
+    samples = np.where(np.isin(np.arange(len(trial.cases)) % 7, (0, 2, 4)), trial.cases, np.nan)
+    mend = "This level is sampled three times a week, and is NaN between."
+    # Powers of two change the units without any rounding.
+    small, large = (trial.fit(trial.series(samples * unit, level=True), mend) for unit in (2.0**-20, 2.0**20))
+    if not np.isfinite(large.median).any():
+        return f"It gives no estimate from a level. {mend}"
+    if not np.allclose(small.quantiles, large.quantiles, rtol=1e-3 + trial.estimator.sampling_error, equal_nan=True):
+        return "Its Rt changes with the units of a level. Where data.level is true, only ratios of data.cases matter."
+    return None
+
+
+def _after_a_drop(trial: Trial, field: str, mark: Callable[[Series], Any]) -> str | None:
+    """The last third of the counts are halved. Told so, a method should come nearer to its Rt from the whole counts."""
+    share = np.where(np.arange(len(trial.cases)) < 2 * len(trial.cases) // 3, 1.0, 0.5)
+    halved = trial.series(np.round(trial.cases * share))
+    told, untold = (
+        np.nanmean(np.abs(trial.fit(data).median - trial.ordinary.median))
+        for data in (halved.replace(**{field: mark(share)}), halved)
+    )
+    return None if told < untold else f"Counts that halve mislead it as much when data.{field} says why."
+
+
 _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "tests": _tests,
     "delay": lambda trial: _ignores(trial, "delay", "gamma:mean=9,sd=4"),
@@ -126,4 +170,8 @@ _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "missing": _missing,
     "overdispersion": _overdispersion,
     "weekday": _weekday,
+    "signals": _signals,
+    "levels": _levels,
+    "coverage": lambda trial: _after_a_drop(trial, "coverage", np.asarray),
+    "reporting-changes": lambda trial: _after_a_drop(trial, "reporting_changes", lambda share: [np.argmin(share)]),
 }

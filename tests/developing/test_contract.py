@@ -113,3 +113,43 @@ def test_the_command_exits_with_0_or_1(tmp_path):
     failed = rtbench_command("check", "ratio", "--plugin", plugin)
     assert (failed.returncode, failed.stderr) == (1, "")
     assert "ZeroDivisionError at ratio.py, line 9" in failed.stdout
+
+
+def against_the_signal(data, rng):
+    return point(ratio(data, rng).mean * np.prod([other.cases[0] / other.cases[-1] for other in data.signals]))
+
+
+@pytest.mark.parametrize(
+    ("word", "method", "breach"),
+    [
+        ("signals", ratio, "the same whatever data.signals holds"),
+        ("signals", against_the_signal, "no higher"),
+        ("levels", lambda data, rng: point(data.cases / (1 + data.infection_pressure)), "changes with the units"),
+        ("coverage", ratio, "as much when data.coverage says why"),
+        ("reporting-changes", ratio, "as much when data.reporting_changes says why"),
+    ],
+)
+def test_a_false_claim_about_signals_is_found(word, method, breach):
+    class Claiming(rtbench.Estimator):
+        name = "claiming"
+        models = (word,)
+
+        def estimate(self, data, rng):
+            return method(data, rng)
+
+    with pytest.raises(AssertionError, match=f"Models {word}: .*{breach}"):
+        rtbench.check(Claiming)
+
+
+def test_true_claims_about_levels_coverage_and_reporting_changes_pass():
+    class Rescaling(rtbench.Estimator):
+        name = "rescaling"
+        models = ("levels", "coverage", "reporting-changes")
+
+        def estimate(self, data, rng):
+            cases = data.cases / (1 if data.coverage is None else data.coverage)
+            for day in data.reporting_changes:
+                cases[day:] *= cases[day - 1] / cases[day]
+            return ratio(data.replace(cases=cases), rng)
+
+    rtbench.check(Rescaling)
