@@ -43,11 +43,25 @@ class Location:
     cautions: tuple[Caution, ...]
     fits: dict[str, Fit]
     """By the estimator's label, for those that gave something."""
+    dated_by: str = "first"
+    """Whether a step of several days bears the date of its `first` or its `last`."""
+    days_in_a_report: int = 1
+    """The file's own step, which `--daily` does not change."""
 
     def times(self, *, ahead: bool = False) -> NDArray[Any]:
         """The label of each step, or of each step of the forecast."""
         steps = np.arange(len(self.data), len(self.data) + self.data.horizon) if ahead else np.arange(len(self.data))
         return days_after(self.data.start, steps * self.stride)
+
+    def days(self, steps: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The first and the last day of each of these steps, which may lie past the end."""
+        first = steps * self.stride - (self.stride - 1) * (self.dated_by == "last")
+        return days_after(self.data.start, first), days_after(self.data.start, first + self.stride - 1)
+
+    @property
+    def week_length(self) -> int:
+        """In the units of `times`: 7, or 1 where the user numbers the weeks."""
+        return max(7 * self.stride // self.data.step_days, 1)
 
 
 @dataclass(frozen=True)
@@ -73,7 +87,7 @@ def analyse(
 ) -> Analysis:
     """Add to `notes` as it goes, so that they can be shown even if it raises, which it does if nothing is estimated.
 
-    `wanted` names the tables that will be made.
+    `wanted` names the tables that will be made, and has `outlook` if forecasts will be taken as draws or totals.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
@@ -169,7 +183,8 @@ def _location(
         )
     if request.horizon_days:
         data = data.replace(horizon=-(-request.horizon_days // data.step_days))
-    return Location(series.location, data, stride, (*found, *{doubt.warning: doubt for doubt in doubts}.values()), {})
+    found = (*found, *{doubt.warning: doubt for doubt in doubts}.values())
+    return Location(series.location, data, stride, found, {}, series.dated_by, days)
 
 
 def _swing_in_testing(data: Observations) -> float:

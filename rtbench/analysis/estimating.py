@@ -7,6 +7,7 @@ import polars as pl
 
 from rtbench.analysis.options import EstimateOptions
 from rtbench.analysis.pipeline import answer
+from rtbench.analysis.tables import FORECAST_TABLES
 from rtbench.core.options import with_keywords
 from rtbench.reading.notes import Note, tell
 from rtbench.reading.options import EpidemicOptions, ReadOptions, as_names
@@ -23,8 +24,8 @@ def estimate(data: Any, options: EstimateOptions, epidemic: EpidemicOptions, rea
     `population` is a number, or for several locations a dict by location, a `location,population` table or its path.
 
     Returns the Rt table, in pandas if given pandas and otherwise in polars. `table` chooses another: `"summary"`,
-    `"growth"`, `"draws"`, `"nowcast"`, `"forecast"`, `"series"`, `"diagnostics"`, `"cases"`, `"schema"` or
-    `"notes"`. A list of names gives a dict of tables, from one fit:
+    `"growth"`, `"draws"`, `"nowcast"`, `"forecast"`, `"weekly"`, `"forecast-draws"`, `"series"`, `"diagnostics"`,
+    `"cases"`, `"schema"` or `"notes"`. A list of names gives a dict of tables, from one fit:
 
         tables = rtbench.estimate(frame, generation_interval=interval, horizon=7, table=["rt", "forecast"])
 
@@ -36,7 +37,7 @@ def estimate(data: Any, options: EstimateOptions, epidemic: EpidemicOptions, rea
     result = answer(data, options, epidemic, reading, notes)
     if result.analysis.failure:
         warnings.warn(str(result.analysis.failure), stacklevel=3)
-    if options.horizon and "forecast" not in names and options.out is None and options.plot is None:
+    if options.horizon and not {*FORECAST_TABLES} & {*names} and options.out is None and options.plot is None:
         warnings.warn('The forecast is a table of its own. Ask for it with table=["rt", "forecast"].', stacklevel=3)
     tell([] if "notes" in names else notes, None)
     frames = {name: _as_pandas(result.tables[name]) if is_pandas(data) else result.tables[name] for name in names}

@@ -7,13 +7,16 @@ import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, redirect_stdout
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtbench.analysis.checking import Check, check
 from rtbench.analysis.growth import taken_as_known
+from rtbench.analysis.outlook import Outlook, outlook
 from rtbench.analysis.prior import mostly_prior
+from rtbench.analysis.quantiles import summarised
 from rtbench.analysis.request import Request
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
@@ -39,6 +42,7 @@ class Fit:
     """Rt with an uncertain generation interval taken as known. That uncertainty cancels out of a growth rate."""
     interval_step: int = 1
     """The days to which the method rounds the generation interval."""
+    outlook: Outlook | None = None
 
 
 class Job(NamedTuple):
@@ -84,7 +88,7 @@ class Fitter:
             estimate, for_growth = self._estimate(estimator, asked, job), None
             if "growth" in self.wanted and data.generation_interval.in_doubt:
                 known = asked.replace(generation_interval=taken_as_known(data.generation_interval))
-                for_growth = _bare(self._estimate(estimator, known, job))
+                for_growth = summarised(self._estimate(estimator, known, job), self.request.quantiles)
         except (InputError, EstimationError) as error:
             return (InputError if isinstance(error, InputError) else EstimationError)(str(error))
         except (Exception, SystemExit) as error:
@@ -93,28 +97,25 @@ class Fitter:
             return failure
         seen = prepared(estimator, asked)
         rt = replace(self._kept(estimate, data.horizon), mostly_prior=mostly_prior(estimate, estimator, seen))
-        return Fit(rt, check(estimate, data, seen), _next_week(estimate.forecast, data.step_days), for_growth)
+        ahead = outlook(estimate, data) if "outlook" in self.wanted else None
+        next_week = _next_week(estimate.forecast, data.step_days)
+        return Fit(rt, check(estimate, data, seen), next_week, for_growth, outlook=ahead)
 
     def _estimate(self, estimator: Estimator, data: Observations, job: Job) -> Estimate:
         with self.request.registry.active(), redirect_stdout(sys.stderr), global_streams_kept():
             return fit(estimator, data, Streams(self.request.seed, job.location, job.origin, TRACK))
 
     def _kept(self, estimate: Estimate, horizon: int) -> Estimate:
+        bare = partial(summarised, levels=self.request.quantiles)
         kept: dict[str, Any] = {"diagnostics": estimate.diagnostics, "notes": estimate.notes}
         if horizon and estimate.forecast is not None:
-            kept["forecast"] = _bare(estimate.forecast, horizon)
+            kept["forecast"] = bare(estimate.forecast, steps=horizon)
         if "series" in self.wanted:
-            kept["series"] = {name: _bare(part) for name, part in estimate.series.items()}
+            kept["series"] = {name: bare(part) for name, part in estimate.series.items()}
         for table, name in (("series", "expected_cases"), ("series", "infections"), ("nowcast", "nowcast")):
             if table in self.wanted and (part := getattr(estimate, name)) is not None:
-                kept[name] = _bare(part)
-        return replace(_bare(estimate), draws=estimate.draws if "draws" in self.wanted else None, **kept)
-
-
-def _bare(estimate: Estimate, steps: int | None = None) -> Estimate:
-    """The summary of the first steps, without the parts, and the draws, which take a hundred times the room."""
-    first = slice(steps)
-    return Estimate(estimate.mean[first], estimate.quantiles[first], estimate.p_above_1[first], estimate.has_intervals)
+                kept[name] = bare(part)
+        return replace(bare(estimate), draws=estimate.draws if "draws" in self.wanted else None, **kept)
 
 
 def _next_week(forecast: Estimate | None, step_days: int) -> tuple[float, float, float]:

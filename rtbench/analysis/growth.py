@@ -1,11 +1,12 @@
 """From Rt to the growth rate of infections, through the generation interval."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from rtbench.analysis.quantiles import quantiles_at, summarised
 from rtbench.core.arrays import Series
 from rtbench.core.distribution import Distribution
 from rtbench.core.estimate import FINE_LEVELS, QUANTILE_LEVELS, Estimate, at_levels
@@ -23,12 +24,13 @@ def growth_rate(rt: Series | float, interval: Distribution, step_days: int = 1) 
     return np.asarray(np.interp(np.log(np.maximum(rt, _LEAST_RT)), _log_rts(interval, step_days), _RATES))
 
 
-def growth(rt: Estimate, interval: Distribution, step_days: int) -> Estimate:
+def growth(rt: Estimate, interval: Distribution, step_days: int, levels: Sequence[float] = ()) -> Estimate:
     """The rate rises with Rt, so each quantile of Rt gives the same quantile of the rate."""
     rates = growth_rate(rt.quantiles, interval, step_days)
     if not rt.has_intervals:
         return Estimate.from_point(rates[:, 0])
-    return Estimate.from_quantiles(rates, mean=rates @ _MEAN_OF_QUANTILES)
+    further = dict(zip(levels, growth_rate(quantiles_at(rt, levels), interval, step_days).T, strict=True))
+    return replace(summarised(Estimate.from_quantiles(rates, mean=rates @ _MEAN_OF_QUANTILES)), further=further)
 
 
 def doubling_days(rate: Series) -> Series:

@@ -27,13 +27,20 @@ class EstimateOptions:
     history: HistoryDays = None
     since: Annotated[str | int | dt.date | None, Flag("Use no count from before this day.", "DATE", str)] = None
     horizon: Annotated[int, Flag("Forecast the cases this far ahead.", "DAYS")] = 0
+    quantiles: Annotated[
+        str | float | Sequence[float] | None,
+        Flag("Add these quantiles to the tables, such as 0.01,0.99.", "LEVELS", str),
+    ] = None
+    week_ends_on: Annotated[
+        str | None, Flag("The last day of a week in --table weekly. By default the file's own, or Saturday.", "WEEKDAY")
+    ] = None
     out: Annotated[str | Path | None, Flag("Write .csv, .tsv, .parquet, .json or .xlsx.", "FILE", Path)] = None
     plot: Annotated[str | Path | None, Flag("Draw .png, .svg, .pdf or .html.", "FILE", Path)] = None
     table: Annotated[
         str | Sequence[str] | None,
         Flag(
-            "Give rt (the default), summary, growth, draws, nowcast, forecast, series, diagnostics, cases, schema "
-            "or notes. Can be repeated.",
+            "Give rt (the default), summary, growth, draws, nowcast, forecast, weekly, forecast-draws, series, "
+            "diagnostics, cases, schema or notes. Can be repeated.",
             "NAME",
             list[str],
         ),

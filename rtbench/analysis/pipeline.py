@@ -8,7 +8,9 @@ import polars as pl
 
 from rtbench.analysis.analysis import Analysis, analyse
 from rtbench.analysis.fitting import Progress
+from rtbench.analysis.forecasts import read_weekday
 from rtbench.analysis.options import DEFAULT_ESTIMATOR, EstimateOptions
+from rtbench.analysis.quantiles import read_levels
 from rtbench.analysis.request import Request, make_request
 from rtbench.analysis.tables import check_table_names, make_tables
 from rtbench.analysis.writing import Destinations, plan, write_tables
@@ -50,6 +52,9 @@ def answer(
         notes=notes,
         **vars(epidemic),
     )
+    request = replace(
+        request, quantiles=read_levels(options.quantiles), week_ends_on=read_weekday(options.week_ends_on)
+    )
     history = None if options.history is None else whole_number("--history", options.history, 1)
     tables = as_names(options.table)
     check_table_names(tables, request.horizon_days)
@@ -60,6 +65,8 @@ def answer(
     if "draws" in names:
         _check_room_for_draws(dataset, request)
     wanted = {*names, *["summary"] * with_summary}
+    if wanted & {"weekly", "forecast-draws"}:
+        wanted.add("outlook")
     if destinations.plot:
         wanted |= {"nowcast", *["summary"] * (destinations.plot.suffix.lower() == ".html")}
     if "schema" in names and wanted <= {"schema", "cases"}:  # Checking how a file is read takes no fit.
@@ -76,6 +83,9 @@ def answer(
         for name in ("forecast", "series", "diagnostics")
         if name in made and made[name].is_empty()
     ]
+    if "weekly" in made and made["weekly"].is_empty():
+        notes.append(Note("The weekly table is empty: no week of whole steps ends within --horizon."))
+    made |= make_tables(analysis, [name for name in names if name == "notes"], options.mark_prior)
     write_tables(made, destinations.tables)
     if destinations.plot:
         from rtbench.analysis.plotting import write_plot
@@ -112,6 +122,16 @@ def _what_is_not_given(analysis: Analysis, names: Sequence[str]) -> list[Note]:
                 if known_late
                 else Note(nothing_late)
             )
+        outlooks = [fit.outlook.counts for one in analysis.locations if (fit := one.fits.get(label)) and fit.outlook]
+        if outlooks and all(one.draws is None for one in outlooks):
+            lacks = {"forecast-draws": "it has no rows in the forecast-draws table"}
+            if outlooks[0].has_intervals and any(one.data.step_days < 7 for one in analysis.locations):
+                lacks["weekly"] = "a weekly total of several steps has a mean and no quantiles"
+            notes += [
+                Note(f"Its forecast has no joint draws, so {text}.{other}", None, label)
+                for name, text in lacks.items()
+                if name in names
+            ]
         if "summary" in names and "forecast" not in analysis.request.estimator(label).provides:
             notes.append(Note(f"It does not forecast, so the summary lacks next week's cases.{other}", None, label))
     return notes

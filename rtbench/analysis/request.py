@@ -25,6 +25,10 @@ class Request(Assumptions):
     seed: int
     population: Any
     """As given: a number, or a table by location."""
+    quantiles: tuple[float, ...] = ()
+    """The levels that are wanted beside the standard ones."""
+    week_ends_on: int | None = None
+    """The weekday that ends a weekly total, from 0 for Monday."""
 
     def estimator(self, label: str) -> Estimator:
         given = self.estimators[label]

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.fitting import Fit
+from rtbench.analysis.forecasts import by_step, weekly_totals, weeks_ahead
 from rtbench.analysis.growth import doubling_days, growth
+from rtbench.analysis.quantiles import column_name, quantiles_at
 from rtbench.analysis.summary import standings
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 
-_BANDS = {f"q{level:g}": place for place, level in enumerate(QUANTILE_LEVELS) if level != 0.5}
+FORECAST_TABLES = ("forecast", "weekly", "forecast-draws")
 Block = tuple[Location, NDArray[Any], dict[str, str], Estimate | None]
 """A run of rows: its location, its times, its labels and its values."""
 
@@ -66,7 +68,9 @@ def _growth(analysis: Analysis) -> pl.DataFrame:
             location,
             location.times(),
             {"estimator": label},
-            growth(fit.rt_for_growth or fit.rt, interval, fit.interval_step) if fit else None,
+            growth(fit.rt_for_growth or fit.rt, interval, fit.interval_step, analysis.request.quantiles)
+            if fit
+            else None,
         )
         for location, label, fit in _fits(analysis)
     ]
@@ -75,11 +79,17 @@ def _growth(analysis: Analysis) -> pl.DataFrame:
 
 
 def _draws(analysis: Analysis) -> pl.DataFrame:
+    return _paths(analysis, _estimates(analysis))
+
+
+def _paths(
+    analysis: Analysis, estimates: Iterator[tuple[Location, str, Estimate]], ahead: bool = False
+) -> pl.DataFrame:
     blocks: list[Block] = []
     numbers, values = [np.zeros(0, np.int32)], [np.zeros(0)]
-    for location, label, estimate in _estimates(analysis):
+    for location, label, estimate in estimates:
         if (draws := estimate.draws) is not None:
-            blocks.append((location, np.tile(location.times(), len(draws)), {"estimator": label}, None))
+            blocks.append((location, np.tile(location.times(ahead=ahead), len(draws)), {"estimator": label}, None))
             numbers.append(np.repeat(np.arange(1, len(draws) + 1, dtype=np.int32), draws.shape[1]))
             values.append(draws.ravel())
     columns = [pl.Series("draw", np.concatenate(numbers)), pl.Series("value", np.concatenate(values), nan_to_null=True)]
@@ -102,6 +112,24 @@ def _forecast(analysis: Analysis) -> pl.DataFrame:
         if estimate.forecast is not None
     ]
     return _summaries(analysis, blocks, ["estimator"])
+
+
+def _weekly(analysis: Analysis) -> pl.DataFrame:
+    blocks: list[Block] = []
+    firsts, reported = [analysis.locations[0].times()[:0]], [np.zeros(0, np.int64)]
+    for location, label, _ in _estimates(analysis):
+        if weeks := weekly_totals(location, label, weeks_ahead(location, analysis.request.week_ends_on)):
+            _, end = location.days(np.array([len(location.data) - 1]))
+            blocks.append((location, weeks.last_days, {"estimator": label}, weeks.counts))
+            firsts.append(weeks.first_days)
+            reported.append(np.maximum((end + 1 - weeks.first_days).astype(np.int64), 0))
+    columns = [pl.Series("first_day", np.concatenate(firsts)), pl.Series("days_reported", np.concatenate(reported))]
+    return _summaries(analysis, blocks, ["estimator"]).hstack(columns).drop_nulls("mean")
+
+
+def _forecast_draws(analysis: Analysis) -> pl.DataFrame:
+    forecasts = ((location, label, by_step(location, label)) for location, label, _ in _estimates(analysis))
+    return _paths(analysis, ((place, label, one.counts) for place, label, one in forecasts if one), ahead=True)
 
 
 def _series(analysis: Analysis) -> pl.DataFrame:
@@ -172,6 +200,8 @@ _TABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
     "draws": _draws,
     "nowcast": _nowcast,
     "forecast": _forecast,
+    "weekly": _weekly,
+    "forecast-draws": _forecast_draws,
     "series": _series,
     "diagnostics": _diagnostics,
     "cases": _cases,
@@ -184,8 +214,8 @@ def check_table_names(names: Sequence[str], horizon: int) -> None:
     for name in names:
         if name not in _TABLES:
             raise InputError(f"--table: {unknown('table', str(name), _TABLES)}")
-    if "forecast" in names and not horizon:
-        raise InputError("--table forecast needs --horizon, the days to forecast.")
+        if name in FORECAST_TABLES and not horizon:
+            raise InputError(f"--table {name} needs --horizon, the days to forecast.")
 
 
 def make_tables(analysis: Analysis, names: Sequence[str], mark_prior: bool) -> dict[str, pl.DataFrame]:
@@ -216,11 +246,15 @@ def _keys(analysis: Analysis, blocks: list[Block], labels: list[str]) -> pl.Data
 
 
 def _summaries(analysis: Analysis, blocks: list[Block], labels: list[str]) -> pl.DataFrame:
-    def band(name: str) -> pl.Series:
-        return _joined(name, blocks, lambda one: one.quantiles[:, _BANDS[name]] if one.has_intervals else None)
+    def band(level: float) -> pl.Series:
+        def pick(one: Estimate) -> NDArray[Any] | None:
+            return quantiles_at(one, [level])[:, 0] if one.has_intervals else None
 
+        return _joined(column_name(level), blocks, pick)
+
+    levels = sorted({*QUANTILE_LEVELS} - {0.5} | {*analysis.request.quantiles})
     values = [_joined("mean", blocks, lambda one: one.mean), _joined("median", blocks, lambda one: one.median)]
-    return _keys(analysis, blocks, labels).hstack([*values, *map(band, _BANDS)])
+    return _keys(analysis, blocks, labels).hstack([*values, *map(band, levels)])
 
 
 def _joined(name: str, blocks: list[Block], pick: Callable[[Estimate], NDArray[Any] | None]) -> pl.Series:

@@ -13,7 +13,13 @@ from rtbench.core.terminal import plain, wrapped
 
 _MOST_ROWS = 2000
 _ROWS_UNDER_THE_SUMMARY = 14
-_TITLES = {"rt": "Rt", "forecast": "Cases forecast", "growth": "Growth rate a day", "nowcast": "Eventual cases"}
+_TITLES = {
+    "weekly": "Forecast of the week that ends on each day",
+    "rt": "Rt",
+    "forecast": "Cases forecast",
+    "growth": "Growth rate a day",
+    "nowcast": "Eventual cases",
+}
 
 
 def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
@@ -100,7 +106,7 @@ def for_terminal(
         title, shown = f"{title} by {table['estimator'][0]}", shown.drop("estimator")
     if "mostly_prior" in shown.columns and shown["mostly_prior"].any():
         captions.insert(0, "* mostly the prior: the data say little here.")
-    rows = [_cells(row, whole=name in ("forecast", "nowcast")) for row in shown.iter_rows(named=True)]
+    rows = [_cells(row, whole=name in ("forecast", "nowcast", "weekly")) for row in shown.iter_rows(named=True)]
     result = _table(title, "\n".join(captions))
     kept = [column for column in (rows[0] if rows else ()) if any(row[column] for row in rows)]
     for column in kept:
