@@ -10,8 +10,11 @@ from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import LEAST_TOTAL, jackknife, time_blocks
 from rtbench.scoring.pairs import Pairs, shared_ranks
 
+ERRORS = ("log_wis", "wis")
+"""The metrics that may rank alone."""
 _MEANS = ("log_wis", "wis", *(f"coverage_{percent}" for percent in COVERAGES), "projected")
 _OF_ORIGINS = ("rt_revision", "rt_coverage_95", "rt_masv", "rt_history_shift")
+METRICS = (*ERRORS, *(f"coverage_{percent}" for percent in COVERAGES), *_OF_ORIGINS)
 
 
 def beside_baseline(scores: pl.DataFrame, baseline: str) -> pl.DataFrame:
@@ -29,8 +32,8 @@ def relative(metric: str = "log_wis") -> pl.Expr:
     return (own / reference).alias(f"relative_{metric}")
 
 
-def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1) -> pl.DataFrame:
-    """The entries of `beside_baseline`, best first by relative log WIS.
+def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1, metric: str = "log_wis") -> pl.DataFrame:
+    """The entries of `beside_baseline`, best first by one of `ERRORS` over the baseline's.
 
     One that answered under half of the targets comes last and has no rank, since those may be the easy ones.
     """
@@ -43,25 +46,26 @@ def rank_forecasts(paired: pl.DataFrame, unit_days: int = 1) -> pl.DataFrame:
         failed=pl.col("failed").sum().cast(pl.Int64),
     )
     few = 2 * (pl.col("targets") - pl.col("failed")) < (pl.col("targets") - pl.col("failed")).max()
-    table = table.sort(few, pl.col("relative_log_wis").round(9), "failed", "estimator")
-    pairs = _pairs(paired, table["estimator"].to_list(), unit_days)
+    score = f"relative_{metric}"
+    table = table.sort(few, pl.col(score).round(9), "failed", "estimator")
+    pairs = _pairs(paired, table["estimator"].to_list(), unit_days, metric)
     with np.errstate(over="ignore"):
-        low, high = (table["relative_log_wis"] * np.exp(sign * pairs.half_width[:-1, -1]) for sign in (-1, 1))
+        low, high = (table[score] * np.exp(sign * pairs.half_width[:-1, -1]) for sign in (-1, 1))
     ranks = pl.Series("rank", shared_ranks(pairs.among(range(len(table.filter(~few))))), pl.Int64)
     ranks = ranks.extend_constant(None, len(table) - len(ranks))
     table = table.with_columns(ranks, low=low, high=high).fill_nan(None)
-    first = ("rank", "estimator", "relative_log_wis", "low", "high")
+    first = ("rank", "estimator", score, "low", "high")
     return table.select(*first, pl.exclude(first))
 
 
-def _pairs(paired: pl.DataFrame, entries: list[str], unit_days: int) -> Pairs:
+def _pairs(paired: pl.DataFrame, entries: list[str], unit_days: int, metric: str) -> Pairs:
     """Of the entries and then the baseline, each two on the targets that both answered."""
-    targets = paired.select(*TARGET, "baseline_log_wis").unique(TARGET).sort(TARGET).with_row_index()
-    rows = paired.select("estimator", *TARGET, "log_wis").join(targets, on=TARGET)
+    targets = paired.select(*TARGET, f"baseline_{metric}").unique(TARGET).sort(TARGET).with_row_index()
+    rows = paired.select("estimator", *TARGET, metric).join(targets, on=TARGET)
     scores = np.full((len(targets), len(entries) + 1), np.nan)
     columns = rows["estimator"].replace_strict(entries, range(len(entries)))
-    scores[rows["index"].to_numpy(), columns.to_numpy()] = rows["log_wis"].to_numpy()
-    scores[:, -1] = targets["baseline_log_wis"].to_numpy()
+    scores[rows["index"].to_numpy(), columns.to_numpy()] = rows[metric].to_numpy()
+    scores[:, -1] = targets[f"baseline_{metric}"].to_numpy()
     days, locations = (
         targets["origin"].to_physical().to_numpy() * unit_days,
         targets["location"].rank("dense").to_numpy(),

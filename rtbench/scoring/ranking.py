@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtbench.scoring.comparison import Comparison, compare
+from rtbench.scoring.metrics import rtbench_metrics
 from rtbench.scoring.pairs import shared_ranks
-from rtbench.scoring.scores import RANKABLE
+from rtbench.scoring.scores import FORECAST_METRICS, RANKABLE
 from rtbench.simulation.design import BLOCK
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 RANKED_BY = ("wis", "coverage_95", "mciw", "baseline_share", "carried_share")
 """The metrics that `rank` reads, where WIS ranks."""
+ERRORS = (*RANKABLE, "mse", "rmse", "forecast_wis")
+"""The bundled metrics that may rank alone. Each of the others can be won by a useless answer, or has no ratio."""
 PAPER, INDEPENDENT = "paper", "independent"
 """The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
 FEWEST_FOR_HEADLINE = 5
@@ -29,6 +32,13 @@ def ranking_metric(scenarios: Iterable[Mapping[str, Any]]) -> str:
     """From their entries in a manifest: the metric that they all ask to be ranked by, or else WIS."""
     asked = {entry.get("rank_by") for entry in scenarios}
     return next((metric for metric in RANKABLE if asked == {metric}), "wis")
+
+
+def ranks_alone(metric: str, better: object, values: "pl.Series") -> bool:
+    """A plugin's metric is taken for an error if lower is better, and it is never negative."""
+    if metric in FORECAST_METRICS or any(metric == bundled.name for bundled in rtbench_metrics()):
+        return metric in ERRORS
+    return better == "lower" and not (values < 0).any()
 
 
 def needed_to_rank(metric: str = "wis") -> "pl.Expr":
@@ -48,7 +58,7 @@ def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER,
     return tuple(others) if len(others) >= FEWEST_FOR_HEADLINE or not apart else headline(tags, apart[:-1])
 
 
-def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
+def _rows(comparison: Comparison, baseline: str, among: Collection[str] | None = None) -> list[dict[str, Any]]:
     """Best first, of estimators that all answered every scenario. Without the baseline, their mean is the scale."""
     names, by_scenario = comparison.estimators, comparison.log_scores[0]
     if not names or not comparison.scenarios:
@@ -56,6 +66,7 @@ def _rows(comparison: Comparison, baseline: str) -> list[dict[str, Any]]:
     scale = [names.index(baseline)] if baseline in names else slice(None)
     skill, by_scenario = (x - x[:, scale].mean(1, keepdims=True) for x in (comparison.mean_log_scores(), by_scenario))
     order = sorted(range(len(names)), key=lambda i: (round(skill[0, i], 9), names[i]))
+    order = [i for i in order if among is None or names[i] in among]
     with np.errstate(over="ignore"):
         mean, low, high, median = np.exp([skill[0], *comparison.interval(skill), np.median(by_scenario, axis=0)])
     rows = []
@@ -84,6 +95,7 @@ def rank(
     scenarios: Collection[str] | None = None,
     resample_scenarios: bool = True,
     metric: str = "wis",
+    among: Collection[str] | None = None,
 ) -> "pl.DataFrame":
     """The ranking on one track, best first. Lower relative WIS is better, and the baseline's is 1.
 
@@ -91,13 +103,13 @@ def rank(
     `rival` is the leader, and for the leader the runner-up. `median_ratio` is the median over scenarios of the entry's
     WIS over its rival's, and `won` the share of scenarios on which it is the lower. The metrics of `RANKED_BY` are
     means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran. Another `metric`
-    takes the place of WIS, in the columns' names too.
+    takes the place of WIS, in the columns' names too. Given `among`, only those entries are ranked.
     """
     import polars as pl
 
     comparison = compare(scores, track, scenarios=scenarios, metric=metric, resample_scenarios=resample_scenarios)
-    labels, complete = comparison.estimators, comparison.on(comparison.scenarios)
-    rows = _rows(complete, baseline)
+    labels = [label for label in comparison.estimators if among is None or label in among]
+    rows = _rows(complete := comparison.on(comparison.scenarios), baseline, labels)
     rows += [_partial_row(comparison, label, baseline) for label in labels if label not in complete.estimators]
     figures = ("relative_wis", "low", "high", "median_relative_wis", "median_ratio", "won")
     schema: dict[str, Any] = {"rank": pl.Int64, "scenarios": pl.Int64, "estimator": pl.String, "rival": pl.String}
@@ -108,14 +120,7 @@ def rank(
     scores, tasks = (
         frame.filter(track=track).cast(keys).join(pairs, on=list(keys), how="semi") for frame in (scores, tasks)
     )
-    shown = {name: metric if name == "wis" else name for name in RANKED_BY}
-    means = (
-        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(list(shown.values())))
-        .group_by(*keys, "metric", maintain_order=True)
-        .agg(pl.col("value").mean())
-        .group_by("estimator")
-        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(key) for key, name in shown.items())
-    )
+    means = mean_scores(scores, {name: metric if name == "wis" else name for name in RANKED_BY})
     effort = (
         tasks.filter(pl.col("status") != "not-applicable")
         .group_by("estimator")
@@ -123,4 +128,23 @@ def rank(
     )
     for extra in (means, effort):
         table = table.join(extra, on="estimator", how="left", maintain_order="left")
-    return table.select(_COLUMNS).rename({name: name.replace("wis", metric) for name in _COLUMNS})
+    names = {name: name.replace("wis", metric) for name in _COLUMNS}
+    return table.select(_COLUMNS).rename(names | {"wis": column_of(metric)})
+
+
+def column_of(metric: str) -> str:
+    """The column of a metric's mean. A plugin's metric must not take the name of another column."""
+    return f"mean_{metric}" if metric in {*_COLUMNS, "saw"} - {*RANKED_BY} else metric
+
+
+def mean_scores(scores: "pl.DataFrame", metrics: Mapping[str, str]) -> "pl.DataFrame":
+    """For each estimator on one track, means over scenarios of means over replicates. `metrics` are by column."""
+    import polars as pl
+
+    return (
+        scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(list(metrics.values())))
+        .group_by("estimator", "scenario", "metric", maintain_order=True)
+        .agg(pl.col("value").mean())
+        .group_by("estimator")
+        .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(key) for key, name in metrics.items())
+    )

@@ -1,0 +1,91 @@
+"""A ranking with what a reader needs to understand it, ready to become a table or a figure."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import polars as pl
+
+from rtbench.core.errors import InputError, unknown
+
+_HEADINGS = {
+    **{name: name.upper() for name in ("wis", "mse", "rmse", "mciw", "masv")},
+    **{f"coverage_{percent}": f"{percent}% coverage" for percent in (50, 80, 90, 95)},
+    "absolute_deviation": "absolute error",
+    "envelope": "Envelope",
+    "true_masv": "True MASV",
+    "log_wis": "log WIS",
+    "relative_wis": "Relative WIS",
+    "relative_log_wis": "Relative log WIS",
+    "rt_revision": "Rt revised",
+    "rt_masv": "Rt MASV",
+}
+
+
+def heading(metric: str) -> str:
+    """A metric's name as papers write it. One that has no such name keeps its own."""
+    return _HEADINGS.get(metric, metric)
+
+
+@dataclass(frozen=True)
+class Ranked:
+    rows: pl.DataFrame
+    """Best first, as `Results.ranking` gives them."""
+    metric: str
+    score: str
+    """The column of the metric's figure. If the metric ranks, that is a ratio, and has a `low` and a `high`."""
+    ranks: bool
+    baseline: str
+    track: str
+    """In a backtest, what is ranked: `rt` or `forecasts`."""
+    scope: str
+    """What the entries were scored on, in a few words."""
+    notes: Sequence[str]
+    """What else a reader must know, in whole sentences."""
+    beside: pl.DataFrame
+    """By `estimator`, the further figures that its table shows."""
+    scenarios: Sequence[str] = ()
+    ideal: float | None = None
+    """The value that a metric should be near, if it has one."""
+    new: Collection[str] = ()
+    """The entries that ran against borrowed ones."""
+
+    @property
+    def title(self) -> str:
+        return f"Relative {heading(self.metric)}" if self.ranks else heading(self.metric)
+
+    @property
+    def caption(self) -> str:
+        name = heading(self.metric)
+        meaning = (
+            f"{self.title} is the {name} over that of {self.baseline}, with its 95% interval. Lower is better, and "
+            "methods that cannot be told apart share a rank."
+        )
+        return " ".join(filter(None, [f"{self.scope}.", meaning * self.ranks, *self.notes]))
+
+    def only(self, estimators: str | Collection[str] | None) -> Self:
+        """Some of the rows. Each keeps the rank that it has among them all."""
+        labels = [estimators] if isinstance(estimators, str) else list(estimators or ())
+        for label in labels:
+            if label not in (scored := self.rows["estimator"].to_list()):
+                raise InputError(unknown("scored entry", str(label), scored))
+        if len(rows := self.rows.filter(pl.col("estimator").is_in(labels))) in (0, len(self.rows)):
+            return self
+        note = f"The ranks are among {self.rows['rank'].count()} entries." * self.ranks
+        return replace(self, rows=rows, notes=[*self.notes, note])
+
+
+def without_ranks(ranking: pl.DataFrame, score: str) -> pl.DataFrame:
+    """For a metric that must not rank alone: its column comes first, and all that orders the entries is gone."""
+    ordering = ("low", "high", "rival", "median_ratio", "won", "^(median_)?relative_.*$")
+    first = (pl.lit(None, pl.Int64).alias("rank"), "estimator", score)
+    return ranking.select(*first, pl.exclude("rank", "estimator", score, *ordering))
+
+
+def ideal_of(better: object, means: Mapping[str, float | None]) -> float | None:
+    """From a metric's `better`, such as "near 0.95" or "near true_masv"."""
+    word, _, target = str(better).partition(" ")
+    try:
+        return float(target) if word == "near" else None
+    except ValueError:
+        return means.get(target)
