@@ -56,7 +56,9 @@ class GrowthRate(rtbench.Estimator):
     citation = "Wallinga and Lipsitch (2007), Proceedings of the Royal Society B, doi:10.1098/rspb.2006.3754"
     implementation = "Adapted from the paper"
 
-    window: int | None = setting(None, "Steps in the centred window. By default 15 days, and 3 steps at least.", ge=3)
+    window: int | None = setting(
+        None, "Steps in the centred window. By default 15 days, and 3 steps at least.", ge=3, in_steps=True
+    )
 
     def min_steps(self, step_days: int) -> int:
         return 3

@@ -51,7 +51,7 @@ class WallingaTeunis(rtbench.Estimator):
     citation = "Wallinga and Teunis (2004), American Journal of Epidemiology, doi:10.1093/aje/kwh255"
     implementation = "Reimplemented from the paper"
 
-    window: int | None = setting(None, "Steps pooled, ending at each step. By default a week.", ge=1)
+    window: int | None = setting(None, "Steps pooled, ending at each step. By default a week.", ge=1, in_steps=True)
     correct_censoring: bool = setting(False, "Scale up for the offspring that fall after the end of the series.")
 
     def min_steps(self, step_days: int) -> int:

@@ -45,7 +45,7 @@ class WhitePagano(rtbench.Estimator):
     citation = "White and Pagano (2008), Statistics in Medicine, doi:10.1002/sim.3136"
     implementation = "Adapted from the paper"
 
-    window: int | None = setting(None, "Steps over which R is constant. By default a week.", ge=1)
+    window: int | None = setting(None, "Steps over which R is constant. By default a week.", ge=1, in_steps=True)
     cumulative: bool = setting(False, "Take R as constant from the first step up to each step, as the paper does.")
     fit_interval: bool = setting(
         False, "Fit a gamma serial interval too, starting from the given one. The intervals omit its uncertainty."

@@ -43,8 +43,12 @@ class ApeEstim(rtbench.Estimator):
     citation = "Parag and Donnelly (2020), PLOS Computational Biology, doi:10.1371/journal.pcbi.1007990"
     implementation = "Adapted from the paper"
 
-    min_window: int | None = setting(None, "The shortest window, in steps. By default 2 days, or 1 week.", ge=1)
-    max_window: int = setting(100, "The longest window, in steps. Half of the series is the limit in any case.", ge=1)
+    min_window: int | None = setting(
+        None, "The shortest window, in steps. By default 2 days, or 1 week.", ge=1, in_steps=True
+    )
+    max_window: int = setting(
+        100, "The longest window, in steps. Half of the series is the limit in any case.", ge=1, in_steps=True
+    )
     prior_mean: float = setting(5.0, "The mean of the gamma prior on R.", ge=1e-6, le=1e6)
     prior_sd: float = setting(5.0, "Its standard deviation.", ge=1e-6, le=1e6)
 

@@ -34,7 +34,9 @@ class EpiEstim(rtbench.Estimator):
     )
     implementation = "Reimplemented from the paper"
 
-    window: int | None = setting(None, "Steps over which R is constant. By default a week: 7 days, or 1 week.", ge=1)
+    window: int | None = setting(
+        None, "Steps over which R is constant. By default a week: 7 days, or 1 week.", ge=1, in_steps=True
+    )
     position: Literal["end", "midpoint"] = setting(
         "end", "Where in its window an estimate is reported. The midpoint has no lag, but leaves the last steps empty."
     )

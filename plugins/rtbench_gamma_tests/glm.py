@@ -63,7 +63,9 @@ class GlmPoisson(Estimator):
     citation = CITATION
     implementation = "Reimplemented from the paper"
 
-    window: int | None = setting(None, "Steps in each regression: by default 7 days, or 4 longer steps.", ge=2)
+    window: int | None = setting(
+        None, "Steps in each regression: by default 7 days, or 4 longer steps.", ge=2, in_steps=True
+    )
 
     def _window(self, step_days: int) -> int:
         return self.window or (7 if step_days == 1 else 4)

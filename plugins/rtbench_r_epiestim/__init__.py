@@ -21,7 +21,9 @@ class REpiEstim(rtbench.REstimator):
     implementation = "The authors' R package"
     r_packages = ("EpiEstim",)
 
-    window: int | None = setting(None, "Steps over which R is constant. By default a week: 7 days, or 1 week.", ge=1)
+    window: int | None = setting(
+        None, "Steps over which R is constant. By default a week: 7 days, or 1 week.", ge=1, in_steps=True
+    )
     prior_mean: float = setting(5.0, "The mean of the gamma prior on R.", gt=0)
     prior_sd: float = setting(5.0, "Its standard deviation.", gt=0)
 

@@ -97,7 +97,7 @@ class DeconvolvedEpiEstim(_Deconvolving):
     provenance = "published"
     family = "sliding window"
 
-    window: int = setting(1, "Steps that EpiEstim pools.", ge=1)
+    window: int = setting(1, "Steps that EpiEstim pools.", ge=1, in_steps=True)
 
     def _inner_spec(self) -> str:
         return f"epiestim:window={self.window}"

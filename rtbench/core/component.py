@@ -8,16 +8,24 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rtbench.core.errors import InputError, unknown
+from rtbench.core.steps import STEPS_OR_DAYS
 
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
 
-def setting(default: Any, description: str, **bounds: float) -> Any:
+def setting(default: Any, description: str, *, in_steps: bool = False, **bounds: float) -> Any:
     """Declare a setting: `window: int = setting(7, "Steps to pool.", ge=1)`.
 
     The bounds are `gt`, `ge`, `lt`, `le`, `min_length` and `max_length`. A default of `...` makes it required.
+
+    With `in_steps`, an estimator's whole number of steps can also be given in days, as "14d", and so can its default.
+    `estimate` and `min_steps` see the nearest number of the data's steps.
     """
-    return Field(default, description=description, **dict[str, Any](bounds))
+    keywords = dict[str, Any](bounds, validate_default=True) if in_steps else dict[str, Any](bounds)
+    field = Field(default, description=description, **keywords)
+    if in_steps:
+        field.metadata.append(STEPS_OR_DAYS)
+    return field
 
 
 class Settings(BaseModel):

@@ -1,8 +1,9 @@
 """What a method implements and declares."""
 
+import functools
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, ClassVar, final
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self, final
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rtbench.core.errors import EstimationError, InputError, unknown
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
 from rtbench.core.pooling import has_uncertain_inputs, pooled_fit
+from rtbench.core.steps import STEPS_OR_DAYS, Days
 
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
 MODELS = (
@@ -72,6 +74,9 @@ class Estimator(Component):
             raise TypeError(f"{cls.__name__}.target: {unknown('target', cls.target, TARGETS)}")
         if "provenance" in vars(cls) and cls.provenance not in ("", *PROVENANCES):
             raise TypeError(f"{cls.__name__}.provenance: {unknown('provenance', cls.provenance, PROVENANCES)}")
+        if "min_steps" in vars(cls):
+            # Other estimators call it directly, so `fit` cannot be the only place that turns days into steps.
+            cls.min_steps = _seeing_steps(cls.min_steps)  # type: ignore[method-assign,assignment]
 
     @abstractmethod
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
@@ -112,14 +117,29 @@ class Estimator(Component):
             raise InputError(f"{self.name} {reason}.")
         if len(data) < (needed := self.min_steps(data.step_days)):
             unit = {1: "days", 7: "weeks"}.get(data.step_days, "steps")
-            raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.")
+            hint = self._hint_of_days(unit) if data.step_days > 1 else ""
+            raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.{hint}")
         # A value that is not finite is a legal answer, so NumPy need not warn of one.
         with np.errstate(all="ignore"):
             if has_uncertain_inputs(data) and "uncertain-inputs" not in self.models:
                 return pooled_fit(lambda certain: self.fit(certain, rng), data, rng)
-            result = self.estimate(data, rng)
+            result = self._in_steps_of(data.step_days).estimate(data, rng)
         self._check_result(result, data)
         return result
+
+    def _in_steps_of(self, step_days: int) -> Self:
+        """With each setting that was given in days as a number of steps."""
+        fields = type(self).model_fields
+        steps = {name: value.steps(step_days, fields[name]) for name, value in self if isinstance(value, Days)}
+        return self.model_copy(update=steps) if steps else self
+
+    def _hint_of_days(self, unit: str) -> str:
+        fields = type(self).model_fields
+        return "".join(
+            f" {name}={value} means {value} {unit} here. For days, write {name}={value}d."
+            for name, value in self
+            if name in self.model_fields_set and STEPS_OR_DAYS in fields[name].metadata and type(value) is int
+        )
 
     def _check_result(self, result: object, data: Observations) -> None:
         if not isinstance(result, Estimate):
@@ -137,6 +157,14 @@ class Estimator(Component):
                 )
         if (negative := np.flatnonzero((result.median < 0) | (result.mean < 0))).size:
             raise EstimationError(f"{self.name} returned a negative Rt on step {negative[0]}.")
+
+
+def _seeing_steps(min_steps: Callable[[Estimator, int], int]) -> Callable[[Estimator, int], int]:
+    @functools.wraps(min_steps)
+    def with_days_as_steps(self: Estimator, step_days: int) -> int:
+        return min_steps(self._in_steps_of(step_days), step_days)
+
+    return with_days_as_steps
 
 
 def not_applicable(estimator: Estimator, features: Collection[str]) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from rtbench.core.component import Component
 from rtbench.core.estimator import MODELS, NEEDS, PROVIDES, Estimator
+from rtbench.core.steps import STEPS_OR_DAYS
 
 _TEXTS = ("title", "provenance", "target", "family", "citation", "implementation")
 
@@ -15,7 +16,7 @@ def describe(kind: type[Component]) -> dict[str, Any]:
     settings = [
         {
             "name": name,
-            "type": _type_name(field.annotation),
+            "type": "steps, or days as 14d" if STEPS_OR_DAYS in field.metadata else _type_name(field.annotation),
             "default": None if field.is_required() else _as_typed(field.get_default(call_default_factory=True)),
             "description": field.description or "",
         }
