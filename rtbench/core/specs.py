@@ -6,10 +6,12 @@ from rtbench.core.errors import InputError
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """Split at each separator that is not inside parentheses. The plus of `1e+6` is no separator."""
+    """Split at each separator that is not inside parentheses or a list's brackets. The plus of `1e+6` is none."""
     parts, depth, start = [], 0, 0
+    # A lone square bracket is only a letter of some name.
+    opening, closing = ("([", ")]") if re.search(r"\[.*\]", text) and text.count("[") == text.count("]") else "()"
     for position, character in enumerate(text):
-        depth += (character == "(") - (character == ")")
+        depth += (character in opening) - (character in closing)
         if depth < 0:
             break
         in_exponent = character == "+" and re.search(r"\d[eE]$", text[:position])

@@ -166,7 +166,7 @@ class Leaderboard(Board):
         part = self.comparisons[track].on(scenarios)
         if part.blocks and len(part.without_block) == len(part.scenarios):
             return formats.blocks_caveat(len(part.blocks))
-        return formats.interval_caveat(len(scenarios), int(part.replicates.max(initial=1)))
+        return formats.interval_caveat(part.independent_scenarios, int(part.replicates.max(initial=1)))
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
         """What these scenarios ask to have said wherever their coverage is shown."""

@@ -7,6 +7,9 @@ the bootstrap's standard error times Student's t, since the percentiles of a few
 A scenario may be cut into blocks of time, as one long series needs. A jackknife then leaves out each block in turn,
 from all the scenarios at once, since they may be views of one epidemic. Where all have blocks, the scenarios are not
 resampled.
+
+Variants of a scenario, named `scenario:setting=value`, share their epidemics. So their replicates are resampled
+together, and they count as one scenario.
 """
 
 import math
@@ -51,6 +54,16 @@ class Comparison:
     def blocks(self) -> list[str]:
         return sorted({block for scores in self.without_block.values() for block in scores})
 
+    @property
+    def _originals(self) -> NDArray[np.intp]:
+        """A number for each scenario, from 0, which the variants of one share."""
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(original_of(name), len(numbers)) for name in self.scenarios], np.intp)
+
+    @property
+    def independent_scenarios(self) -> int:
+        return len(set(self._originals))
+
     def answered(self, estimator: str) -> tuple[str, ...]:
         """The scenarios on which it has a score for every replicate."""
         if estimator not in self.estimators:
@@ -88,7 +101,8 @@ class Comparison:
             np.mean([self.without_block.get(name, {}).get(block, whole[name]) for name in whole], axis=0)[None]
             for block in self.blocks
         ]
-        over_scenarios = _weights(len(self.scenarios)) @ self.log_scores[0]
+        weights = _weights(self.independent_scenarios)[:, self._originals]
+        over_scenarios = weights @ self.log_scores[0] / weights.sum(axis=1, keepdims=True)
         return np.concatenate([self.log_scores.mean(axis=1), over_scenarios, *without_each])
 
     def interval(self, resampled: Series) -> tuple[Series, Series]:
@@ -102,9 +116,10 @@ class Comparison:
         return Pairs(means[0, :, None] - means[0], self._half_width(means, variance_of_differences))
 
     def _half_width(self, resampled: Series, variance: Callable[[Series], Series]) -> Series:
-        scenarios, replicates = len(self.scenarios), int(self.replicates.sum())
+        scenarios, originals = self.independent_scenarios, self._originals
+        replicates = sum(int(self.replicates[originals == number].max()) for number in range(scenarios))
         ways = [(resampled[1 : 1 + RESAMPLES], replicates, replicates - scenarios)]
-        if self.resample_scenarios and len(self.without_block) < scenarios:
+        if self.resample_scenarios and len(self.without_block) < len(self.scenarios):
             ways.append((resampled[1 + RESAMPLES : 1 + 2 * RESAMPLES], scenarios, scenarios - 1))
         widest = np.nan * variance(resampled[:1])
         if blocks := len(self.blocks):
@@ -114,6 +129,12 @@ class Comparison:
                 # A bootstrap's variance is too small by a factor of freedom / count.
                 widest = np.fmax(widest, student_t(freedom) * np.sqrt(count / freedom * variance(resamples)))
         return widest
+
+
+def original_of(scenario: str) -> str:
+    """A scenario's name without its settings."""
+    name, _, settings = scenario.partition(":")
+    return name if "=" in settings else scenario
 
 
 def compare(
@@ -142,7 +163,7 @@ def compare(
         # One missing replicate makes all of an estimator's means NaN.
         values = np.full((len(replicates), len(estimators)), np.nan)
         values[row, part["column"].to_numpy()] = np.clip(part["value"].to_numpy(), *_SCORE_BOUNDS)
-        log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", name)))
+        log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", original_of(name))))
         counts[position] = len(replicates)
     in_blocks = pl.col("period").cast(pl.String).str.starts_with(BLOCK), pl.col("metric").is_in([metric, STEPS])
     blocks = scores.filter(*in_blocks, track=track).with_columns(pl.col(pl.Categorical).cast(pl.String))

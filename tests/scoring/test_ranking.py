@@ -216,3 +216,15 @@ def test_giving_up_on_hard_series_or_steps_does_not_raise_a_rank(contest, name):
 def test_a_very_wide_band_covers_everything_and_comes_last(contest):
     for found in contest:
         assert (found["wide"]["coverage_95"], found["wide"]["rank"]) == (1, len(found))
+
+
+@few_examples
+@given(SEEDS, st.integers(1, 6))
+def test_copies_of_each_scenario_as_variants_do_not_narrow_an_interval(seed, scenarios):
+    scores = table(**field(np.random.default_rng(seed), scenarios=scenarios))
+    copies = pl.concat(scores.with_columns(pl.col("scenario") + f":days={days}") for days in (50, 60, 70))
+    once, thrice = ranked(scores), ranked(copies)
+    for label, row in once.items():
+        assert [thrice[label][key] for key in ("rank", "low", "high")] == pytest.approx(
+            [row[key] for key in ("rank", "low", "high")]
+        )
