@@ -6,12 +6,10 @@ from rtbench.core.errors import InputError
 
 
 def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """Split at each separator that is not inside parentheses or a list's brackets. The plus of `1e+6` is none."""
+    """Split at each separator that is not inside brackets. The plus of `1e+6` is no separator."""
     parts, depth, start = [], 0, 0
-    # A lone square bracket is only a letter of some name.
-    opening, closing = ("([", ")]") if re.search(r"\[.*\]", text) and text.count("[") == text.count("]") else "()"
     for position, character in enumerate(text):
-        depth += (character in opening) - (character in closing)
+        depth += (character in "([") - (character in ")]")
         if depth < 0:
             break
         in_exponent = character == "+" and re.search(r"\d[eE]$", text[:position])

@@ -29,7 +29,7 @@ def _steps_or_days(value: Any, checked: Callable[[Any], Any]) -> Any:
     if isinstance(value, str) and (days := _IN_DAYS.fullmatch(value.strip())):
         return Days(checked(days[1]))
     if isinstance(value, str) and re.search("[a-zA-Z]", value):
-        raise ValueError(f"give a whole number of steps, such as 2, or of days, such as 14d, not {value!r}")
+        raise ValueError(f"give steps as an integer, such as 2, or days, such as 14d, not {value!r}")
     return checked(value)
 
 

@@ -101,7 +101,7 @@ class Comparison:
             np.mean([self.without_block.get(name, {}).get(block, whole[name]) for name in whole], axis=0)[None]
             for block in self.blocks
         ]
-        weights = _weights(self.independent_scenarios)[:, self._originals]
+        weights = _weights(self.independent_scenarios).take(self._originals, axis=1)
         over_scenarios = weights @ self.log_scores[0] / weights.sum(axis=1, keepdims=True)
         return np.concatenate([self.log_scores.mean(axis=1), over_scenarios, *without_each])
 
