@@ -6,7 +6,8 @@ from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.sampling import Posterior
 
 _FORMER_NAMES = {"run": "correlated_noise", "run_days": "correlated_days"}
-"""Programs written against earlier releases read these."""
+_FORMER_PARTS = {"batch": 0.0, "ramps": 0.0, "lapses": 0.0}
+"""Programs written against earlier releases read both of these."""
 
 
 def describe(posterior: Posterior) -> dict[str, float]:
@@ -17,8 +18,8 @@ def describe(posterior: Posterior) -> dict[str, float]:
     draws = {name: getattr(transmission, name) for name in ("superspreading", "scale_ratio", "cv_ratio")}
     noise = {name: float(np.median(values)) for name, values in (draws | reporting._asdict()).items()}
     trend, reports = layout.transmission, layout.observations[0]
-    channels = {"steps": trend.level, "ramps": trend.ramp, "bends": trend.slope, "pulses": trend.drive}
-    channels |= {"introductions": layout.infection, "outliers": reports.report, "lapses": reports.correlated}
+    channels = {"steps": trend.level, "bends": trend.slope, "pulses": trend.drive}
+    channels |= {"introductions": layout.infection, "outliers": reports.report}
     counts = np.mean([batch.shock_counts for batch in posterior.batches], axis=(0, 1))
     shocks = {kind: float(counts[channel]) for kind, channel in channels.items()}
-    return shares | noise | shocks | {"batch": 0.0} | {former: noise[name] for former, name in _FORMER_NAMES.items()}
+    return shares | noise | shocks | _FORMER_PARTS | {former: noise[name] for former, name in _FORMER_NAMES.items()}

@@ -36,7 +36,7 @@ class LatentRenewal(rtbench.Estimator):
     )
     provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     implementation = "rtbench's own model"
-    answers_version = 2
+    answers_version = 3
 
     draws: int = setting(
         480, "Posterior draws. Up to eight times as many are made where the median needs them.", ge=100, le=20_000

@@ -58,7 +58,7 @@ def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> 
     shocked = rng.random((days, *chance.shape)) < chance
     states = np.zeros((days, *batch.last_block.shape))
     states[..., block] = rng.standard_normal(shocked.shape) * np.sqrt(dynamics.noise + shocked * kinds.sd[block] ** 2)
-    states[..., [trend.level, trend.ramp, trend.slope]] *= link.proportional(batch.paths.rt[:, -1:])
+    states[..., [trend.level, trend.slope]] *= link.proportional(batch.paths.rt[:, -1:])
     for day in range(days):
         states[day] += (states[day - 1] if day else batch.last_block) @ dynamics.transition.T
     rt = link.rt(states[..., trend.level] + states[..., trend.wave])

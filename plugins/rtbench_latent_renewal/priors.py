@@ -45,7 +45,7 @@ class Regime(NamedTuple):
     level_kept: float
     """The share of the level that is kept each day. Below 1, it draws Rt towards 1."""
     changes: Rate
-    """Of steps, of ramps and of bends."""
+    """Of steps and of bends."""
     walk: LogNormal
     """The sd of the level's daily change."""
     wave: LogNormal = ABSENT
@@ -72,14 +72,14 @@ VISIBLE_SHARE = 0.5
 counts barely show, could explain a small misfit. Judged."""
 SHORTEST_CYCLE = 12.0
 """Days. Even with no delay, a quicker cycle cannot be told from a drift in the weekday effects. Judged."""
-STEP_SD = RAMP_SD = 0.5
+STEP_SD = 0.5
 """In the trend. Scenarios."""
 BEND_SD = 0.015
 """In the trend's daily change. Scenarios."""
 PULSE_SD, PULSES = 1.0, Rate(0.05, 50)
 """In the trend. Scenarios."""
-SLOPE_KEPT, RAMP_KEPT, PULSE_KEPT = 0.995, 0.55, 0.4
-"""Shares kept each day. A slope lasts about 200 days, a ramp takes a week, and a pulse three days. Judged."""
+SLOPE_KEPT, PULSE_KEPT = 0.995, 0.4
+"""Shares kept each day. A slope lasts about 200 days, and a pulse three days. Judged."""
 FIRST_DAY_EXPOSURE = 60.0
 """Days. A series may begin far from Rt = 1, so its first day is as likely to hold a step or a bend as 60. Scenarios."""
 STEADIEST_RT = 0.8
@@ -139,17 +139,13 @@ class Correlation(NamedTuple):
     sd: LogNormal
     days: LogNormal
     """The days in which it fades by a factor e."""
-    lapses: bool
-    """Whether it can have shocks."""
 
 
-SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0), lapses=False)
-MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5), lapses=True)
+SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0))
+MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5))
 """Both were chosen on the scenarios and on real data."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
-LAPSE_SD, LAPSES = 0.4, Rate(0.1, 200)
-"""A shock to the correlated noise. Real."""
 WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)
 """The sd of the weekday effects, and of their daily change. Without the caps, effects that cancel within reports of
 several days could pass for noise. Scenarios."""

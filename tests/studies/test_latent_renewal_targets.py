@@ -179,8 +179,6 @@ def with_every_mechanism():
         ("PULSE_SD", 1e-6),
         ("SUPERSPREADING", priors.ABSENT),
         ("BEND_SD", 1e-9),
-        pytest.param("RAMP_SD", 1e-6, marks=missed("ramps earn 1.96%")),
-        pytest.param("LAPSE_SD", 1e-6, marks=missed("lapses earn 1.4%")),
         pytest.param("SPELL_DAYS", 1e12, marks=missed("spells earn 1.4%, but mend the dependence on the first day")),
         pytest.param("WEEKDAY_DRIFT", priors.ABSENT, marks=missed("the drift earns 0.7%")),
     ],

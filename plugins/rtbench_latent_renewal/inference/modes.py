@@ -167,19 +167,17 @@ class Mode:
         # The rough trend has taken whatever superspreading there is for its own.
         superspreading = prior.names.index("superspreading")
         scores[superspreading] = max(scores[superspreading], 0.8)
-        reporting = [channel for at in self.model.layout.observations for channel in (at.report, at.correlated)]
-        return Mode(
-            prior, self.path, self.model.around(self.path, regime), scores, self._shocks_in(*reporting), self.precision
-        )
+        linear = self.model.around(self.path, regime)
+        return Mode(prior, self.path, linear, scores, self._reporting_shocks(), self.precision)
 
     def with_slight_noise(self) -> "Mode":
         """With a loose walk again, since the correlated noise may have taken Rt's swings for its own."""
-        prior, layout = self.model.prior(self.prior.regime, priors.SLIGHT), self.model.layout
+        prior = self.model.prior(self.prior.regime, priors.SLIGHT)
         scores = prior.with_values(self.scores * (prior.log_sd > 0), walk=_LOOSE_WALK, superspreading=0.7)
-        outliers = self._shocks_in(*(at.report for at in layout.observations))
-        return dataclasses.replace(self, prior=prior, scores=scores, shocks=outliers)
+        return dataclasses.replace(self, prior=prior, scores=scores, shocks=self._reporting_shocks())
 
-    def _shocks_in(self, *channels: int) -> Shocks:
+    def _reporting_shocks(self) -> Shocks:
+        channels = [at.report for at in self.model.layout.observations]
         return tuple(shock for shock in self.shocks if shock % self.model.layout.channels in channels)
 
     def _shocked_system(self) -> System:

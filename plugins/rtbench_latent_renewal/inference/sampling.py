@@ -82,10 +82,10 @@ def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[
 def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
     """Draws from one mode, without end."""
     model, regime, shock_prior, shocks = mode.model, mode.prior.regime, mode.shock_prior(), mode.shocks
-    root = np.linalg.cholesky(np.linalg.inv(mode.precision))
+    root, free = np.linalg.cholesky(np.linalg.inv(mode.precision)), np.flatnonzero(mode.prior.log_sd)
     offset, channels, at = np.zeros(len(mode.scores)), model.layout.channels, model.layout.transmission
     # Rt's median depends most on where its changes fall, so each of the mode's gets moves of its own.
-    changes = tuple(shock for shock in shocks if shock % channels in (at.level, at.ramp, at.slope))[:_MOST_CHANGES] * 2
+    changes = tuple(shock for shock in shocks if shock % channels in (at.level, at.slope))[:_MOST_CHANGES] * 2
     moves = _MOVES * model.has_shocks + len(changes)
 
     def excess(offset: Array) -> float:
@@ -95,7 +95,8 @@ def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
     height = excess(offset)
     while True:
         for _ in range(_PROPOSALS):
-            proposal = np.sqrt(1 - _STRIDE**2) * offset + _STRIDE * rng.standard_normal(len(offset))
+            proposal = np.sqrt(1 - _STRIDE**2) * offset
+            proposal[free] += _STRIDE * rng.standard_normal(len(free))
             if (proposed := excess(proposal)) > height - rng.exponential():
                 offset, height = proposal, proposed
         hyper = mode.prior.values(mode.scores + root @ offset)

@@ -96,7 +96,7 @@ class Model:
     def shock_kinds(self, prior: Prior) -> ShockKinds:
         kinds = self.transmission.shocks(prior.regime, all(process.is_delayed for process in self.observations))
         for process, at in zip(self.observations, self.layout.observations, strict=True):
-            kinds |= process.shocks(at, prior.correlation)
+            kinds |= process.shocks(at)
         table = np.tile([[0.0], [0.0], [1.0], [1.0]], self.layout.channels)
         for channel, (sd, rate) in kinds.items():
             table[:, channel] = self.has_shocks, sd, *rate
@@ -172,7 +172,7 @@ class Linearised:
         model, trend = self.model, self.model.layout.transmission
         variance, exposure = np.empty((2, *self._inputs.shape))
         variance[:], exposure[:] = kinds.sd**2, kinds.possible
-        variance[:, [trend.level, trend.ramp, trend.slope]] *= self._proportional[:, None]
+        variance[:, [trend.level, trend.slope]] *= self._proportional[:, None]
         exposure[0, [trend.level, trend.slope]] *= priors.FIRST_DAY_EXPOSURE
         for i, (process, at) in enumerate(zip(model.observations, model.layout.observations, strict=True)):
             days = process.record.last

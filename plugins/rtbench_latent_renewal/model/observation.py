@@ -107,11 +107,9 @@ class ObservationProcess:
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
         )
 
-    def shocks(self, at: ObservationStates, correlation: Correlation) -> dict[int, tuple[float, Rate]]:
+    def shocks(self, at: ObservationStates) -> dict[int, tuple[float, Rate]]:
         """The sd and the rate of the shocks in each channel that can have them. `outliers` gives a report's sd."""
-        return {at.report: (0.0, priors.OUTLIERS)} | (
-            {at.correlated: (priors.LAPSE_SD, priors.LAPSES)} if correlation.lapses else {}
-        )
+        return {at.report: (0.0, priors.OUTLIERS)}
 
     def guess_infections(self) -> Array:
         """Smoothed cases, moved back by the mean delay."""

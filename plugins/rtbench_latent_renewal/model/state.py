@@ -17,18 +17,15 @@ from rtbench_toolkit import Array, Indices
 
 
 class TransmissionStates(NamedTuple):
-    """Rt is a function of `level` + `wave`. The first five states are channels too."""
+    """Rt is a function of `level` + `wave`. The first four states are channels too."""
 
     level: int
     slope: int
     """The level's daily change."""
-    ramp: int
-    """A change on its way into the level, which passes through `late_ramp`."""
     drive: int
     """What pushes the wave, through `force`."""
     cluster: int
     """Superspreading on its way into `surplus`."""
-    late_ramp: int
     force: int
     wave: int
     velocity: int
@@ -61,11 +58,11 @@ class Layout:
         def take(states: int) -> list[int]:
             return [next(position) for _ in range(states)]
 
-        own, theirs = take(5), [take(2) for _ in weekdays]
+        own, theirs = take(4), [take(2) for _ in weekdays]
         self.infection = len(own) + 2 * len(theirs)
         """The channel of the day's infections. The channels before it disturb the block."""
         self.channels = self.infection + 1 + len(weekdays)
-        self.transmission = TransmissionStates(*own, *take(5))
+        self.transmission = TransmissionStates(*own, *take(4))
         self.observations = [
             ObservationStates(correlated, today, (today, *take(5)) if weekdays[i] else (), next(position), report)
             for i, ((correlated, today), report) in enumerate(zip(theirs, count(self.infection + 1)))

@@ -119,7 +119,6 @@ class Transmission:
         at = self.layout.transmission
         kinds = {
             at.level: (priors.STEP_SD, regime.changes),
-            at.ramp: (priors.RAMP_SD, regime.changes),
             at.slope: (priors.BEND_SD, regime.changes),
             self.layout.infection: (priors.INTRODUCTION_SD, priors.INTRODUCTIONS),
         }
@@ -153,8 +152,6 @@ class Transmission:
         transition[at.level, at.level], transition[at.level, at.slope] = regime.level_kept, 1
         covariance[at.level, at.level], noise[at.level] = regime.first_level[1] ** 2, hyper.walk**2
         transition[at.slope, at.slope] = priors.SLOPE_KEPT
-        transition[at.ramp, at.ramp] = transition[at.late_ramp, at.late_ramp] = priors.RAMP_KEPT
-        transition[at.late_ramp, at.ramp] = transition[at.level, at.late_ramp] = 1 - priors.RAMP_KEPT
         dynamics.place((at.cluster, at.surplus), _unit_cluster(self.generation_variance), hyper.superspreading)
         if hyper.wave:
             states = at.drive, at.force, at.wave, at.velocity

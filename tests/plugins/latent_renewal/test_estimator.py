@@ -142,7 +142,6 @@ def test_a_gap_is_bridged_marked_and_wider(gapped):
     assert error(gapped, random_walk(100, seed=2), slice(54, 67)) < 0.1
 
 
-@pytest.mark.xfail(strict=True, reason="It is 1.24 times as wide. The gap hides this series' largest move.")
 def test_a_gap_widens_the_interval_by_a_third(gapped):
     assert width(gapped)[60] > 1.3 * width(gapped)[45]
 
@@ -253,14 +252,7 @@ def test_real_epidemics_rise_and_fall_whatever_the_seed(name, growing, falling):
     assert np.abs(one.median - other.median).mean() < 0.15 * width(one).mean()
 
 
-_RIVAL_DAYS = pytest.mark.xfail(
-    strict=True, reason="A step in its first month has rival days, and the chain mixes slowly."
-)
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param("covid-new-york", marks=_RIVAL_DAYS), "covid-new-zealand", "covid-canada"]
-)
+@pytest.mark.parametrize("name", ["covid-new-york", "covid-new-zealand", "covid-canada"])
 def test_two_seeds_agree_on_every_day(name):
     one, other = with_two_seeds(name)
     assert (np.abs(one.median - other.median) < np.maximum(0.05, width(one) / 10)).all()

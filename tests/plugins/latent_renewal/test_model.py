@@ -70,14 +70,6 @@ def test_a_critically_damped_wave_is_matern_seven_halves():
         assert covariance / 0.09 == pytest.approx(matern, abs=1e-3)
 
 
-def test_a_ramp_reaches_the_level_in_full_and_mostly_within_a_week():
-    block, at = dynamics()
-    reached = [np.linalg.matrix_power(block.transition, days)[at.level, at.ramp] for days in (2, 8, 60)]
-    assert reached[0] < 0.25
-    assert reached[1] > 0.9
-    assert reached[2] == pytest.approx(1)
-
-
 def test_superspreading_has_about_the_autocovariance_of_gamma_infectiousness():
     weights, k = INTERVAL.weights(first_lag=1), 0.2
     block, at = dynamics(superspreading=k**-0.5)

@@ -18,7 +18,7 @@ from tests.plugins.latent_renewal.dense import small_problem
 
 LAYOUT = Layout([True], ring=1)
 CHANNELS, REPORT = LAYOUT.channels, LAYOUT.observations[0].report
-LEVEL, SLOPE, RAMP = LAYOUT.transmission.level, LAYOUT.transmission.slope, LAYOUT.transmission.ramp
+LEVEL, SLOPE = LAYOUT.transmission.level, LAYOUT.transmission.slope
 
 
 def named(*pairs):
@@ -42,7 +42,7 @@ def test_the_odds_of_one_more_shock_match_filtering_again():
 
 def test_the_sampler_visits_shocks_as_often_as_enumeration_says():
     _, system, prior = small_problem(2, days=40, delay=False)
-    allowed = named((2, RAMP), (14, LEVEL), (15, LEVEL), (20, SLOPE), (37, RAMP), (39, RAMP))
+    allowed = named((2, LEVEL), (14, LEVEL), (15, LEVEL), (20, SLOPE), (37, SLOPE), (39, SLOPE))
     exposure = np.zeros(len(prior.exposure))
     exposure[list(allowed)] = 100_000
     prior = prior._replace(exposure=exposure, rate=np.full(CHANNELS, 3000.0))
