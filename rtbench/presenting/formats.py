@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 ABSENT = "–"
 TOO_FEW = "too few to tell"
 WIDEST_INTERVAL = 100
 """The ratio of an interval's ends beyond which it is not worth showing: tenfold to either side."""
+TABLE_FORMATS = (".csv", ".md", ".tex")
 FIGURE_FORMATS = (".pdf", ".svg", ".png")
 _FEW = 5
 
@@ -76,6 +77,17 @@ def interval_caveat(scenarios: int, replicates: int) -> str:
 def blocks_caveat(blocks: int) -> str:
     """The same where every scenario is cut into blocks of time."""
     return f"The intervals resample {blocks} blocks of time, and say nothing of other epidemics."
+
+
+def coverage_caveat(warnings: Iterable[str]) -> str:
+    """What some scenarios ask to have said wherever their coverage is shown."""
+    distinct = dict.fromkeys(filter(None, warnings))
+    return " ".join(["Read coverage with care.", *distinct]) if distinct else ""
+
+
+def tuning_caveat(tuned: int, scenarios: int) -> str:
+    share = "" if tuned == scenarios else f"{tuned} of "
+    return f"rtbench's developers tuned their methods on {share}these." if tuned else ""
 
 
 def backtest_caveat(locations: int, blocks: int) -> str:

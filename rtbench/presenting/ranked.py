@@ -1,5 +1,6 @@
 """A ranking with what a reader needs to understand it, ready to become a table or a figure."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,6 +9,7 @@ import polars as pl
 
 from rtbench.core.errors import InputError, unknown
 
+_MOST_DRAWN = 5
 _HEADINGS = {
     **{name: name.upper() for name in ("wis", "mse", "rmse", "mciw", "masv")},
     **{f"coverage_{percent}": f"{percent}% coverage" for percent in (50, 80, 90, 95)},
@@ -27,6 +29,11 @@ def heading(metric: str) -> str:
     return _HEADINGS.get(metric, metric)
 
 
+def is_share(metric: str) -> bool:
+    """Whether it is a coverage, which is shown as a percentage."""
+    return bool(re.fullmatch(r"envelope|(rt_|forecast_)?coverage_\d+", metric))
+
+
 @dataclass(frozen=True)
 class Ranked:
     rows: pl.DataFrame
@@ -44,11 +51,35 @@ class Ranked:
     """What else a reader must know, in whole sentences."""
     beside: pl.DataFrame
     """By `estimator`, the further figures that its table shows."""
+    scores: pl.DataFrame
+    """Those that it was made from."""
     scenarios: Sequence[str] = ()
+    """A backtest has none."""
     ideal: float | None = None
     """The value that a metric should be near, if it has one."""
     new: Collection[str] = ()
     """The entries that ran against borrowed ones."""
+    partial: Collection[str] = ()
+    """Those that answered only some of the questions."""
+
+    @property
+    def partial_rows(self) -> list[str]:
+        return [label for label in self.rows["estimator"] if label in self.partial]
+
+    @property
+    def leaders(self) -> list[str]:
+        """As many entries as a figure can tell apart: any new ones and the best of the rest, in the ranking's order."""
+        labels = self.rows["estimator"].to_list()
+        new = [label for label in labels if label in self.new]
+        kept = [*new, *(label for label in labels if label not in new)][: max(_MOST_DRAWN, len(new) + 1)]
+        return [label for label in labels if label in kept]
+
+    def marked(self, label: str) -> str:
+        return f"{label} *" if label in self.partial else label
+
+    @property
+    def is_share(self) -> bool:
+        return is_share(self.metric)
 
     @property
     def title(self) -> str:
@@ -61,7 +92,9 @@ class Ranked:
             f"{self.title} is the {name} over that of {self.baseline}, with its 95% interval. Lower is better, and "
             "methods that cannot be told apart share a rank."
         )
-        return " ".join(filter(None, [f"{self.scope}.", meaning * self.ranks, *self.notes]))
+        partial = "An entry marked * answered only some of the questions, and its figures are on those."
+        sentences = [f"{self.scope}.", meaning * self.ranks, *self.notes, partial * bool(self.partial_rows)]
+        return " ".join(filter(None, sentences))
 
     def only(self, estimators: str | Collection[str] | None) -> Self:
         """Some of the rows. Each keeps the rank that it has among them all."""
@@ -73,6 +106,10 @@ class Ranked:
             return self
         note = f"The ranks are among {self.rows['rank'].count()} entries." * self.ranks
         return replace(self, rows=rows, notes=[*self.notes, note])
+
+
+def no_ranks_note(metric: str, order: str, reason: str = "alone cannot say which method is best") -> str:
+    return f"There are no ranks, since {metric} {reason}. The entries are in the order of their {heading(order)}."
 
 
 def without_ranks(ranking: pl.DataFrame, score: str) -> pl.DataFrame:

@@ -169,9 +169,7 @@ class Leaderboard(Board):
         return formats.interval_caveat(part.independent_scenarios, int(part.replicates.max(initial=1)))
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
-        """What these scenarios ask to have said wherever their coverage is shown."""
-        warnings = dict.fromkeys(filter(None, (self.run.scenarios[name].coverage_warning for name in scenarios)))
-        return " ".join(["Read coverage with care.", *warnings]) if warnings else ""
+        return formats.coverage_caveat(self.run.scenarios[name].coverage_warning for name in scenarios)
 
     def _caveat(self, track: str, scenarios: Collection[str]) -> str:
         sentences = [self.interval_caveat(track, scenarios), self.coverage_warning(scenarios)]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 from rtbench.core.terminal import wrapped
+from rtbench.presenting.formats import tuning_caveat
 from rtbench.reading.notes import plural, some
 from rtbench.reporting.kinds import Kind, kinds_of
 from rtbench.reporting.record import WHOSE
@@ -89,10 +90,7 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
     sizes = f"{plural(len(main), 'scenario')}, {plural(run.replicates, 'replicate')}, seed {run.seed}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)
     lines = table(f"{name}: {sizes}", main, None)
-    if tuned := len(set(main) & set(run.tuned_on)):
-        lines += wrapped(
-            f"rtbench's developers tuned their methods on {'' if tuned == len(main) else f'{tuned} of '}these."
-        )
+    lines += wrapped(tuning_caveat(len(set(main) & set(run.tuned_on)), len(main)))
     if papers_apart:
         lines += wrapped(f"This leaves out the {plural(len(papers), 'scenario')} from the methods' own papers.")
     elif papers:

@@ -6,15 +6,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 import polars as pl
 
-from rtbench.scoring.forecasts import COVERAGES, TARGET
+from rtbench.scoring.forecasts import COVERAGE_METRICS, TARGET
 from rtbench.scoring.jackknife import LEAST_TOTAL, jackknife, time_blocks
 from rtbench.scoring.pairs import Pairs, shared_ranks
 
 ERRORS = ("log_wis", "wis")
 """The metrics that may rank alone."""
-_MEANS = ("log_wis", "wis", *(f"coverage_{percent}" for percent in COVERAGES), "projected")
+_MEANS = ("log_wis", "wis", *COVERAGE_METRICS, "projected")
 _OF_ORIGINS = ("rt_revision", "rt_coverage_95", "rt_masv", "rt_history_shift")
-METRICS = (*ERRORS, *(f"coverage_{percent}" for percent in COVERAGES), *_OF_ORIGINS)
+METRICS = (*ERRORS, *COVERAGE_METRICS, *_OF_ORIGINS)
 
 
 def beside_baseline(scores: pl.DataFrame, baseline: str) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from rtbench.scoring.intervals import covered, interval_ends, weighted_interval_
 
 TARGET = ("location", "origin", "horizon")
 COVERAGES = (50, 80, 90, 95)
+COVERAGE_METRICS = tuple(f"coverage_{percent}" for percent in COVERAGES)
 
 
 def forecast_scores(quantiles: Series, levels: Sequence[float], observed: Series) -> dict[str, Series]:

@@ -1,21 +1,27 @@
 """The results of a backtest."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
+from rtbench.presenting.methods import methods_of_a_backtest
+from rtbench.presenting.ranked import Ranked
+from rtbench.scoring.forecast_ranking import beside_baseline, relative
 from rtbench.scoring.forecasts import TARGET
 from rtbench.scoring.rankings_of_counts import through_the_shared_rule, with_failures_scored, without_failures_losses
 from rtbench.storing import backtest_tables
+from rtbench.storing.backtest_ranking import rank_a_backtest
 from rtbench.storing.folder import REAL, TASKS, checksums
 from rtbench.storing.manifests import BACKTEST, MANIFEST, Manifest
 from rtbench.storing.outcomes import Outcome
 from rtbench.storing.stored import StoredResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RANKINGS = ("forecasts", "rt")
 
@@ -115,33 +121,53 @@ class BacktestResults(StoredResults):
         return beside_baseline(self.scores, self.manifest["reference"])
 
     def ranking(
-        self, horizon: int | None = None, *, baseline: str | None = None, of: str = "forecasts"
+        self,
+        horizon: int | None = None,
+        *,
+        baseline: str | None = None,
+        of: str = "forecasts",
+        metric: str | None = None,
+        saw: str | None = None,
     ) -> pl.DataFrame:
         """The entries by log WIS relative to the baseline's, best first: on all the targets, or on one `horizon`.
 
         `baseline` names another entry to measure them against, such as a hub's ensemble. The ranking is `of`
         "forecasts", each entry's own where it has one, or of "rt": each estimator's Rt, through one shared rule.
+
+        The `metric` "wis" ranks in place of log WIS. Any other, such as "coverage_95", is given with no ranks.
+        `saw` ranks only the estimators that saw "one series", or only those that saw "several signals".
         """
+        return self._ranked(horizon=horizon, baseline=baseline, of=of, metric=metric, saw=saw).rows
+
+    def _ranked(self, **choices: Any) -> Ranked:
+        of, baseline = choices.pop("of", "forecasts"), choices.pop("baseline", None)
         if of not in _RANKINGS:
             raise InputError(unknown("ranking", of, _RANKINGS))
+        scores = self.scores
         if of == "rt":
-            scores, kept = self._of_rt.scores, [*self.manifest["estimators"], baseline or self.manifest["reference"]]
-            return self._with(scores.filter(pl.col("estimator").is_in(kept))).ranking(horizon, baseline=baseline)
-        if baseline is not None and baseline not in (entries := self.scores["estimator"].unique().sort().to_list()):
+            kept = [*self.manifest["estimators"], baseline or self.manifest["reference"]]
+            scores = self._of_rt.scores.filter(pl.col("estimator").is_in(kept))
+        if baseline is not None and baseline not in (entries := scores["estimator"].unique().sort().to_list()):
             raise InputError(unknown("scored entry", baseline, entries))
-        paired = self._paired if baseline is None else beside_baseline(self.scores, baseline)
-        horizons = paired["horizon"].unique().sort().to_list()
-        if not horizons:
-            raise InputError("No origin was answered, so there is nothing to rank. See the tasks for why.")
-        if horizon not in (None, *horizons):
-            raise InputError(f"These results have no horizon {horizon!r}. They have: {', '.join(map(str, horizons))}.")
-        paired = paired if horizon is None else paired.filter(horizon=horizon)
-        seconds = self.tasks.group_by("estimator").agg(pl.col("seconds").mean())
-        return (
-            rank_forecasts(paired, self.manifest["unit_days"])
-            .join(seconds, on="estimator", how="left", maintain_order="left")
-            .with_columns(made_at_the_time=~pl.col("estimator").is_in(list(self.manifest["estimators"])))
-        )
+        scale = baseline or self.manifest["reference"]
+        paired = self._paired if baseline is None and of != "rt" else beside_baseline(scores, scale)
+        return rank_a_backtest(self, paired, of, scale, **choices)
+
+    @property
+    def _rankings(self) -> list[dict[str, str]]:
+        return [{"of": "rt"}] + [{"of": "forecasts"}] * (not self.manifest["project_all"])
+
+    def _calibration(self, ranked: Ranked, labels: Sequence[str]) -> "Figure":
+        from rtbench.presenting.figures import Errors, calibration_figure
+
+        drawn = ranked.scores.filter(pl.col("estimator").is_in(labels))
+        skill = drawn.group_by("estimator", "horizon").agg(relative()).sort("horizon")
+        errors = Errors(skill, "Horizon", "Relative log WIS", f"Error over that of {ranked.baseline}")
+        return calibration_figure(ranked, labels, ranked.rows, errors)
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods, and then the works that the estimators cite."""
+        return methods_of_a_backtest(self.manifest, self.tasks["origin"].unique().to_list())
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""

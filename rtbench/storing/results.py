@@ -1,21 +1,29 @@
 """The results of a run."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from rtbench.core.errors import InputError, unknown
-from rtbench.scoring import compare, headline, rank
-from rtbench.scoring.ranking import needed_to_rank, ranking_metric
+from rtbench.core.errors import InputError
+from rtbench.presenting.fits import stored_fits
+from rtbench.presenting.methods import methods_of_a_run
+from rtbench.presenting.ranked import Ranked
+from rtbench.reading.notes import some
+from rtbench.scoring.forecasts import COVERAGE_METRICS
+from rtbench.scoring.ranking import mean_scores
 from rtbench.storing import tables
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.folder import EXAMPLES, MEASURED, SCORES, read_manifest
 from rtbench.storing.manifests import BACKTEST, MANIFEST, RUN
 from rtbench.storing.outcomes import Outcome
+from rtbench.storing.run_ranking import rank_a_run
 from rtbench.storing.stored import StoredResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results(StoredResults):
@@ -52,7 +60,14 @@ class Results(StoredResults):
         return self._read(EXAMPLES)
 
     def ranking(
-        self, track: str | None = None, *, scenarios: str | Iterable[str] | None = None, like: str | None = None
+        self,
+        track: str | None = None,
+        *,
+        scenarios: str | Iterable[str] | None = None,
+        like: str | None = None,
+        metric: str | None = None,
+        baseline: str | None = None,
+        saw: str | None = None,
     ) -> pl.DataFrame:
         """The estimators by relative WIS, or by what all the scenarios declare, best first. The track is by default
         the first that was run.
@@ -60,25 +75,46 @@ class Results(StoredResults):
         The scenarios are by default all but the papers' own and the independent ones, if that leaves enough.
         `scenarios` gives others, by name or by tag. An entry that did not answer them all has no rank: `like` names
         one, and ranks on those that it did.
+
+        Another `metric` takes the place of WIS. One that must not rank alone, such as "envelope", is given as a mean,
+        with no ranks. `baseline` names another entry to measure them against, on the scenarios that it answered.
+        `saw` ranks only the entries that saw "one series", or only those that saw "several signals".
         """
-        tracks, baseline = self.manifest["tracks"], self.manifest["baseline"]
-        if (track := track or tracks[0]) not in tracks:
-            raise InputError(f"These results have no track {track!r}. They have: {', '.join(tracks)}.")
-        metric = ranking_metric(self.manifest["scenarios"].values())
-        scores = self._read(SCORES, (pl.col("track") == track) & needed_to_rank(metric))
-        tags = {name: self.manifest["scenarios"][name]["tags"] for name in scores["scenario"].unique()}
-        chosen = headline(tags) if scenarios is None else _named(scenarios, tags)
-        if like is not None:
-            comparison = compare(scores, track)
-            if like not in comparison.estimators:
-                raise InputError(unknown("scored estimator", like, comparison.estimators))
-            chosen = comparison.own_scenarios(like, chosen)
-        table = rank(scores, self.tasks, track, baseline=baseline, scenarios=chosen, metric=metric)
-        if scenarios is None and like is None and (absent := set(scores["estimator"].unique()) - {*table["estimator"]}):
-            # These answered only scenarios that the headline leaves out.
-            on_all = rank(scores, self.tasks, track, baseline=baseline, metric=metric)
-            table = table.vstack(on_all.filter(pl.col("estimator").is_in(absent)))
-        return table
+        return rank_a_run(self, track, scenarios=scenarios, like=like, metric=metric, baseline=baseline, saw=saw).rows
+
+    def _ranked(self, **choices: Any) -> Ranked:
+        return rank_a_run(self, **choices)
+
+    @property
+    def _rankings(self) -> list[dict[str, str]]:
+        return [{"track": track} for track in self.manifest["tracks"]]
+
+    def _stored_fits(self, track: str, scenarios: Sequence[str]) -> pl.DataFrame:
+        return stored_fits(self._read(EXAMPLES, pl.col("scenario").is_in(scenarios)), self.manifest, track)
+
+    def _calibration(self, ranked: Ranked, labels: Sequence[str]) -> "Figure":
+        from rtbench.presenting.figures import calibration_figure, errors_before_the_end
+
+        fits = self._stored_fits(ranked.track, ranked.scenarios).filter(pl.col("estimator").is_in(labels))
+        coverage = mean_scores(ranked.scores, {name: name for name in COVERAGE_METRICS})
+        return calibration_figure(ranked, labels, coverage, errors_before_the_end(fits))
+
+    def _fits(self, ranked: Ranked, labels: Sequence[str]) -> "Figure":
+        from rtbench.presenting.figures import fits_figure
+
+        if len(ranked.scenarios) != 1:
+            raise InputError(f"A fit is drawn on one scenario. Choose one of {some(ranked.scenarios)}.")
+        (name,), track = ranked.scenarios, ranked.track
+        if (fits := self._stored_fits(track, [name]).filter(pl.col("estimator").is_in(labels))).is_empty():
+            raise InputError("These results hold scores only. `rtbench replay --plot` runs a task again, and draws it.")
+        series = self.examples.filter(scenario=name, track=track, estimator=fits["estimator"][0]).sort("time")
+        headings = {label: label for label in labels if label in fits["estimator"]}
+        title, step_days = f"{name}, {track}, replicate 0", self.manifest["scenarios"][name]["step_days"]
+        return fits_figure(title, series, step_days, fits, headings)
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods, and then the works that the estimators cite."""
+        return methods_of_a_run(self.manifest)
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""
@@ -104,12 +140,3 @@ def measured_in(folder: Path | None) -> dict[str, Results]:
     """The runs against a measured Rt that go with a run, by name. Each is a folder within its folder `measured`."""
     found = sorted((folder / MEASURED).glob(f"*/{MANIFEST}")) if folder else []
     return {path.parent.name: results_of_a_run(path.parent, f"the folder {MEASURED}") for path in found}
-
-
-def _named(words: str | Iterable[str], tags: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
-    """The scenarios that have one of these words as their name or as a tag."""
-    asked = {words} if isinstance(words, str) else set(words)
-    known = {word for name in tags for word in (name, *tags[name])}
-    if strange := sorted(asked - known):
-        raise InputError(unknown("scenario or tag", strange[0], known))
-    return tuple(name for name in tags if asked & {name, *tags[name]})

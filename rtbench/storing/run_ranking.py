@@ -6,9 +6,11 @@ import polars as pl
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.presenting import formats
-from rtbench.presenting.ranked import Ranked, heading, ideal_of, without_ranks
+from rtbench.presenting.ranked import Ranked, ideal_of, no_ranks_note, without_ranks
 from rtbench.reading.notes import plural
 from rtbench.scoring import compare, headline, rank
+from rtbench.scoring.comparison import original_of
+from rtbench.scoring.forecasts import COVERAGE_METRICS
 from rtbench.scoring.ranking import column_of, mean_scores, needed_to_rank, ranking_metric, ranks_alone
 from rtbench.scoring.scores import RANKABLE
 from rtbench.scoring.seen import those_that_saw, what_each_saw, with_saw
@@ -37,7 +39,7 @@ def rank_a_run(
     usual = ranking_metric(manifest["scenarios"].values())
     if (metric := metric or usual) not in (usual, *manifest["metrics"]):
         raise InputError(unknown("metric", str(metric), manifest["metrics"]))
-    shown = pl.col("metric").is_in([metric, *_IN_PAPERS, "true_masv"]) & (pl.col("period") == "all")
+    shown = pl.col("metric").is_in([metric, *_IN_PAPERS, "true_masv", *COVERAGE_METRICS]) & (pl.col("period") == "all")
     scores = results._read(SCORES, (pl.col("track") == track) & (needed_to_rank(usual) | shown))
     tags = {name: manifest["scenarios"][name]["tags"] for name in scores["scenario"].unique()}
     chosen = headline(tags) if scenarios is None else _named(scenarios, tags)
@@ -48,7 +50,7 @@ def rank_a_run(
         raise InputError(f"No entry has the metric {metric} on the {track} track of these scenarios.")
 
     better = manifest["metrics"].get(metric, {}).get("better", "lower")
-    why_not = _why_no_ranks(metric, better, own)
+    why_not = _why_no_ranks(metric, usual, better, own)
     by, scale = usual if why_not else metric, baseline or manifest["baseline"]
     if by != usual and own.filter(estimator=scale, metric=by)["scenario"].n_unique() < (
         own.filter(metric=by)["scenario"].n_unique()
@@ -62,15 +64,15 @@ def rank_a_run(
         rows = rows.vstack(rank(scores, results.tasks, track, baseline=scale, metric=by, among=absent))
         own = own.vstack(scores.filter(pl.col("estimator").is_in(absent)))
 
-    notes = [why_not and f"{why_not} The entries are in the order of their {heading(usual)}."]
-    notes += _notes(manifest, own, rows, chosen, ranks=not why_not)
+    notes = [why_not, *_notes(manifest, own, rows, chosen, ranks=not why_not)]
     means = mean_scores(own, {column_of(name): name for name in (metric, *_IN_PAPERS, "true_masv")})
     score = column_of(metric) if why_not else f"relative_{metric}"
+    partial = rows.filter(pl.col("rank").is_null())["estimator"].to_list()
     if why_not:
         figure = means.select("estimator", score)
         rows = rows.drop(score, strict=False).join(figure, on="estimator", how="left", maintain_order="left")
         rows = without_ranks(rows, score)
-    truth = {"true_masv": means.filter(estimator=scale)["true_masv"].first()}
+    of_baseline = next(means.filter(estimator=scale).iter_rows(named=True), {})
     replicates = plural(own["replicate"].n_unique(), "replicate")
     return Ranked(
         with_saw(rows, seen),
@@ -82,9 +84,11 @@ def rank_a_run(
         scope=f"{track.capitalize()}, {plural(len(chosen), 'scenario')}, {replicates}, seed {manifest['seed']}",
         notes=[*notes, f"Only those that saw {seen[among[0]]} are here." if among else ""],
         beside=means.select("estimator", *(name for name in _IN_PAPERS if name != score)),
+        scores=own,
         scenarios=chosen,
-        ideal=ideal_of(better, truth),  # type: ignore[arg-type]
+        ideal=ideal_of(better, of_baseline),
         new=results._new,
+        partial=partial,
     )
 
 
@@ -109,11 +113,11 @@ def _answered_by(
     return answered
 
 
-def _why_no_ranks(metric: str, better: object, scores: pl.DataFrame) -> str:
+def _why_no_ranks(metric: str, usual: str, better: object, scores: pl.DataFrame) -> str:
     if not ranks_alone(metric, better, scores.filter(metric=metric)["value"]):
-        return f"There are no ranks, since {metric} alone cannot say which method is best."
+        return no_ranks_note(metric, usual)
     if metric not in RANKABLE and scores["period"].str.starts_with(BLOCK).any():
-        return f"There are no ranks, since the intervals here need blocks of time, and {metric} is not kept for each."
+        return no_ranks_note(metric, usual, "is not kept for each block of time, as the intervals here would need")
     return ""
 
 
@@ -124,13 +128,11 @@ def _notes(
     if len(blocks) and blocks["scenario"].n_unique() == len(chosen):
         caveat = formats.blocks_caveat(blocks["period"].n_unique())
     else:
-        caveat = formats.interval_caveat(len(chosen), scores["replicate"].n_unique())
+        caveat = formats.interval_caveat(len(set(map(original_of, chosen))), scores["replicate"].n_unique())
     tuned = len(set(chosen) & set(manifest.get("tuned_on", ())))
     ours = any(manifest["estimators"][label].get("provenance") == "own" for label in rows["estimator"])
     return [
         caveat * ranks,
         formats.coverage_caveat(entry.get("coverage_warning", "") for entry in entries),
         formats.tuning_caveat(tuned, len(chosen)) * ours,
-        "An entry marked * answered only some of the scenarios, and its figures are on those."
-        * bool(rows["rank"].null_count()),
     ]

@@ -3,18 +3,24 @@
 import io
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import polars as pl
 
-from rtbench.core.errors import InputError
+from rtbench.core.errors import InputError, unknown
+from rtbench.presenting.ranked import Ranked
+from rtbench.presenting.tables import table_text
 from rtbench.storing.entries import read_entries
 from rtbench.storing.folder import TASKS, checksums, read_manifest
 from rtbench.storing.manifests import COMMANDS, ENTRIES_VERSION, MANIFEST, Manifest, check_manifest
 from rtbench.storing.outcomes import Combination, Outcome, storage_key
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class StoredResults(ABC):
@@ -100,6 +106,12 @@ class StoredResults(ABC):
         """The estimators that ran for these results, and were not taken from those that they were run against."""
         return [label for label, entry in self.manifest["estimators"].items() if "borrowed" not in entry]
 
+    @property
+    def _new(self) -> list[str]:
+        """The estimators that ran against borrowed entries, and so are what a reader came for."""
+        borrows = len(self._own) < len(self.manifest["estimators"])
+        return [label for label in self._own if borrows and label != self.manifest["baseline"]]
+
     def _is_in(self, folder: Path | None) -> bool:
         return bool(folder and self.folder and folder.resolve() == self.folder.resolve())
 
@@ -114,6 +126,59 @@ class StoredResults(ABC):
     @abstractmethod
     def _losses(self) -> pl.DataFrame:
         """The score that ranks, as a `value` for each estimator and question, where that is the estimator's own."""
+
+    @abstractmethod
+    def _ranked(self, **choices: Any) -> Ranked:
+        """Takes the keywords of `ranking`."""
+
+    @abstractmethod
+    def _calibration(self, ranked: Ranked, labels: Sequence[str]) -> "Figure": ...
+
+    def _fits(self, ranked: Ranked, labels: Sequence[str]) -> "Figure":
+        raise InputError("Real counts have no true Rt to draw a fit over. The backtest's site draws its forecasts.")
+
+    @abstractmethod
+    def methods(self) -> str:
+        """A paragraph for a paper's methods, and then the works that the estimators cite."""
+
+    def table(self, format: str = "md", *, estimators: str | Collection[str] | None = None, **choices: Any) -> str:
+        """The ranking as the text of a table: "csv", "md", "tex" or "html".
+
+        It takes the keywords of `ranking`. `estimators` keeps only those rows, with the ranks that they have among all.
+        """
+        return table_text(self._ranked(**choices).only(estimators), format)
+
+    def figure(
+        self, kind: str = "ranking", *, estimators: str | Collection[str] | None = None, **choices: Any
+    ) -> "Figure":
+        """A matplotlib figure, a journal's column wide: of the "ranking", of "calibration", or of the "fit" to the
+        first replicate of one scenario.
+
+        It takes the keywords of `ranking`. `estimators` chooses those to draw. Without it, a ranking has them all, and
+        the other figures have the leaders and any that ran against borrowed entries.
+        """
+        from rtbench.presenting.figures import ranking_figure
+
+        if kind not in (kinds := ("ranking", "calibration", "fit")):
+            raise InputError(unknown("figure", str(kind), kinds))
+        ranked = self._ranked(**choices).only(estimators)
+        if kind == "ranking":
+            return ranking_figure(ranked)
+        labels = ranked.rows["estimator"].to_list() if estimators else ranked.leaders
+        return self._calibration(ranked, labels) if kind == "calibration" else self._fits(ranked, labels)
+
+    def _repr_html_(self) -> str | None:
+        """A notebook shows each track's ranking. Results that have none are shown as text."""
+        tables = []
+        for choices in self._rankings:
+            with suppress(InputError):
+                tables.append(self.table("html", **choices))
+        return "".join(tables) or None
+
+    @property
+    @abstractmethod
+    def _rankings(self) -> list[dict[str, str]]:
+        """The keywords of each main ranking."""
 
     @cached_property
     def tasks(self) -> pl.DataFrame:
