@@ -26,8 +26,9 @@ def simulate(
     They are the series that `rtbench run` scores with the same seed.
     """
     from rtbench.simulation import load_scenario, simulation_table
+    from rtbench.simulation.table import row_days
 
     loaded = load_scenario(scenario, open_registry(plugin))
     sys.stdout.write(simulation_table(loaded, seed, replicates, vintages).write_csv())
-    if (days := loaded.layout.step_days) > 1 and not vintages:
+    if loaded.layout.step_days > 1 and not vintages and (days := row_days(loaded.replicate(seed, 0).observations)) > 1:
         say(f"Note: time counts steps of {days} days. To estimate from this table, give --step-days {days}.")

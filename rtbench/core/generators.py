@@ -4,7 +4,7 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,17 @@ class Outbreak:
     """Where not every day has a report: the days that do. Each gives one total for the days since the last."""
     holidays: tuple[int, ...] = ()
     """The days that estimators are told are public holidays."""
+    level: bool = False
+    """Whether `cases` holds samples of a level in any units, with NaN on the days that have none."""
+    weights: Series | None = None
+    """Of each day's sample of a level."""
+    detection_limit: float = 0.0
+    """A sample at or below it says only that the level was not above it."""
+    reporting_changes: tuple[int, ...] = ()
+    """The days on which estimators are told that the scale of `cases` may have jumped."""
+    events: Mapping[str, tuple[Series, Distribution]] = field(default_factory=dict)
+    """What else a model of transmission counts, such as deaths, for a scenario's other signals to report: by name,
+    the number on each day, and the delay from infection."""
 
     def replace(self, **changes: Any) -> "Outbreak":
         """A copy with some fields changed."""
@@ -83,6 +94,9 @@ class Transmission(Part):
 
 class Reporting(Part):
     """One `[[reporting]]` part of a scenario."""
+
+    takes_levels: ClassVar[bool] = False
+    """Whether it can follow a stage that has made a level of the counts."""
 
     @abstractmethod
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:

@@ -23,6 +23,7 @@ _KNOWN = {
     "holidays": ("Holidays", "Reports pause on holidays."),
     "cadence": ("Irregular reports", "Reports come less often as time goes on."),
     "reporting-fault": ("Faults in reporting", "The faults that real surveillance files show."),
+    "signals": ("Several signals", "Admissions, deaths or wastewater are given beside the cases."),
     "tests": ("Test counts known", "The number of tests is given beside the cases."),
     "ascertainment": ("Changing detection", "The share of infections that is found changes."),
     "imports": ("Imported cases", "Some cases were infected elsewhere."),

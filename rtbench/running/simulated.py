@@ -57,6 +57,7 @@ class Simulated(Source):
             "burn_in": scenario.scoring.burn_in,
             "origins": list(scenario.origins),
             "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
+            **({"signals": list(scenario.shown[1:])} if scenario.shown[1:] else {}),
             "recorded": isinstance(scenario, RecordedScenario),
             **scenario.scoring.model_dump(include={"block_days", "rank_by", "coverage_warning"}),
             "definition": digest(scenario.definition),

@@ -2,15 +2,17 @@
 
 import json
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtbench.core.generators import Part, Reporting, RtCurve, Transmission
-from rtbench.simulation.layout import Extinction, Layout, Scoring, Timeline, Told
+from rtbench.simulation.layout import CASES, Extinction, Layout, Scoring, SignalLayout, Timeline, Told
 
 BLOCK = "block "
 """The scores of each block of time are stored as those of a period whose name begins so."""
@@ -44,6 +46,11 @@ class Design:
     @property
     def parts(self) -> tuple[Part, ...]:
         return ()
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The names of the signals that estimators are given, with the main one first."""
+        return (CASES,)
 
     @property
     def origins(self) -> tuple[int, ...]:
@@ -90,12 +97,31 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
+class SignalDesign:
+    """How one signal is reported."""
+
+    layout: SignalLayout
+    reporting: tuple[Reporting, ...]
+    told: Told
+
+    def defining(self) -> list[Any]:
+        keys = self.layout.model_dump(exclude={"reporting", "told"})
+        return [keys, _settings(self.reporting), self.told.model_dump(mode="json")]
+
+
+def _settings(parts: Iterable[Part]) -> list[Any]:
+    return [[part.name, part.model_dump(mode="json")] for part in parts]
+
+
+@dataclass(frozen=True, eq=False)
 class Simulation(Design):
     layout: Layout
     curve: RtCurve
     transmission: Transmission
     reporting: tuple[Reporting, ...]
     extinction: Extinction
+    signals: Mapping[str, SignalDesign] = field(default_factory=dict)
+    """Those besides the cases."""
     base: "Simulation | None" = None
     """The scenario whose draws a variant shares. It has no base itself."""
 
@@ -106,7 +132,12 @@ class Simulation(Design):
     @property
     def parts(self) -> tuple[Part, ...]:
         """All that drawing a series runs."""
-        return (*self._own_parts, *(self.base.parts if self.base else ()))
+        others = (stage for signal in self.signals.values() for stage in signal.reporting)
+        return (*self._own_parts, *others, *(self.base.parts if self.base else ()))
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        return self.layout.show or (CASES, *self.signals)
 
     @property
     def _own_parts(self) -> tuple[Part, ...]:
@@ -115,7 +146,10 @@ class Simulation(Design):
     @cached_property
     def definition(self) -> str:
         frame = self.layout.model_dump(include={"days", "skip_days", "step_days", "truth_day"})
-        settings = [[part.name, part.model_dump(mode="json")] for part in self._own_parts]
+        settings = _settings(self._own_parts)
         rules = (self.told.model_dump(mode="json"), self.scoring.defining(), self.extinction.model_dump(mode="json"))
-        base = [self.base.definition] if self.base else []
-        return json.dumps([self.name, frame, settings + [["", rule] for rule in rules], *base], sort_keys=True)
+        # A scenario that has neither signals nor a base keeps the definition that its published scores are keyed on.
+        more: list[Any] = [self.base.definition] if self.base else []
+        if self.signals:
+            more += [self.shown, {name: signal.defining() for name, signal in self.signals.items()}]
+        return json.dumps([self.name, frame, settings + [["", rule] for rule in rules], *more], sort_keys=True)

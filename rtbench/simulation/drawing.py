@@ -3,26 +3,31 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 
 from rtbench.core.arrays import Series
-from rtbench.core.errors import InputError
+from rtbench.core.errors import InputError, unknown
 from rtbench.core.generators import Outbreak, Part, Reporting
 from rtbench.core.seeding import stream
 from rtbench.simulation.design import Simulation
-from rtbench.simulation.layout import Extinction
+from rtbench.simulation.layout import CASES, Extinction
 from rtbench.simulation.parts.revisions import with_arrivals
 from rtbench.simulation.replicate import SimulatedReplicate
+from rtbench.simulation.reported import Reported
 
 MAX_REDRAWS = 1000
 MAX_SLOW_REDRAWS = 10
-_DAILY = ("true_rt", "infections", "cases", "tests", "imported", "report_days")
+_DAILY = ("true_rt", "infections", "cases", "tests", "imported", "report_days", "weights")
+_UNREPORTED: dict[str, Any] = {"truncation": None, "revisions": None, "report_days": None}
 
 StreamOf = Callable[[str], np.random.Generator]
 """Gives the generator that a named part draws from."""
+Streams = Callable[..., np.random.Generator]
+"""Gives a replicate's own stream, or with more names, another that belongs to it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,20 +51,49 @@ class _OneStream:
 
 def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak | None = None) -> SimulatedReplicate:
     """An outbreak that is `given` takes the place of transmission."""
+    streams, layout = partial(stream, seed, "series", scenario.base_name, number), scenario.layout
     with _errors_named(scenario):
-        stream_of: StreamOf = _OneStream(stream(seed, "series", scenario.name, number))
-        if given:
-            epidemic = _Epidemic(given.true_rt, given, 0)
-        elif why := scenario.unavailable():
-            raise InputError(why)
-        elif scenario.base:
-            epidemic, stream_of = _paired_epidemic(scenario, scenario.base, seed, number)
-        else:
-            epidemic = _own_epidemic(scenario, stream_of)
-        outbreak = _reported(epidemic.outbreak, scenario.reporting, stream_of)
-        if outbreak.report_days is not None and (scenario.layout.step_days > 1 or outbreak.revisions is not None):
-            raise InputError("a cadence needs step_days = 1, and counts that are not truncated or revised.")
-    return SimulatedReplicate(scenario, epidemic.redraws, _first_days(outbreak, scenario.layout.days))
+        epidemic, stream_of = _epidemic(scenario, streams, given)
+        cases = _reported(epidemic.outbreak, scenario.reporting, stream_of)
+        signals = {CASES: Reported(CASES, _first_days(cases, layout.days), layout, scenario.told)}
+        for name, signal in scenario.signals.items():
+            # Each other signal has streams of its own, so that a change to one leaves the rest as they were.
+            own, keys = partial(streams, "signal", name), signal.layout
+            source = _epidemic(scenario, own, given)[0] if keys.unrelated else epidemic
+            counted = _events(source.outbreak, name, keys.events)
+            outbreak = _first_days(_reported(counted, signal.reporting, own), layout.days)
+            timeline = layout.model_copy(update={"step_days": keys.step_days})
+            signals[name] = Reported(name, outbreak, timeline, signal.told, keys.lag_days)
+    shown = (signals[name] for name in scenario.shown)
+    # A signal that is plain wrong is scored against the scenario's own epidemic, even as the main series.
+    truth = {name: getattr(signals[CASES].outbreak, name) for name in ("true_rt", "infections", "generation_interval")}
+    return SimulatedReplicate(
+        scenario,
+        epidemic.redraws,
+        tuple(dataclasses.replace(one, outbreak=one.outbreak.replace(**truth)) for one in shown),
+    )
+
+
+def _epidemic(scenario: Simulation, streams: Streams, given: Outbreak | None) -> tuple[_Epidemic, StreamOf]:
+    """The epidemic, and where the stages that report its cases are to draw from."""
+    stream_of = _OneStream(streams())
+    if given:
+        return _Epidemic(given.true_rt, given, 0), stream_of
+    if why := scenario.unavailable():
+        raise InputError(why)
+    if scenario.base:
+        return _paired_epidemic(scenario, scenario.base, streams)
+    return _own_epidemic(scenario, stream_of), stream_of
+
+
+def _events(outbreak: Outbreak, signal: str, events: str | None) -> Outbreak:
+    """What a signal counts, before any stage of reporting."""
+    if events is None:
+        return outbreak.replace(cases=outbreak.infections, delay=None, tests=None, **_UNREPORTED)
+    if events not in outbreak.events:
+        raise InputError(f"signals.{signal}.events: {unknown('kind of event', events, outbreak.events)}")
+    counts, delay = outbreak.events[events]
+    return outbreak.replace(cases=counts, delay=delay, tests=None, imported=None, **_UNREPORTED)
 
 
 @contextmanager
@@ -78,20 +112,20 @@ def _own_epidemic(scenario: Simulation, stream_of: StreamOf) -> _Epidemic:
     return _surviving(scenario, attempts)
 
 
-def _paired_epidemic(scenario: Simulation, base: Simulation, seed: int, number: int) -> tuple[_Epidemic, StreamOf]:
+def _paired_epidemic(scenario: Simulation, base: Simulation, streams: Streams) -> tuple[_Epidemic, StreamOf]:
     """The base is drawn first, and each part of the variant then begins where the base's part began.
 
     An outbreak that dies out is drawn again on the same curve. Where the base is shorter than the variant, cannot be
     drawn, or lacks a part, that part has a stream of its own, which is the same in all the variants.
     """
-    days, shared, original = scenario.layout.days, _OneStream(stream(seed, "series", base.name, number)), None
+    days, shared, original = scenario.layout.days, _OneStream(streams()), None
     if days <= base.layout.days:
         with suppress(InputError):
             original = _own_epidemic(dataclasses.replace(base, extinction=scenario.extinction), shared)
             _reported(original.outbreak, base.reporting, shared)
 
     def stream_of(part: str) -> np.random.Generator:
-        rng = stream(seed, "series", base.name, number, part)
+        rng = streams(part)
         if original and part in shared.starts:
             rng.bit_generator.state = shared.starts[part]
         return rng
@@ -142,6 +176,8 @@ def _is_extinct(infections: Series, rule: Extinction) -> bool:
 def _reported(outbreak: Outbreak, stages: tuple[Reporting, ...], stream_of: StreamOf) -> Outbreak:
     days, kinds = len(outbreak.cases), [stage.name for stage in stages]
     for place, stage in enumerate(stages):
+        if outbreak.level and not stage.takes_levels:
+            raise InputError(f"the stage {stage.name} works on counts, so it must come before a level is made of them.")
         rng = stream_of(f"reporting {stage.name} {kinds[:place].count(stage.name)}")
         outbreak = _checked(stage.apply(outbreak, rng), stage.name, days)
     return with_arrivals(outbreak, stream_of("arrivals"))

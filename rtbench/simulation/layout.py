@@ -2,12 +2,17 @@
 
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import field_validator, model_validator
 
+from rtbench.core.arrays import Series
 from rtbench.core.component import Settings, setting
 from rtbench.core.distribution import Distribution
+from rtbench.core.vintages import MAX_AGE
 
 MAX_DAYS = 100_000
+CASES = "cases"
+"""The name of the signal that a scenario's own `[[reporting]]` gives."""
 
 
 class Told(Settings):
@@ -74,6 +79,25 @@ class Timeline(Settings):
     def last_day(self, step: int) -> int:
         return self.skip_days + (step + 1) * self.step_days - 1
 
+    def by_step(self, daily: Series) -> Series:
+        """Shape (steps, step_days), from a value for each day."""
+        seen = np.asarray(daily, dtype=float)[self.skip_days :][: self.steps * self.step_days]
+        return seen.reshape(self.steps, self.step_days)
+
+    def summed(self, daily: Series) -> Series:
+        return self.by_step(daily).sum(axis=1)
+
+
+class SignalLayout(Settings):
+    """A table `[signals.NAME]`: another way in which the outbreak is reported."""
+
+    events: str | None = setting(None, "What it counts, if the model of transmission has more than infections.")
+    unrelated: bool = setting(False, "Whether it reports another outbreak of the scenario, and so is plain wrong.")
+    step_days: int = setting(1, "Days summed into a step.", ge=1, le=31)
+    lag_days: int = setting(0, "Days from the end of a step until it is published.", ge=0, le=MAX_AGE)
+    reporting: tuple[dict[str, Any], ...] = ()
+    told: dict[str, Any] = setting({}, "")
+
 
 class Layout(Timeline):
     """The file of a simulated scenario."""
@@ -83,6 +107,8 @@ class Layout(Timeline):
     rt: dict[str, Any] = setting(..., "Add an [rt] table, or a [recorded] one to take the series from a file.")
     transmission: dict[str, Any] = setting(..., "Add a [transmission] table.")
     reporting: tuple[dict[str, Any], ...] = ()
+    signals: dict[str, dict[str, Any]] = setting({}, "")
+    show: tuple[str, ...] = setting((), "The signals that estimators see, with the main one first. By default, all.")
     told: dict[str, Any] = setting({}, "")
     scoring: dict[str, Any] = setting(..., "Add a [scoring] table with burn_in.")
     extinction: dict[str, Any] = setting({}, "")

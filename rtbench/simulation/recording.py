@@ -19,7 +19,8 @@ from rtbench.core.observations import Observations
 from rtbench.reading import ReadOptions
 from rtbench.reading.notes import gathered, plural
 from rtbench.simulation.layout import MAX_DAYS, Recorded
-from rtbench.simulation.replicate import Replicate, as_told
+from rtbench.simulation.replicate import Replicate
+from rtbench.simulation.reported import as_told
 
 if TYPE_CHECKING:
     from rtbench.reading.series.case_series import CaseSeries

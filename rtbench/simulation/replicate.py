@@ -3,16 +3,17 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.distribution import Distribution
+from rtbench.core.errors import InputError
 from rtbench.core.generators import Outbreak
 from rtbench.core.observations import Observations
-from rtbench.core.vintages import Integers, Vintages
+from rtbench.core.vintages import Vintages
 from rtbench.simulation.design import Design, Simulation
+from rtbench.simulation.reported import Reported, padded
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +45,27 @@ class Replicate(ABC):
 @dataclass(frozen=True, eq=False)
 class SimulatedReplicate(Replicate):
     scenario: Simulation
-    outbreak: Outbreak
+    signals: tuple[Reported, ...]
+    """Those that estimators are shown, with the main one first."""
 
-    def _by_step(self, daily: Series) -> Series:
-        layout = self.scenario.layout
-        return np.asarray(daily, dtype=float)[layout.skip_days :][: layout.steps * layout.step_days].reshape(
-            layout.steps, layout.step_days
-        )
+    @property
+    def outbreak(self) -> Outbreak:
+        """As the main signal reports it."""
+        return self.signals[0].outbreak
+
+    @property
+    def vintages(self) -> Vintages:
+        return self.signals[0].vintages
 
     def summed(self, daily: Series) -> Series:
         """Daily counts of the outbreak, on the steps of the series."""
-        return self._by_step(daily).sum(axis=1)
+        return self.scenario.layout.summed(daily)
 
     @cached_property
     def true_rt(self) -> Series:
-        days, truth_day = self._by_step(self.outbreak.true_rt), self.scenario.layout.truth_day
-        return days.mean(axis=1) if truth_day is None else days[:, truth_day]
+        layout = self.scenario.layout
+        days = layout.by_step(self.outbreak.true_rt)
+        return days.mean(axis=1) if layout.truth_day is None else days[:, layout.truth_day]
 
     @cached_property
     def final_cases(self) -> Series:
@@ -73,73 +79,16 @@ class SimulatedReplicate(Replicate):
     def observations_at(self, origin: int) -> Observations:
         return self._seen(origin, horizon=self.scenario.week)
 
-    @cached_property
-    def vintages(self) -> Vintages:
-        """Each step's count whenever it appeared or changed. A step's time is its last day."""
-        outbreak, layout, final = self.outbreak, self.scenario.layout, self._final
-        if outbreak.revisions is None:
-            closing = np.arange(layout.steps) if final.report_steps is None else np.flatnonzero(final.report_steps)
-            reported_on = np.repeat(closing, np.diff(closing, prepend=-1))
-            return Vintages(self._last_days, self._last_days[reported_on], final.cases)
-        # At a step's age 0, its first day is already step_days − 1 days old.
-        ages = np.arange(outbreak.revisions.shape[1])
-        to_come = outbreak.revisions[:, -1:] - outbreak.revisions
-        counts = final.cases[:, None] - sum(
-            to_come[self._last_days - back][:, np.minimum(ages + back, ages[-1])] for back in range(layout.step_days)
-        )
-        step, age = np.nonzero((ages == 0) | (np.abs(np.diff(counts, prepend=0)) > 0))
-        return Vintages(self._last_days[step], self._last_days[step] + age, counts[step, age])
-
-    @cached_property
-    def _last_days(self) -> Integers:
-        layout = self.scenario.layout
-        return layout.last_day(0) + layout.step_days * np.arange(layout.steps)
-
     def _seen(self, origin: int, horizon: int) -> Observations:
-        data = self._final.until(origin)
-        if self.outbreak.revisions is None:
-            return data.replace(horizon=horizon)
-        days = self._last_days[: origin + 1]
-        cases, revisions = self.vintages.known(days, days[-1]), self.vintages.revisions(days, days, days[-1])
-        return data.replace(cases=cases, revisions=revisions, horizon=horizon)
-
-    @cached_property
-    def _final(self) -> Observations:
-        """The whole series, once no count will change."""
-        outbreak, layout, told = self.outbreak, self.scenario.layout, self.scenario.told
-        daily = {"cases": outbreak.cases, "tests": outbreak.tests if told.tests else None}
-        if told.imports or outbreak.imported is None:
-            daily["imported"] = outbreak.imported
-        else:
-            daily["cases"] = outbreak.cases + outbreak.imported
-        counts = {name: self.summed(values) for name, values in daily.items() if values is not None}
-        if outbreak.report_days is not None:
-            counts = _pooled(counts, np.flatnonzero(outbreak.report_days[layout.skip_days :]))
-        return Observations(
-            counts["cases"],
-            told.generation_interval or outbreak.generation_interval,
-            step_days=layout.step_days,
-            delay=as_told(told.delay, outbreak.delay),
-            truncation=as_told(told.truncation, outbreak.truncation),
-            tests=counts.get("tests"),
-            imported=counts.get("imported"),
-            report_steps=counts.get("report_steps"),
-            holidays=tuple(day - layout.skip_days for day in outbreak.holidays if day >= layout.skip_days),
-        )
-
-
-def _pooled(counts: dict[str, Series], report_days: Integers) -> dict[str, Series]:
-    """Each report's total, spread evenly over its days, and `report_steps`. Days after the last report are missing."""
-    lengths = np.diff(report_days, prepend=-1)
-    reported = int(lengths.sum())
-    pooled = {name: np.full(len(values), np.nan) for name, values in counts.items()}
-    for name, values in counts.items():
-        totals = np.add.reduceat(values[:reported], report_days + 1 - lengths)
-        pooled[name][:reported] = np.repeat(totals / lengths, lengths)
-    report_steps = (np.arange(len(counts["cases"])) >= reported).astype(float)
-    report_steps[report_days] = lengths
-    return {**pooled, "report_steps": report_steps}
-
-
-def as_told(told: Distribution | Literal[False] | None, true: Distribution | None) -> Distribution | None:
-    return None if told is False else told or true
+        layout = self.scenario.layout
+        main, *others = (signal.known_on(layout.last_day(origin)) for signal in self.signals)
+        if main is None:
+            raise InputError(f"Scenario {self.scenario.name}: {self.signals[0].name} has no step by origin {origin}.")
+        if main.step_days != layout.step_days:
+            # Rt is scored on the scenario's steps, so longer ones are shown as reports of several days.
+            main = padded(main.daily(), origin + 1).replace(age=0)
+        # A signal of which nothing has been published yet is left out. One with no delay counts infections at once.
+        begun = [other for other in others if other is not None and not np.isnan(other.cases).all()]
+        signals = tuple(other.replace(delay=other.delay or Distribution.from_table([1])) for other in begun)
+        holidays = sorted({day for one in (main, *signals) for day in one.holidays})
+        return main.replace(horizon=horizon, signals=signals, holidays=tuple(holidays))

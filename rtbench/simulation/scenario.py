@@ -12,14 +12,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rtbench.core.errors import InputError, unknown
-from rtbench.core.generators import Part
+from rtbench.core.generators import Part, Reporting
 from rtbench.core.specs import parse_spec
 from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
-from rtbench.simulation.design import BLOCK, Design, Simulation
+from rtbench.simulation.checking import check_simulation, check_steps
+from rtbench.simulation.design import Design, SignalDesign, Simulation
 from rtbench.simulation.drawing import draw_replicate
-from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, Timeline, Told
+from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, SignalLayout, Timeline, Told
 from rtbench.simulation.recording import RecordedReplicate, Recording, read_recording
 from rtbench.simulation.replicate import Replicate, SimulatedReplicate
 from rtbench.simulation.variants import on_timeline, scenario_label, split_settings, with_settings
@@ -117,10 +118,10 @@ def scenario_from_table(
     """A scenario from what its TOML would hold. A distribution may be a `Distribution`."""
     registry = registry or load_registry()
     scenario = _unpaired(name, table, registry, folder, text)
-    _check(scenario)
-    if isinstance(scenario, SimulatedScenario) and scenario.layout.paired_with:
-        return replace(scenario, base=_base_of(scenario, registry, folder))
-    return scenario
+    if not isinstance(scenario, SimulatedScenario):
+        return scenario
+    check_simulation(scenario)
+    return replace(scenario, base=_base_of(scenario, registry, folder)) if scenario.layout.paired_with else scenario
 
 
 def scenario_with(scenario: Scenario, settings: Mapping[str, str], registry: Registry | None = None) -> Scenario:
@@ -144,7 +145,7 @@ def _variant(
     assert isinstance(variant, SimulatedScenario)
     scoring = on_timeline(variant.scoring, original.layout.step_days, variant.layout, label)
     variant = replace(variant, scoring=scoring, base=_base_of(original, registry, folder))
-    _check(variant)
+    check_simulation(variant)
     return variant
 
 
@@ -180,8 +181,7 @@ def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: P
     files.check_format(keys)
     if "recorded" in keys:
         return _recorded_scenario(name, keys, folder, text, context)
-    if isinstance(keys.get("reporting"), dict):
-        raise InputError("reporting: write [[reporting]], with double brackets, before each stage.")
+    _check_brackets(keys, "")
     layout = Layout._checked(keys)
 
     def part(key: str, values: dict[str, Any], kinds: Mapping[str, type[Kind]]) -> Kind:
@@ -192,6 +192,19 @@ def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: P
             raise InputError(" ".join([f"{key}.kind: {unknown('kind', kind, kinds)}", *registry.problems]))
         return kinds[kind]._checked(settings, f"{key}.", context)
 
+    def stages(prefix: str, tables: tuple[dict[str, Any], ...]) -> tuple[Reporting, ...]:
+        return tuple(part(f"{prefix}reporting[{i}]", one, registry.reportings) for i, one in enumerate(tables))
+
+    told, signals = Told._checked(layout.told, "told.", context), {}
+    for signal, values in layout.signals.items():
+        _check_brackets(values, prefix := f"signals.{signal}.")
+        own = SignalLayout._checked(values, prefix)
+        if "generation_interval" in own.told:
+            raise InputError(f"{prefix}told.generation_interval: all signals share one. State it under [told].")
+        own_told = Told._checked(
+            {**own.told, "generation_interval": told.generation_interval}, f"{prefix}told.", context
+        )
+        signals[signal] = SignalDesign(own, stages(prefix, own.reporting), own_told)
     return SimulatedScenario(
         name=name,
         text=text,
@@ -199,11 +212,17 @@ def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: P
         layout=layout,
         curve=part("rt", layout.rt, registry.curves),
         transmission=part("transmission", layout.transmission, registry.transmissions),
-        reporting=tuple(part(f"reporting[{i}]", one, registry.reportings) for i, one in enumerate(layout.reporting)),
-        told=Told._checked(layout.told, "told.", context),
+        reporting=stages("", layout.reporting),
+        signals=signals,
+        told=told,
         scoring=Scoring._checked(layout.scoring, "scoring."),
         extinction=Extinction._checked(layout.extinction, "extinction."),
     )
+
+
+def _check_brackets(table: Mapping[str, Any], prefix: str) -> None:
+    if isinstance(table.get("reporting"), dict):
+        raise InputError(f"{prefix}reporting: write [[{prefix}reporting]], with double brackets, before each stage.")
 
 
 def _recorded_scenario(
@@ -216,7 +235,7 @@ def _recorded_scenario(
     steps, step_days = recording.steps, recording.step_days
     burn_in = math.ceil(_BURN_IN_DAYS / step_days)
     scoring = Scoring._checked({"burn_in": burn_in, **recording.with_steps_for_dates(layout.scoring)}, "scoring.")
-    _check_steps(scoring, steps)
+    check_steps(scoring, steps)
     timeline = Timeline(description=layout.description, tags=layout.tags, days=steps * step_days, step_days=step_days)
     told = Told._checked(layout.told, "told.", context)
     scenario = RecordedScenario(name, text, timeline, told, scoring, recording, folder=folder)
@@ -227,40 +246,3 @@ def _recorded_scenario(
     for note in notes:
         warnings.warn(f"Scenario {name}: {note}", stacklevel=4)
     return scenario
-
-
-def _check(scenario: Scenario) -> None:
-    """That what a simulated scenario names lies within its days. A recorded one is checked as it is read."""
-    if isinstance(scenario, SimulatedScenario):
-        layout, stages = scenario.layout, {f"reporting[{i}]": stage for i, stage in enumerate(scenario.reporting)}
-        _check_steps(scenario.scoring, layout.steps)
-        for key, part in {"rt": scenario.curve, "transmission": scenario.transmission, **stages}.items():
-            _warn_of_days_never_reached(f"Scenario {scenario.name}: {key}", part, layout.last_day(layout.steps - 1))
-
-
-def _warn_of_days_never_reached(where: str, part: Part, last_day: int) -> None:
-    # Not an error, since a scenario that is cut short on purpose still means something.
-    for key, days in part.named_days().items():
-        if outside := [day for day in days if not 0 <= day <= last_day]:
-            warnings.warn(
-                f"{where}.{key}: day {outside[0]:g} is never reached, since the days are 0 to {last_day}. "
-                "Move it, or raise `days`.",
-                stacklevel=4,
-            )
-
-
-def _check_steps(scoring: Scoring, steps: int) -> None:
-    if scoring.burn_in >= steps:
-        raise InputError(f"scoring.burn_in: allowed are 0 to {steps - 1}, not {scoring.burn_in}.")
-    allowed = f"allowed are steps {scoring.burn_in} (the burn-in) to {steps - 1}"
-    for origin in scoring.origins:
-        if not scoring.burn_in <= origin < steps:
-            raise InputError(f"scoring.origins: {allowed}, not {origin}.")
-    for name, spans in scoring.periods.items():
-        if name == "all":
-            raise InputError("scoring.periods.all: this period is always there. Choose another name.")
-        if name.startswith(BLOCK):
-            raise InputError(f"scoring.periods.{name}: such names are kept for block_days. Choose another name.")
-        for first, last in spans:
-            if not scoring.burn_in <= first <= last < steps:
-                raise InputError(f"scoring.periods.{name}: {allowed}, first before last, not [{first}, {last}].")

@@ -15,12 +15,21 @@ from rtbench.core.component import Settings
 from rtbench.core.errors import InputError
 from rtbench.core.specs import parse_spec, split_outside_brackets, unbracket
 from rtbench.registry import Registry
-from rtbench.simulation.layout import Extinction, Layout, Recorded, RecordedLayout, Scoring, Timeline, Told
+from rtbench.simulation.layout import (
+    Extinction,
+    Layout,
+    Recorded,
+    RecordedLayout,
+    Scoring,
+    SignalLayout,
+    Timeline,
+    Told,
+)
 from rtbench.simulation.recording import READ_OPTIONS
 
 # A path may hold colons, so one that ends in .toml is taken whole. A name ends at its first colon.
 _NAME_AND_SETTINGS = re.compile(r"(.*?\.toml(?=:|$)|(?:[a-z]:[\\/])?[^:]*):?(.*)", re.IGNORECASE | re.DOTALL)
-_NOT_SETTINGS = ("reporting", "paired_with")
+_NOT_SETTINGS = ("reporting", "signals", "paired_with")
 
 
 def split_settings(scenario: str | Path) -> tuple[str, str]:
@@ -77,10 +86,19 @@ def _sections(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, 
         for name, kinds in (("rt", registry.curves), ("transmission", registry.transmissions)):
             fixed[name] = _of_kind(table.get(name), kinds)
         yield from _stages(table, registry)
+        yield from _signals(table, registry)
     yield "", _Section(table, {key: top[key] for key in top.keys() - {*fixed, *_NOT_SETTINGS}})
     for name, annotations in fixed.items():
         if isinstance(values := table.setdefault(name, {}), dict):
             yield name, _Section(values, annotations)
+
+
+def _signals(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
+    own = {key: kind for key, kind in _annotations(SignalLayout).items() if key not in ("reporting", "told")}
+    for name, signal in table.get("signals", {}).items():
+        yield name, _Section(signal, own)
+        yield f"{name}.told", _Section(signal.setdefault("told", {}), _annotations(Told))
+        yield from ((f"{name}.{stage}", section) for stage, section in _stages(signal, registry))
 
 
 def _stages(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
@@ -106,6 +124,8 @@ def _change(sections: Mapping[str, _Section], key: str, text: str, folder: Path)
             raise InputError(f"{key} is a stage of reporting. Leave it out with {key}=none, or set one of: {names}.")
         stages[:] = [stage for stage in stages if stage is not sections[key].values]
         return
+    if key in sections[""].values.get("signals", ()):
+        raise InputError(f"{key} is a signal. To leave it out, name the others, as in show=cases.")
     prefix = max((name for name in sections if not name or key.startswith(f"{name}.")), key=len)
     section, (name, *inner) = sections[prefix], key[len(prefix) :].removeprefix(".").split(".")
     if name not in section.annotations:
@@ -153,7 +173,9 @@ def _unknown_setting(sections: Mapping[str, _Section], key: str, prefix: str) ->
     everything = [one for names in keys.values() for one in names]
     close = [one for one in everything if one.endswith(f".{key}")] or difflib.get_close_matches(key, everything, n=1)
     hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
-    others = "" if prefix else f", and the settings of {', '.join(sorted(filter(None, sections)))}"
+    within = sorted({name for name in sections if name and f".{name}".startswith(f".{prefix}." if prefix else ".")})
+    within = [name for name in within if name.rpartition(".")[0] not in within]
+    others = f", and the settings of {', '.join(within)}" if within else ""
     return f"Unknown setting {key!r}.{hint} Allowed: {', '.join(keys[prefix])}{others}."
 
 

@@ -9,7 +9,7 @@ from packaging.utils import canonicalize_name
 
 import rtbench
 from leaderboard import publish
-from rtbench.simulation import load_suite, scenario_names
+from rtbench.simulation import load_scenario, load_suite, scenario_names
 from tests.support import ROOT, rtbench_command, shared
 
 FOLDER = ROOT / "leaderboard"
@@ -36,8 +36,9 @@ def real():
 def test_it_is_a_whole_run_of_the_full_and_independent_suites(published):
     suite = load_suite("leaderboard")
     ours, others = ({one.name for one in load_suite(name).scenarios} for name in ("full", "independent"))
-    assert ours == set(scenario_names()) - others == set(published.manifest["tuned_on"])
-    assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == set(scenario_names())
+    one_series = {name for name in scenario_names() if len(load_scenario(name).shown) == 1}
+    assert ours == one_series - others == set(published.manifest["tuned_on"])
+    assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == one_series
     assert set(published.tasks["estimator"]) == set(suite.estimators) == set(load_suite("full").estimators)
     assert len(published.tasks) == len(suite.scenarios) * len(suite.estimators) * 2 * suite.replicates
     assert not published.tasks["reason"].str.starts_with("unavailable:").any()

@@ -198,10 +198,11 @@ def test_a_change_is_never_reached_in_days_that_fill_no_step_or_in_a_curve_cut_s
 def test_each_bundled_scenario_loads_without_a_warning_and_is_in_the_suite_of_its_tag():
     with warnings.catch_warnings(action="error"):
         bundled = [load_scenario(name) for name in scenario_names()]
-    members = {name: {one.name for one in load_suite(name).scenarios} for name in ("full", "independent", "papers")}
+    members = {name: {one.name for one in load_suite(name).scenarios} for name in suite_names()}
     assert members["independent"] == {one.name for one in bundled if "independent" in one.tags}
     assert members["papers"] == {one.name for one in bundled if "paper" in one.tags}
-    assert members["full"] == set(scenario_names()) - members["independent"]
+    assert members["signals"] == {one.name for one in bundled if "signals" in one.tags} - members["independent"]
+    assert members["full"] == set(scenario_names()) - members["independent"] - members["signals"]
 
 
 def test_the_bundled_origins_fall_on_every_weekday():

@@ -2,7 +2,7 @@
 
 from rtbench.core.component import Component
 from rtbench.registry import hookimpl
-from rtbench.simulation.parts import curves, random_curves, renewal, reporting, revisions
+from rtbench.simulation.parts import curves, levels, random_curves, renewal, reporting, revisions
 
 
 @hookimpl
@@ -25,6 +25,8 @@ def rtbench_generators() -> list[type[Component]]:
         reporting.Weekday,
         reporting.Missing,
         reporting.Cadence,
+        levels.Samples,
+        levels.Rescale,
         revisions.Truncation,
         revisions.WeekdayTruncation,
         revisions.Overcount,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, field_validator
 
 from rtbench.core.arrays import Series
@@ -23,7 +23,7 @@ def whole(counts: Series) -> NDArray[np.int64]:
     return np.rint(np.nan_to_num(counts)).astype(np.int64)
 
 
-def _recount(outbreak: Outbreak, change: Callable[[NDArray[np.int64]], NDArray[np.int64]]) -> Outbreak:
+def recount(outbreak: Outbreak, change: Callable[[NDArray[np.int64]], ArrayLike]) -> Outbreak:
     """Put local and imported cases through the same stage. A missing day stays missing."""
     series = {"cases": outbreak.cases, "imported": outbreak.imported}
     return outbreak.replace(
@@ -46,7 +46,7 @@ class Delay(Reporting):
             return counted[: len(counts)]
 
         total = outbreak.delay + self.distribution if outbreak.delay else self.distribution
-        return _recount(outbreak, postpone).replace(delay=total)
+        return recount(outbreak, postpone).replace(delay=total)
 
 
 class Ascertainment(Reporting):
@@ -66,7 +66,7 @@ class Ascertainment(Reporting):
         return {"points": [day for day, _ in self.points]}
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
-        return _recount(outbreak, lambda counts: rng.binomial(counts, through(self.points, len(counts))))
+        return recount(outbreak, lambda counts: rng.binomial(counts, through(self.points, len(counts))))
 
 
 class Noise(Reporting):
@@ -77,7 +77,7 @@ class Noise(Reporting):
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         factor = rng.gamma(self.dispersion, 1 / self.dispersion, len(outbreak.cases))
-        return _recount(outbreak, lambda counts: rng.poisson(counts * factor))
+        return recount(outbreak, lambda counts: rng.poisson(counts * factor))
 
 
 class NoiseRuns(Reporting):
@@ -89,7 +89,7 @@ class NoiseRuns(Reporting):
 
     def apply(self, outbreak: Outbreak, rng: np.random.Generator) -> Outbreak:
         factor = np.exp(self.spread * wandering(len(outbreak.cases), self.memory, rng) - self.spread**2 / 2)
-        return _recount(outbreak, lambda counts: rng.poisson(counts * factor))
+        return recount(outbreak, lambda counts: rng.poisson(counts * factor))
 
 
 class Weekday(Reporting):
@@ -112,13 +112,14 @@ class Weekday(Reporting):
                 counted[day] = waiting - backlog
             return counted
 
-        return _recount(outbreak, hold_back).replace(holidays=tuple(sorted({*outbreak.holidays, *self.holidays})))
+        return recount(outbreak, hold_back).replace(holidays=tuple(sorted({*outbreak.holidays, *self.holidays})))
 
 
 class Missing(Reporting):
     """Some days' counts are lost."""
 
     name = "missing"
+    takes_levels = True
     share: Share = setting(0.0, "The probability that any one day is lost.")
     gaps: tuple[tuple[int, int], ...] = setting((), "[first, last] days of stretches that are lost.")
 
