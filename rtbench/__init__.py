@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rtbench.api import run, simulate
     from rtbench.backtesting.backtest import backtest
     from rtbench.bridge import ExternalEstimator, REstimator
+    from rtbench.delays.fitting import fit_delay
     from rtbench.developing import check
     from rtbench.recommending.recommend import recommend
     from rtbench.storing.results import Results
@@ -34,6 +35,7 @@ _LAZY = {
     "backtest": "rtbench.backtesting.backtest",
     "check": "rtbench.developing",
     "estimate": "rtbench.analysis.estimating",
+    "fit_delay": "rtbench.delays.fitting",
     "recommend": "rtbench.recommending.recommend",
     "run": "rtbench.api",
     "simulate": "rtbench.api",
@@ -62,6 +64,7 @@ __all__ = [
     "check",
     "estimate",
     "fit",
+    "fit_delay",
     "hookimpl",
     "load_estimator",
     "recommend",

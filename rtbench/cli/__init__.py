@@ -14,6 +14,7 @@ from rtbench.cli.backtest import backtest
 from rtbench.cli.check import check
 from rtbench.cli.common import say
 from rtbench.cli.estimate import estimate
+from rtbench.cli.fit_delay import fit_delay
 from rtbench.cli.import_hub import import_hub
 from rtbench.cli.list_ import list_
 from rtbench.cli.new import new
@@ -39,6 +40,7 @@ app = typer.Typer(
 
 for _command in (
     estimate,
+    fit_delay,
     recommend,
     run,
     backtest,

@@ -22,13 +22,17 @@ def lognormal_cdf(days: Series, mean: float, sd: float) -> Series:
         return ndtr((np.log(np.maximum(days, 0) / mean) + variance / 2) / math.sqrt(variance))
 
 
-def weibull_cdf(days: Series, mean: float, sd: float) -> Series:
+def weibull_shape(mean: float, sd: float) -> float:
     from scipy.optimize import brentq
 
     def excess_spread(shape: float) -> float:
         return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p((sd / mean) ** 2)
 
-    shape = brentq(excess_spread, 0.02, 1e5, xtol=1e-12)
+    return brentq(excess_spread, 0.02, 1e5, xtol=1e-12)
+
+
+def weibull_cdf(days: Series, mean: float, sd: float) -> Series:
+    shape = weibull_shape(mean, sd)
     scale = mean / math.gamma(1 + 1 / shape)
     with np.errstate(over="ignore"):
         return -np.expm1(-((np.maximum(days, 0) / scale) ** shape))

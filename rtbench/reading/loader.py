@@ -23,7 +23,7 @@ from rtbench.reading.series.records import Say
 from rtbench.reading.series.rules import apply_schema
 from rtbench.reading.series.schema import Schema
 from rtbench.reading.series.sparing import Sparing
-from rtbench.reading.tables.date_text import day_number, take_apart
+from rtbench.reading.tables.date_text import read_day
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
 
@@ -166,14 +166,7 @@ def _unit(history: History) -> int:
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:
-    if not history.records.dated:
-        if not str(given).removeprefix("-").isdecimal():
-            raise InputError(f"{flag} must be a whole number, as the times in the input are, not {str(given)!r}.")
-        return int(str(given))
-    written = take_apart(str(given))
-    if not written or written.form != "date" or np.isnan(day := day_number(*written.numbers)):
-        raise InputError(f"{flag} must be a date such as 2023-02-01, not {str(given)!r}.")
-    return int(day)
+    return read_day(given, history.records.dated, flag)
 
 
 def _day_to_use(histories: list[History], options: ReadOptions, sparing: Sparing) -> int | None:
