@@ -18,7 +18,7 @@ from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import not_applicable
 from rtbench.core.observations import Observations
-from rtbench.core.pooling import FITS, has_uncertain_inputs
+from rtbench.core.pooling import FITS, is_pooled
 from rtbench.reading.loader import UNNAMED, CaseSeries, LoadedSeries
 from rtbench.reading.notes import Note, plural, some
 from rtbench.reading.pinning import Statement, statements
@@ -244,7 +244,7 @@ def _check_suits(label: str, request: Request, series: list[Observations], notes
             "epidemic, as when the sick seek tests, that draws Rt towards 1: give --tests-column none."
         )
         notes.append(Note(text, estimator=label))
-    if any(map(has_uncertain_inputs, series)) and "uncertain-inputs" not in estimator.models:
+    if any(is_pooled(data, estimator.models) for data in series):
         text = (
             f"For the uncertainty in mean_sd and sd_sd, its bands pool {FITS} fits, each with its own plausible values."
         )

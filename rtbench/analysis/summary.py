@@ -13,7 +13,7 @@ from rtbench.analysis.growth import doubling_days, growth_rate
 from rtbench.analysis.prior import lag_steps
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
-from rtbench.core.pooling import has_uncertain_inputs
+from rtbench.core.pooling import is_pooled
 from rtbench.reading.tables.table import Flags
 
 _WORDS = ((0.95, "very likely {}"), (0.75, "likely {}"))
@@ -96,7 +96,7 @@ def standings(analysis: Analysis) -> list[Standing]:
 def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) -> Standing:
     data, rt = location.data, fit.rt
     # The bands that pooling gives a point estimate leave out the counts' noise, so they give no chance of growth.
-    pooled = has_uncertain_inputs(data) and "uncertain-inputs" not in estimator.models
+    pooled = is_pooled(data, estimator.models)
     pooled_point = pooled and "intervals" not in estimator.provides
     stopped = any(caution.stopped for caution in location.cautions)
     next_week = _UNKNOWN if stopped else (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week

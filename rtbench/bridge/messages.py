@@ -48,7 +48,11 @@ def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
 
 def _series_lines(data: Observations) -> list[str]:
     span = Span.of(data)
-    uncertain = {"doubt_about_generation": data.generation_interval, "doubt_about_delay": data.delay}
+    uncertain = {
+        "doubt_about_generation": data.generation_interval,
+        "doubt_about_delay": data.delay,
+        "doubt_about_truncation": data.truncation,
+    }
     numbers = {
         **{name: [value] for name in _NUMBERS if (value := getattr(data, name)) is not None},
         **{name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None},

@@ -12,7 +12,7 @@ from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError, unknown
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
-from rtbench.core.pooling import has_uncertain_inputs, pooled_fit
+from rtbench.core.pooling import is_pooled, pooled_fit
 from rtbench.core.steps import STEPS_OR_DAYS, Days
 
 NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report", "daily": "daily counts"}
@@ -122,7 +122,7 @@ class Estimator(Component):
             raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.{hint}")
         # A value that is not finite is a legal answer, so NumPy need not warn of one.
         with np.errstate(all="ignore"):
-            if has_uncertain_inputs(data) and "uncertain-inputs" not in self.models:
+            if is_pooled(data, self.models):
                 return pooled_fit(lambda certain: self.fit(certain, rng), data, rng)
             result = self._in_steps_of(data.step_days).estimate(data, rng)
         self._check_result(result, data)

@@ -1,6 +1,6 @@
-"""An uncertain generation interval or delay, for a method that takes them as known: fit many, and pool."""
+"""An uncertain generation interval, delay or truncation, for a method that takes it as known: fit many, and pool."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,23 +12,21 @@ FITS = 20
 _DRAWS_OF_EACH = 50
 
 
-def has_uncertain_inputs(data: Observations) -> bool:
-    delays = [one.delay for one in (data, *data.signals) if one.delay]
-    return data.generation_interval.in_doubt or any(delay.in_doubt for delay in delays)
+def is_pooled(data: Observations, models: Collection[str]) -> bool:
+    """Whether a method with this `Estimator.models` is fitted many times. One that ignores a truncation need not be."""
+    series = (data, *data.signals)
+    truncations = [one.truncation for one in series if "truncation" in models]
+    inputs = (data.generation_interval, *(one.delay for one in series), *truncations)
+    return "uncertain-inputs" not in models and any(one.in_doubt for one in inputs if one)
 
 
 def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng: np.random.Generator) -> Estimate:
     """All fits weigh the same, so the counts do not narrow the uncertainty. The first one's diagnostics are kept."""
     intervals = data.generation_interval.plausible(FITS, rng)
-    delays = data.delay.plausible(FITS, rng) if data.delay else [None] * FITS
-    others = [
-        [other.replace(delay=delay) for delay in other.delay.plausible(FITS, rng)]
-        for other in data.signals
-        if other.delay
-    ]
+    variants = [_plausible(one, rng) for one in (data, *data.signals)]
     fits = [
-        fit(data.replace(generation_interval=one, delay=delay, signals=signals))
-        for one, delay, *signals in zip(intervals, delays, *others, strict=True)
+        fit(main.replace(generation_interval=interval, signals=others))
+        for interval, main, *others in zip(intervals, *variants, strict=True)
     ]
     priors = [one.mostly_prior for one in fits if one.mostly_prior is not None]
     extras = _mixed_parts(fits)
@@ -44,6 +42,13 @@ def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng:
     mixed = _mixture(fits, **extras)
     assert mixed is not None
     return mixed
+
+
+def _plausible(series: Observations, rng: np.random.Generator) -> list[Observations]:
+    delays, truncations = (
+        one.plausible(FITS, rng) if one else [None] * FITS for one in (series.delay, series.truncation)
+    )
+    return [series.replace(delay=delay, truncation=late) for delay, late in zip(delays, truncations, strict=True)]
 
 
 def _mixed_parts(fits: Sequence[Estimate]) -> dict[str, Any]:

@@ -59,8 +59,6 @@ def read_assumptions(options: EpidemicOptions, notes: list[Note]) -> Assumptions
         daily=options.daily,
     )
     _check_interval(assumptions.generation_interval, notes)
-    if assumptions.truncation and assumptions.truncation.in_doubt:
-        notes.append(Note("--truncation is taken as known: its mean_sd and sd_sd are ignored."))
     return assumptions
 
 

@@ -55,3 +55,29 @@ def test_the_mixture_adds_the_variances_and_keeps_paths_together():
     widths = [np.ptp(one.quantiles[0]) / (2 * 1.96) for one in (pooled, own)]
     assert widths == pytest.approx([np.hypot(0.5, 0.5), 0.5], rel=0.08)
     np.testing.assert_array_equal(pooled.infections.draws, 2 * pooled.draws)
+
+
+class ScaledUp(rtbench.Estimator):
+    name = "scaled-up"
+    models = ("truncation",)
+
+    def estimate(self, data, rng):
+        return Estimate.from_point(1 / data.completeness)
+
+
+def test_pooled_fits_spread_as_the_truncation_does():
+    data = Observations(CASES, "gamma:mean=5,sd=2", truncation="gamma:mean=5,sd=3,mean_sd=1")
+    spread = np.sqrt(np.log1p(1 / 25))
+    means = stats.lognorm(spread, scale=5 * np.exp(-(spread**2) / 2)).ppf([0.25, 0.5, 0.75])
+    exact = 1 / stats.gamma((means / 3) ** 2, scale=9 / means).cdf(6.5)
+    np.testing.assert_allclose(ScaledUp().fit(data, np.random.default_rng(0)).quantiles[-7, 3:6], exact, rtol=0.03)
+
+
+def test_a_method_that_ignores_a_truncation_ignores_its_uncertainty():
+    known, uncertain = (
+        rtbench.load_estimator("epiestim").fit(
+            Observations(CASES, "gamma:mean=5,sd=2", truncation=f"gamma:mean=5,sd=3{doubt}"), np.random.default_rng(0)
+        )
+        for doubt in ("", ",mean_sd=1")
+    )
+    np.testing.assert_array_equal(known.quantiles, uncertain.quantiles)

@@ -24,6 +24,8 @@ _PRIOR_ERROR, _LEAST_SHARE = 0.15, 0.01
 _DRIFT, _DRIFT_BY_SCATTER = 0.12, 1.6
 """The error, relative to the revisions expected, from changes in reporting that the past cannot show. Where revisions
 scatter more from day to day, their pace also changes more. Both were chosen on German counts outside the test split."""
+_TRUNCATIONS = 32
+"""So many plausible ones measure an uncertain truncation's error. They are stratified, so a fixed seed will do."""
 
 
 class Maturity(NamedTuple):
@@ -45,11 +47,20 @@ def maturity(data: Observations) -> Maturity:
     # Columns are ages in steps, from the age that the last step has now.
     counts = None if data.revisions is None else data.revisions[:, data.age :: data.step_days]
     if counts is None or not np.isfinite(np.diff(counts)).any():
-        return Maturity(stated, _PRIOR_ERROR / 2 * (1 - stated), nothing, nothing)
+        return Maturity(stated, np.hypot(_PRIOR_ERROR / 2 * (1 - stated), _stated_error(data)), nothing, nothing)
     learnt = _ladder(counts[::-1][: 2 * counts.shape[1] + 28], data.completeness[::-1], data.step_days)
     settled = (1.0, 0.0, 0.0, 0.0)
     padded = (np.append(new, np.full(len(data) - len(new), old)) for new, old in zip(learnt, settled, strict=True))
     return Maturity(*(np.repeat(values[::-1], data.step_days) for values in padded))
+
+
+def _stated_error(data: Observations) -> Array | float:
+    """The relative sd of each day's completeness that comes from the truncation's `mean_sd` and `sd_sd`, up to 1."""
+    if not (data.truncation and data.truncation.in_doubt):
+        return 0.0
+    daily, plausible = data.daily(), data.truncation.plausible(_TRUNCATIONS, np.random.default_rng(0))
+    spread = np.std([daily.replace(truncation=one).completeness for one in plausible], axis=0)
+    return np.minimum(spread / np.maximum(daily.completeness, _LEAST_SHARE), 1)
 
 
 def within_reports(completeness: Array, first: Indices, last: Indices, totals: Array) -> Array:
