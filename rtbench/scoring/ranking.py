@@ -145,6 +145,8 @@ def mean_scores(scores: "pl.DataFrame", metrics: Mapping[str, str]) -> "pl.DataF
         scores.filter(pl.col("period") == "all", pl.col("metric").cast(pl.String).is_in(list(metrics.values())))
         .group_by("estimator", "scenario", "metric", maintain_order=True)
         .agg(pl.col("value").mean())
+        # The order of a sum decides its last digit.
+        .sort("scenario")
         .group_by("estimator")
         .agg(pl.col("value").filter(pl.col("metric") == name).mean().alias(key) for key, name in metrics.items())
     )
