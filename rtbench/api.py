@@ -17,6 +17,7 @@ from rtbench.running.against import check_destination, disagreements
 from rtbench.running.options import Comparing, Running, RunOptions
 from rtbench.running.runner import execute
 from rtbench.running.suites import plan_run
+from rtbench.scoring.sweeps import warn_of_tuning
 from rtbench.simulation import load_scenario, simulation_table
 from rtbench.storing.folder import holds_scores_only
 from rtbench.storing.published import results_folder
@@ -34,8 +35,12 @@ def run(options: RunOptions, comparing: Comparing, running: Running) -> Results:
 
     With `against`, "published" or a folder of results, only `estimators` run, on that run's questions, and the results
     hold its entries beside them.
+
+    `vary` sweeps settings: "epiestim.window=3,7,14", a list of such texts, or {"epiestim.window": [3, 7, 14]}. See
+    `Results.sweep`.
     """
     asked: dict[str, Any] = {**vars(options), "plugins": comparing.plugins or (), "seed": comparing.seed}
+    asked["vary"] = comparing.vary
     suite, notes = asked.pop("suite"), list[str]()
     earlier = None if comparing.against is None else results_of_a_run(results_folder(comparing.against), "--against")
     if earlier is None:
@@ -56,6 +61,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running) -> Results:
             "with, so chance adds to the differences there. Its manifest names the versions that made it.",
             stacklevel=3,
         )
+    warn_of_tuning(results.manifest)
     return results
 
 

@@ -1,6 +1,7 @@
 """The questions of an earlier run, posed again for `run --against`."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import polars as pl
 
@@ -13,6 +14,8 @@ from rtbench.running.fingerprints import DeclaredVersions
 from rtbench.running.options import OneOrMore, whole_number
 from rtbench.running.plan import Plan, command_line, portable, texts
 from rtbench.running.suites import plan_combinations
+from rtbench.running.sweeps import expand, read_variations
+from rtbench.scoring.sweeps import SCENARIOS, SWEEP
 from rtbench.storing.results import Results
 
 
@@ -26,6 +29,7 @@ def plan_against(
     tracks: str | Iterable[str] | None,
     plugins: OneOrMore,
     notes: list[str],
+    vary: Any = None,
 ) -> Plan:
     """Only the given estimators and the baseline run. Scenarios, tracks and replicates can narrow the questions."""
     manifest, files, given = earlier.manifest, texts("plugins", plugins), texts("estimators", estimators)
@@ -37,11 +41,18 @@ def plan_against(
     if count > manifest["replicates"]:
         raise InputError(f"The run to compare with has only {plural(manifest['replicates'], 'replicate')}.")
     chosen = {"scenario": texts("scenarios", scenarios), "track": texts("tracks", tracks)}
+    variations = read_variations(vary)
+    sweep = expand(variations, registry, labels, chosen["scenario"] or list(manifest["scenarios"]))
+    for variant in sweep.about.get(SWEEP, {}).get(SCENARIOS, {}).keys() - manifest["scenarios"].keys():
+        raise InputError(
+            f"The run to compare with has no scores on {variant}, so its entries cannot be ranked there. To vary a "
+            "scenario, leave out --against, and name the rivals with --estimator."
+        )
     for kind, names in chosen.items():
         for strange in set(names) - set(manifest[f"{kind}s"]):
             raise InputError(f"In the run to compare with: {unknown(kind, strange, manifest[f'{kind}s'])}")
 
-    loaded = [stored_scenario(earlier, one, registry) for one in chosen["scenario"] or manifest["scenarios"]]
+    loaded = [stored_scenario(earlier, one, registry) for one in sweep.scenarios]
     reasons = {scenario.name: scenario.unavailable() for scenario in loaded}
     for reason in sorted(set(filter(None, reasons.values()))):
         lacking = [scenario for scenario, why in reasons.items() if why == reason]
@@ -54,11 +65,11 @@ def plan_against(
         for scenario, track in asked
         if not reasons.get(scenario, True) and track in (chosen["track"] or manifest["tracks"])
     ]
-    options = {"against": [name], **chosen, "estimator": given, "plugin": portable(files)}
+    options = {"against": [name], **chosen, "estimator": given, "vary": list(map(str, variations)), "plugin": portable(files)}
     plan = plan_combinations(
         registry,
         loaded,
-        [(scenario, label, track) for scenario, track in questions for label in labels],
+        [(scenario, label, track) for scenario, track in questions for label in sweep.estimators],
         replicates=count,
         seed=manifest["seed"],
         command=command_line(["run"], {**options, "replicates": [str(count)]}),
@@ -68,6 +79,7 @@ def plan_against(
     if name != "published" and scoring != manifest["scoring_fingerprint"]:
         notes.append("The run to compare with was scored by other code. If the rules differ, the ranking is not fair.")
     plan = plan.stating(metrics={**manifest["metrics"], **plan.publication.about["metrics"]})
+    plan = plan.stating(**sweep.after(manifest))
     rows = [(*question, replicate) for question in questions for replicate in range(count)]
     return borrowing(
         plan, earlier, pl.DataFrame(rows, ["scenario", "track", "replicate"], orient="row"), {"borrowed": name}

@@ -24,6 +24,8 @@ from rtbench.running.options import Comparing, Running
 from rtbench.running.plan import command_line, portable, texts
 from rtbench.running.runner import execute
 from rtbench.running.suites import estimators_of_files
+from rtbench.running.sweeps import expand, read_variations
+from rtbench.scoring.sweeps import warn_of_tuning
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.folder import is_by_entry
 
@@ -43,7 +45,7 @@ def backtest(
 
     `data` is the path of a dataset.toml, or anything that `rtbench.estimate` takes, whose keywords for reading it
     are taken too, such as `location`. The results have `ranking()`, `scores`, `predictions`, `rt` and `tasks`.
-    Notes come as warnings, or go to `on_note`. A task that fails raises nothing.
+    Notes come as warnings, or go to `on_note`. A task that fails raises nothing. `vary` is as in `rtbench.run`.
     """
     notes: list[Note] = []
     files, against = texts("plugins", comparing.plugins), comparing.against
@@ -52,6 +54,8 @@ def backtest(
         labels = newcomers(options.estimators, registry)
     else:
         labels = texts("estimators", options.estimators) or [*MAIN_ESTIMATORS, *estimators_of_files(registry)]
+    variations = read_variations(comparing.vary)
+    sweep = expand(variations, registry, labels)
     late = None if epidemic.truncation is None else read_distribution(epidemic.truncation, what="a truncation")
     dataset = read_dataset(data, reading, notes, late)
     stated = {name: getattr(dataset, name) for name in ("generation_interval", "delay") if vars(epidemic)[name] is None}
@@ -68,12 +72,13 @@ def backtest(
     scores_only = comparing.scores_only or bool(kept) or is_by_entry(running.folder)
     everyone = sorted({*kept.manifest["estimators"], *labels}) if kept else labels
     asked = {"estimator": everyone, **vars(epidemic), **vars(options), **vars(reading), "estimators": None}
-    asked |= {"against": against, "scores_only": scores_only, "plugin": files, "seed": comparing.seed}
+    asked |= {"vary": list(map(str, variations)), "against": against}
+    asked |= {"scores_only": scores_only, "plugin": files, "seed": comparing.seed}
     plan = plan_backtest(
         registry,
         dataset,
         targets,
-        labels,
+        sweep.estimators,
         notes,
         assumptions=assumptions,
         population=epidemic.population,
@@ -83,7 +88,7 @@ def backtest(
         seed=comparing.seed,
         scores_only=scores_only,
         command=_command(data, asked),
-    )
+    ).stating(**sweep.about)
     if rival:
         plan = earlier.comparing_with(plan, rival, dataset, targets, notes)
     elif kept:
@@ -92,6 +97,7 @@ def backtest(
     results: BacktestResults = execute(plan, running, site_upkeep(comparing.site))
     if rival and (others := sorted(set(disagreements(results, rival)["estimator"]))):
         tell([Note(f"The scores of {some(others)} are not the same here as in the backtest to compare with.")], on_note)
+    warn_of_tuning(results.manifest)
     return results
 
 

@@ -6,7 +6,7 @@ import typer
 
 from rtbench.backtesting.options import BacktestOptions, DatasetEpidemicOptions
 from rtbench.cli.common import open_registry, plain, say
-from rtbench.cli.run import Strict, conclude, resumable
+from rtbench.cli.run import Strict, conclude, resumable, show_sweep
 from rtbench.core.terminal import wrapped
 from rtbench.reading import ReadOptions
 from rtbench.running.options import Comparing, Running
@@ -31,4 +31,5 @@ def backtest(
     with resumable(out := running.folder):
         results = run_backtest(file, on_note=lambda line: say("\n".join(wrapped(line, "Note: ", "  "))), **keywords)
     typer.echo(plain(ranking_text(results)))
+    show_sweep(results)
     conclude(out, unanswered_text(results), failed=len(failed_tasks(results)), site=comparing.site, strict=strict)

@@ -1,16 +1,22 @@
 """`rtbench run`."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rtbench.cli.common import open_registry, plain, say
 from rtbench.core.options import Flag
+from rtbench.core.terminal import wrapped
 from rtbench.reading.options import as_names
 from rtbench.running.options import Comparing, Running, RunOptions
+
+if TYPE_CHECKING:
+    from rtbench.storing.backtest_results import BacktestResults
+    from rtbench.storing.results import Results
 
 Strict = Annotated[bool, Flag("Exit with status 1 if a task fails.")]
 
@@ -32,6 +38,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
         if label != results.manifest["baseline"]:
             typer.echo(plain(f"\n{standing_text(results, label)}"))
     failed, files = failed_tasks(results), {scenario_label(one): one for one in as_names(options.scenarios)}
+    show_sweep(results)
     replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
     conclude(out, trouble_text(results), failed=len(failed), site=comparing.site, strict=strict, replay=replay)
 
@@ -39,12 +46,26 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
 @contextmanager
 def resumable(out: Path | None) -> Iterator[None]:
     """After Ctrl-C, say how to go on."""
+    from rtbench.scoring.sweeps import TuningWarning
+
     try:
-        yield
+        # `show_sweep` gives this warning beside the choice that it is about.
+        with warnings.catch_warnings(action="ignore", category=TuningWarning):
+            yield
     except KeyboardInterrupt:
         kept = f"Finished tasks are kept in {out}: give the same command again to resume."
         say(f"Stopped. {kept if out else 'With --out DIR, a run can be resumed.'}")
         raise typer.Exit(130) from None
+
+
+def show_sweep(results: "Results | BacktestResults") -> None:
+    from rtbench.reporting.sweeps import sweep_text
+    from rtbench.scoring.sweeps import is_sweep, tuning_caution
+
+    if is_sweep(results.manifest):
+        typer.echo(plain(f"\n{sweep_text(results)}"))
+    if caution := tuning_caution(results.manifest):
+        say("\n".join(["", *wrapped(caution, "Warning: ", "  ")]))
 
 
 def conclude(out: Path | None, trouble: str, *, failed: int, site: bool, strict: bool, replay: str = "") -> None:

@@ -1,6 +1,7 @@
 """The `name:key=value,key=value` notation of estimators and distributions."""
 
 import re
+from collections.abc import Mapping
 
 from rtbench.core.errors import InputError
 
@@ -43,3 +44,15 @@ def parse_spec(text: str) -> tuple[str, dict[str, str]]:
             raise InputError(f"In {text!r}, {key} is given twice.")
         values[key] = value
     return name.strip(), values
+
+
+def format_spec(name: str, values: Mapping[str, str]) -> str:
+    """What `parse_spec` would split into these."""
+    return f"{name}:{','.join(f'{key}={value}' for key, value in values.items())}" if values else name
+
+
+def as_typed(value: object) -> str:
+    """A value as the command line takes it."""
+    if isinstance(value, tuple | list):
+        return "+".join(f"({item})" if "," in item else item for item in map(as_typed, value)) or "none"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

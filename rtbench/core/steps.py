@@ -37,6 +37,6 @@ STEPS_OR_DAYS = WrapValidator(_steps_or_days)
 """In a field's metadata, it marks a setting that counts steps."""
 
 
-def as_typed(value: Any) -> Any:
+def with_unit(value: Any) -> Any:
     """A setting's value for JSON, in which 14 days must not look like 14 steps."""
     return str(value) if isinstance(value, Days) else value

@@ -6,6 +6,7 @@ from typing import Any
 
 from rtbench.core.component import Component
 from rtbench.core.estimator import MODELS, NEEDS, PROVIDES, Estimator
+from rtbench.core.specs import as_typed
 from rtbench.core.steps import STEPS_OR_DAYS
 
 _TEXTS = ("title", "provenance", "target", "family", "citation", "implementation")
@@ -17,7 +18,7 @@ def describe(kind: type[Component]) -> dict[str, Any]:
         {
             "name": name,
             "type": "steps, or days as 14d" if STEPS_OR_DAYS in field.metadata else _type_name(field.annotation),
-            "default": None if field.is_required() else _as_typed(field.get_default(call_default_factory=True)),
+            "default": None if field.is_required() else as_typed(field.get_default(call_default_factory=True)),
             "description": field.description or "",
         }
         for name, field in kind.model_fields.items()
@@ -36,17 +37,10 @@ def describe_estimator(kind: type[Estimator]) -> dict[str, Any]:
     }
 
 
-def _as_typed(value: object) -> str:
-    """A value as the command line takes it."""
-    if isinstance(value, tuple | list):
-        return "+".join(f"({item})" if "," in item else item for item in map(_as_typed, value)) or "none"
-    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
-
-
 def _type_name(annotation: Any) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is typing.Literal:
-        return " or ".join(map(_as_typed, arguments))
+        return " or ".join(map(as_typed, arguments))
     if origin is typing.Annotated:
         return _type_name(arguments[0])
     if origin in (tuple, list):

@@ -15,6 +15,7 @@ from rtbench.registry import Registry
 from rtbench.running.clock import Stopwatch
 from rtbench.running.fingerprints import Fingerprints
 from rtbench.running.questions import Question, Source
+from rtbench.scoring.comparison import original_of
 from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, OTHER_CODE, Origin, Outcome, Task
 
 _LONGEST_REASON = 500
@@ -76,7 +77,9 @@ class Bench:
     def _fit_all(self, estimator: Estimator, task: Task, question: Question) -> tuple[list[Estimate | None], Outcome]:
         """A view that raises costs only its own estimate. The task then fails with the first such error."""
         which = task.question.day if isinstance(task.question, Origin) else task.question
-        streams = Streams(self._seed, task.source, which, task.track)
+        # Variants of a scenario are paired in the estimators' randomness too.
+        source = task.source if isinstance(task.question, Origin) else original_of(task.source)
+        streams = Streams(self._seed, source, which, task.track)
         estimates: list[Estimate | None] = []
         ending = Outcome(task, OK)
         with self._registry.active():

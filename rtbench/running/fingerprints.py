@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from rtbench.bridge import ExternalEstimator
 from rtbench.core.component import Component
 from rtbench.core.estimator import Estimator
-from rtbench.core.steps import as_typed
+from rtbench.core.steps import with_unit
 from rtbench.registry import Registry
 from rtbench.registry.discovery import load_file
 from rtbench.running import code
@@ -54,7 +54,7 @@ class Fingerprints(ABC):
 
     def _of_estimator(self, estimator: Estimator) -> str:
         used = [self._of_estimator(other) for other in estimator.uses()]
-        settings = {name: as_typed(value) for name, value in estimator}
+        settings = {name: with_unit(value) for name, value in estimator}
         return digest(estimator.name, settings, self.parts(type(estimator)), dict(estimator.versions()), used)
 
 

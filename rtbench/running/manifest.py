@@ -10,7 +10,7 @@ from typing import Any
 
 from rtbench.core.component import Component
 from rtbench.core.estimator import Estimator
-from rtbench.core.steps import as_typed
+from rtbench.core.steps import with_unit
 from rtbench.registry import Registry
 from rtbench.running.fingerprints import answers_versions
 from rtbench.running.plan import Plan
@@ -108,4 +108,4 @@ def _as_json(value: Any) -> Any:
             return sorted(map(str, other))
         return other.name if isinstance(other, Path) else str(other)
 
-    return json.loads(json.dumps(as_typed(value), default=as_text), parse_constant=str)
+    return json.loads(json.dumps(with_unit(value), default=as_text), parse_constant=str)

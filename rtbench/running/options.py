@@ -1,7 +1,7 @@
 """The options of `run`, and those that it shares with `backtest`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -57,6 +57,14 @@ class Comparing:
     plugins: Plugins = ()
     against: Annotated[
         str | Path | None, Flag("Run only the given estimators, and rank them among that run's.", "published|DIR", str)
+    ] = None
+    vary: Annotated[
+        str | Iterable[str] | Mapping[str, Any] | None,
+        Flag(
+            "Run a variant for each value of a setting, as in epiestim.window=3,7,14. Several give every combination.",
+            "NAME.SETTING=A,B,C",
+            list[str],
+        ),
     ] = None
     scores_only: Annotated[bool, Flag("Keep no counts or forecasts in --out, so that it can be published.")] = False
     site: Annotated[bool, Flag("Write the site along with the tables.", name="--site/--no-site")] = True

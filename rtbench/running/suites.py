@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from rtbench.core.errors import InputError, unknown
+from rtbench.core.specs import parse_spec
 from rtbench.registry import Registry, load_registry
 from rtbench.registry.discovery import load_file
 from rtbench.running.manifest import docstring
 from rtbench.running.options import OneOrMore, whole_number
 from rtbench.running.plan import Plan, command_line, make_plan, portable, texts
 from rtbench.running.simulated import Simulated
+from rtbench.running.sweeps import Sweep, expand, read_variations
 from rtbench.scoring import FORECAST_METRICS
+from rtbench.scoring.comparison import original_of
 from rtbench.scoring.ranking import INDEPENDENT
-from rtbench.simulation import TRACKS, RecordedScenario, Scenario, load_scenario, load_suite, scenario_names
+from rtbench.simulation import TRACKS, RecordedScenario, Scenario, load_scenario, load_suite, scenario_names, scenario_with
 from rtbench.storing.outcomes import Combination
 from rtbench.storing.results import Results
 from rtbench.storing.store import Publication
@@ -53,7 +57,11 @@ def plan_combinations(
         "command": command,
         "suite": suite,
         "replicates": max(map(len, numbers.values())),
-        "tuned_on": [name for name, one in sources.items() if name in bundled and INDEPENDENT not in one.scenario.tags],
+        "tuned_on": [
+            name
+            for name, one in sources.items()
+            if original_of(name) in bundled and INDEPENDENT not in one.scenario.tags
+        ],
         "tracks": [track for track in TRACKS if track in tracks],
         "metrics": {
             name: {"description": " ".join(description.split()), "better": better}
@@ -72,6 +80,7 @@ def plan_run(
     seed: int = 0,
     tracks: str | Iterable[str] | None = None,
     plugins: OneOrMore = None,
+    vary: Any = None,
 ) -> Plan:
     """A plan from what a user asks for. Each thing given replaces that of the suite."""
     files, paths = texts("plugins", plugins), texts("scenarios", scenarios)
@@ -88,24 +97,45 @@ def plan_run(
         replicates = base.replicates if base else DEFAULT_REPLICATES
     running = labels or [*(base.estimators if base else ()), *estimators_of_files(registry)]
     on_tracks = chosen_tracks or (base.tracks if base else TRACKS)
+    variations = read_variations(vary)
+    # What a suite varies may be among the things that the user has replaced.
+    sweep = expand(
+        variations or read_variations(base and base.vary),
+        registry,
+        running,
+        [scenario.name for scenario in loaded],
+        must_apply=bool(variations) or not (paths or labels),
+    )
+    loaded = _with_variants(loaded, sweep, registry)
     options = {
         "suite": portable([] if suite is None else [str(suite)]),
         "scenario": portable(paths),
         "estimator": labels,
+        "vary": list(map(str, variations)),
         "track": chosen_tracks,
         "plugin": portable(files),
         "replicates": [str(replicates)],
         "seed": [str(seed)],
     }
-    return plan_combinations(
+    plan = plan_combinations(
         registry,
         loaded,
-        [(scenario.name, label, track) for scenario in loaded for label in running for track in on_tracks],
+        [(scenario.name, label, track) for scenario in loaded for label in sweep.estimators for track in on_tracks],
         replicates=replicates,
         seed=seed,
-        suite=base.name if base and not (paths or labels) else "",
+        suite=base.name if base and not (paths or labels or variations) else "",
         command=command_line(["run"], options),
     )
+    return plan.stating(**sweep.about)
+
+
+def _with_variants(scenarios: Iterable[Scenario], sweep: Sweep, registry: Registry) -> list[Scenario]:
+    return [
+        scenario if label == given else scenario_with(scenario, parse_spec(label)[1], registry)
+        for scenario in scenarios
+        for label, given in sweep.scenarios.items()
+        if given == scenario.name
+    ]
 
 
 def estimators_of_files(registry: Registry) -> list[str]:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.generators import Part
-from rtbench.core.specs import parse_spec
+from rtbench.core.specs import format_spec, parse_spec
 from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
@@ -126,7 +126,7 @@ def scenario_from_table(
 def scenario_with(scenario: Scenario, settings: Mapping[str, str], registry: Registry | None = None) -> Scenario:
     """A scenario from a file, with more settings, each as it would be typed. They replace any of the same name."""
     stem, earlier = parse_spec(scenario.name)
-    label = f"{stem}:" + ",".join(f"{key}={value}" for key, value in {**earlier, **settings}.items())
+    label = format_spec(stem, {**earlier, **settings})
     with _said_of(label):
         table = files.parse_toml(scenario.text)
         return _variant(label, table, registry or load_registry(), scenario.folder, scenario.text, Path())

@@ -19,6 +19,7 @@ class _SuiteFile(Settings):
     tracks: tuple[Literal["retrospective", "real-time"], ...] = setting(
         ("retrospective", "real-time"), "", min_length=1
     )
+    vary: Any = setting(None, "Settings to sweep, as --vary takes them, or as a table of lists.")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Suite:
     estimators: tuple[str, ...]
     replicates: int
     tracks: tuple[str, ...]
+    vary: Any = None
 
 
 def suite_names() -> list[str]:
@@ -47,7 +49,7 @@ def load_suite(name_or_path: str | Path, registry: Registry | None = None) -> Su
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     description = " ".join(suite.description.split())
-    return Suite(path.stem, description, scenarios, suite.estimators, suite.replicates, suite.tracks)
+    return Suite(path.stem, description, scenarios, suite.estimators, suite.replicates, suite.tracks, suite.vary)
 
 
 def _with_included(table: dict[str, Any]) -> dict[str, Any]:

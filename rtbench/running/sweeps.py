@@ -1,0 +1,242 @@
+"""`--vary`: replacing an estimator or a scenario of a run by a variant for each value of a setting."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, product
+from typing import Any, NamedTuple
+
+from rtbench.core.errors import InputError, unknown
+from rtbench.core.estimator import Estimator
+from rtbench.core.specs import as_typed, format_spec, parse_spec, split_outside_brackets, unbracket
+from rtbench.registry import Registry
+from rtbench.running.plan import texts
+from rtbench.scoring.comparison import original_of
+from rtbench.scoring.sweeps import ESTIMATORS, SCENARIOS, SWEEP
+
+MOST_ENTRIES = 1000
+_FORM = "Write NAME.SETTING=A,B,C, such as epiestim.window=3,7,14."
+_INNER = "estimator"
+"""The setting that names the estimator which a wrapper runs."""
+
+
+class Variation(NamedTuple):
+    key: str
+    """`NAME.SETTING`. Both parts may hold dots, so only the names in a run can say where it divides."""
+    values: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.key}={','.join(self.values)}"
+
+
+class _Axis(NamedTuple):
+    """A variation, once its name has been found in the run."""
+
+    variation: Variation
+    name: str
+    setting: str
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The labels of a run's estimators and scenarios, after any variations."""
+
+    estimators: list[str]
+    scenarios: dict[str, str]
+    """Each label, with that of the scenario that it was made from."""
+    about: dict[str, Any] = field(default_factory=dict)
+    """What the manifest gains. It is empty where nothing varies."""
+
+    def after(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
+        """The same, for a run on the questions of an earlier one. If those were a scenario's variants, they still are."""
+        own, then = self.about.get(SWEEP, {}), earlier.get(SWEEP, {}).get(SCENARIOS)
+        if not then or own.get(SCENARIOS):
+            return self.about
+        return {SWEEP: {ESTIMATORS: own.get(ESTIMATORS, {}), SCENARIOS: then}}
+
+
+def read_variations(given: Any) -> list[Variation]:
+    """From one or more texts `NAME.SETTING=A,B,C`, or from a mapping of `NAME.SETTING` to its values."""
+    if isinstance(given, Mapping):
+        variations = list(_of_mapping(given))
+    else:
+        variations = [_of_text(text) for text in texts("vary", given or None)]
+    for key, times in Counter(one.key for one in variations).items():
+        if times > 1:
+            raise InputError(f"--vary names {key} {times} times. Give all its values in one list.")
+    for key, values in variations:
+        if "." not in key.strip("."):
+            raise InputError(f"--vary {key} does not say whose setting it is. {_FORM}")
+        if not values or not all(values):
+            raise InputError(f"--vary {key} lacks a value. {_FORM}")
+        if repeated := [value for value, times in Counter(values).items() if times > 1]:
+            raise InputError(f"--vary {key} has the value {repeated[0]} twice.")
+    return variations
+
+
+def _of_text(text: str) -> Variation:
+    key, _, values = text.partition("=")
+    return Variation(key.strip(), tuple(split_outside_brackets(values, ",")))
+
+
+def _of_mapping(given: Mapping[Any, Any], start: str = "") -> Iterator[Variation]:
+    """TOML reads `epiestim.window = [3, 7]` as a table within a table."""
+    for name, values in given.items():
+        if isinstance(values, Mapping):
+            yield from _of_mapping(values, f"{start}{name}.")
+        elif isinstance(values, Iterable) and not isinstance(values, str):
+            # An endless list is refused as too large, like any other.
+            yield Variation(f"{start}{name}", tuple(map(_typed, islice(values, MOST_ENTRIES + 1))))
+        else:
+            yield _of_text(f"{start}{name}={as_typed(values)}")
+
+
+def _typed(value: Any) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple) and any(isinstance(item, list | tuple) for item in value):
+        return json.dumps(value, separators=(",", ":"))
+    text = as_typed(value).strip()
+    return f"({text})" if len(split_outside_brackets(text, ",")) > 1 else text
+
+
+def expand(
+    variations: Sequence[Variation],
+    registry: Registry,
+    estimators: Sequence[str],
+    scenarios: Sequence[str] = (),
+    *,
+    must_apply: bool = True,
+) -> Sweep:
+    """Every combination of the values. Settings are checked when the variants are loaded.
+
+    Unless it `must_apply`, a variation of something that is not in the run is passed over.
+    """
+    if not variations:
+        return Sweep(list(estimators), {label: label for label in scenarios})
+    own = {label: parse_spec(label)[0] for label in estimators}
+    within = {label: set(_names_within(label, registry)) - {*own.values()} for label in estimators}
+    of_estimators = {label: {own[label], *within[label]} for label in estimators}
+    of_scenarios = {label: {original_of(label)} for label in scenarios}
+    names = {ESTIMATORS: set().union(*of_estimators.values()), SCENARIOS: set().union(*of_scenarios.values())}
+    axes: dict[str, list[_Axis]] = {ESTIMATORS: [], SCENARIOS: []}
+    for variation in variations:
+        if found := _find(variation, names, registry):
+            axes[found[0]].append(found[1])
+        elif must_apply:
+            raise InputError(_not_in_the_run(variation, names, registry))
+    grids = {
+        kind: {label: own for label in named if (own := [axis for axis in axes[kind] if axis.name in named[label]])}
+        for kind, named in ((ESTIMATORS, of_estimators), (SCENARIOS, of_scenarios))
+    }
+    _check_size(grids.values())
+
+    record: dict[str, dict[str, Any]] = {ESTIMATORS: {}, SCENARIOS: {}}
+    made: dict[str, dict[str, str]] = {ESTIMATORS: {}, SCENARIOS: {}}
+    for kind, labels in ((ESTIMATORS, estimators), (SCENARIOS, scenarios)):
+        for given in labels:
+            grid = grids[kind].get(given, [])
+            original = _without(given, grid)
+            for values in product(*(axis.variation.values for axis in grid)):
+                label = given
+                for axis, value in zip(grid, values, strict=True):
+                    label = _changed(label, axis, value, registry) if kind == ESTIMATORS else _set(label, axis, value)
+                made[kind].setdefault(label, given)
+                if grid:
+                    chosen = {axis.variation.key: value for axis, value in zip(grid, values, strict=True)}
+                    record[kind].setdefault(label, {"original": original, "values": chosen})
+    return Sweep(list(made[ESTIMATORS]), made[SCENARIOS], {SWEEP: record} if any(record.values()) else {})
+
+
+def _find(variation: Variation, names: Mapping[str, Collection[str]], registry: Registry) -> tuple[str, _Axis] | None:
+    """By the longest name that begins its key. Of an estimator and a scenario of one name, by who has the setting."""
+    key = variation.key
+    found = [
+        (kind, _Axis(variation, name, key.removeprefix(f"{name}.")))
+        for kind in names
+        for name in names[kind]
+        if key.startswith(f"{name}.")
+    ]
+
+    def fit(pair: tuple[str, _Axis]) -> tuple[int, bool, bool]:
+        kind, axis = pair
+        return len(axis.name), kind == ESTIMATORS and _has(axis.name, axis.setting, registry), kind == SCENARIOS
+
+    return max(found, key=fit, default=None)
+
+
+def _not_in_the_run(variation: Variation, names: Mapping[str, Collection[str]], registry: Registry) -> str:
+    name, start = variation.key.partition(".")[0], f"--vary {variation.key}:"
+    if name in registry.estimators:
+        return f"{start} {name} is not in this run. Add --estimator {name}."
+    what = "estimator or scenario" if names[SCENARIOS] else "estimator"
+    return f"{start} {name} is not in this run. {unknown(what, name, {*names[ESTIMATORS], *names[SCENARIOS]})}"
+
+
+def _check_size(grids: Iterable[Mapping[str, Sequence[_Axis]]]) -> None:
+    """Each variant of an estimator meets each variant of a scenario."""
+    variants = (sum(math.prod(len(axis.variation.values) for axis in own) for own in one.values()) for one in grids)
+    if (entries := math.prod(count or 1 for count in variants)) > MOST_ENTRIES:
+        raise InputError(
+            f"--vary would make a grid of {entries:,} entries, and the most is {MOST_ENTRIES:,}. "
+            "Give fewer values, or vary fewer settings at once."
+        )
+
+
+def _without(label: str, axes: Sequence[_Axis]) -> str:
+    """Without the settings that the sweep replaces."""
+    if not axes:
+        return label
+    name, settings = parse_spec(label)
+    replaced = {axis.setting for axis in axes if axis.name == name}
+    return format_spec(name, {key: value for key, value in settings.items() if key not in replaced})
+
+
+def _set(label: str, axis: _Axis, value: str) -> str:
+    name, settings = parse_spec(label)
+    return format_spec(name, {**settings, axis.setting: value})
+
+
+def _inner_specs(label: str, registry: Registry) -> dict[str, list[str]]:
+    """Of an estimator that runs others: the settings that name them, as typed or by default, each with its items."""
+    name, typed = parse_spec(label)
+    if (kind := registry.estimators.get(name)) is None or kind.uses is Estimator.uses:
+        return {}
+    found = {}
+    for key, declared in kind.model_fields.items():
+        text = typed.get(key) or as_typed(declared.get_default(call_default_factory=True))
+        items = [unbracket(item) for item in split_outside_brackets(text, "+")]
+        if all(item.partition(":")[0].strip() in registry.estimators for item in items):
+            found[key] = items
+    return found
+
+
+def _names_within(label: str, registry: Registry) -> Iterator[str]:
+    for items in _inner_specs(label, registry).values():
+        for item in items:
+            yield parse_spec(item)[0]
+            yield from _names_within(item, registry)
+
+
+def _has(label: str, setting: str, registry: Registry) -> bool:
+    """Whether the setting is an estimator's, or that of the one that it wraps."""
+    kind = registry.estimators.get(parse_spec(label)[0])
+    inner = _inner_specs(label, registry).get(_INNER, [])
+    return bool(kind and setting in kind.model_fields) or any(_has(item, setting, registry) for item in inner)
+
+
+def _changed(label: str, axis: _Axis, value: str, registry: Registry) -> str:
+    """With the value in the estimator that the axis names, which may be inside this one."""
+    (name, settings), inner = parse_spec(label), _inner_specs(label, registry)
+    if name == axis.name:
+        wrapped = inner.get(_INNER, [])
+        if not (wrapped and _has(label, axis.setting, registry)) or (
+            axis.setting in registry.estimators[name].model_fields
+        ):
+            return _set(label, axis, value)
+        axis, inner = axis._replace(name=parse_spec(wrapped[0])[0]), {_INNER: wrapped}
+    for key, items in inner.items():
+        if (changed := [_changed(item, axis, value, registry) for item in items]) != items:
+            settings[key] = "+".join(f"({item})" if ":" in item else item for item in changed)
+    return format_spec(name, settings)
