@@ -65,7 +65,13 @@ def plan_against(
         for scenario, track in asked
         if not reasons.get(scenario, True) and track in (chosen["track"] or manifest["tracks"])
     ]
-    options = {"against": [name], **chosen, "estimator": given, "vary": list(map(str, variations)), "plugin": portable(files)}
+    options = {
+        "against": [name],
+        **chosen,
+        "estimator": given,
+        "vary": list(map(str, variations)),
+        "plugin": portable(files),
+    }
     plan = plan_combinations(
         registry,
         loaded,

@@ -1,5 +1,6 @@
 """What a sweep shows, in words and in a table, for the terminal and for the site."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -8,19 +9,19 @@ from rtbench.presenting import formats
 from rtbench.presenting.sweeps import SweepPart, cases_text, sweep_parts
 from rtbench.reading.notes import plural, some
 from rtbench.reporting.text_tables import figure, table_lines
-from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row
+from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row, is_sweep
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 
+SWEEP_FILES = "data/sweep"
+"""The path within a site of the figure and the table, without their suffixes."""
 _MOST_ROWS, _MOST_NAMED = 40, 8
 _MARKS = {WINS: "*", TIES: "=", LOSES: ""}
-KEY = (
-    "over best: the score over that of the best setting, or on a scenario's variant of the best method, with its paired "
-    "95% interval. *: the best, and told from all the others. =: cannot be told from the best, or is the best but "
-    "cannot be told from another."
+_KEY = (
+    "over best: the score over that of the best {}, with its paired 95% interval. *: the best, and shown to be better "
+    "than all the others. =: it ties for best, since the intervals do not tell them apart."
 )
-KEY_TO_CASES = "cases: the median count a day in replicate 0."
-NOTHING_SCORED = "No variant of the sweep was scored."
+_KEY_TO_CASES = " cases: the mean count a day in a typical replicate."
 
 
 def sweep_text(results: Results | BacktestResults) -> str:
@@ -35,7 +36,10 @@ def sweep_text(results: Results | BacktestResults) -> str:
 
 
 def key(parts: Sequence[SweepPart]) -> str:
-    return f"{KEY} {KEY_TO_CASES * any(part.shows_cases for part in parts)}" if parts else NOTHING_SCORED
+    if not parts:
+        return "No variant of the sweep was scored."
+    compared = dict.fromkeys("method at that value" if part.of_a_scenario else "setting" for part in parts)
+    return _KEY.format(" or ".join(compared)) + _KEY_TO_CASES * any(part.shows_cases for part in parts)
 
 
 def heading(part: SweepPart) -> str:
@@ -89,7 +93,9 @@ def _of_an_estimator(part: SweepPart) -> Iterator[str]:
     if len(part.rows) == 1:
         yield f"Only {best['estimator']} was scored."
         return
-    tied = sorted((row for row in part.rows if row["verdict"] == TIES and row is not best), key=lambda row: row["over_best"])
+    tied = sorted(
+        (row for row in part.rows if row["verdict"] == TIES and row is not best), key=lambda row: row["over_best"]
+    )
     rest = f"It cannot be told from {_named(part, tied)}." if tied else "Every other setting is worse."
     yield f"The best is {best['estimator']}. {rest}"
 
@@ -101,8 +107,8 @@ def _on_a_scenario(part: SweepPart) -> Iterator[str]:
         winners = some(list(dict.fromkeys(row["best"] for row in by_verdict[LOSES])))
         verbs = {LOSES: f"loses to {winners}", TIES: "ties for best", WINS: "wins"}
         clauses = [
-            f"{verbs[verdict]} at {'every value' if len(rows) == len(own) > 1 else _named(part, rows)}"
-            + _cases_of(part, rows)
+            f"{verbs[verdict]} at "
+            + ("every value" if len(rows) == len(own) > 1 else _named(part, rows) + _cases_of(part, rows))
             for verdict, rows in by_verdict.items()
             if rows
         ]
@@ -120,3 +126,16 @@ def _named(part: SweepPart, rows: Sequence[Row]) -> str:
 def _cases_of(part: SweepPart, rows: Sequence[Row]) -> str:
     cases = [cases_text(row["cases_a_day"]) for row in rows]
     return f" (about {some(cases, shown=_MOST_NAMED)} cases a day)" if part.shows_cases else ""
+
+
+def sweep_files(results: Results | BacktestResults) -> tuple[list[SweepPart], dict[str, bytes]]:
+    """What the site shows of a sweep, and its files by their paths. Both are empty for any other results."""
+    if not is_sweep(results.manifest) or not (parts := sweep_parts(table := results.sweep(), results.manifest)):
+        return [], {}
+    from rtbench.presenting.style import image
+    from rtbench.presenting.sweep_figure import sweep_figure
+
+    drawn = sweep_figure(table, results.manifest)
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the PDF's font lacks.
+        files = {f"{SWEEP_FILES}.{kind}": image(drawn, kind) for kind in ("svg", "pdf")}
+    return parts, {**files, f"{SWEEP_FILES}.csv": as_csv(table)}

@@ -32,14 +32,14 @@ def entry_lines(rows: Sequence[Row], marks: Cell, heading: str, columns: Mapping
         (str(row["rank"] or "-"), f"{row['estimator']} {marks(row)}".rstrip(), *(one(row) for one in columns.values()))
         for row in rows
     ]
-    return _table_lines(("#", heading, *columns), cells)
+    return table_lines(("#", heading, *columns), cells)
 
 
 def _interval(row: Row) -> str:
     return formats.interval(row["low"], row["high"], partial(figure, decimals=2), "-") * (row["low"] != row["high"])
 
 
-def _table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Iterator[str]:
+def table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Iterator[str]:
     """The second column is the label. One too long for it gets a line of its own, so that it is never cut."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     others = sum(widths) - widths[1]

@@ -16,7 +16,15 @@ from rtbench.running.sweeps import Sweep, expand, read_variations
 from rtbench.scoring import FORECAST_METRICS
 from rtbench.scoring.comparison import original_of
 from rtbench.scoring.ranking import INDEPENDENT
-from rtbench.simulation import TRACKS, RecordedScenario, Scenario, load_scenario, load_suite, scenario_names, scenario_with
+from rtbench.simulation import (
+    TRACKS,
+    RecordedScenario,
+    Scenario,
+    load_scenario,
+    load_suite,
+    scenario_names,
+    scenario_with,
+)
 from rtbench.storing.outcomes import Combination
 from rtbench.storing.results import Results
 from rtbench.storing.store import Publication
@@ -126,7 +134,7 @@ def plan_run(
         suite=base.name if base and not (paths or labels or variations) else "",
         command=command_line(["run"], options),
     )
-    return plan.stating(**sweep.about)
+    return plan.stating(**sweep.with_cases_a_day(loaded, plan.seed, replicates))
 
 
 def _with_variants(scenarios: Iterable[Scenario], sweep: Sweep, registry: Registry) -> list[Scenario]:

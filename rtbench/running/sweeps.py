@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimator import Estimator
 from rtbench.core.specs import as_typed, format_spec, parse_spec, split_outside_brackets, unbracket
@@ -15,8 +17,10 @@ from rtbench.registry import Registry
 from rtbench.running.plan import texts
 from rtbench.scoring.comparison import original_of
 from rtbench.scoring.sweeps import ESTIMATORS, SCENARIOS, SWEEP
+from rtbench.simulation.scenario import Scenario, SimulatedScenario
 
 MOST_ENTRIES = 1000
+_REPLICATES_COUNTED = 20
 _FORM = "Write NAME.SETTING=A,B,C, such as epiestim.window=3,7,14."
 _INNER = "estimator"
 """The setting that names the estimator which a wrapper runs."""
@@ -50,11 +54,36 @@ class Sweep:
     """What the manifest gains. It is empty where nothing varies."""
 
     def after(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
-        """The same, for a run on the questions of an earlier one. If those were a scenario's variants, they still are."""
+        """`about`, for a run on an earlier one's questions. Variants of a scenario there are variants here too."""
         own, then = self.about.get(SWEEP, {}), earlier.get(SWEEP, {}).get(SCENARIOS)
-        if not then or own.get(SCENARIOS):
+        if not then:
             return self.about
         return {SWEEP: {ESTIMATORS: own.get(ESTIMATORS, {}), SCENARIOS: then}}
+
+    def with_cases_a_day(self, scenarios: Iterable[Scenario], seed: int, replicates: int) -> dict[str, Any]:
+        """`about`, with the size of each variant of a scenario, which no one setting states."""
+        if not self.about:
+            return {}
+        loaded = {scenario.name: scenario for scenario in scenarios}
+        sized = {
+            label: {**variant, "cases_a_day": _cases_a_day(loaded[label], seed, replicates)}
+            for label, variant in self.about[SWEEP][SCENARIOS].items()
+        }
+        return {SWEEP: {**self.about[SWEEP], SCENARIOS: sized}}
+
+
+def _cases_a_day(scenario: Scenario, seed: int, replicates: int) -> float | None:
+    """The median over the first replicates of each one's mean after the burn-in, unless they are slow to simulate."""
+    if (
+        not isinstance(scenario, SimulatedScenario)
+        or scenario.unavailable()
+        or scenario.transmission.stand_in(scenario.layout.days)
+    ):
+        return None
+    numbers, first = range(min(replicates, _REPLICATES_COUNTED)), scenario.scoring.burn_in
+    series = (scenario.replicate(seed, number).observations.cases[first:] for number in numbers)
+    means = [np.nanmean(cases) for cases in series if np.isfinite(cases).any()]
+    return float(np.median(means)) / scenario.layout.step_days if means else None
 
 
 def read_variations(given: Any) -> list[Variation]:
@@ -127,7 +156,7 @@ def expand(
         elif must_apply:
             raise InputError(_not_in_the_run(variation, names, registry))
     grids = {
-        kind: {label: own for label in named if (own := [axis for axis in axes[kind] if axis.name in named[label]])}
+        kind: {label: some for label in named if (some := [axis for axis in axes[kind] if axis.name in named[label]])}
         for kind, named in ((ESTIMATORS, of_estimators), (SCENARIOS, of_scenarios))
     }
     _check_size(grids.values())

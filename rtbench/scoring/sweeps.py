@@ -20,7 +20,8 @@ from rtbench.scoring.pairs import Pairs
 from rtbench.scoring.ranking import INDEPENDENT, headline
 
 SWEEP = "sweep"
-"""A manifest's key. Under it, for the estimators and the scenarios, each variant's `original` and its `values`."""
+"""A manifest's key. Under it, for the estimators and the scenarios, each variant's `original` and its `values`.
+A scenario's also has its `cases_a_day`."""
 ESTIMATORS, SCENARIOS = "estimators", "scenarios"
 WINS, TIES, LOSES = "wins", "ties", "loses"
 PUBLISHED_SEED = 0
@@ -49,11 +50,11 @@ def is_sweep(manifest: Mapping[str, Any]) -> bool:
 
 
 def sweep_of_a_run(
-    scores: pl.DataFrame, tasks: pl.DataFrame, examples: pl.DataFrame, manifest: Mapping[str, Any], metric: str
+    scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[str, Any], metric: str
 ) -> pl.DataFrame:
     """`scores` are the rows that a ranking by `metric` needs."""
     failures = tasks.filter(pl.col("status").is_in(["failed", "timed-out"]))
-    cases, rows = _cases_a_day(examples, manifest), []
+    rows = []
     for track in manifest["tracks"]:
         comparison, baseline = compare(scores, track, metric=metric), manifest["baseline"]
         failed = failures.filter(track=track)
@@ -67,7 +68,8 @@ def sweep_of_a_run(
         for original, variants in families(manifest, SCENARIOS).items():
             for row in _over_variants(comparison, list(variants), baseline):
                 name = row["scenario"]
-                row |= {"failed": by_scenario.get((name, row["estimator"]), 0), "cases_a_day": cases.get(name)}
+                row["failed"] = by_scenario.get((name, row["estimator"]), 0)
+                row["cases_a_day"] = manifest[SWEEP][SCENARIOS][name].get("cases_a_day")
                 rows.append({"track": track, "varied": original, **variants[name], **row, "scenarios": 1})
     later = dict.fromkeys(("mean", "over_first", "over_first_low", "over_first_high", "cases_a_day"), pl.Float64)
     table = _table(rows, manifest, {"track": pl.String, "varied": pl.String, "scenario": pl.String}, metric)
@@ -184,17 +186,6 @@ def _judged(labels: Sequence[str], best: str, over_baseline: Pairs, over_best: P
             labels, worse, _with_intervals(over_baseline), _with_intervals(over_best), strict=True
         )
     ]
-
-
-def _cases_a_day(examples: pl.DataFrame, manifest: Mapping[str, Any]) -> dict[str, float]:
-    """The median over the scored steps of replicate 0, which is the only one that results keep."""
-    found = {}
-    counts = examples.unique(["scenario", "time"]).select("scenario", "time", pl.col("cases").fill_nan(None))
-    for (name,), own in counts.partition_by("scenario", as_dict=True).items():
-        scenario = manifest[SCENARIOS][name]
-        if (median := own.select(pl.col("cases").filter(pl.col("time") >= scenario["burn_in"]).median()).item()) is not None:
-            found[name] = median / scenario["step_days"]
-    return found
 
 
 def tuning_caution(manifest: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.scoring.forecast_ranking import beside_baseline, rank_forecasts
 from rtbench.scoring.forecasts import TARGET
 from rtbench.scoring.rankings_of_counts import through_the_shared_rule, with_failures_scored, without_failures_losses
+from rtbench.scoring.sweeps import sweep_of_a_backtest
 from rtbench.storing import backtest_tables
 from rtbench.storing.folder import REAL, TASKS, checksums
 from rtbench.storing.manifests import BACKTEST, MANIFEST, Manifest
@@ -142,6 +143,10 @@ class BacktestResults(StoredResults):
             .join(seconds, on="estimator", how="left", maintain_order="left")
             .with_columns(made_at_the_time=~pl.col("estimator").is_in(list(self.manifest["estimators"])))
         )
+
+    def sweep(self) -> pl.DataFrame:
+        """Of a backtest with `vary`: each variant's score, and its `verdict` beside the best, in each ranking."""
+        return sweep_of_a_backtest(self.ranking, self.manifest)
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""

@@ -10,6 +10,7 @@ import polars as pl
 from rtbench.core.errors import InputError, unknown
 from rtbench.scoring import compare, headline, rank
 from rtbench.scoring.ranking import needed_to_rank, ranking_metric
+from rtbench.scoring.sweeps import sweep_of_a_run
 from rtbench.storing import tables
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.folder import EXAMPLES, MEASURED, SCORES, read_manifest
@@ -79,6 +80,11 @@ class Results(StoredResults):
             on_all = rank(scores, self.tasks, track, baseline=baseline, metric=metric)
             table = table.vstack(on_all.filter(pl.col("estimator").is_in(absent)))
         return table
+
+    def sweep(self) -> pl.DataFrame:
+        """Of a run with `vary`: each entry's score at each value, and its `verdict` beside the best, on each track."""
+        metric = ranking_metric(self.manifest["scenarios"].values())
+        return sweep_of_a_run(self._read(SCORES, needed_to_rank(metric)), self.tasks, self.manifest, metric)
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""
