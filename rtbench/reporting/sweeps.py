@@ -1,6 +1,5 @@
 """What a sweep shows, in words and in a table, for the terminal and for the site."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -9,7 +8,7 @@ from rtbench.presenting import formats
 from rtbench.presenting.sweeps import SweepPart, cases_text, sweep_parts
 from rtbench.reading.notes import plural, some
 from rtbench.reporting.text_tables import figure, table_lines
-from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row, is_sweep
+from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 
@@ -126,16 +125,3 @@ def _named(part: SweepPart, rows: Sequence[Row]) -> str:
 def _cases_of(part: SweepPart, rows: Sequence[Row]) -> str:
     cases = [cases_text(row["cases_a_day"]) for row in rows]
     return f" (about {some(cases, shown=_MOST_NAMED)} cases a day)" if part.shows_cases else ""
-
-
-def sweep_files(results: Results | BacktestResults) -> tuple[list[SweepPart], dict[str, bytes]]:
-    """What the site shows of a sweep, and its files by their paths. Both are empty for any other results."""
-    if not is_sweep(results.manifest) or not (parts := sweep_parts(table := results.sweep(), results.manifest)):
-        return [], {}
-    from rtbench.presenting.style import image
-    from rtbench.presenting.sweep_figure import sweep_figure
-
-    drawn = sweep_figure(table, results.manifest)
-    with warnings.catch_warnings(action="ignore"):  # Of letters that the PDF's font lacks.
-        files = {f"{SWEEP_FILES}.{kind}": image(drawn, kind) for kind in ("svg", "pdf")}
-    return parts, {**files, f"{SWEEP_FILES}.csv": as_csv(table)}

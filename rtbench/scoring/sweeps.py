@@ -49,9 +49,7 @@ def is_sweep(manifest: Mapping[str, Any]) -> bool:
     return any(families(manifest, kind) for kind in (ESTIMATORS, SCENARIOS))
 
 
-def sweep_of_a_run(
-    scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[str, Any], metric: str
-) -> pl.DataFrame:
+def sweep_of_a_run(scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[str, Any], metric: str) -> pl.DataFrame:
     """`scores` are the rows that a ranking by `metric` needs."""
     failures = tasks.filter(pl.col("status").is_in(["failed", "timed-out"]))
     rows = []
