@@ -43,3 +43,14 @@ def published_site(tmp_path_factory):
             done = rtbench_command("report", "published", "--out", site)
             assert done.returncode == 0, done.stderr
     return site
+
+
+@pytest.fixture
+def performed(monkeypatch):
+    """The tasks that ran. They run in the test's own process, since starting a worker takes longer than they do."""
+    from rtbench.running import runner
+    from tests.backtesting.kit import in_this_process
+
+    tasks = []
+    monkeypatch.setattr(runner, "perform", in_this_process(tasks))
+    return tasks

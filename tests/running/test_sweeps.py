@@ -9,17 +9,9 @@ from hypothesis import strategies as st
 
 import rtbench
 from rtbench.registry import load_registry
-from rtbench.running import runner
 from rtbench.running.suites import plan_run
 from rtbench.running.sweeps import expand, read_variations
-from tests.backtesting.kit import in_this_process
 from tests.running.kit import options, scenario_file
-
-
-@pytest.fixture
-def performed(monkeypatch):
-    monkeypatch.setattr(runner, "perform", in_this_process(tasks := []))
-    return tasks
 
 
 def variants(estimators, vary):
@@ -37,7 +29,11 @@ def variants(estimators, vary):
         ("shifted", "epiestim.window=3", "shifted:estimator=(epiestim:window=3)"),
         ("deconvolved", "deconvolved.window=3", "deconvolved:estimator=(epiestim:window=3)"),
         ("deconvolved", "deconvolved.iterations=3", "deconvolved:iterations=3"),
-        ("shifted", "shifted.estimator=spline,(epiestim:window=3,daily=true)", None),
+        (
+            "shifted",
+            "shifted.estimator=spline,(epiestim:window=3,daily=true)",
+            "shifted:estimator=spline shifted:estimator=(epiestim:window=3,daily=true)",
+        ),
         ("ensemble:members=spline+epiestim", "epiestim.window=3", "ensemble:members=spline+(epiestim:window=3)"),
         (
             "ensemble:members=spline+shifted",
@@ -50,7 +46,6 @@ def variants(estimators, vary):
     ],
 )
 def test_variants_are_labelled_as_if_typed(estimators, vary, expected):
-    expected = expected or "shifted:estimator=spline shifted:estimator=(epiestim:window=3,daily=true)"
     assert variants(estimators, vary) == expected.split()
     assert all(rtbench.load_estimator(label) for label in expected.split())
 
@@ -112,7 +107,8 @@ def test_a_sweep_scores_as_the_typed_variants_do_and_a_new_value_computes_only_i
 
     scenarios = [f"{tmp_path / 'small.toml'}:days={days}" for days in (35, 38, 40)]
     typed = options(tmp_path, scenarios=scenarios, estimators=["noisy:spread=0.1", "noisy:spread=0.3"], replicates=2)
-    assert (plain := rtbench.run(**typed)).scores.equals(results.scores)
+    plain = rtbench.run(**typed)
+    assert plain.scores.equals(results.scores)
     with pytest.raises(rtbench.InputError, match="not of a sweep"):
         plain.sweep()
 

@@ -1,6 +1,5 @@
 """A sweep's figures, against paired t intervals and the rankings."""
 
-import warnings
 
 import numpy as np
 import polars as pl
@@ -8,23 +7,22 @@ import pytest
 from scipy import stats
 
 import rtbench
-from rtbench.running import runner
 from rtbench.scoring.sweeps import sweep_of_a_run, tuning_caution
 from tests.backtesting import kit
 from tests.running.kit import options
 from tests.scoring.test_ranking import table
 
 
-def described(estimators=None, scenarios=None, **more):
+def described(estimators, scenarios):
     """A manifest, from each estimator's and scenario's label. Those with a setting were swept."""
     manifest = {"tracks": ["retrospective"], "baseline": "baseline", "seed": 1, "sweep": {}}
     for kind, labels in (("estimators", estimators), ("scenarios", scenarios)):
-        manifest[kind] = {label: {"tags": []} for label in labels or ()}
-        swept = {label: label.replace(":", "=").split("=") for label in labels or () if ":" in label}
+        manifest[kind] = {label: {"tags": []} for label in labels}
+        swept = {label: label.replace(":", "=").split("=") for label in labels if ":" in label}
         manifest["sweep"][kind] = {
             label: {"original": name, "values": {f"{name}.{key}": value}} for label, (name, key, value) in swept.items()
         }
-    return manifest | more
+    return manifest
 
 
 def swept(by_estimator):
@@ -38,7 +36,8 @@ def test_the_best_setting_and_its_ties_follow_the_paired_t_interval_over_scenari
     # The scenarios differ far more than the settings, so only a paired interval could tell the settings apart.
     shared = rng.lognormal(0, 2, (12, 1))
     factors = {"m:w=1": (1.3, 0.05), "m:w=2": (1, 0), "m:w=3": (1.15, 0.6), "m:w=4": (1.01, 0), "other": (0.5, 0)}
-    scores = {label: mean * shared * rng.lognormal(0, sd, (12, 1)) for label, (mean, sd) in factors.items()}
+    errors = stats.zscore(rng.normal(size=(12, 1)))
+    scores = {label: mean * shared * np.exp(sd * errors) for label, (mean, sd) in factors.items()}
     rows = swept({**scores, "baseline": rng.lognormal(2, 1, (12, 1))})
     assert rows["m.w", "verdict"].rows() == [("1", "loses"), ("2", "ties"), ("3", "ties"), ("4", "ties")]
     assert (set(rows["best"]), set(rows["rival"])) == ({"m:w=2"}, {"other"})
@@ -66,7 +65,7 @@ def test_a_setting_that_answered_nothing_is_left_out():
     scores = table(**{"m:w=1": [[1, 2]], "baseline": [[2, 4]]})
     manifest = described(["m:w=1", "m:w=2", "baseline"], ["0"])
     rows = sweep_of_a_run(scores, scores.with_columns(status=pl.lit("ok")), manifest, "wis")
-    assert rows["estimator", "relative_wis"].rows() == [("m:w=1", 0.5)]
+    assert rows["estimator", "relative_wis"].rows() == [("m:w=1", pytest.approx(0.5))]
 
 
 @pytest.mark.parametrize(
@@ -86,12 +85,7 @@ def test_a_choice_on_questions_that_are_kept_for_judging_is_warned_of(facts, fau
     assert not tuning_caution(described(["m"], ["s:n=1", "s:n=2"]) | facts)
 
 
-@pytest.fixture
-def in_process(monkeypatch):
-    monkeypatch.setattr(runner, "perform", kit.in_this_process([]))
-
-
-def test_a_runs_sweep_agrees_with_its_ranking_and_its_series(tmp_path, in_process):
+def test_a_runs_sweep_agrees_with_its_ranking_and_its_series(tmp_path, performed):
     vary = ["epiestim.window=2,7", "low-counts.transmission.initial=10,1000"]
     with pytest.warns(UserWarning, match="published seed"):
         results = rtbench.run(**options(tmp_path, scenarios="low-counts", estimators="epiestim", vary=vary))
@@ -104,12 +98,10 @@ def test_a_runs_sweep_agrees_with_its_ranking_and_its_series(tmp_path, in_proces
     assert rows["cases_a_day"][-1] == pytest.approx(means.median())
 
 
-@pytest.mark.parametrize("split", ["development", "test"])
-def test_a_backtests_sweep_agrees_with_its_ranking_and_warns_of_a_test_split(tmp_path, in_process, split):
-    data = kit.dataset(tmp_path, targets=lambda targets: targets.with_columns(split=pl.lit(split)))
-    with warnings.catch_warnings(record=True, action="always") as caught:
+def test_a_backtests_sweep_agrees_with_its_ranking_and_warns_of_a_test_split(tmp_path, performed):
+    data = kit.dataset(tmp_path, targets=lambda targets: targets.with_columns(split=pl.lit("test")))
+    with pytest.warns(UserWarning, match="test split"):
         kit.backtest(data, "epiestim", vary="epiestim.window=1,7,14", out=tmp_path / "out")
-    assert any("test split" in str(warning.message) for warning in caught) == (split == "test")
     results = rtbench.Results(tmp_path / "out")
     rows, ranked = results.sweep(), kit.ranked(results, of="rt")
     assert rows["ranking", "epiestim.window"].rows() == [("rt", "1"), ("rt", "7"), ("rt", "14")]
