@@ -7,23 +7,30 @@ from pathlib import Path
 from typing import Any
 
 from rtbench.backtesting.dataset import Dataset
+from rtbench.backtesting.dataset_signals import with_signals
 from rtbench.backtesting.dataset_tables import read_forecasts, read_targets
 from rtbench.backtesting.weekly_targets import with_weekly_targets
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading import ReadOptions, read_distribution
 from rtbench.reading.loader import UNNAMED, read
-from rtbench.reading.notes import Note, some
+from rtbench.reading.notes import Note, as_options, quoted, some
+from rtbench.reading.signal_options import main_level
 
 _INDEX = "dataset.toml"
 _TABLES = ("counts", "targets", "forecasts")
 _DISTRIBUTIONS = {"generation_interval": "a generation interval", "delay": "a delay"}
 _ABOUT = ("description", "credit")
-_KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline")
+_KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline", "signals")
 
 
 def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None) -> Dataset:
     """`data` is a dataset.toml, its folder, or anything that the reader of counts takes."""
+    if level := main_level(options):
+        raise InputError(
+            f"A backtest scores totals of counts, so its main series cannot be a level, as --level makes {quoted(level)}. "
+            f"Backtest the counts, with the level beside them: {as_options('signal', [f'{level}=DELAY'])}."
+        )
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     if path and (path / _INDEX).is_file():
         path /= _INDEX
@@ -43,6 +50,7 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation:
             raise InputError(f"{path} names {index[key]} as its table of {key}, but there is no file {table}.")
     file = read(tables["counts"], options)
     notes += file.notes
+    file = with_signals(file, index.get("signals", {}), path, options, notes)
     name = path.resolve().parent.name if path.name == _INDEX else path.stem
     if "targets" not in tables:
         dataset = with_weekly_targets(name, file, notes, options.as_of, truncation)
@@ -70,19 +78,21 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation:
     return _where_counted(dataset, file.source, notes if options.location is None else [])
 
 
-def _read_index(path: Path) -> dict[str, str]:
+def _read_index(path: Path) -> dict[str, Any]:
     try:
         index = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
-    if (version := index.pop("format", 1)) != 1:
-        raise InputError(f"{path} has format {version!r}, and this rtbench reads format 1.")
+    if (version := index.pop("format", 1)) not in (1, 2):
+        raise InputError(f"{path} has format {version!r}, and this rtbench reads formats 1 and 2.")
+    if version == 1 and "signals" in index:
+        raise InputError(f"{path} has signals, so it must begin with format = 2.")
     for key, value in index.items():
         if key not in _KEYS:
             raise InputError(f"{path}: {unknown('key', key, _KEYS)}")
-        if not isinstance(value, str):
+        if not (isinstance(value, str) or key == "signals"):
             raise InputError(f"{path}: {key} must be text in quotes, not {value!r}.")
     if "counts" not in index:
         raise InputError(f'{path} must name its table of counts, as in counts = "counts.csv".')

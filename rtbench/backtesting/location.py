@@ -99,7 +99,13 @@ class Backtested(Source):
         return prints.harness("backtest")
 
     def describe(self) -> Mapping[str, Any]:
-        return {"definition": self._definition}
+        signals = [signal.form.signal.name for signal in self.history.signals]
+        return {"definition": self._definition} | ({"signals": signals} if signals else {})
+
+
+def at_full_coverage(data: Observations) -> Observations:
+    """The main series as every forecast is to be: as if all the sources had reported."""
+    return data.suited_to(("holidays", "aggregated"))
 
 
 class _AsItStood(Question):
@@ -117,7 +123,7 @@ class _AsItStood(Question):
         spans = (np.array([(one.first, one.last + 1) for one in windows]) - first[0]) * self._split / series.stride
         horizon = 0 if terms.project_all else max(0, math.ceil(spans.max()) - len(data))
         self.views = [data.replace(horizon=horizon)]
-        self._totals = Totals(data.replace(horizon=horizon), spans, terms.levels)
+        self._totals = Totals(at_full_coverage(data).replace(horizon=horizon), spans, terms.levels)
         if terms.shorter_history_days:
             with suppress(InputError):
                 shorter = self._cut(terms.shorter_history_days)[1]

@@ -70,6 +70,8 @@ def plan_backtest(
     reference = renamed.get(dataset.baseline, dataset.baseline) if dataset.baseline and has_baseline else None
     if not dataset.has_vintages:
         notes.append(Note(_FLATTERY))
+    elif final := _signals_without_vintages(dataset):
+        notes.append(Note(f"There are no vintages of {some(final)}, so each origin sees a cut of the final values."))
 
     terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
@@ -116,6 +118,11 @@ def plan_backtest(
         seed,
         Publication(BacktestResults, about, partial(export, targets, theirs)),
     )
+
+
+def _signals_without_vintages(dataset: Dataset) -> list[str]:
+    signals = [signal for history in dataset.histories.values() for signal in history.signals]
+    return sorted({signal.form.signal.name for signal in signals if not signal.vintages})
 
 
 def _their_forecasts(dataset: Dataset, targets: pl.DataFrame) -> pl.DataFrame:

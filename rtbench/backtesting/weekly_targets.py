@@ -45,7 +45,7 @@ def with_weekly_targets(
             continue
         notes += said
         units.append(series.step_days // series.stride)
-        tables.append(_targets(history, series, truncation))
+        tables.append(_targets(history, series.at_full_coverage(), truncation))
     notes += problems
     named = {history.name or UNNAMED: history for history in histories}
     return Dataset(name, named, pl.concat(tables), unit_days=max(units), own_targets=True, others=file.others)

@@ -25,9 +25,9 @@ class Assumptions:
     daily: bool = False
 
     def observations(self, series: CaseSeries, population: float | None = None) -> Observations:
-        """A population that the cases already pass can bound nothing, and is left out."""
+        """A population can bound neither a level nor cases that already pass it, and is then left out."""
         share = self.reported_share or 1.0
-        if population is not None and np.nansum(series.cases) >= population * share:
+        if population is not None and (series.level or np.nansum(series.cases) >= population * share):
             population = None
         data = series.observations(
             self.generation_interval,
@@ -36,12 +36,18 @@ class Assumptions:
             population=population,
             reported_share=share,
         )
-        if not self.daily or series.step_days == 1:
-            return data.replace(even_shares=True) if self.daily else data
-        start = series.start
-        if isinstance(start, dt.date) and series.dated_by == "last":
-            start -= dt.timedelta(series.step_days - 1)
-        return data.daily().replace(start=start, even_shares=True)
+        if not self.daily:
+            return data
+        data = data.daily()
+        signals = tuple(map(_from_its_first_day, data.signals, series.signals))
+        return _from_its_first_day(data, series).replace(signals=signals)
+
+
+def _from_its_first_day(daily: Observations, series: CaseSeries) -> Observations:
+    start = series.start
+    if isinstance(start, dt.date) and series.dated_by == "last":
+        start -= dt.timedelta(series.step_days - 1)
+    return daily.replace(start=start, even_shares=True)
 
 
 def read_assumptions(options: EpidemicOptions, notes: list[Note]) -> Assumptions:

@@ -6,24 +6,26 @@ the schema from all locations, and `cut` each by it.
 
 import datetime as dt
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.vintages import MAX_AGE
-from rtbench.reading.notes import Note
+from rtbench.reading.notes import Note, of_signal
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Histories, History, Snapshot
 from rtbench.reading.series.inference import infer_schema, without_repeats
-from rtbench.reading.series.parsing import parse
 from rtbench.reading.series.records import Say
 from rtbench.reading.series.rules import apply_schema
 from rtbench.reading.series.schema import Schema
+from rtbench.reading.series.signals import parse, with_signal_from
 from rtbench.reading.series.sparing import Sparing
-from rtbench.reading.tables.date_text import day_number, take_apart
+from rtbench.reading.tables.date_text import read_day
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
 
@@ -56,8 +58,11 @@ class _Period:
     first: int | None = None
 
     def snapshot(self, history: History, say: Say) -> Snapshot:
+        return without_repeats(self.rows(history), say)
+
+    def rows(self, history: History) -> Snapshot:
         """The rules look `MAX_AGE` days further back."""
-        return without_repeats(history.as_it_stood(self.today, max(self._bounds(history), default=None)), say)
+        return history.as_it_stood(self.today, max(self._bounds(history), default=None))
 
     def series(self, snapshot: Snapshot, schema: Schema, say: Say) -> CaseSeries:
         sparing = Sparing()
@@ -76,9 +81,33 @@ class _Period:
             )
         return series.without_first(early)
 
+    def signals(self, history: History, schemas: Mapping[str, Schema], sparing: Sparing) -> tuple[CaseSeries, ...]:
+        """A location's other signals. One that cannot be read is left out with a note."""
+        found = []
+        for signal in history.signals:
+            name, said = signal.form.signal.name, Sparing()
+            try:
+                series = self.cut(signal, schemas.get(name), said)
+                if series.lacks:
+                    said.say(f"Left out, as it {series.lacks}.")
+                else:
+                    found.append(series)
+            except InputError as error:
+                said.say(f"Left out. {error}")
+            sparing.notes += [of_signal(name, note)._replace(location=history.location) for note in said.notes]
+        return tuple(found)
+
+    def cut(self, history: History, schema: Schema | None, sparing: Sparing) -> CaseSeries:
+        """Without a schema, the location is judged alone."""
+        if schema is not None and history.location not in schema.steps:
+            raise InputError(schema.refused[history.location])
+        snapshot = self.snapshot(history, sparing.say if schema is None else Sparing().say)
+        return self.series(snapshot, schema or infer_schema([snapshot], [], sparing), sparing.say)
+
     def _bounds(self, history: History) -> dict[int, str]:
         unit, when, bounds = _unit(history), history.records.when, {}
-        end = int(history.dates[-1]) if self.today is None else self.today
+        own_end = int(history.dates[-1]) if history.main_end is None else history.main_end
+        end = own_end if self.today is None else self.today
         if self.history_days is not None:
             bounds[end - (self.history_days + MAX_AGE) // unit] = f"in the {self.history_days} days up to {when(end)}"
         if self.first is not None:
@@ -110,6 +139,7 @@ def load(
     if len(empty) == len(series):
         reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
+    series = _with_signals(series, file, schema.signals, period, sparing)
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
     names = {history.location: history.name or UNNAMED for history in file.histories}
     as_of = None if options.as_of is None or day is None else first.records.when(day)
@@ -123,13 +153,7 @@ def read(data: Any, options: ReadOptions | None = None) -> Histories:
 
 def infer(file: Histories, day: Day, history_days: int | None = None) -> tuple[Schema, list[Note]]:
     """The schema that all locations' rows showed on a day, or at the last. It says why any cannot be read."""
-    first, sparing = file.histories[0], Sparing()
-    period = _Period(None if day is None else _day(day, first), history_days)
-    try:
-        return _inferred(file, period, sparing)[1], sparing.notes
-    except InputError as error:
-        refused = {history.location: str(error) for history in file.histories} | sparing.refusals()
-        return Schema(first.form, refused=refused), []
+    return _schema_or_refusals(file, _Period(None if day is None else _day(day, file.histories[0]), history_days))
 
 
 def cut(
@@ -141,23 +165,77 @@ def cut(
     days. Without one, the location is judged alone.
     """
     period, sparing = _Period(None if day is None else _day(day, history), history_days), Sparing()
-    if schema is not None and history.location not in schema.steps:
-        raise InputError(schema.refused[history.location])
-    snapshot = period.snapshot(history, sparing.say if schema is None else Sparing().say)
-    series = period.series(snapshot, schema or infer_schema([snapshot], [], sparing), sparing.say)
+    series = period.cut(history, schema, sparing)
+    series = replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
     return series, [note._replace(location=history.location) for note in sparing.notes]
+
+
+def read_signal(
+    path: os.PathLike[str], name: str, delay: Distribution, main: Histories, options: ReadOptions, notes: list[Note]
+) -> Histories:
+    """`main` with a signal that has a file of its own."""
+    return with_signal_from(read_file(os.fspath(path), options, notes), name, delay, main, options, notes)
+
+
+def with_signals(series: list[CaseSeries], file: Histories, sparing: Sparing) -> list[CaseSeries]:
+    """Each of the file's main series with all of its location's other signals."""
+    period = _Period(None)
+    return _with_signals(series, file, _schemas_of_signals(file, period, sparing), period, sparing)
 
 
 def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
     is_path = isinstance(data, str | os.PathLike)
-    return parse(
-        read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data), options, sparing
-    )
+    table = read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data)
+    return parse(table, options, sparing)[1]
 
 
 def _inferred(file: Histories, period: _Period, sparing: Sparing) -> tuple[list[Snapshot], Schema]:
     snapshots = sparing.each(period.snapshot, file.histories)
-    return snapshots, infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing)
+    schema = infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing)
+    return snapshots, replace(schema, signals=_schemas_of_signals(file, period, sparing))
+
+
+def _schemas_of_signals(file: Histories, period: _Period, sparing: Sparing) -> dict[str, Schema]:
+    schemas = {}
+    for name, signal in file.signals().items():
+        schemas[name], said = _schema_or_refusals(signal, period)
+        sparing.notes += [of_signal(name, note) for note in said]
+    return schemas
+
+
+def _schema_or_refusals(file: Histories, period: _Period) -> tuple[Schema, list[Note]]:
+    sparing = Sparing()
+    try:
+        return _inferred(file, period, sparing)[1], sparing.notes
+    except InputError as error:
+        refused = {history.location: str(error) for history in file.histories} | sparing.refusals()
+        return Schema(file.histories[0].form, refused=refused), []
+
+
+def _with_signals(
+    series: list[CaseSeries], file: Histories, schemas: Mapping[str, Schema], period: _Period, sparing: Sparing
+) -> list[CaseSeries]:
+    for name, signal in file.signals().items():
+        _check_readable(name, signal, schemas[name], period)
+    histories = {history.location: history for history in file.histories}
+    return [replace(one, signals=period.signals(histories[one.location], schemas, sparing)) for one in series]
+
+
+def _check_readable(name: str, signal: Histories, schema: Schema, period: _Period) -> None:
+    """Refuse a signal that can be read nowhere, unless that is only for want of values in the period."""
+    reasons = []
+    for history in signal.histories:
+        try:
+            period.rows(history)
+        except InputError:
+            continue
+        try:
+            period.cut(history, schema, Sparing())
+            return
+        except InputError as error:
+            reasons.append(of_signal(name, Note(str(error), history.location)))
+    if reasons and period.history_days is None and period.first is None:
+        raise InputError(str(reasons[0]))
 
 
 def _unit(history: History) -> int:
@@ -166,20 +244,14 @@ def _unit(history: History) -> int:
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:
-    if not history.records.dated:
-        if not str(given).removeprefix("-").isdecimal():
-            raise InputError(f"{flag} must be a whole number, as the times in the input are, not {str(given)!r}.")
-        return int(str(given))
-    written = take_apart(str(given))
-    if not written or written.form != "date" or np.isnan(day := day_number(*written.numbers)):
-        raise InputError(f"{flag} must be a date such as 2023-02-01, not {str(given)!r}.")
-    return int(day)
+    return read_day(given, history.records.dated, flag)
 
 
 def _day_to_use(histories: list[History], options: ReadOptions, sparing: Sparing) -> int | None:
     """The day of `--as-of`, or else of the latest vintage. None takes all the rows."""
     first, revised = histories[0], histories[0].vintages is not None
-    last = max(int((history.vintage_days if revised else history.dates)[-1]) for history in histories)
+    everything = [one for history in histories for one in (history, *history.signals, *history.companions.values())]
+    last = max(int((one.vintage_days if one.vintages else one.dates)[-1]) for one in everything)
     day = last if options.as_of is None else _day(options.as_of, first)
     if revised:
         said = f"Took the counts as they stood on {first.records.when(day if options.line_list else min(day, last))}"

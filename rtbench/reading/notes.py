@@ -21,6 +21,13 @@ class Note(NamedTuple):
         return f"{about}: {self.text}" if about else self.text
 
 
+def of_signal(name: str, note: Note) -> Note:
+    """A note on one of several series."""
+    return note._replace(
+        text=f"For {quoted(name)}: {note.text}", warning=note.warning and f"For {quoted(name)}: {note.warning}"
+    )
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

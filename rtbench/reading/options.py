@@ -18,6 +18,8 @@ CHOICES = {
 }
 
 _Names = str | Sequence[str] | None
+_BySignal = Any
+"""Text or a list of it, as on the command line, or a dict by signal."""
 HistoryDays = Annotated[int | None, Flag("How far back an estimator sees.", "DAYS")]
 
 
@@ -97,6 +99,26 @@ class ReadOptions:
     holidays: Annotated[
         Any, Flag("Public holidays: a code such as DE or US-CA, or a file of dates.", "CODE|FILE", str)
     ] = None
+    signal: Annotated[
+        _BySignal,
+        Flag("A further signal, with its delay from infection. Can be repeated.", "COLUMN=DELAY", list[str]),
+    ] = None
+    level: Annotated[
+        _Names,
+        Flag("The main column or a signal is a measurement, not a count. Can be repeated.", "COLUMN", list[str]),
+    ] = None
+    weight_column: Annotated[
+        _BySignal, Flag("The weight of a level's samples, such as the people sampled.", "[LEVEL=]NAME", list[str])
+    ] = None
+    detection_limit: Annotated[
+        _BySignal, Flag("A level's limit of detection, if its cells do not give it.", "[LEVEL=]NUMBER", list[str])
+    ] = None
+    coverage_column: Annotated[
+        _BySignal, Flag("The share or percentage of the sources that reported.", "[SIGNAL=]NAME", list[str])
+    ] = None
+    reporting_change: Annotated[
+        _BySignal, Flag("A day from which the scale may differ. Can be repeated.", "[SIGNAL=]DATE", list[str])
+    ] = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -107,6 +129,8 @@ class ReadOptions:
             raise InputError(f"--step-days must be a whole number from 1 to {MAX_STEP_DAYS}, not {step!r}.")
         if self.line_list and (self.cumulative or self.wide or self.cases_column):
             raise InputError("--line-list counts rows, so it cannot go with --cumulative, --wide or --cases-column.")
+        if self.line_list and (self.signal or self.level or self.coverage_column):
+            raise InputError("--line-list counts rows, so it cannot go with --signal, --level or --coverage-column.")
         if self.week_ending and self.week_starting:
             raise InputError("Give --week-ending or --week-starting, not both.")
         if self.wide and (self.cases_column or self.location_column):

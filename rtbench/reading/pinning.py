@@ -10,6 +10,7 @@ from rtbench.reading.options import as_names
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.records import Form
 from rtbench.reading.series.schema import Schema
+from rtbench.reading.signal_options import given_delays, is_level, named_values, same_name
 
 _SHAPES = {
     "long": "a row for each count",
@@ -26,6 +27,12 @@ _COLUMNS = {
     "location": "column of locations",
     "as_of": "column of vintages",
 }
+_OF_A_SIGNAL = {
+    "weight_column": "column of weights",
+    "detection_limit": "limit of detection",
+    "coverage_column": "column of coverage",
+    "reporting_change": "change of reporting",
+}
 _AS_GIVEN = ("encoding", "sheet", "decimal", "missing", "duplicates")
 
 
@@ -39,7 +46,7 @@ class Statement(NamedTuple):
 
 def statements(schema: Schema, series: Sequence[CaseSeries]) -> list[Statement]:
     """Their options, with any `--location`, `--as-of` and `--holidays`, read the file as these series again."""
-    return [*_layout(schema.form), *_steps(schema, series), *_counts(schema)]
+    return [*_layout(schema.form), *_steps(schema, series), *_counts(schema), *_signals(schema, series)]
 
 
 def as_command_line(stated: Sequence[Statement]) -> str:
@@ -69,14 +76,16 @@ def _steps(schema: Schema, series: Sequence[CaseSeries]) -> Iterator[Statement]:
     lengths, steps = sorted({one.step_days for one in series}), [schema.steps[one.location] for one in series]
     repaired = any(own.moved or own.step_days != one.step_days for own, one in zip(steps, series, strict=True))
     repaired |= any(one.report_steps is not None or np.isnan(one.cases).any() for one in series)
-    reading = f"{' or '.join(map(str, lengths))} day{'s' * (lengths != [1])}"
+    reading = _in_days(lengths)
     # Stating a step of one day would only turn off the search for days with no report, which next week may need.
     if schema.form.options.step_days or (len(lengths) == 1 and lengths[0] > 1 and not repaired):
         yield Statement("step", reading, "step-days", str(lengths[0]))
     else:
         yield Statement("step", reading)
     if ends := sorted({one.dated_by for one in series if one.stride > 1}):
-        option = {"first": "week-starting", "last": "week-ending"}[ends[0]] if len(ends) == 1 else None
+        # The option speaks for the other signals too.
+        alike = {*ends, *(other.dated_by for one in series for other in one.signals if other.stride > 1)}
+        option = {"first": "week-starting", "last": "week-ending"}[ends[0]] if len(alike) == 1 else None
         yield Statement("a date is", f"its step's {' or '.join(ends)} day", option)
 
 
@@ -84,9 +93,13 @@ def _counts(schema: Schema) -> Iterator[Statement]:
     form = schema.form
     if form.options.line_list:
         return
+    if form.signal.sampled:
+        yield Statement(form.signal.name, "a level", "level", form.signal.name)
+        return
     kinds = {role: "running totals" if role in schema.running else "new counts" for role in form.columns}
-    # --no-cumulative speaks for the tests too.
-    option = "cumulative" if "cases" in schema.running else None if schema.running else "no-cumulative"
+    # --no-cumulative speaks for the tests and the other signals too.
+    any_total = any(one.running for one in (schema, *schema.signals.values()))
+    option = "cumulative" if "cases" in schema.running else None if any_total else "no-cumulative"
     yield Statement("cases", kinds["cases"], option)
     if "tests" in kinds:
         yield Statement("tests", kinds["tests"])
@@ -96,3 +109,28 @@ def _counts(schema: Schema) -> Iterator[Statement]:
     if form.revised:
         reading, kind = ("adds to those before", "increments") if form.additions else ("is the count so far", "totals")
         yield Statement("a vintage", reading, "vintage-counts", kind)
+
+
+def _signals(schema: Schema, series: Sequence[CaseSeries]) -> Iterator[Statement]:
+    options = schema.form.options
+    for name, delay in given_delays(options).items():
+        found = [other for one in series for other in one.signals if same_name(other.name, name)]
+        part, read = f"signal {name}", next((one for key, one in schema.signals.items() if same_name(key, name)), None)
+        if not (found and read):
+            yield Statement(part, "no data")
+            continue
+        first, last = min(one.days()[0][0] for one in found), max(one.days()[1][-1] for one in found)
+        reading = f"on steps of {_in_days(sorted({one.step_days for one in found}))}, from {first} to {last}"
+        yield Statement(part, reading, "signal", f"{name}={delay if isinstance(delay, str) else found[0].delay}")
+        if is_level(name, options):
+            yield Statement(part, "a level", "level", name)
+        else:
+            yield Statement(part, "running totals" if read.running else "new counts")
+    for option, part in _OF_A_SIGNAL.items():
+        for signal, value in named_values(options, option):
+            given = value if signal is None else f"{signal}={value}"
+            yield Statement(part, "as given", option.replace("_", "-"), given)
+
+
+def _in_days(lengths: list[int]) -> str:
+    return f"{' or '.join(map(str, lengths))} day{'s' * (lengths != [1])}"

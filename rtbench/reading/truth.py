@@ -8,14 +8,16 @@ import polars as pl
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
+from rtbench.reading.loader import with_signals
 from rtbench.reading.notes import Note, quoted
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.columns import find_column
 from rtbench.reading.series.history import History
 from rtbench.reading.series.inference import infer_schema, without_repeats
-from rtbench.reading.series.parsing import Rows, histories_of, settle_rows
+from rtbench.reading.series.parsing import Rows
 from rtbench.reading.series.rules import apply_schema
+from rtbench.reading.series.signals import parse
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.numbers import read_numbers
@@ -37,12 +39,13 @@ def read_with_truth(path: Path, column: str, options: ReadOptions) -> tuple[list
     sparing = Sparing()
     table = read_file(path, options, sparing.notes)
     column = find_column(table, column, "truth")
-    rows = settle_rows(table, options, sparing.notes, reserved=column)
-    histories = histories_of(rows, options, sparing).histories
+    rows, file = parse(table, options, sparing, reserved=[column])
+    histories = file.histories
     snapshots = sparing.each(lambda history, say: without_repeats(history.as_it_stood(None), say), histories)
     made = apply_schema(infer_schema(snapshots, [], sparing), snapshots, sparing)
     for problem in sparing.problems:
         raise InputError(str(problem))
+    made = with_signals(made, file, sparing)
     values, found = _true_values(rows, column), []
     for history, series in zip(histories, made, strict=True):
         if np.isnan(series.cases).all() or all(one.lacks for one in made):

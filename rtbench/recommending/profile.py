@@ -22,6 +22,7 @@ def moving_average(values: Series, width: int) -> Series:
 
 def recent(data: Observations) -> Observations:
     """The end of a long series, in weeks if that is how it is reported by then."""
+    data = data.replace(reporting_changes=())
     keep = slice(-(_MOST_DAYS if data.step_days == 1 else _MOST_WEEKS), None)
     counts = {
         name: values[keep] for name in ("cases", "tests", "imported") if (values := getattr(data, name)) is not None

@@ -20,6 +20,12 @@ from rtbench.registry import Registry, load_registry
 from rtbench.running.options import Running, whole_number
 from rtbench.running.plan import texts
 
+_OF_A_LEVEL = (
+    "A level has no totals to predict, so the ranking rests on the lookalikes alone. They are counts, with the level's "
+    "gaps and about its noise."
+)
+_WITHOUT_SIGNALS = "The lookalikes are of the main series alone."
+
 
 class Recommendation:
     """Printing it gives what `rtbench recommend` prints."""
@@ -67,9 +73,16 @@ def recommend(
         raise InputError(f"{file.source} {series.lacks}, so there is no Rt to estimate.")
     notes += file.notes
     dataset = with_weekly_targets(file.source, file, notes, reading.as_of, request.truncation)
+    if series.level:
+        dataset = replace(dataset, targets=dataset.targets.clear())
+        notes.append(Note(_OF_A_LEVEL))
+    if series.signals:
+        notes.append(
+            Note(_WITHOUT_SIGNALS + " The other signals count in the ranking of prediction." * (not series.level))
+        )
     tell(notes, on_note)
 
-    counts = request.observations(series)
+    counts = request.observations(series).suited_to(("holidays", "aggregated"))
     contest = hold_contest(
         counts,
         replace(dataset, generation_interval=request.generation_interval, delay=request.delay),

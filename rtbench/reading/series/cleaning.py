@@ -110,7 +110,8 @@ def check_values(records: Records, say: Say) -> None:
     if fractional.sum() > max((values > 0).sum() / 2, 2):
         say(
             f"Most values are not whole, from {records.cite(np.flatnonzero(fractional)[:1])} on, so they look like "
-            "rates or averages. The intervals of Rt need counts, and are wrong for anything else. Give the counts."
+            "rates or averages. The intervals of Rt need counts, and are wrong for anything else. Give the counts. "
+            "If each value is a measurement, give --level."
         )
     elif fractional.any():
         say(f"Kept fractional counts as they are: {records.cite(fractional)}.")

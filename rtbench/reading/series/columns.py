@@ -1,6 +1,7 @@
 """Which column is which. Between two candidates the user chooses, never the reader."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -56,11 +57,11 @@ def content(values: pl.Series) -> str:
 
 
 def assign_roles(
-    table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None
+    table: Table, options: ReadOptions, notes: list[Note], reserved: Collection[str] = ()
 ) -> tuple[Table, Roles]:
-    """The roles, and the table with any date that is spread over columns put into one. `reserved` gets no role."""
+    """The roles, and the table with any date that is spread over columns put into one. The `reserved` get no role."""
     roles = Roles(wide=options.wide)
-    free = {name: content(values) for name, values in table.columns.items() if name != reserved}
+    free = {name: content(values) for name, values in table.columns.items() if name not in reserved}
 
     free |= {table.sheets: "text"} if table.sheets else {}
 
@@ -337,7 +338,8 @@ def _cases(
         if names.words(filled[0]) & names.RATE:
             raise InputError(
                 f"{table.source}: {quoted(filled[0])} holds rates or averages, by its name, and the intervals "
-                "of Rt need counts. Give counts, or insist with --cases-column."
+                f"of Rt need counts. If each value is a measurement, give {as_options('level', filled)}. Otherwise give "
+                "counts, or insist with --cases-column."
             )
         if table.has_header:
             notes.append(Note(f"Took {quoted(filled[0])}, the only column of numbers, as the cases."))

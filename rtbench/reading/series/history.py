@@ -2,7 +2,8 @@
 
 import datetime as dt
 import hashlib
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from rtbench.core.vintages import Vintages
 from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.records import Form, Records
+from rtbench.reading.signal_options import Stated
 from rtbench.reading.tables.table import Integers
 
 _FEW_CASES = 3
@@ -53,6 +55,12 @@ class History:
     vintages: Vintages | None
     dates: Integers
     vintage_days: Integers
+    companions: Mapping[str, "History"] = field(default_factory=dict)
+    """Its `coverage`, or its `weights`."""
+    signals: tuple["History", ...] = ()
+    """The location's other signals."""
+    main_end: int | None = None
+    """Of one of those: the main series' last date, from which `--history` counts back where nothing is cut off."""
 
     @classmethod
     def of(cls, name: str | None, records: Records, form: Form) -> Self:
@@ -86,6 +94,10 @@ class History:
         counts = [part for numbers in records.counts.values() for part in (numbers.values, numbers.censored)]
         for part in (records.times, self.vintage_days if records.as_of is None else records.as_of, *counts):
             digest.update(part.tobytes())
+        if form.signal != Stated():  # Published scores are keyed on this, so plain cases add nothing.
+            digest.update(repr(astuple(form.signal)).encode())
+        for other in (*self.companions.values(), *self.signals):
+            digest.update(other.digest().encode())
         return digest.hexdigest()
 
     def as_it_stood(self, day: int | None, since: int | None = None) -> Snapshot:
@@ -98,12 +110,15 @@ class History:
         if self.vintages and day is not None:
             rows = self.vintages.rows(self.dates[rows], day)
             rows = rows[rows >= 0]
+        rows = self._of_its_own(rows)
         if not len(rows):
-            assert day is not None
+            if day is None:
+                raise InputError(f"{self.records.source} has no values{'' if since is None else ' in that period'}.")
             begins = self.first_vintage or self.first_date
             why = f"Its first are from {begins}." if since is None else "It has none in the days before."
             raise InputError(f"{self.records.source} has no counts as of {self.records.when(day)}. {why}")
-        records, missing = replace(self.records.take(rows), as_of=None), self.form.options.missing
+        records = replace(self.records.take(rows), as_of=None)
+        missing = "unknown" if self.form.signal.sampled else self.form.options.missing
         zero = missing == "zero" or (missing is None and self.form.options.line_list)
         if not self.vintages or day is None:
             return Snapshot(self, records, day, absent_is_zero=zero, since=since)
@@ -115,6 +130,14 @@ class History:
         # Where only a case makes a row, a day with no row is a vintage too.
         return Snapshot(self, records, day, day if zero else int(days[-1]), lags, zero, since)
 
+    def _of_its_own(self, rows: Integers) -> Integers:
+        """Without the empty cells that other series' rows leave: all of a level's, and those at a signal's ends."""
+        signal = self.form.signal
+        if not signal.sampled and (signal.delay is None or self.form.options.missing == "zero"):
+            return rows
+        known = np.flatnonzero(~np.isnan(self.records.values[rows]))
+        return rows[known] if signal.sampled or not len(known) else rows[known[0] : known[-1] + 1]
+
 
 @dataclass(frozen=True)
 class Histories:
@@ -123,6 +146,16 @@ class Histories:
     notes: list[Note]
     others: list[History] = field(default_factory=list)
     """Some of the locations that were not asked for, which are evidence of the schema."""
+
+    def signals(self) -> dict[str, "Histories"]:
+        """Each further signal by its name, as if it were a file of its own."""
+        found: dict[str, Histories] = {}
+        for part in ("histories", "others"):
+            for signal in (signal for history in getattr(self, part) for signal in history.signals):
+                name = signal.form.signal.name
+                if part == "histories" or name in found:
+                    getattr(found.setdefault(name, Histories(signal.records.source, [], [])), part).append(signal)
+        return found
 
 
 def _rows_wait_for_cases(records: Records, first: np.ndarray, lags: Integers, days: Integers) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_SPAN_DAYS
-from rtbench.reading.series import cleaning, measures, mistyped, spacing, totals, weeks
+from rtbench.reading.series import cleaning, levels, measures, mistyped, spacing, totals, weeks
 from rtbench.reading.series.history import Snapshot
 from rtbench.reading.series.records import Records, Say
 from rtbench.reading.series.schema import Schema, Steps
@@ -23,7 +23,7 @@ def without_repeats(snapshot: Snapshot, say: Say) -> Snapshot:
     records, form = snapshot.records, snapshot.history.form
     if not form.options.line_list:  # There the locations share one span, which is checked as a whole.
         cleaning.check_span(records, 7 if form.weekly and not records.dated else 1, form.options)
-        if form.options.missing is None and not snapshot.absent_is_zero:
+        if form.options.missing is None and not (snapshot.absent_is_zero or form.signal.sampled):
             mistyped.check_ends(records)
     return replace(snapshot, records=cleaning.one_row_per_time(records, form.options, say, additions=form.additions))
 
@@ -32,8 +32,11 @@ def infer_schema(snapshots: list[Snapshot], others: list[Snapshot], sparing: Spa
     """The `others` are locations that were not asked for. They are evidence, and nothing is said of them."""
     form, everywhere = snapshots[0].history.form, [*snapshots, *others]
     steps = _steps_by_location(snapshots, others, sparing)
+    if form.signal.sampled:
+        return Schema(form, frozenset(), steps, sparing.refusals())
     known = [_all_known(one, steps[one.location]) for one in everywhere if one.location in steps]
     measures.check_name(form, max(one.step_days for one in steps.values()), known[0].source, sparing.say)
+    measures.check_shares(known, form, sparing.say)
     running = totals.running_totals(known, form, sparing.say)
     if "cases" not in running and not form.options.line_list:
         measures.check_noise(known, sparing.say)
@@ -84,9 +87,14 @@ def _all_in_one(snapshots: list[Snapshot]) -> Snapshot:
 def _steps(snapshot: Snapshot, usual_gap: int | None, say: Say) -> Steps:
     form, written = snapshot.history.form, snapshot.records
     day = snapshot.day if snapshot.vintage is None else snapshot.vintage
-    times, stride, step_days = spacing.find_stride(written, form.weekly, usual_gap, snapshot.options, say)
-    records = written if times is written.times else replace(written, times=times)
-    dated_by = weeks.dated_by(snapshot, records, stride, say)
+    if form.signal.sampled:
+        records, usual_gap = written, None
+        times, stride, step_days = levels.find_stride(written, form, say)
+        dated_by = levels.dated_by(form, stride)
+    else:
+        times, stride, step_days = spacing.find_stride(written, form.weekly, usual_gap, snapshot.options, say)
+        records = written if times is written.times else replace(written, times=times)
+        dated_by = weeks.dated_by(snapshot, records, stride, say)
     reach = 0 if dated_by == "last" or weeks.labels_vintages_too(snapshot, stride) else stride - 1
     first, last = int(times.min()), int(times.max())
     if day is not None:

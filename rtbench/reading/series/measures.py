@@ -6,13 +6,14 @@ import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.reading.notes import quoted
+from rtbench.reading.notes import as_options, quoted
 from rtbench.reading.series.records import Form, Records, Say
 from rtbench.reading.tables import names
 
 _NOT_NEW = "The counts may not be new cases, so Rt and next week's cases may be wrong."
 _LOCATIONS_JUDGED = 20
 _LEAST_ROWS = 42
+_LEAST_SHARES = 3
 _LARGE_COUNT = 20
 _MANY_IMPORTED = 0.1
 """As a share of the cases."""
@@ -22,7 +23,8 @@ def check_name(form: Form, step_days: int, source: str, say: Say) -> None:
     """Refuse a column that the reader chose and whose name gives it away. One that the user chose gets a warning."""
     column = form.columns.get("cases", "")
     if names.words(column) & names.RATE:
-        say(f"{quoted(column)} holds rates or averages, by its name. The intervals of Rt need counts.", _NOT_NEW)
+        said = f"{quoted(column)} holds rates or averages, by its name. The intervals of Rt need counts."
+        say(f"{said} {_if_a_level(column)}", _NOT_NEW)
         return
     if names.is_stock(column):
         what = "counts the people who are ill or in care at present, by its name, and Rt needs new cases"
@@ -33,6 +35,22 @@ def check_name(form: Form, step_days: int, source: str, say: Say) -> None:
     if form.options.cases_column is None:
         raise InputError(f"{source}: {quoted(column)} {what}. Give those, or insist with --cases-column.")
     say(f"{quoted(column)} {what}.", _NOT_NEW)
+
+
+def check_shares(places: Sequence[Records], form: Form, say: Say) -> None:
+    """Fractions that are mostly below 1 are no counts, unless the user or the column's name insists."""
+    column, values = form.columns.get("cases", ""), np.concatenate([one.values for one in places])
+    values = values[values > 0]
+    if len(values) < _LEAST_SHARES or np.mean(values < 1) <= 0.5 or form.shape == "locations":
+        return
+    said = f"{quoted(column)} is mostly between 0 and 1, as a share or a concentration is, and no count can be."
+    if form.options.cases_column is None and not names.counts_cases(column):
+        raise InputError(f"{places[0].source}: {said} {_if_a_level(column)} Or insist with --cases-column.")
+    say(f"{said} {_if_a_level(column)}", _NOT_NEW)
+
+
+def _if_a_level(column: str) -> str:
+    return f"If each value is a measurement, give {as_options('level', [column])}."
 
 
 def check_noise(places: Sequence[Records], say: Say) -> None:

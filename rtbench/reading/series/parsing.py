@@ -1,5 +1,6 @@
-"""From a table in any shape to each location's history. The two steps of `parse` give the order of the rules."""
+"""From a table in any shape to each location's history of one series: `settle_rows`, and then `histories_of`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from rtbench.reading.options import ReadOptions, as_names
 from rtbench.reading.series import (
     calendars,
     cleaning,
+    levels,
     locations,
     mistyped,
     onsets,
@@ -24,6 +26,7 @@ from rtbench.reading.series.columns import Roles, assign_roles
 from rtbench.reading.series.history import Histories, History
 from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say
 from rtbench.reading.series.sparing import Sparing
+from rtbench.reading.signal_options import Stated
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import as_date
 from rtbench.reading.tables.dates import Times, read_other_times, read_times
@@ -47,14 +50,12 @@ class Rows(NamedTuple):
     others: dict[str | None, Integers]
     written: list[str]
     """The names of the columns, as the file has them."""
+    values: str | None
+    """The column of counts, by the name that it had when the roles were settled."""
 
 
-def parse(table: Table, options: ReadOptions, sparing: Sparing) -> Histories:
-    return histories_of(settle_rows(table, options, sparing.notes), options, sparing)
-
-
-def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved: str | None = None) -> Rows:
-    """`reserved` names a column that the caller will read, and that is to have no other role."""
+def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved: Collection[str] = ()) -> Rows:
+    """`reserved` names columns that the caller will read, and that are to have no other role."""
     written = list(table.columns)
     table = shapes.lengthened(strata.selected(table, options), options, notes)
     table, roles = assign_roles(table, options, notes, reserved)
@@ -65,36 +66,46 @@ def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved:
         known = known and known._replace(days=known.days[~stray])
     groups = locations.groups(table, roles, notes)
     chosen = locations.chosen(table, roles, groups, as_names(options.location))
-    return Rows(table, roles, times, known, chosen, locations.witnesses(groups, chosen), written)
+    values = None if roles.wide else next(iter(roles.cases), None)
+    return Rows(table, roles, times, known, chosen, locations.witnesses(groups, chosen), written, values)
 
 
-def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> Histories:
-    (table, roles, times, known, groups, others, _), notes = settled, sparing.notes
+def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing, signal: Stated) -> Histories:
+    (table, roles, times, known, groups, others, *_), notes = settled, sparing.notes
     asked = np.zeros(len(table), bool)
     asked[np.concatenate(list(groups.values())[: 1 if roles.wide else None])] = True
     strata.check_repeats(table.keep(asked), roles, options, notes)
-    cells = _Cells(table, roles, times, known.days if known else None, options, notes)
+    cells = _Cells(table, roles, times, known.days if known else None, signal, options, notes)
     everywhere = groups | others
     named = {name if len(everywhere) > 1 else None: name for name in everywhere}
 
-    def records_of(place: str | None, _: Say) -> Records:
+    def records_of(place: str | None, say: Say) -> Records:
         rows = everywhere[named[place]]
         records = cells.records(place, named[place], rows)
-        if times.split and not (options.line_list or options.cumulative or names.is_cumulative(roles.cases[0])):
+        is_total = options.cumulative or any(map(names.is_cumulative, roles.cases[:1]))
+        if times.split and not (options.line_list or is_total or signal.sampled):
             records = cleaning.with_weeks_joined(records, times.split)
         may_repeat = len(groups) > 1 and place in groups and not (roles.wide or options.duplicates or options.line_list)
         if may_repeat and records.repeats():
             strata.check_repeats(table.take(rows), roles, options, notes, only=place)
+        if signal.sampled:
+            return levels.checked(records, signal.kind, signal.name, options.duplicates in (None, "sum"), say)
         return records
 
     places = sparing.each(records_of, list(named)[: len(groups)], lambda place: place)
     witnesses = Sparing().any_of(records_of, others, lambda place: place)
     additions = options.line_list
     if roles.as_of:
-        additions = additions or vintage_rows.are_additions(places + witnesses, roles.as_of, options, notes)
+        if not (additions or signal.sampled):
+            additions = vintage_rows.are_additions(places + witnesses, roles.as_of, options, notes)
 
         def in_one_form(records: Records, say: Say) -> Records:
-            return vintage_rows.settled(records, additions, options, say)
+            records = vintage_rows.settled(records, additions, options, say)
+            return (
+                records
+                if additions or options.missing or signal.sampled
+                else mistyped.without_stale_counts(records, say)
+            )
 
         places, witnesses = sparing.each(in_one_form, places), Sparing().any_of(in_one_form, witnesses)
     places += witnesses
@@ -102,7 +113,7 @@ def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> Histo
         places = vintage_rows.without_the_future(places)
     if known and known.overflow and places:
         places = overflow.spread(places, *known.overflow, sparing.say)
-    form = _form(settled, additions, options, notes)
+    form = replace(_form(settled, additions, options, notes), signal=signal)
     histories = [History.of(named[records.location], records, form) for records in places]
     wanted = [history for history in histories if history.name in groups]
     if not wanted:
@@ -111,7 +122,7 @@ def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing) -> Histo
 
 
 def _form(settled: Rows, additions: bool, options: ReadOptions, notes: list[Note]) -> Form:
-    table, roles, times, _, groups, others, written = settled
+    table, roles, times, _, groups, others, written, _ = settled
     given = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
     given["cases"] = EACH_COLUMN if roles.wide else next(iter(roles.cases), None)
     columns = {role: name for role, name in given.items() if name}
@@ -235,13 +246,26 @@ class _Cells:
     """The counts of a whole table, whose decimal mark is decided from all of it."""
 
     def __init__(
-        self, table: Table, roles: Roles, times: Times, as_of: Integers | None, options: ReadOptions, notes: list[Note]
+        self,
+        table: Table,
+        roles: Roles,
+        times: Times,
+        as_of: Integers | None,
+        signal: Stated,
+        options: ReadOptions,
+        notes: list[Note],
     ) -> None:
         self.table, self.roles, self.times, self.as_of = table, roles, times, as_of
         columns = [table.columns[name] for name in roles.cases]
         self.cells = {"cases": shapes.stacked(columns) if columns else pl.Series(np.ones(len(table)))}
         self.cells |= {role: table.columns[name] for role in ("tests", "imported") if (name := getattr(roles, role))}
-        self.numbers = {role: read_numbers(cells, table, options.decimal, notes) for role, cells in self.cells.items()}
+        self.signal = signal
+        self.numbers = {
+            role: levels.read_samples(cells, signal.kind, table, options.decimal, notes)
+            if signal.sampled
+            else read_numbers(cells, table, options.decimal, notes)
+            for role, cells in self.cells.items()
+        }
         self.offsets = {name: place * len(table) for place, name in enumerate(roles.cases) if roles.wide}
 
     def records(self, location: str | None, name: str | None, rows: Integers) -> Records:
@@ -255,9 +279,10 @@ class _Cells:
         for role, column in counts.items():
             if column.unreadable.any():
                 bad = int(np.argmax(column.unreadable))
+                what = levels.NOUNS.get(self.signal.kind, f"a count of {self.signal.name if role == 'cases' else role}")
                 raise InputError(
-                    f"{table.at(rows[bad])}: {quoted(self.cells[role][int(places[bad])])} is not a count of {role}. "
-                    "Correct it, or leave the cell empty if the count is unknown."
+                    f"{table.at(rows[bad])}: {quoted(self.cells[role][int(places[bad])])} is not {what}. "
+                    f"Correct it, or leave the cell empty if {'it' if self.signal.sampled else 'the count'} is unknown."
                 )
         whole, as_of = times.values[rows].astype(np.int64), None if self.as_of is None else self.as_of[rows]
         return Records(location, table.source, table.rows[rows], whole, times.dated, counts, as_of)

@@ -1,7 +1,7 @@
 """One location's rows, and what the table that they came from says of them."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from rtbench.core.arrays import Series
 from rtbench.reading.notes import some
 from rtbench.reading.options import ReadOptions
+from rtbench.reading.signal_options import Stated
 from rtbench.reading.tables.date_text import as_date
 from rtbench.reading.tables.numbers import Numbers
 from rtbench.reading.tables.table import Flags, Integers
@@ -45,6 +46,7 @@ class Form:
     """Where the dates could be read in another way."""
     revised: bool = False
     """The rows say when they were known."""
+    signal: Stated = field(default_factory=Stated)
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,8 @@ def with_revisions(
     past = _revisions(snapshot, reported[part], times[part] + reach, series.cases[part], running_total)
     age = today - int(times[-1] + reach)
     series = replace(series, revisions=past if keep else None, age=age)
+    if series.level:  # A sample may be corrected, but does not fill up as a count does.
+        return series
     since = today - days[1 : np.searchsorted(days, today, "right")][-_LEARNT_FROM_DAYS:]
     if not (learnt := _truncation(past[-_LEARNT_FROM_DAYS // series.step_days :], age, series.step_days, since)):
         return series
@@ -69,6 +71,11 @@ def _revisions(snapshot: Snapshot, times: Integers, last_days: Integers, cases: 
         goes_on = ~((now < earlier) & (now == cases))  # Or else the total has started again.
         then = then - np.where(goes_on[:, None], vintages.revisions(before, last_days, today, 0.0), 0)
         now = now - np.where(goes_on, earlier, 0)
+    if (coverage := snapshot.history.companions.get("coverage")) and coverage.vintages:
+        # What came in with a further source is allowed for by the coverage, and must not pass for late reports too.
+        before = coverage.vintages.revisions(times, last_days, today)
+        gain = coverage.vintages.known(times, today)[:, None] / np.where(before > 0, before, np.nan)
+        then = then * np.nan_to_num(gain, nan=1)
     scale = np.divide(cases, now, out=np.where(np.isnan(cases), np.nan, 1.0), where=now > 0)
     return np.maximum(then * scale[:, None], 0)
 

@@ -6,7 +6,18 @@ import numpy as np
 
 from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_REVISED_STEPS, MAX_TOTAL_DAYS
-from rtbench.reading.series import cadence, calendars, cleaning, corrections, revisions, spacing, totals, weeks
+from rtbench.reading.series import (
+    cadence,
+    calendars,
+    cleaning,
+    companions,
+    corrections,
+    levels,
+    revisions,
+    spacing,
+    totals,
+    weeks,
+)
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Snapshot
 from rtbench.reading.series.records import Records, Say
@@ -26,21 +37,39 @@ def apply_schema(schema: Schema, snapshots: list[Snapshot], sparing: Sparing) ->
     def series(snapshot: Snapshot, say: Say) -> CaseSeries:
         own = schema.steps[snapshot.location]
         records = _on_their_steps(snapshot.records, own, bool(schema.running))
-        grid = _placed(snapshot, records, own, schema.running, say)
-        grid = _repaired(grid, records, snapshot, records.measure in schema.running, say)
-        # Weekly totals that were padded to days stand on the day of their report.
-        padded_by = "first" if snapshot.options.week_starting else "last"
-        made = _as_series(
-            grid, records, own.dated_by if own.step_days > 1 or not _finds_cadence(snapshot) else padded_by
+        signal = schema.form.signal
+        grid, made = (
+            _samples(snapshot, records, own, say)
+            if signal.sampled
+            else _counts(snapshot, records, own, schema.running, say)
         )
-        made = _with_holidays(made, schema.form.holidays)
-        if snapshot.day is None and made.step_days == 7:
-            weeks.check_last_week(made, say)
+        made = _with_holidays(replace(made, name=signal.name, delay=signal.delay), schema.form.holidays)
+        made = companions.described(made, snapshot, say)
+        if snapshot.day is None and made.step_days == 7 and not made.level:
+            weeks.check_last_week(made.at_full_coverage(), say)
         if snapshot.vintage is None:
             return made
         return revisions.with_revisions(made, snapshot, grid, own.reach, records.measure in schema.running, keep, say)
 
     return sparing.each(series, snapshots)
+
+
+def _counts(
+    snapshot: Snapshot, records: Records, steps: Steps, running: frozenset[str], say: Say
+) -> tuple[spacing.Grid, CaseSeries]:
+    grid = _placed(snapshot, records, steps, running, say)
+    grid = _repaired(grid, records, snapshot, records.measure in running, say)
+    # Weekly totals that were padded to days stand on the day of their report.
+    padded_by = "first" if snapshot.options.week_starting else "last"
+    dated_by = steps.dated_by if steps.step_days > 1 or not _finds_cadence(snapshot) else padded_by
+    return grid, _as_series(grid, records, dated_by)
+
+
+def _samples(snapshot: Snapshot, records: Records, steps: Steps, say: Say) -> tuple[spacing.Grid, CaseSeries]:
+    """A level stays as it was measured."""
+    records, limit = levels.with_one_limit(records, snapshot, say)
+    grid, _ = spacing.place(records, steps.stride, steps.step_days, steps.span)
+    return grid, replace(_as_series(grid, records, steps.dated_by), level=True, detection_limit=limit)
 
 
 def _on_their_steps(records: Records, steps: Steps, running_totals: bool) -> Records:

@@ -38,14 +38,20 @@ class Schema:
     """By location."""
     refused: Mapping[str | None, str] = field(default_factory=dict)
     """Why each of the other locations cannot be read."""
+    signals: Mapping[str, "Schema"] = field(default_factory=dict)
+    """That of each further signal."""
 
     def of(self, location: str | None) -> "Schema":
         """With only what that location needs."""
-        if location in self.steps:
-            return replace(self, steps={location: self.steps[location]}, refused={})
-        return replace(self, steps={}, refused={location: self.refused[location]})
+        if location not in self.steps:
+            return replace(self, steps={}, refused={location: self.refused[location]}, signals={})
+        signals = {
+            name: one.of(location) for name, one in self.signals.items() if location in {*one.steps, *one.refused}
+        }
+        return replace(self, steps={location: self.steps[location]}, refused={}, signals=signals)
 
     @property
     def rests_on_others(self) -> bool:
         """Whether a change in one location's rows could change how another's are read."""
-        return self.form.several and (bool(self.running) or any(one.borrowed for one in self.steps.values()))
+        shared = bool(self.running) or any(one.borrowed for one in self.steps.values())
+        return (self.form.several and shared) or any(one.rests_on_others for one in self.signals.values())

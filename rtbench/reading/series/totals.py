@@ -33,7 +33,9 @@ def running_totals(places: Sequence[Records], form: Form, say: Say) -> set[str]:
         return found
     for role in places[0].counts:
         column, courses = form.columns[role], [_Course.of(one, role) for one in places]
-        if role == "cases":
+        if role == "cases" and form.signal.delay and form.options.cumulative:  # The option speaks of the main series.
+            is_total = _others_are_totals(column, role, courses, beside_totals=True)
+        elif role == "cases":
             is_total = _cases_are_totals(column, courses, bool(form.options.cumulative), places[0].source, say)
         else:
             is_total = _others_are_totals(column, role, courses, "cases" in found)

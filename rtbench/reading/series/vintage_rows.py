@@ -173,7 +173,7 @@ def settled(records: Records, additions: bool, options: ReadOptions, say: Say) -
             say(f"Left out the rows that were known before that date: {records.cite(early)}.")
             records = records.take(~early)
     if not additions:
-        return records if options.missing else mistyped.without_stale_counts(records, say)
+        return records
     if (unknown := np.isnan(records.values)).any():
         say(f"Reports with no count add nothing to their date, which may leave it too low: {records.cite(unknown)}.")
     starts = np.flatnonzero(np.diff(records.times, prepend=records.times[0] - 1))

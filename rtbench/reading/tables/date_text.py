@@ -1,10 +1,12 @@
 """One written date, taken apart. Which reading is right is for the whole column to decide."""
 
 import datetime as dt
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from rtbench.core.errors import InputError
 from rtbench.reading.tables.names import plain
 
 EPOCH = dt.date(1970, 1, 1)
@@ -93,3 +95,15 @@ def day_number(year: int, month: int, day: int) -> float:
 
 def as_date(day: float) -> dt.date:
     return EPOCH + dt.timedelta(int(day))
+
+
+def read_day(given: object, dated: bool, flag: str) -> int:
+    """An option's day, as the table's times are: days since 1970, or its own numbers."""
+    if not dated:
+        if not str(given).removeprefix("-").isdecimal():
+            raise InputError(f"{flag} must be a whole number, as the times in the input are, not {str(given)!r}.")
+        return int(str(given))
+    written = take_apart(str(given))
+    if not written or written.form != "date" or math.isnan(day := day_number(*written.numbers)):
+        raise InputError(f"{flag} must be a date such as 2023-02-01, not {str(given)!r}.")
+    return int(day)

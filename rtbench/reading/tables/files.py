@@ -27,7 +27,7 @@ def read_file(path: str | Path, options: ReadOptions, notes: list[Note]) -> Tabl
     """The table in a file, or on standard input if the path is `-`."""
     source = "standard input" if str(path) == "-" else Path(path).name or str(path)
     data = _bytes(path, source)
-    given = (options.date_column, options.cases_column, options.tests_column, options.location_column)
+    given = (options.date_column, options.cases_column, options.tests_column, options.location_column, options.level)
     named = {name.lower() for option in given for name in as_names(option)}
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return read_workbook(data, source, as_names(options.sheet), named, notes)

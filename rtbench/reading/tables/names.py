@@ -66,6 +66,8 @@ _STRATA = _set(
     "pathogen virus disease variant serotype subtype indicator measure metric variable outcome classification stratum "
     "version vintage"
 )
+_SOURCES = _set("hospitals facilities sites labs laboratories providers practices clinics sources districts")
+_SHARES = _set("share percent percentage pct proportion prop fraction coverage completeness")
 _ENDS = _set("end ending ended weekending weekendingdate ende fin")
 _STARTS = _set("start starting beginning commencing begin of inicio ini debut")
 _SNAPSHOT = _set("asof version vintage issue issued snapshot release released datenstand stand pull")
@@ -196,6 +198,14 @@ def is_trait(name: str) -> bool:
     every = words(name)
     rest = every - _TRAITS - _LOCATION - {"patient", "case", "record", "in", "iso", "at", "onset"}
     return bool(every & _TRAITS) and not rest
+
+
+def is_coverage(name: str) -> bool:
+    """Whether it says how many of the sources reported, as `hospitals_reporting` does."""
+    every = words(name)
+    if every & {"reporting", "reported"}:
+        return bool(every & _SOURCES or (every & _SHARES and "reporting" in every)) and not counts_cases(name)
+    return "coverage" in every and every <= _SOURCES | _SHARES | {"coverage"}
 
 
 def is_stratum(name: str) -> bool:

@@ -1,0 +1,167 @@
+"""Where a table holds each signal.
+
+In wide form a signal is a column. In long form it is the rows that bear its name in a column of labels.
+"""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import polars as pl
+
+from rtbench.core.errors import InputError
+from rtbench.reading.notes import Note, quoted, some
+from rtbench.reading.options import ReadOptions
+from rtbench.reading.series import strata
+from rtbench.reading.series.columns import content, find_column
+from rtbench.reading.series.parsing import Rows, settle_rows
+from rtbench.reading.signal_options import (
+    COMPANIONS,
+    given_delays,
+    main_level,
+    named_values,
+    same_name,
+)
+from rtbench.reading.tables import names
+from rtbench.reading.tables.table import Table, as_labels
+
+_MOST_LABELS = 300
+
+
+class Place(NamedTuple):
+    name: str
+    """As the table spells it."""
+    labels: str | None = None
+    """The column in which its rows bear that name. None if it is a column itself."""
+
+
+def find_places(table: Table, options: ReadOptions) -> dict[str, Place]:
+    """All that the options name beside the main series, by the name that they give."""
+    asked = [(name, "--signal") for name in given_delays(options)]
+    for option in COMPANIONS.values():
+        asked += [(name, f"--{option.replace('_', '-')}") for _, name in named_values(options, option)]
+    return {name: _find(table, name, flag) for name, flag in asked}
+
+
+def columns_among(places: Mapping[str, Place]) -> list[str]:
+    return [place.name for place in places.values() if place.labels is None]
+
+
+def main_rows(
+    table: Table, options: ReadOptions, places: Mapping[str, Place], reserved: Collection[str], notes: list[Note]
+) -> tuple[Rows, str]:
+    """The rows of the main series, and its name."""
+    given = options.cases_column or (None if options.wide else main_level(options))
+    main = _main_place(table, given, options, places)
+    if main and any(place == main for place in places.values()):
+        raise InputError(
+            f"{quoted(main.name)} is the main series, so no other option can name it. Give --delay for it."
+        )
+    reserved = [*reserved, *columns_among(places)]
+    if main is None or main.labels is None:
+        try:
+            rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
+        except InputError as error:
+            if given is None and options.signal and "no column of counts" in str(error):
+                raise InputError(
+                    f"{table.source} has no main series beside its signals. Name one with --cases-column, or with "
+                    "--level, and give its delay with --delay in place of --signal."
+                ) from None
+            raise
+        return rows, next(iter(rows.roles.cases), "cases")
+    values = [name for name in table.columns if names.role(name) in ("count", "cases") and name not in reserved]
+    column = given if given and _is_column(table, given) else values[0] if len(values) == 1 else None
+    rows = settle_rows(labelled(table, main), replace(options, cases_column=column), notes, [*reserved, main.labels])
+    return renamed(rows, main.name), main.name
+
+
+def _main_place(table: Table, given: str | None, options: ReadOptions, places: Mapping[str, Place]) -> Place | None:
+    """None leaves the main series to the rules for columns."""
+    if given and not _is_column(table, given):
+        # A table that runs across the page has its column of cases only once it is lengthened.
+        return _among_labels(table, given) if same_name(given, "cases") else _find(table, given, _flag(options))
+    labels = next((place.labels for place in places.values() if place.labels), None)
+    if labels is None:
+        return Place(find_column(table, given, _flag(options))) if given else None
+    taken = [place.name for place in places.values()]
+    there = as_labels(strata.selected(table, options).columns[labels]).drop_nulls().unique(maintain_order=True)
+    free = [name for name in there if name not in taken]
+    likely = [name for name in free if same_name(name, "cases")] or [
+        name for name in free if names.role(name) == "cases"
+    ]
+    if len(likely or free) != 1:
+        raise InputError(
+            f"{table.source}: under {quoted(labels)}, {some([*map(quoted, likely or free)], shown=8)} could each be "
+            "the main series. Say which with --cases-column."
+            if free
+            else f"{table.source} has no main series beside its signals. Name one with --cases-column, and give its "
+            "delay with --delay in place of --signal."
+        )
+    return Place((likely or free)[0], labels)
+
+
+def _flag(options: ReadOptions) -> str:
+    return "--cases-column" if options.cases_column else "--level"
+
+
+def _is_column(table: Table, name: str) -> bool:
+    with suppress(InputError):
+        return bool(find_column(table, name, ""))
+    return False
+
+
+def _label_columns(table: Table) -> dict[str, list[str]]:
+    """The columns that could name each row's signal, with their values. The likeliest comes first."""
+    texts = [name for name, values in table.columns.items() if values.dtype == pl.String and content(values) == "text"]
+    texts = [name for name in texts if names.role(name) not in ("location", "time", "count", "cases")]
+    texts.sort(key=lambda name: (not same_name(name, "signal"), not names.is_stratum(name)))
+    found = {name: as_labels(table.columns[name]).drop_nulls().unique(maintain_order=True) for name in texts}
+    return {name: values.to_list() for name, values in found.items() if len(values) <= _MOST_LABELS}
+
+
+def _among_labels(table: Table, name: str) -> Place | None:
+    columns = _label_columns(table).items()
+    for same in (str.__eq__, same_name):
+        for column, labels in columns:
+            if found := [label for label in labels if same(label, name)]:
+                return Place(found[0], column)
+    return None
+
+
+def _find(table: Table, name: str, flag: str) -> Place:
+    try:
+        return Place(find_column(table, name, flag))
+    except InputError as error:
+        if place := _among_labels(table, name):
+            return place
+        for column, labels in _label_columns(table).items():
+            if same_name(column, "signal") or names.is_stratum(column):
+                there = some([*map(quoted, labels)], shown=12)
+                raise InputError(f"{error} Nor is it under {quoted(column)}, which has {there}.") from None
+        raise
+
+
+def labelled(table: Table, place: Place) -> Table:
+    """Its rows in a table of long form. A label may be spelt in more than one way."""
+    labels = as_labels(table.columns[str(place.labels)])
+    spellings = [label for label in labels.drop_nulls().unique() if same_name(label, place.name)]
+    return table.keep(labels.is_in(spellings).fill_null(False).to_numpy())
+
+
+def without_where(options: ReadOptions, table: Table, labels: str) -> ReadOptions:
+    """A condition on the column of labels chooses the main series, and no other."""
+    kept = [f"{name}={value}" for name, value in options.conditions() if find_column(table, name, "--where") != labels]
+    return replace(options, where=kept)
+
+
+def renamed(rows: Rows, name: str) -> Rows:
+    """With the column of values under the signal's name, by which the rules judge it and the notes call it."""
+    if rows.roles.wide:
+        return rows
+    columns = {**rows.table.columns, name: rows.table.columns[rows.roles.cases[0]]}
+    return rows._replace(
+        table=replace(rows.table, columns=columns),
+        roles=replace(rows.roles, cases=[name]),
+        written=list(dict.fromkeys([*rows.written, name])),
+    )
