@@ -8,11 +8,11 @@ from typing import Any
 
 import polars as pl
 
+from rtbench.presenting import formats
+from rtbench.presenting.axes import Axis, interval_axis
+from rtbench.presenting.measures import MEASURES, WIS
 from rtbench.reading.notes import plural, some
-from rtbench.reporting import formats
-from rtbench.reporting.axes import Axis, interval_axis
 from rtbench.reporting.kinds import kinds_of
-from rtbench.reporting.measures import MEASURES, WIS
 from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import Comparison, compare, rank
 from rtbench.scoring.forecast_ranking import relative
@@ -166,7 +166,7 @@ class Leaderboard(Board):
         part = self.comparisons[track].on(scenarios)
         if part.blocks and len(part.without_block) == len(part.scenarios):
             return formats.blocks_caveat(len(part.blocks))
-        return formats.interval_caveat(len(scenarios), int(part.replicates.max(initial=1)))
+        return formats.interval_caveat(part.independent_scenarios, int(part.replicates.max(initial=1)))
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
         """What these scenarios ask to have said wherever their coverage is shown."""
