@@ -28,8 +28,8 @@ def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation:
     """`data` is a dataset.toml, its folder, or anything that the reader of counts takes."""
     if level := main_level(options):
         raise InputError(
-            f"A backtest scores totals of counts, so its main series cannot be a level, as --level makes {quoted(level)}. "
-            f"Backtest the counts, with the level beside them: {as_options('signal', [f'{level}=DELAY'])}."
+            f"A backtest scores totals of counts, so its main series cannot be the level {quoted(level)}. Name a "
+            f"series of counts with --cases-column, and put the level beside it with {as_options('signal', [f'{level}=DELAY'])}."
         )
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     if path and (path / _INDEX).is_file():

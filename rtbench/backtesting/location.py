@@ -15,7 +15,7 @@ from rtbench.core.errors import InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator, not_applicable
 from rtbench.core.observations import Observations
-from rtbench.reading.assumptions import Assumptions
+from rtbench.reading.assumptions import Assumptions, plain_counts
 from rtbench.reading.loader import CaseSeries, History, Schema, cut
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Question, Source
@@ -103,11 +103,6 @@ class Backtested(Source):
         return {"definition": self._definition} | ({"signals": signals} if signals else {})
 
 
-def at_full_coverage(data: Observations) -> Observations:
-    """The main series as every forecast is to be: as if all the sources had reported."""
-    return data.suited_to(("holidays", "aggregated"))
-
-
 class _AsItStood(Question):
     def __init__(self, source: Backtested, day: dt.date | int) -> None:
         self._source, self._day, terms, windows = source, day, source.terms, source.windows[day]
@@ -123,7 +118,7 @@ class _AsItStood(Question):
         spans = (np.array([(one.first, one.last + 1) for one in windows]) - first[0]) * self._split / series.stride
         horizon = 0 if terms.project_all else max(0, math.ceil(spans.max()) - len(data))
         self.views = [data.replace(horizon=horizon)]
-        self._totals = Totals(at_full_coverage(data).replace(horizon=horizon), spans, terms.levels)
+        self._totals = Totals(plain_counts(data).replace(horizon=horizon), spans, terms.levels)
         if terms.shorter_history_days:
             with suppress(InputError):
                 shorter = self._cut(terms.shorter_history_days)[1]

@@ -50,6 +50,11 @@ def _from_its_first_day(daily: Observations, series: CaseSeries) -> Observations
     return daily.replace(start=start, even_shares=True)
 
 
+def plain_counts(data: Observations) -> Observations:
+    """The main series alone, as counts, and as if every source had reported, which is how forecasts are given."""
+    return data.suited_to(("holidays", "aggregated"))
+
+
 def read_assumptions(options: EpidemicOptions, notes: list[Note]) -> Assumptions:
     """With all the checks that can be made before any count is read."""
 

@@ -10,6 +10,7 @@ from rtbench.analysis.request import make_request
 from rtbench.backtesting.weekly_targets import with_weekly_targets
 from rtbench.core.errors import InputError
 from rtbench.core.options import with_keywords
+from rtbench.reading.assumptions import plain_counts
 from rtbench.reading.loader import cut, infer, read
 from rtbench.reading.notes import Note, tell
 from rtbench.reading.options import DistributionOptions, ReadOptions
@@ -82,7 +83,7 @@ def recommend(
         )
     tell(notes, on_note)
 
-    counts = request.observations(series).suited_to(("holidays", "aggregated"))
+    counts = plain_counts(request.observations(series))
     contest = hold_contest(
         counts,
         replace(dataset, generation_interval=request.generation_interval, delay=request.delay),

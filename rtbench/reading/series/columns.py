@@ -338,8 +338,8 @@ def _cases(
         if names.words(filled[0]) & names.RATE:
             raise InputError(
                 f"{table.source}: {quoted(filled[0])} holds rates or averages, by its name, and the intervals "
-                f"of Rt need counts. If each value is a measurement, give {as_options('level', filled)}. Otherwise give "
-                "counts, or insist with --cases-column."
+                f"of Rt need counts. If each value is a measurement, give {as_options('level', filled)}. "
+                "Otherwise give counts, or insist with --cases-column."
             )
         if table.has_header:
             notes.append(Note(f"Took {quoted(filled[0])}, the only column of numbers, as the cases."))

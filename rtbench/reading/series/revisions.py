@@ -73,8 +73,8 @@ def _revisions(snapshot: Snapshot, times: Integers, last_days: Integers, cases: 
         now = now - np.where(goes_on, earlier, 0)
     if (coverage := snapshot.history.companions.get("coverage")) and coverage.vintages:
         # What came in with a further source is allowed for by the coverage, and must not pass for late reports too.
-        before = coverage.vintages.revisions(times, last_days, today)
-        gain = coverage.vintages.known(times, today)[:, None] / np.where(before > 0, before, np.nan)
+        covered = coverage.vintages.revisions(times, last_days, today)
+        gain = coverage.vintages.known(times, today)[:, None] / np.where(covered > 0, covered, np.nan)
         then = then * np.nan_to_num(gain, nan=1)
     scale = np.divide(cases, now, out=np.where(np.isnan(cases), np.nan, 1.0), where=now > 0)
     return np.maximum(then * scale[:, None], 0)
