@@ -61,7 +61,7 @@ def answer(
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
     destinations = plan(options.out, options.plot, names, [data, reading.holidays, *vars(epidemic).values()])
     dataset = load(data, reading, history, options.since)
-    notes += dataset.notes
+    notes += dataset.notes + request.notes_on_signals(any(series.signals for series in dataset.series))
     if "draws" in names:
         _check_room_for_draws(dataset, request)
     wanted = {*names, *["summary"] * with_summary}

@@ -73,6 +73,8 @@ def plan_backtest(
     elif final := _signals_without_vintages(dataset):
         notes.append(Note(f"There are no vintages of {some(final)}, so each origin sees a cut of the final values."))
 
+    notes += assumptions.notes_on_signals(any(history.signals for history in dataset.histories.values()))
+
     terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
     windows, people = _windows(dataset), _populations(population, dataset, list(origins), notes)

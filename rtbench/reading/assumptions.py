@@ -42,6 +42,15 @@ class Assumptions:
         signals = tuple(map(_from_its_first_day, data.signals, series.signals))
         return _from_its_first_day(data, series).replace(signals=signals)
 
+    def notes_on_signals(self, has_signals: bool) -> list[Note]:
+        """Each further signal must state its delay, and is then out of step with a main series that has none."""
+        said = (
+            "The other signals have their delays, but the main series has none, so it is taken to be dated by "
+            "infection. If it is not, give --delay."
+        )
+        warning = "The main series has no delay, so it may be out of step with the other signals."
+        return [Note(said, warning=warning)] if has_signals and self.delay is None else []
+
 
 def _from_its_first_day(daily: Observations, series: CaseSeries) -> Observations:
     start = series.start
@@ -70,8 +79,6 @@ def read_assumptions(options: EpidemicOptions, notes: list[Note]) -> Assumptions
         daily=options.daily,
     )
     _check_interval(assumptions.generation_interval, notes)
-    if assumptions.truncation and assumptions.truncation.in_doubt:
-        notes.append(Note("--truncation is taken as known: its mean_sd and sd_sd are ignored."))
     return assumptions
 
 

@@ -82,10 +82,8 @@ def _steps(schema: Schema, series: Sequence[CaseSeries]) -> Iterator[Statement]:
         yield Statement("step", reading, "step-days", str(lengths[0]))
     else:
         yield Statement("step", reading)
-    if ends := sorted({one.dated_by for one in series if one.stride > 1}):
-        # The option speaks for the other signals too.
-        alike = {*ends, *(other.dated_by for one in series for other in one.signals if other.stride > 1)}
-        option = {"first": "week-starting", "last": "week-ending"}[ends[0]] if len(alike) == 1 else None
+    if ends := sorted({one.dated_by for main in series for one in (main, *main.signals) if one.stride > 1}):
+        option = {"first": "week-starting", "last": "week-ending"}[ends[0]] if len(ends) == 1 else None
         yield Statement("a date is", f"its step's {' or '.join(ends)} day", option)
 
 

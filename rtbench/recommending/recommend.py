@@ -72,7 +72,7 @@ def recommend(
     series, _ = cut(file.histories[0], reading.as_of, schema=infer(file, reading.as_of)[0])
     if series.lacks:
         raise InputError(f"{file.source} {series.lacks}, so there is no Rt to estimate.")
-    notes += file.notes
+    notes += file.notes + request.notes_on_signals(bool(series.signals))
     dataset = with_weekly_targets(file.source, file, notes, reading.as_of, request.truncation)
     if series.level:
         dataset = replace(dataset, targets=dataset.targets.clear())

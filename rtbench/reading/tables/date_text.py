@@ -98,7 +98,7 @@ def as_date(day: float) -> dt.date:
 
 
 def read_day(given: object, dated: bool, flag: str) -> int:
-    """An option's day, as the table's times are: days since 1970, or its own numbers."""
+    """An option's day: in days since 1970 if the input is `dated`, and otherwise in the input's own numbers."""
     if not dated:
         if not str(given).removeprefix("-").isdecimal():
             raise InputError(f"{flag} must be a whole number, as the times in the input are, not {str(given)!r}.")
