@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("performed")
         ({"counts": None}, "must name its table of counts"),
         ({"targets": None}, "names its forecasts, so it must name a table of targets"),
         ({"forecasts": None}, "names its baseline, so it must name a table of forecasts"),
-        ({"format": 2}, "has format 2, and this rtbench reads format 1"),
+        ({"format": 3}, "has format 3, and this rtbench reads formats 1 and 2"),
         ({"target": "targets.csv"}, "Did you mean 'targets'"),
         ({"delay": 5}, "delay must be text in quotes"),
         ({"delay": "gamma:mean=5"}, "dataset.toml, delay: .*sd"),

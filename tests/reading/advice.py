@@ -10,7 +10,7 @@ from rtbench.reading.loader import load
 
 _VALUE = r'"[^"]*"|[\w-]+=[^\s,]*[^\s.,]|\d+\b|\w+-week'
 _VALUE += r"|(?:unknown|zero|accumulate|sum|last|point|comma|totals|increments|none)\b"
-_OPTION = rf"--([a-z-]+)(?: ({_VALUE}|(?:(?<=--location-column )|(?<=--location ))(?!if\b)\w+))?"
+_OPTION = rf"--([a-z-]+)(?: ({_VALUE}|(?:(?<=--location-column )|(?<=--location )|(?<=--level ))(?!if\b)\w+))?"
 
 
 def outcome(data, options):

@@ -9,7 +9,8 @@ from rtbench.core.errors import InputError
 from rtbench.reading.limits import MAX_COUNT, MAX_SPAN_DAYS
 from rtbench.reading.notes import plural
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.series.records import Records, Say
+from rtbench.reading.series.measures import if_a_level
+from rtbench.reading.series.records import Form, Records, Say
 from rtbench.reading.tables.numbers import Numbers
 from rtbench.reading.tables.table import Integers
 
@@ -98,7 +99,7 @@ def _added(records: Records, starts: Integers) -> Records:
     return replace(records.take(starts), counts=counts)
 
 
-def check_values(records: Records, say: Say) -> None:
+def check_values(records: Records, form: Form, say: Say) -> None:
     """Say what is odd about the counts as written."""
     for role, (values, _, censored) in records.counts.items():
         if (huge := np.abs(values) > MAX_COUNT).any():
@@ -110,8 +111,9 @@ def check_values(records: Records, say: Say) -> None:
     if fractional.sum() > max((values > 0).sum() / 2, 2):
         say(
             f"Most values are not whole, from {records.cite(np.flatnonzero(fractional)[:1])} on, so they look like "
-            "rates or averages. The intervals of Rt need counts, and are wrong for anything else. Give the counts. "
-            "If each value is a measurement, give --level."
+            "rates or averages. The intervals of Rt need counts, and are wrong for anything else. Give the counts."
+            + f" {if_a_level(form.columns.get('cases', ''))}"
+            * (form.shape == "long")
         )
     elif fractional.any():
         say(f"Kept fractional counts as they are: {records.cite(fractional)}.")

@@ -10,6 +10,7 @@ import polars as pl
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading.notes import Note, as_options, quoted, some
 from rtbench.reading.options import ReadOptions, as_names
+from rtbench.reading.series.measures import if_a_level
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import looks_like_date
 from rtbench.reading.tables.dates import EXCEL_SERIALS
@@ -338,8 +339,7 @@ def _cases(
         if names.words(filled[0]) & names.RATE:
             raise InputError(
                 f"{table.source}: {quoted(filled[0])} holds rates or averages, by its name, and the intervals "
-                f"of Rt need counts. If each value is a measurement, give {as_options('level', filled)}. "
-                "Otherwise give counts, or insist with --cases-column."
+                f"of Rt need counts. {if_a_level(filled[0])} Otherwise give counts, or insist with --cases-column."
             )
         if table.has_header:
             notes.append(Note(f"Took {quoted(filled[0])}, the only column of numbers, as the cases."))

@@ -60,7 +60,7 @@ class History:
     signals: tuple["History", ...] = ()
     """The location's other signals."""
     main_end: int | None = None
-    """Of one of those: the main series' last date, from which `--history` counts back where nothing is cut off."""
+    """Of one of those: the main series' last date, from which the history counts back where nothing is cut off."""
 
     @classmethod
     def of(cls, name: str | None, records: Records, form: Form) -> Self:

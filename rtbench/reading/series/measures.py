@@ -24,7 +24,7 @@ def check_name(form: Form, step_days: int, source: str, say: Say) -> None:
     column = form.columns.get("cases", "")
     if names.words(column) & names.RATE:
         said = f"{quoted(column)} holds rates or averages, by its name. The intervals of Rt need counts."
-        say(f"{said} {_if_a_level(column)}", _NOT_NEW)
+        say(f"{said} {if_a_level(column)}", _NOT_NEW)
         return
     if names.is_stock(column):
         what = "counts the people who are ill or in care at present, by its name, and Rt needs new cases"
@@ -45,11 +45,11 @@ def check_shares(places: Sequence[Records], form: Form, say: Say) -> None:
         return
     said = f"{quoted(column)} is mostly between 0 and 1, as a share or a concentration is, and no count can be."
     if form.options.cases_column is None and not names.counts_cases(column):
-        raise InputError(f"{places[0].source}: {said} {_if_a_level(column)} Or insist with --cases-column.")
-    say(f"{said} {_if_a_level(column)}", _NOT_NEW)
+        raise InputError(f"{places[0].source}: {said} {if_a_level(column)} Or insist with --cases-column.")
+    say(f"{said} {if_a_level(column)}", _NOT_NEW)
 
 
-def _if_a_level(column: str) -> str:
+def if_a_level(column: str) -> str:
     return f"If each value is a measurement, give {as_options('level', [column])}."
 
 

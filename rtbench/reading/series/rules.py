@@ -85,7 +85,7 @@ def _on_their_steps(records: Records, steps: Steps, running_totals: bool) -> Rec
 def _placed(snapshot: Snapshot, records: Records, steps: Steps, running: frozenset[str], say: Say) -> spacing.Grid:
     """New counts on even steps, as the schema and the options say."""
     options, is_total = snapshot.options, records.measure in running
-    cleaning.check_values(records, say)
+    cleaning.check_values(records, snapshot.history.form, say)
     written = ~np.isnan(records.values)
     records = records.holding({role: totals.differenced(records, role, say) for role in sorted(running)})
     if is_total:  # A total that was ignored is as if it had not been written.
