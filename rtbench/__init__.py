@@ -13,6 +13,7 @@ from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.fitting import fit
 from rtbench.core.generators import Outbreak, Reporting, RtCurve, Transmission
+from rtbench.core.locations import fit_locations
 from rtbench.core.metric import Metric, Scored
 from rtbench.core.observations import Observations
 from rtbench.registry import hookimpl, load_estimator
@@ -65,6 +66,7 @@ __all__ = [
     "estimate",
     "fit",
     "fit_delay",
+    "fit_locations",
     "hookimpl",
     "load_estimator",
     "recommend",

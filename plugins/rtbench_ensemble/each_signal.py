@@ -1,6 +1,5 @@
 """One estimator on each signal apart, with the answers combined: the plain rival of a joint model."""
 
-import warnings
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -11,6 +10,7 @@ from pydantic import model_validator
 import rtbench
 from rtbench import setting
 from rtbench_ensemble.merging import merged_by_precision
+from rtbench_ensemble.steps import mean_of_known, on_steps_of
 from rtbench_toolkit.wrapping import Wrapper
 
 
@@ -55,7 +55,7 @@ class EachSignal(Wrapper):
             except (rtbench.EstimationError, rtbench.InputError) as error:
                 notes.append(f"{signal.name} is left out: {error}")
                 continue
-            quantiles.append(_on_steps_of(data, fitted.quantiles, signal))
+            quantiles.append(on_steps_of(data, fitted.quantiles, signal, signal.offset))
             notes += [f"{signal.name}: {note}" for note in fitted.notes]
         if not fits:
             raise rtbench.EstimationError(" ".join(["No signal gave an estimate.", *notes]))
@@ -66,23 +66,8 @@ class EachSignal(Wrapper):
         """From shape (signals, steps, levels). Each step takes the signals that have a value there."""
         if self.combine == "precision" and have_intervals:
             return rtbench.Estimate.from_quantiles(merged_by_precision(quantiles))
-        mean = _mean_of_known(quantiles, axis=0)
+        mean = mean_of_known(quantiles, axis=0)
         return rtbench.Estimate.from_quantiles(mean) if have_intervals else rtbench.Estimate.from_point(mean[:, 0])
-
-
-def _on_steps_of(
-    main: rtbench.Observations, quantiles: NDArray[np.float64], signal: rtbench.Observations
-) -> NDArray[np.float64]:
-    """Each step of the main series gets the mean of the signal's quantiles over those of its days that have any."""
-    steps = (np.arange(len(main) * main.step_days) - signal.offset) // signal.step_days
-    inside = (steps >= 0) & (steps < len(signal))
-    by_day = np.where(inside[:, None], quantiles[np.where(inside, steps, 0)], np.nan)
-    return _mean_of_known(by_day.reshape(len(main), main.step_days, -1), axis=1)
-
-
-def _mean_of_known(values: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Of steps that have no value.
-        return np.asarray(np.nanmean(values, axis=axis))
 
 
 def _with_fitted_values(

@@ -19,6 +19,7 @@ NEEDS = {"tests": "a count of tests", "delay": "a delay from infection to report
 MODELS = (
     *("tests", "delay", "overdispersion", "missing", "aggregated", "imports", "weekday", "truncation", "revisions"),
     *("holidays", "doubtful", "uncertain-inputs", "population", "signals", "levels", "coverage", "reporting-changes"),
+    *("locations", "seasons"),
 )
 PROVIDES = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 TARGETS = ("instantaneous", "case")
@@ -38,7 +39,7 @@ class Estimator(Component):
     models: ClassVar[Collection[str]] = ()
     """What it accounts for: `tests`, `delay`, `overdispersion`, `missing`, `aggregated`, `imports`, `weekday`,
     `truncation`, `revisions`, `holidays`, `doubtful`, `uncertain-inputs`, `population`, `signals`, `levels`,
-    `coverage`, `reporting-changes`."""
+    `coverage`, `reporting-changes`, `locations`, `seasons`."""
     provides: ClassVar[Collection[str]] = ()
     """What it returns besides a point: `intervals`, `expected_cases`, `infections`, `forecast`, `nowcast`."""
     target: ClassVar[str] = "instantaneous"
@@ -75,6 +76,8 @@ class Estimator(Component):
             raise TypeError(f"{cls.__name__}.target: {unknown('target', cls.target, TARGETS)}")
         if "provenance" in vars(cls) and cls.provenance not in ("", *PROVENANCES):
             raise TypeError(f"{cls.__name__}.provenance: {unknown('provenance', cls.provenance, PROVENANCES)}")
+        if "locations" in cls.models and cls.estimate_locations is Estimator.estimate_locations:
+            raise TypeError(f"{cls.__name__} models locations, so it needs estimate_locations(self, locations, rng).")
         if "min_steps" in vars(cls):
             # Other estimators call it directly, so `fit` cannot be the only place that turns days into steps.
             cls.min_steps = _seeing_steps(cls.min_steps)  # type: ignore[method-assign,assignment]
@@ -82,6 +85,15 @@ class Estimator(Component):
     @abstractmethod
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
         """Rt on each step of `data`. Take all randomness from `rng`, and raise `EstimationError` to give up."""
+
+    def estimate_locations(
+        self, locations: Sequence[Observations], rng: np.random.Generator
+    ) -> Sequence[Estimate | EstimationError]:
+        """For a method that models `locations`: an estimate of each, or an `EstimationError` that says why it has none.
+
+        `estimate` still answers where there is one location.
+        """
+        raise NotImplementedError
 
     def min_steps(self, step_days: int) -> int:
         """The shortest series that the method can use."""
@@ -114,12 +126,7 @@ class Estimator(Component):
     @final
     def fit(self, data: Observations, rng: np.random.Generator) -> Estimate:
         """Call `estimate`, with checks on what goes in and what comes out. `rtbench.fit` also prepares the data."""
-        if reason := not_applicable(self, data.features):
-            raise InputError(f"{self.name} {reason}.")
-        if len(data) < (needed := self.min_steps(data.step_days)):
-            unit = {1: "days", 7: "weeks"}.get(data.step_days, "steps")
-            hint = self._hint_of_days(unit) if data.step_days > 1 else ""
-            raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.{hint}")
+        self._check_input(data)
         # A value that is not finite is a legal answer, so NumPy need not warn of one.
         with np.errstate(all="ignore"):
             if is_pooled(data, self.models):
@@ -127,6 +134,14 @@ class Estimator(Component):
             result = self._in_steps_of(data.step_days).estimate(data, rng)
         self._check_result(result, data)
         return result
+
+    def _check_input(self, data: Observations) -> None:
+        if reason := not_applicable(self, data.features):
+            raise InputError(f"{self.name} {reason}.")
+        if len(data) < (needed := self.min_steps(data.step_days)):
+            unit = {1: "days", 7: "weeks"}.get(data.step_days, "steps")
+            hint = self._hint_of_days(unit) if data.step_days > 1 else ""
+            raise InputError(f"{self.name} needs at least {needed} {unit}, but the series has {len(data)}.{hint}")
 
     def _in_steps_of(self, step_days: int) -> Self:
         """With each setting that was given in days as a number of steps."""

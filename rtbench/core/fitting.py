@@ -21,6 +21,11 @@ def fit(estimator: Estimator, data: Observations, rng: np.random.Generator | Str
     forecast.
     """
     estimate = estimator.fit(prepared(estimator, data), rng.begin(len(data)) if isinstance(rng, Streams) else rng)
+    return finished(estimator, estimate, data)
+
+
+def finished(estimator: Estimator, estimate: Estimate, data: Observations) -> Estimate:
+    """The estimate of the data as they were asked, from that of the prepared data."""
     if estimator.delegates:
         return estimate
     if "levels" not in estimator.models:
@@ -36,6 +41,7 @@ def prepared(estimator: Estimator, data: Observations) -> Observations:
     return suited.replace(
         horizon=data.horizon if "forecast" in estimator.provides else 0,
         signals=suited.signals if "signals" in estimator.models else (),
+        history=suited.history if "seasons" in estimator.models else None,
     )
 
 

@@ -78,7 +78,12 @@ class Observations:
     """The other signals of the same epidemic, each with its own name, steps and delay. They take the generation
     interval and holidays of this one, and a `horizon` that reaches the end of its forecast."""
     offset: int = 0
-    """Of one of the `signals`: days from the main series' first day to its own. It can be negative."""
+    """Days until its own first day: from the main series' first, for one of the `signals` and for the `history`, and
+    from a day that all share, for one of several locations. It can be negative."""
+    history: "Observations | None" = None
+    """Where this series is only the recent part: all of it as it stands now, with its signals, to learn from."""
+    total: bool = False
+    """Of one of several locations: whether it is a total that holds the others, and so is no further evidence."""
 
     if TYPE_CHECKING:
         _signal: Signal = dataclasses.field(init=False)
@@ -123,8 +128,11 @@ class Observations:
         return self.offset + len(self) * self.step_days
 
     def _each(self, change: Callable[["Observations"], "Observations"]) -> "Observations":
-        """The same question, with this change to each of the other signals."""
-        return dataclasses.replace(self, signals=tuple(map(change, self.signals))) if self.signals else self
+        """The same question, with this change to each of the other signals and to the history."""
+        if not (self.signals or self.history):
+            return self
+        history = change(self.history) if self.history else None
+        return dataclasses.replace(self, signals=tuple(map(change, self.signals)), history=history)
 
     def _with(self, signal: Signal, **changes: Any) -> "Observations":
         """The same question, of another signal."""
@@ -143,9 +151,9 @@ class Observations:
         self.__post_init__()
 
     def replace(self, **changes: Any) -> "Observations":
-        """A copy with some fields changed. Other `cases` leave behind the old ones' `revisions` and `doubtful`."""
+        """A copy with some fields changed. Other `cases` leave behind the old `revisions`, `doubtful` and `history`."""
         if "cases" in changes:
-            changes = {"revisions": None, "doubtful": None, **changes}
+            changes = {"revisions": None, "doubtful": None, "history": None, **changes}
         return dataclasses.replace(self, **changes)
 
     @property
@@ -204,6 +212,8 @@ class Observations:
         """What a method with this `Estimator.models` can best use of a real series."""
         if self.signals and "signals" not in models:
             return self.replace(signals=()).suited_to(models)
+        if self.history and "seasons" not in models:
+            return self.replace(history=None).suited_to(models)
         data = self._each(lambda other: other.suited_to(models))
         data = data if "levels" in models else data._with(data._signal.as_counts())
         data = data if "coverage" in models else data._with(data._signal.at_full_coverage())
@@ -221,7 +231,8 @@ class Observations:
         begun = [other for other in self.signals if other.offset + other.step_days <= end]
         kept = [other.until((end - other.offset) // other.step_days - 1) for other in begun]
         aged = tuple(other.replace(age=self.age + end - other._end) for other in kept)
-        return cut.replace(signals=aged) if self.signals else cut
+        past = self.history.until((end - self.history.offset) // self.history.step_days - 1) if self.history else None
+        return cut.replace(signals=aged, history=past) if self.signals or past else cut
 
     @property
     def features(self) -> frozenset[str]:

@@ -21,13 +21,20 @@ def is_pooled(data: Observations, models: Collection[str]) -> bool:
 
 
 def pooled_fit(fit: Callable[[Observations], Estimate], data: Observations, rng: np.random.Generator) -> Estimate:
-    """All fits weigh the same, so the counts do not narrow the uncertainty. The first one's diagnostics are kept."""
+    return pooled([fit(certain) for certain in plausible_questions(data, rng)])
+
+
+def plausible_questions(data: Observations, rng: np.random.Generator) -> list[Observations]:
     intervals = data.generation_interval.plausible(FITS, rng)
     variants = [_plausible(one, rng) for one in (data, *data.signals)]
-    fits = [
-        fit(main.replace(generation_interval=interval, signals=others))
+    return [
+        main.replace(generation_interval=interval, signals=others)
         for interval, main, *others in zip(intervals, *variants, strict=True)
     ]
+
+
+def pooled(fits: Sequence[Estimate]) -> Estimate:
+    """All fits weigh the same, so the counts do not narrow the uncertainty. The first one's diagnostics are kept."""
     priors = [one.mostly_prior for one in fits if one.mostly_prior is not None]
     extras = _mixed_parts(fits)
     signals = {name: [one.signals[name] for one in fits if name in one.signals] for name in fits[0].signals}

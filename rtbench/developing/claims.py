@@ -156,6 +156,29 @@ def _after_a_drop(trial: Trial, field: str, mark: Callable[[Series], Any]) -> st
     return None if told < untold else f"Counts that halve mislead it as much when data.{field} says why."
 
 
+def _locations(trial: Trial) -> str | None:
+    rng = np.random.default_rng(0)
+    regions = [trial.series(rng.poisson(trial.cases * size).astype(float)) for size in (0.02, 0.5, 1, 1.5)]
+    (alone,), (among,) = trial.fit_locations(regions[:1], 1), trial.fit_locations(regions, 1)
+    (beside_others,) = trial.fit_locations([regions[0], *(trial.series(one.cases[::-1]) for one in regions[1:])], 1)
+    if same(among, alone) or same(among, beside_others):
+        return "Its estimate of a small region is the same whatever the other locations hold."
+    total = trial.series(np.sum([one.cases for one in regions], axis=0), total=True)
+    (with_total,) = trial.fit_locations([*regions, total], 1)
+    if np.nanmean(_widths(with_total)) < 0.9 * np.nanmean(_widths(among)):
+        return "Its intervals narrow when the regions' own total is added. That is no further evidence: see data.total."
+    mend = "One of these locations has no cases, and one begins later. Return an EstimationError for one that fails."
+    later = trial.series(trial.cases[21:], offset=21)
+    trial.fit_locations([*regions, trial.series(0 * trial.cases), later], len(regions), mend)
+    return None
+
+
+def _seasons(trial: Trial) -> str | None:
+    earlier = np.tile(wave(365), 2)
+    history = trial.series(np.concatenate([earlier, trial.cases]), offset=-len(earlier))
+    return _ignores(trial, "history", history, trial.series(horizon=14))
+
+
 _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "tests": _tests,
     "delay": lambda trial: _ignores(trial, "delay", "gamma:mean=9,sd=4"),
@@ -172,6 +195,8 @@ _EVIDENCE_AGAINST: dict[str, Callable[[Trial], str | None]] = {
     "weekday": _weekday,
     "signals": _signals,
     "levels": _levels,
+    "locations": _locations,
+    "seasons": _seasons,
     "coverage": lambda trial: _after_a_drop(trial, "coverage", np.asarray),
     "reporting-changes": lambda trial: _after_a_drop(trial, "reporting_changes", lambda share: [np.argmin(share)]),
 }

@@ -1,6 +1,8 @@
 """Running an estimator on small made-up series, and turning what goes wrong into advice."""
 
+import contextlib
 import traceback
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.fitting import fit
+from rtbench.core.locations import fit_locations
 from rtbench.core.observations import Observations
 from rtbench.core.vintages import MAX_AGE
 
@@ -59,12 +62,18 @@ class Trial:
 
     def fit(self, data: Observations, mend: str = "", *, copied: bool = True) -> Estimate:
         """As every command fits it, on a prepared copy of the data, unless `copied` is false."""
-        try:
+        with _as_breach(mend):
             return (fit if copied else Estimator.fit)(self.estimator, data, np.random.default_rng(1))
-        except (EstimationError, InputError) as error:
-            raise Breach(f"{error} {mend}".strip()) from error
-        except (Exception, SystemExit) as error:
-            raise Breach(f"It raised {_located(error)} {_likely_mend(error) or mend}".strip()) from error
+
+    def fit_locations(self, locations: list[Observations], needed: int, mend: str = "") -> list[Estimate]:
+        """The estimates of the first `needed` locations. It may decline the rest."""
+        with _as_breach(mend):
+            estimates = []
+            for answer in fit_locations(self.estimator, locations, np.random.default_rng(1))[:needed]:
+                if not isinstance(answer, Estimate):
+                    raise answer
+                estimates.append(answer)
+            return estimates
 
     def fit_or_refuse(self, data: Observations, mend: str) -> Estimate | None:
         """Like `fit`, but the estimator may decline with an error of its own that is meant for users."""
@@ -77,13 +86,23 @@ class Trial:
             raise
 
 
+@contextlib.contextmanager
+def _as_breach(mend: str) -> Iterator[None]:
+    try:
+        yield
+    except (EstimationError, InputError) as error:
+        raise Breach(f"{error} {mend}".strip()) from error
+    except (Exception, SystemExit) as error:
+        raise Breach(f"It raised {_located(error)} {_likely_mend(error) or mend}".strip()) from error
+
+
 def _raised_by_checks(error: BaseException) -> bool:
     last = traceback.extract_tb(error.__traceback__)[-1]
     return Path(last.filename) in (_HARNESS / "core" / "estimate.py", _HARNESS / "core" / "estimator.py")
 
 
 def _located(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != contextlib.__file__]
     own = next((frame for frame in frames if not Path(frame.filename).is_relative_to(_HARNESS)), None)
     in_same_file = [frame for frame in frames if own and frame.filename == own.filename]
     where = f" at {Path(own.filename).name}, line {in_same_file[-1].lineno}" if own else ""

@@ -153,3 +153,36 @@ def test_true_claims_about_levels_coverage_and_reporting_changes_pass():
             return ratio(data.replace(cases=cases), rng)
 
     rtbench.check(Rescaling)
+
+
+def banded(data, width):
+    return rtbench.Estimate.from_quantiles(ratio(data, None).mean[:, None] + [0, width], [0.025, 0.975])
+
+
+def fussy(locations):
+    if not all(data.cases.any() for data in locations):
+        raise rtbench.EstimationError("A location has no cases.")
+    return [banded(data, max(one.cases[0] for one in locations if not one.total)) for data in locations]
+
+
+@pytest.mark.parametrize(
+    ("method", "breach"),
+    [
+        (lambda locations: [banded(data, 1) for data in locations], "the same whatever the other locations hold"),
+        (lambda locations: [banded(data, 1 / sum(one.cases[0] for one in locations)) for data in locations], "narrow"),
+        (fussy, "A location has no cases. .*Return an EstimationError for one that fails"),
+    ],
+)
+def test_false_claims_about_locations_and_seasons_are_found(method, breach):
+    class Claiming(rtbench.Estimator):
+        name = "claiming"
+        models = ("locations", "seasons")
+
+        def estimate(self, data, rng):
+            return ratio(data, rng)
+
+        def estimate_locations(self, locations, rng):
+            return method(locations)
+
+    with pytest.raises(AssertionError, match=f"Models locations: .*{breach}.*\n.*seasons: .*whatever data.history"):
+        rtbench.check(Claiming)
