@@ -13,6 +13,7 @@ from rtbench.presenting.ranked import Ranked
 from rtbench.scoring.forecast_ranking import beside_baseline, relative
 from rtbench.scoring.forecasts import TARGET
 from rtbench.scoring.rankings_of_counts import through_the_shared_rule, with_failures_scored, without_failures_losses
+from rtbench.scoring.sweeps import sweep_of_a_backtest
 from rtbench.storing import backtest_tables
 from rtbench.storing.backtest_ranking import rank_a_backtest
 from rtbench.storing.folder import REAL, TASKS, checksums
@@ -168,6 +169,10 @@ class BacktestResults(StoredResults):
     def methods(self) -> str:
         """A paragraph for a paper's methods, and then the works that the estimators cite."""
         return methods_of_a_backtest(self.manifest, self.tasks["origin"].unique().to_list())
+
+    def sweep(self) -> pl.DataFrame:
+        """Of a backtest with `vary`: each variant's score, and its `verdict` beside the best, in each ranking."""
+        return sweep_of_a_backtest(self.ranking, self.manifest)
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""

@@ -13,7 +13,8 @@ from rtbench.presenting.methods import methods_of_a_run
 from rtbench.presenting.ranked import Ranked
 from rtbench.reading.notes import some
 from rtbench.scoring.forecasts import COVERAGE_METRICS
-from rtbench.scoring.ranking import mean_scores
+from rtbench.scoring.ranking import mean_scores, needed_to_rank, ranking_metric
+from rtbench.scoring.sweeps import sweep_of_a_run
 from rtbench.storing import tables
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.folder import EXAMPLES, MEASURED, SCORES, read_manifest
@@ -115,6 +116,11 @@ class Results(StoredResults):
     def methods(self) -> str:
         """A paragraph for a paper's methods, and then the works that the estimators cite."""
         return methods_of_a_run(self.manifest)
+
+    def sweep(self) -> pl.DataFrame:
+        """Of a run with `vary`: each entry's score at each value, and its `verdict` beside the best, on each track."""
+        metric = ranking_metric(self.manifest["scenarios"].values())
+        return sweep_of_a_run(self._read(SCORES, needed_to_rank(metric)), self.tasks, self.manifest, metric)
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""

@@ -80,6 +80,8 @@ def check_repeats(table: Table, roles: Roles, options: ReadOptions, notes: list[
     advice = [f"Choose with --where, as in {' '.join(example)}."]
     if not roles.wide:
         advice.append(f"For a series of each, give {as_options('location-column', [*roles.location, *columns])}.")
+    if columns == ["signal"]:
+        advice.append("To use several at once, give the others as --signal NAME=DELAY.")
     if all(totals[name] is None and _are_apart(values[name]) for name in columns):
         advice.append("To add them up, give --duplicates sum.")
     raise InputError(f"{table.source}: the dates repeat, with a row for each {why}.\n{' '.join(advice)}")
