@@ -23,7 +23,7 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     if not len(unsettled):
         return None
     days = slice(unsettled[0] // step * step, None)
-    daily = posterior.eventual_cases * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
+    daily = posterior.eventual_cases[0] * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
     at = posterior.model.layout.observations[0]
     lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
     surprise = np.maximum(1 + record.shared_error * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)

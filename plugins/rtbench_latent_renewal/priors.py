@@ -122,6 +122,12 @@ NOISE_WITH_DELAY = NoisePriors(
 )
 """A delay scatters cases like a Poisson process, and noise in transmission then looks like Rt changing. So the
 counts cannot tell the ratios, which are fixed. Scenarios."""
+_NEXT_TO_NONE = LogNormal(0.01, 0.0)
+NOISE_AMONG_SIGNALS = NoisePriors(LogNormal(1.1, 0.3), LogNormal(0.04, 1.8, cap=1.1), _NEXT_TO_NONE, _NEXT_TO_NONE)
+"""No signal's noise is transmission's, which is left to superspreading. Judged."""
+NOISE_OF_LEVEL = NoisePriors(LogNormal(0.8, 1.0), LogNormal(0.15, 1.2, cap=2.0), _NEXT_TO_NONE, _NEXT_TO_NONE)
+SAMPLING_SD = 0.2
+"""The log of a level's sample has variance (scale · SAMPLING_SD)² / weight + cv². Judged."""
 COUNT_FLOOR = 0.125
 """Cases², added to the variance of each day's infections and of each report. Without it, one case after none would be
 an extreme event, and a row of zeros would show that counts have no noise. Judged."""
@@ -160,6 +166,24 @@ UPSET_EXPOSURE = 500.0
 """Reports. One that is sure to be upset by a revision is as likely to be an outlier as so many others. Real."""
 UNPLACED_CORRECTION_SD = 0.3
 """The further error of a count that is marked as doubtful. Scenarios."""
+MISSING_SOURCES_SD = 0.05
+"""The further error of a count from half of the sources. Its variance goes with the odds of missing. Judged."""
+OUTLYING_SAMPLES, OUTLYING_SAMPLE_SD = Rate(1.0, 40), 1.2
+"""Of a level, with the sd in its logarithm. Judged."""
+LOW_LEVEL = 300.0
+"""Infections a day for which a level's lowest tenth of samples is taken to stand, so that chance in transmission is
+slight. Judged."""
+
+# Each signal's scale, which is its value for each infection. Every sd is in its logarithm.
+
+FIRST_SCALE_SD = 2.0
+"""Around a guess from the signal's own size, so that it says next to nothing. Judged."""
+REPORTING_CHANGE_SD = 1.0
+"""Of the jump on a day when reporting is known to have changed. Judged."""
+SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.002, 1.5), 30.0
+"""The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
+SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.1, 300)
+"""A jump of which no one has told. Scenarios."""
 
 # What the counts cannot tell.
 

@@ -159,7 +159,7 @@ def _sample(
                 by_step(rt, step_days)[:, founded] / step_days, parts.astype(int)
             ):
                 record = model.observations[0].record
-                expected = record.spread(posterior.eventual_cases * record.completeness)
+                expected = record.spread(posterior.eventual_cases[0] * record.completeness)
                 return posterior, [rt / step_days, infections, expected]
     raise EstimationError("latent-renewal found no epidemic that fits these counts. Are they new cases per step?")
 

@@ -21,6 +21,7 @@ from rtbench_toolkit import Array
 _START = {
     **{"walk": 0.05, "superspreading": 0.7, "scale": 1.2, "scale_ratio": 1.0, "cv": 0.12, "cv_ratio": 0.7},
     **{"correlated_noise": 0.08, "correlated_days": 4.0, "weekday": 0.2, "weekday_drift": 0.01},
+    "scale_drift": 0.01,
 }
 """Where the search begins. It is loose, since a variance falls to its mode more surely than it rises to it."""
 _TREND = "walk", "wave", "wave_days", "damping"
@@ -30,6 +31,8 @@ _NUDGE = 1e-3
 """In scores: the step of the finite differences."""
 _LARGEST_MOVE = 0.7
 """In the trend, for one step of the path."""
+_LARGEST_RESCALING = 2.0
+"""In the log of a signal's scale, for one step of the path."""
 _SETTLED = 0.5
 """A gain in log posterior that is not worth another round."""
 _HOPELESS = 5.0
@@ -89,11 +92,14 @@ class Mode:
         """One Gauss–Newton step of the path. Returns the largest change of Rt."""
         model, link = self.model, Link(self.prior.regime.power)
         mean = posterior_mean(self._shocked_system(), model.watch)
-        path = Path(*(part[0] for part in model.paths(mean.watched, mean.infections, link)))
+        path = Path(*(part[0] for part in model.paths(mean.watched, mean.infections, link, self.path)))
         before = link.trend(np.maximum(self.path.rt, LEAST_RT))
         rt = np.clip(path.rt, link.rt(before - _LARGEST_MOVE), link.rt(before + _LARGEST_MOVE))
         change = float(np.abs(rt - self.path.rt).max())
-        self.path = path._replace(rt=rt)
+        log_scale = np.clip(
+            path.log_scale, self.path.log_scale - _LARGEST_RESCALING, self.path.log_scale + _LARGEST_RESCALING
+        )
+        self.path = path._replace(rt=rt, log_scale=log_scale)
         self.linear = model.around(self.path, self.prior.regime)
         return change
 
@@ -177,8 +183,9 @@ class Mode:
         return dataclasses.replace(self, prior=prior, scores=scores, shocks=self._reporting_shocks())
 
     def _reporting_shocks(self) -> Shocks:
-        channels = [at.report for at in self.model.layout.observations]
-        return tuple(shock for shock in self.shocks if shock % self.model.layout.channels in channels)
+        layout = self.model.layout
+        channels = {one for at in layout.observations for one in (at.report, at.log_scale)} - {layout.nothing}
+        return tuple(shock for shock in self.shocks if shock % layout.channels in channels)
 
     def _shocked_system(self) -> System:
         system = self.system(self.scores)

@@ -61,9 +61,13 @@ class Posterior:
         return Hyperparameters.of(list(np.repeat([batch.hyper.flat() for batch in self.batches], BATCH, axis=0).T))
 
     @cached_property
-    def eventual_cases(self) -> Array:
-        """The mean of each day's count in the first observation process, once all its reports are in."""
-        return self.model.observations[0].eventual_cases(self.paths.infections, self.paths.weekday[:, 0])
+    def eventual_cases(self) -> list[Array]:
+        """For each observation process, the mean of each day's count once all its reports are in."""
+        paths = self.paths
+        return [
+            process.eventual_cases(paths.infections, paths.weekday[:, i], paths.log_scale[:, i])
+            for i, process in enumerate(self.model.observations)
+        ]
 
 
 def sample(model: Model, draws: int, rng: np.random.Generator) -> Iterator[list[list[Batch]]]:
@@ -105,7 +109,7 @@ def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
         if {*shocks} != {*before}:
             height = excess(offset)
         counts = ((sets[..., None] % channels == np.arange(channels)) & (sets[..., None] >= 0)).sum(axis=1)
-        paths = model.paths(drawn.watched, drawn.infections, Link(regime.power))
+        paths = model.paths(drawn.watched, drawn.infections, Link(regime.power), mode.path)
         yield Batch(regime, mode.shock_kinds, hyper, paths, drawn.last_block, np.repeat(counts, 2, axis=0))
 
 

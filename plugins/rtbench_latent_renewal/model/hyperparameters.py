@@ -37,6 +37,7 @@ class ObservationParameters(NamedTuple):
     correlated_days: Any
     weekday: Any
     weekday_drift: Any
+    scale_drift: Any
 
 
 class Hyperparameters(NamedTuple):

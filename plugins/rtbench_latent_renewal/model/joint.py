@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.guess import first_guess
 from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Prior
 from rtbench_latent_renewal.model.lags import part_in_state
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
@@ -17,6 +19,8 @@ from rtbench_latent_renewal.priors import Correlation, Regime
 from rtbench_toolkit import Array
 from rtbench_toolkit.smoothing import centred_mean
 
+_LARGEST_SHARES = -2.0, 1.0
+
 
 class Path(NamedTuple):
     """One course of the epidemic, by day. Draws of it have a further axis before the others."""
@@ -25,9 +29,9 @@ class Path(NamedTuple):
     infections: Array
     """It begins a ring's length before the others."""
     weekday: Array
-    """(processes, days)"""
     correlated_noise: Array
-    """(processes, days)"""
+    log_scale: Array
+    """These three have shape (processes, days)."""
 
 
 class Sizes(NamedTuple):
@@ -57,19 +61,20 @@ class ShockKinds(NamedTuple):
 
 
 class Model:
-    """All that depends on the data alone. The first observation process gives the first guess at infections."""
+    """All that depends on the data alone. The first observation process's first scale fixes the scale of infections."""
 
     def __init__(self, renewal: Renewal, observations: Sequence[ObservationProcess], *, shocks: bool) -> None:
         self.observations, self.has_shocks, self.days = list(observations), shocks, len(renewal.imported)
         self.renewal, in_state = renewal, part_in_state(renewal.generation)
         ring = max(len(in_state) - 1, *(process.memory for process in observations))
-        self.layout = layout = Layout([process.weekday for process in observations], ring)
-        self.transmission = Transmission(renewal, in_state, observations[0].guess_infections(), layout)
+        self.layout = layout = Layout([process.needs for process in observations], ring)
+        infections, log_scales = first_guess(observations)
+        self.transmission = Transmission(renewal, in_state, infections, layout)
         self.observed = np.column_stack([np.isin(np.arange(self.days), one.record.last) for one in observations])
         nothing = np.zeros((len(observations), self.days))
-        self.guess = Path(self.transmission.guess_rt(), self.transmission.guess, nothing, nothing)
-        weekdays, correlated = zip(*((at.weekday, at.correlated) for at in layout.observations), strict=True)
-        self.watch = np.array([layout.transmission.level, layout.transmission.wave, *weekdays, *correlated])
+        self.guess = Path(self.transmission.guess_rt(), self.transmission.guess, nothing, nothing, log_scales)
+        theirs = np.transpose([(at.weekday, at.correlated, at.log_scale) for at in layout.observations])
+        self.watch = np.append([layout.transmission.level, layout.transmission.wave], theirs)
         """The states from which `paths` are made."""
 
     def with_observations(self, observations: list[ObservationProcess]) -> "Model":
@@ -78,13 +83,12 @@ class Model:
         model.observations = observations
         return model
 
-    def paths(self, watched: Array, infections: Array, link: Link) -> Path:
-        """From draws of the `watch` states and of the infections."""
+    def paths(self, watched: Array, infections: Array, link: Link, around: Path) -> Path:
+        """From draws of the `watch` states and of the infections, in the model that is linear `around` a path."""
         watched = watched.copy()
-        level, wave, processes = watched[:, 0], watched[:, 1], len(self.observations)
-        return Path(
-            link.rt(level + wave), infections.copy(), watched[:, 2 : 2 + processes], watched[:, 2 + processes :]
-        )
+        if any(process.is_multiplicative for process in self.observations):
+            infections = _in_proportion(infections, around.infections)
+        return Path(link.rt(watched[:, 0] + watched[:, 1]), infections.copy(), *np.split(watched[:, 2:], 3, axis=1))
 
     def prior(self, regime: Regime, correlation: Correlation) -> Prior:
         shortest = min(process.shortest_cycle for process in self.observations)
@@ -108,6 +112,8 @@ class Model:
         self.transmission.set_dynamics(dynamics, regime, hyper.transmission)
         for process, at, own in zip(self.observations, layout.observations, hyper.observations, strict=True):
             process.set_dynamics(dynamics, at, own)
+        for at in layout.observations[1:]:
+            dynamics.covariance[at.log_scale, at.log_scale] = priors.FIRST_SCALE_SD**2
         return dynamics
 
     def around(self, path: Path, regime: Regime) -> "Linearised":
@@ -115,11 +121,22 @@ class Model:
         renewal = self.transmission.linearised(rt, path.infections, Link(regime.power))
         expected = np.concatenate([np.maximum(path.infections[: self.layout.ring], 0), renewal.expected])
         reports = [
-            process.linearised(path.infections, expected, weekday, self.layout, at)
-            for process, weekday, at in zip(self.observations, path.weekday, self.layout.observations, strict=True)
+            process.linearised(path.infections, expected, path.weekday[i], path.log_scale[i], self.layout, at)
+            for i, (process, at) in enumerate(zip(self.observations, self.layout.observations, strict=True))
         ]
         sizes = Sizes(centred_mean(rt, 7), renewal.expected, [one.expected for one in reports])
         return Linearised(self, regime, renewal, reports, sizes)
+
+
+def _in_proportion(infections: Array, around: Array) -> Array:
+    """The draws, with each lasting departure of a share δ from the path made a factor exp(δ).
+
+    The linear model pairs a scale that is lower by δ with infections that are higher by δ. Only so do the two cancel.
+    """
+    around = np.maximum(around, 0)
+    shares = uniform_filter1d(infections - around, 7) / (uniform_filter1d(around, 7) + priors.FEW_INFECTORS)
+    shares = np.clip(shares, *_LARGEST_SHARES)
+    return (infections - shares * around) * np.exp(shares)
 
 
 @dataclass(eq=False)
@@ -149,6 +166,7 @@ class Linearised:
         self._rows, self._start = rows.reshape(-1, layout.size), np.zeros(layout.size)
         self._start[layout.transmission.level] = self.regime.first_level[0]
         self._start[layout.infections] = model.transmission.earlier_mean
+        self._start[[at.log_scale for at in layout.observations]] = model.guess.log_scale[:, 0]
 
     def system(self, hyper: Hyperparameters) -> System:
         """Without shocks."""
@@ -163,6 +181,8 @@ class Linearised:
             zip(model.observations, layout.observations, self.noises, strict=True)
         ):
             variances[process.record.last, at.report] = noise.variances(hyper.reporting_noise(i))
+            if process.needs.log_scale:
+                variances[:, at.log_scale] += priors.REPORTING_CHANGE_SD**2 * process.record.changes
         return System(
             *(dynamics.transition, layout.infection, self.renewal.rows, self._rows, model.observed),
             *(self._inputs, variances, self._start, dynamics.covariance),

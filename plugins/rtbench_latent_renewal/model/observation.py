@@ -1,10 +1,10 @@
 """How infections become reports.
 
-    cases[t] = visibility[t] · (1 + weekday[t]) · Σ delay[lag] · infections[t − lag]
+    cases[t] = scale[t] · visibility[t] · (1 + weekday[t]) · Σ delay[lag] · infections[t − lag]
     report   = Σ cases over its days · (1 + correlated noise − lateness) + noise
 
-This is linear in infections, so only their product with the weekday effect is approximated. Each noise is replaced by
-a normal one with the variance that it has on the path, as in Fisher scoring.
+This is linear in infections, so only their product with the scale and the weekday effect is approximated. Each
+noise is replaced by a normal one with the variance that it has on the path, as in Fisher scoring.
 """
 
 import math
@@ -18,7 +18,7 @@ from scipy.ndimage import uniform_filter1d
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.hyperparameters import Noise, ObservationParameters
 from rtbench_latent_renewal.model.lags import part_in_state, past_sums
-from rtbench_latent_renewal.model.state import Dynamics, Layout, ObservationStates
+from rtbench_latent_renewal.model.state import Dynamics, Layout, Needs, ObservationStates
 from rtbench_latent_renewal.priors import Correlation, Rate
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array
@@ -38,6 +38,8 @@ class LinearReports(NamedTuple):
     offsets: Array
     expected: Array
     """What the expected infections lead one to expect, which sets the noise's variance."""
+    on_path: Array
+    """The report's mean on the path itself."""
 
 
 class ReportNoise(NamedTuple):
@@ -67,10 +69,17 @@ class ObservationProcess:
     record: Record
     weekday: bool
     """Whether it has weekday effects."""
-    scale: float = 1.0
-    """Its count for each infection, at the usual number of tests."""
+    drifts: bool = False
+    """Whether its scale can drift. Only other signals could show that."""
     by_spell: Array | float = 1.0
     """A factor on the variance of all that is in proportion to each report's size. It is 1 for the last."""
+
+    @cached_property
+    def needs(self) -> Needs:
+        record = self.record
+        return Needs(
+            self.weekday, self.drifts or bool(record.changes.any()), self.drifts, bool(record.shared_error.any())
+        )
 
     @cached_property
     def delay_in_state(self) -> Array:
@@ -81,20 +90,32 @@ class ObservationProcess:
         return len(self.delay_in_state) > 1
 
     @property
+    def is_multiplicative(self) -> bool:
+        """Whether it tells of the logarithm of infections, and not of their number."""
+        return self.needs.log_scale
+
+    @property
     def memory(self) -> int:
         """The days of infections that the state must hold for any report."""
         return len(self.delay_in_state) + int(self.record.lengths.max()) - 1
 
+    @property
+    def usual_days(self) -> int:
+        """The days for which the typical report stands."""
+        return int(np.median(self.record.lengths))
+
     @cached_property
     def shortest_cycle(self) -> float:
         """The period in days of the quickest cycle in infections that the delay and the reports leave visible."""
-        days = int(np.median(self.record.lengths))
+        days = self.usual_days
         gains = np.abs(np.fft.rfft(np.convolve(self.record.delay, np.full(days, 1 / days))[:1024], 1024))
         faint = np.flatnonzero(gains < priors.VISIBLE_SHARE)
         return max(1024 / faint[0] if len(faint) else 0, priors.SHORTEST_CYCLE)
 
     @property
     def noise_priors(self) -> priors.NoisePriors:
+        if self.drifts:
+            return priors.NOISE_AMONG_SIGNALS
         return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
 
     def priors(self, correlation: Correlation) -> ObservationParameters:
@@ -105,23 +126,35 @@ class ObservationProcess:
             correlated_days=correlation.days,
             weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
+            scale_drift=priors.SCALE_DRIFT if self.drifts else priors.ABSENT,
         )
 
     def shocks(self, at: ObservationStates) -> dict[int, tuple[float, Rate]]:
         """The sd and the rate of the shocks in each channel that can have them. `outliers` gives a report's sd."""
-        return {at.report: (0.0, priors.OUTLIERS)}
+        of_scale = {at.log_scale: (priors.SCALE_JUMP_SD, priors.SCALE_JUMPS)} if self.drifts else {}
+        return {at.report: (0.0, self.outlier_rate)} | of_scale
+
+    @property
+    def outlier_rate(self) -> Rate:
+        return priors.OUTLIERS
 
     def guess_infections(self) -> Array:
         """Smoothed cases, moved back by the mean delay."""
         days, cases = np.arange(len(self.record)), centred_mean(self.record.rough_cases(), 7) + 0.1
-        return np.interp(days + moments(self.record.delay)[0], days, cases) / self.scale
+        return np.interp(days + moments(self.record.delay)[0], days, cases)
 
     def linearised(
-        self, infections: Array, expected: Array, weekday: Array, layout: Layout, at: ObservationStates
+        self,
+        infections: Array,
+        expected: Array,
+        weekday: Array,
+        log_scale: Array,
+        layout: Layout,
+        at: ObservationStates,
     ) -> LinearReports:
-        """The tangent at these infections and weekday effects. Both kinds of infections begin a ring's length early."""
+        """The tangent at these infections, weekday effects and scales. All infections begin a ring's length early."""
         record, ring = self.record, layout.ring
-        weekday, visibility = np.maximum(weekday, _LEAST_WEEKDAY - 1), self.scale * record.visibility
+        weekday, visibility = np.maximum(weekday, _LEAST_WEEKDAY - 1), np.exp(log_scale) * record.visibility
         by_cases = visibility * (1 + weekday)
         cases = past_sum(infections, record.delay)[ring:]
         outside_state = cases - past_sum(infections, self.delay_in_state)[ring:]
@@ -133,7 +166,13 @@ class ObservationProcess:
         if self.weekday:
             rows[:, at.week] = self._weekday_rows(by_weekday)
         offsets = record.by_report(by_cases * outside_state - by_weekday * weekday) - record.totals
-        return LinearReports(rows, offsets, record.by_report(by_cases * past_sum(expected, record.delay)[ring:]))
+        on_path = record.by_report(by_cases * cases)
+        if self.needs.log_scale:
+            # A report's earlier days are taken to move with the scale of its last.
+            rows[:, at.log_scale] = np.maximum(on_path, 0)
+            offsets -= rows[:, at.log_scale] * log_scale[record.last]
+        expected = record.by_report(by_cases * past_sum(expected, record.delay)[ring:])
+        return LinearReports(rows, offsets, expected, on_path)
 
     def _weekday_rows(self, slopes: Array) -> Array:
         """From each day's slope in its own weekday effect, each report's in the six that the state has at its end."""
@@ -148,7 +187,7 @@ class ObservationProcess:
         known_error = priors.CV_FLOOR**2 + (record.by_report(record.known_error + record.own_error) / days) ** 2
         return ReportNoise(
             fixed=priors.COUNT_FLOOR + unseen * expected + known_error * expected**2,
-            linear=expected,
+            linear=expected * days / record.by_report(record.weight),
             quadratic=self.by_spell * expected**2 / days,
             # The last day's correlated noise stands for that of all a report's days.
             by_correlated=expected * np.sqrt(self.by_spell / (1 + (days - 1) / priors.CORRELATED_SPAN)),
@@ -166,15 +205,24 @@ class ObservationProcess:
         transition[at.correlated, at.correlated] = kept = math.exp(-1 / hyper.correlated_days)
         covariance[at.correlated, at.correlated] = hyper.correlated_noise**2
         noise[at.correlated] = hyper.correlated_noise**2 * (1 - kept**2)
-        transition[at.lateness, at.lateness] = covariance[at.lateness, at.lateness] = 1
+        if self.needs.lateness:
+            transition[at.lateness, at.lateness] = covariance[at.lateness, at.lateness] = 1
+        if self.needs.log_scale:
+            transition[at.log_scale, at.log_scale] = 1
+        if self.drifts:
+            transition[at.log_scale, at.drift], transition[at.drift, at.drift] = 1, math.exp(-1 / priors.DRIFT_DAYS)
+            covariance[at.drift, at.drift] = hyper.scale_drift**2
+            noise[at.drift] = hyper.scale_drift**2 * -math.expm1(-2 / priors.DRIFT_DAYS)
         if self.weekday:
             dynamics.place(at.week, _WEEK, hyper.weekday)
             noise[at.weekday] = hyper.weekday_drift**2
 
-    def eventual_cases(self, infections: Array, weekday: Array) -> Array:
+    def eventual_cases(self, infections: Array, weekday: Array, log_scale: Array) -> Array:
         """Draws of the mean of each day's count once all its reports are in, without the correlated noise."""
         cases = np.maximum(past_sums(infections, self.record.delay)[:, -len(self.record) :], 0)
-        return cases * (self.scale * self.record.testing) * (weekday_factors(weekday) if self.weekday else 1)
+        if self.needs.log_scale:
+            cases *= np.exp(log_scale)
+        return cases * self.record.testing * (weekday_factors(weekday) if self.weekday else 1)
 
 
 def weekday_factors(effects: Array) -> Array:

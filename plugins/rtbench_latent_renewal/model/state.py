@@ -35,38 +35,54 @@ class TransmissionStates(NamedTuple):
 
 
 class ObservationStates(NamedTuple):
-    """The states and channels of one observation process."""
+    """The states and channels of one observation process. A state that it lacks is the layout's `nothing`."""
 
     correlated: int
-    """The share by which reports are high for days on end. It is a channel too."""
+    """The share by which reports are high for days on end."""
     weekday: int
-    """Today's weekday effect. It is a channel too."""
-    week: tuple[int, ...]
-    """`weekday` and the effects of the five days before, or nothing. The seventh effect is minus their sum."""
+    """Today's weekday effect."""
+    log_scale: int
+    """The log of the signal's value for each infection."""
+    drift: int
+    """The daily change of `log_scale`. These first four are channels too."""
     lateness: int
     """A standard normal constant: how many more reports are still to come than expected."""
+    week: tuple[int, ...]
+    """`weekday` and the effects of the five days before, or nothing. The seventh effect is minus their sum."""
     report: int
     """The channel of a report's own noise."""
 
 
-class Layout:
-    """The positions for observation processes that do or do not have weekday effects, and a ring of so many days."""
+class Needs(NamedTuple):
+    """Which of its optional states an observation process has."""
 
-    def __init__(self, weekdays: Sequence[bool], ring: int) -> None:
+    weekday: bool = False
+    log_scale: bool = False
+    drift: bool = False
+    lateness: bool = False
+
+
+class Layout:
+    """The positions for some observation processes, and a ring of so many days."""
+
+    def __init__(self, processes: Sequence[Needs], ring: int) -> None:
         position = count()
 
         def take(states: int) -> list[int]:
             return [next(position) for _ in range(states)]
 
-        own, theirs = take(4), [take(2) for _ in weekdays]
-        self.infection = len(own) + 2 * len(theirs)
-        """The channel of the day's infections. The channels before it disturb the block."""
-        self.channels = self.infection + 1 + len(weekdays)
-        self.transmission = TransmissionStates(*own, *take(4))
-        self.observations = [
-            ObservationStates(correlated, today, (today, *take(5)) if weekdays[i] else (), next(position), report)
-            for i, ((correlated, today), report) in enumerate(zip(theirs, count(self.infection + 1)))
-        ]
+        def take_if(*needed: bool) -> list[int]:
+            return [next(position) if one else self.nothing for one in needed]
+
+        self.infection = self.nothing = 4 + sum(1 + one.weekday + one.log_scale + one.drift for one in processes)
+        """The channel of the day's infections, before which all disturb the block; and a state that is always 0."""
+        self.channels = self.infection + 1 + len(processes)
+        own, theirs = take(4), [take_if(True, one.weekday, one.log_scale, one.drift) for one in processes]
+        self.transmission = TransmissionStates(*own, *take(5)[1:])
+        self.observations = []
+        for one, (correlated, today, log_scale, drift), report in zip(processes, theirs, count(self.infection + 1)):
+            (lateness,), week = take_if(one.lateness), (today, *take(5)) if one.weekday else ()
+            self.observations.append(ObservationStates(correlated, today, log_scale, drift, lateness, week, report))
         self.block, self.ring = next(position), ring
         self.infections = slice(self.block, self.block + ring)
         self.size = self.block + ring

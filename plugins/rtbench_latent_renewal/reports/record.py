@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
 
-_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "known_error")
+_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "known_error", "weight", "changes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,14 @@ class Record:
     """These four are those of `Maturity`."""
     known_error: Array
     """The sd of a day's count relative to its mean, where a holiday or a correction makes it uncertain."""
+    weight: Array
+    """The share of sources that reported. The totals have been raised as if all had."""
+    changes: Array
+    """1 on each day on which the scale may jump."""
     delay: Array
     """By lag from 0."""
+    unit: float = 1.0
+    """What a total of 1 is in the signal's own units."""
 
     def __len__(self) -> int:
         return len(self.testing)
@@ -52,15 +59,18 @@ class Record:
     def is_daily(self) -> bool:
         return bool((self.lengths == 1).all())
 
-    def between(self, start: int, stop: int) -> "Record":
-        """These days alone, with the reports that lie wholly inside them."""
-        inside, days = (self.first >= start) & (self.last < stop), slice(start, stop)
+    def between(self, start: int, stop: int) -> Self:
+        """These days alone, with the reports that lie wholly inside them. Days past either end are like that end."""
+        inside, days = (self.first >= start) & (self.last < stop), np.arange(start, stop)
+        nearest = np.clip(days, 0, len(self) - 1)
+        by_day = {name: getattr(self, name)[nearest] for name in _BY_DAY}
+        by_day["changes"] *= days == nearest
         return dataclasses.replace(
             self,
             first=self.first[inside] - start,
             last=self.last[inside] - start,
             totals=self.totals[inside],
-            **{name: getattr(self, name)[days] for name in _BY_DAY},
+            **by_day,
         )
 
     def by_report(self, daily: Array) -> Array:
@@ -103,9 +113,12 @@ class Record:
 
     def share_reported(self) -> Array:
         """The share of each day's infections whose reports are in the data."""
+        return past_sum((self.covered() * self.completeness)[::-1], self.delay)[::-1]
+
+    def covered(self) -> Array:
+        """1 on each day that is in a report."""
         edges = np.bincount(self.first, minlength=len(self) + 1) - np.bincount(self.last + 1, minlength=len(self) + 1)
-        covered = np.cumsum(edges)[:-1] * self.completeness
-        return past_sum(covered[::-1], self.delay)[::-1]
+        return np.cumsum(edges)[:-1]
 
     def rough_cases(self) -> Array:
         """Daily cases as if fully visible, with aggregated and missing days interpolated."""
@@ -130,6 +143,7 @@ class Record:
 
 def read(data: Observations) -> tuple[Record, int]:
     """The record, and the number of reports that were read as held back by a pause in reporting."""
+    coverage, data = _coverage(data.daily()), at_full_coverage(data)
     daily = data.daily()
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
@@ -138,7 +152,9 @@ def read(data: Observations) -> tuple[Record, int]:
     known_error = holiday_error(holidays) + (
         0 if daily.doubtful is None else priors.UNPLACED_CORRECTION_SD * daily.doubtful
     )
-    record = Record(first, last, totals, testing, *mature, known_error, delay)
+    # The sources that are missing need not have had the same course as the rest.
+    known_error = known_error + priors.MISSING_SOURCES_SD * np.sqrt(1 / coverage - 1)
+    record = Record(first, last, totals, testing, *mature, known_error, coverage, days_of_change(daily), delay)
     if not len(totals):
         return record, 0
     record = dataclasses.replace(record, completeness=within_reports(record.completeness, first, last, totals))
@@ -148,10 +164,27 @@ def read(data: Observations) -> tuple[Record, int]:
     return dataclasses.replace(record, first=first, last=last, totals=totals), int(visible.sum()) - len(totals)
 
 
+def at_full_coverage(data: Observations) -> Observations:
+    """The counts as if every source had reported."""
+    return data.suited_to(("holidays", "aggregated", "levels"))
+
+
+def days_of_change(daily: Observations) -> Array:
+    return np.isin(np.arange(len(daily)), daily.reporting_changes).astype(float)
+
+
 def imported_infections(data: Observations, record: Record) -> Array:
     """Imported cases are counted as late as local ones, so they were infectious before their day in the data."""
     lag, known = mean_lag(record.delay), imports(data.daily()) / np.maximum(record.completeness, 0.2)
     return np.concatenate([known, np.full(lag, known[-14:].mean())])[lag:]
+
+
+def _coverage(daily: Observations) -> Array:
+    """A day on which no source reported has no count, so any share will do for it."""
+    if daily.coverage is None or np.isnan(daily.coverage).all():
+        return np.ones(len(daily))
+    coverage = fill_gaps(daily.coverage)
+    return np.where(coverage > 0, coverage, 1)
 
 
 def _relative_tests(daily: Observations) -> Array:

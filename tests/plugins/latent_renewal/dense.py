@@ -14,7 +14,7 @@ def small_problem(seed, days=24, *, delay=True, weekday=True, second_signal=Fals
     cases, report_steps = data.cases.copy(), np.ones(days)
     cases[4], cases[8:11], report_steps[8:11] = np.nan, cases[8:11].mean(), [0, 0, 3]
     later = data.replace(cases=np.where(np.arange(days) % 3, data.cases / 5, np.nan), delay="gamma:mean=5,sd=2")
-    others = [ObservationProcess(read(later)[0], not weekday, scale=0.2)] * second_signal
+    others = [ObservationProcess(read(later)[0], not weekday)] * second_signal
     model = model_of(data.replace(cases=cases, report_steps=report_steps), *others, weekday=weekday)
     prior = model.prior(SMOOTH, MARKED)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))

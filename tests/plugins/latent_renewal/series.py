@@ -1,5 +1,7 @@
 """Small outbreaks with a known Rt."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import rtbench
@@ -43,7 +45,8 @@ def model_of(data, *others, weekday=False, shocks=True):
     """The model of a series, with any further observation processes."""
     record = read(data)[0]
     renewal = Renewal(np.array(data.generation_weights), imported_infections(data, record))
-    return Model(renewal, [ObservationProcess(record, weekday), *others], shocks=shocks)
+    processes = [replace(one, drifts=bool(others)) for one in (ObservationProcess(record, weekday), *others)]
+    return Model(renewal, processes, shocks=shocks)
 
 
 def fit(data, settings="", seed=0):

@@ -32,7 +32,7 @@ def test_the_linear_model_is_exact_on_its_own_path():
     model = model_of(data, weekday=True)
     layout, (at,) = model.layout, model.layout.observations
     week = np.resize([0.2, 0.1, 0.0, 0.1, 0.3, -0.3, -0.4], days)
-    path = Path(rng.uniform(0.5, 2, days), rng.uniform(20, 80, layout.ring + days), week[None], np.zeros((1, days)))
+    path = Path(rng.uniform(0.5, 2, days), rng.uniform(20, 80, layout.ring + days), week[None], *np.zeros((2, 1, days)))
     prior, infectors = (
         model.prior(priors.SMOOTH, priors.MARKED),
         path.infections + np.pad(model.transmission.imported, (layout.ring, 0)),
@@ -99,7 +99,7 @@ def test_a_second_observation_process_tells_what_the_first_has_missed():
 
     cases, admissions = signal(1, "gamma:mean=4,sd=2"), signal(0.1, "gamma:mean=9,sd=4")
     stopped = cases.replace(cases=np.where(np.arange(110) < 40, cases.cases, np.nan))
-    both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False, scale=0.1))
+    both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False))
     assert error(both) < 0.02 < error(model_of(stopped))
 
 

@@ -13,10 +13,10 @@ from rtbench_latent_renewal.inference.shocks import (
     search,
     with_shocks,
 )
-from rtbench_latent_renewal.model.state import Layout
+from rtbench_latent_renewal.model.state import Layout, Needs
 from tests.plugins.latent_renewal.dense import small_problem
 
-LAYOUT = Layout([True], ring=1)
+LAYOUT = Layout([Needs(weekday=True)], ring=1)
 CHANNELS, REPORT = LAYOUT.channels, LAYOUT.observations[0].report
 LEVEL, SLOPE = LAYOUT.transmission.level, LAYOUT.transmission.slope
 
