@@ -14,6 +14,9 @@ from rtbench_covasim.truth import REACH, Floats, Infections, Integers, generatio
 LAYERS = {"h": "households", "s": "schools", "w": "workplaces", "c": "community"}
 # By then nearly all who will be diagnosed have been.
 _FOLLOW_UP = 21
+_TO_SEVERE = ("exp2inf", "inf2sym", "sym2sev")
+EVENTS = {"admissions": ("new_severe", _TO_SEVERE), "deaths": ("new_deaths", (*_TO_SEVERE, "sev2crit", "crit2die"))}
+"""For a scenario's other signals: Covasim's daily result, and its durations that lead there from infection."""
 
 
 def _rising(changes: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], ...]:
@@ -23,6 +26,7 @@ def _rising(changes: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], 
 
 
 Changes = Annotated[tuple[tuple[int, NonNegativeFloat], ...], AfterValidator(_rising)]
+Events = dict[str, tuple[Floats, Distribution]]
 
 
 def _by_day(changes: Changes, before: float, days: int) -> Floats:
@@ -36,6 +40,7 @@ class Covasim(Transmission):
     """Covasim's people, in households, schools, workplaces and the community. Cases are diagnoses.
 
     The curve is not Rt but a factor on all transmission, where 1 is Covasim's default. It needs the extra `covasim`.
+    Another signal can count the `events` called `admissions`, which are its severe cases, or `deaths`.
     """
 
     name = "covasim"
@@ -82,7 +87,8 @@ class Covasim(Transmission):
 
     def stand_in(self, days: int) -> Outbreak:
         ones, lag = np.ones(days), Distribution.from_table([0, 1])
-        return Outbreak(ones, ones, ones, lag, delay=lag, tests=ones if self.tests else None)
+        events = dict.fromkeys(EVENTS, (ones, lag))
+        return Outbreak(ones, ones, ones, lag, delay=lag, tests=ones if self.tests else None, events=events)
 
     def simulate(self, rt: Floats, rng: np.random.Generator) -> Outbreak:
         from rtbench_covasim.isolation import with_covasim
@@ -92,7 +98,7 @@ class Covasim(Transmission):
         factors = np.array([_by_day(getattr(self, layer), 1.0, span) for layer in LAYERS.values()])
         contact = np.pad(rt, (0, REACH), mode="edge") * factors
         seed = int(rng.integers(2**31))
-        infections, (diagnosed, infected) = with_covasim(lambda covasim: self._run(covasim, contact, seed))
+        infections, (diagnosed, infected), events = with_covasim(lambda covasim: self._run(covasim, contact, seed))
         followed = (diagnosed - infected)[infected < span - _FOLLOW_UP]
         if not followed.size or not infections.age.any():
             raise InputError("Covasim had too few cases to measure their delays. Raise initial, days or the curve.")
@@ -104,10 +110,11 @@ class Covasim(Transmission):
             Distribution.from_table(generation_weights(infections, true_rt)),
             delay=Distribution.from_table(np.bincount(followed)),
             tests=np.rint(_by_day(self.tests, 0.0, days)) if self.tests else None,
+            events={name: (counts[:days], delay) for name, (counts, delay) in events.items()},
         )
 
-    def _run(self, cv: Any, contact: Floats, seed: int) -> tuple[Infections, Integers]:
-        """The infections, and two rows with the day of each diagnosis and the day of its infection."""
+    def _run(self, cv: Any, contact: Floats, seed: int) -> tuple[Infections, Integers, Events]:
+        """The infections, two rows with the day of each diagnosis and the day of its infection, and the events."""
         diagnoses: list[tuple[int, int]] = []
 
         def note_diagnoses(sim: Any) -> None:
@@ -127,7 +134,8 @@ class Covasim(Transmission):
             analyzers=[note_diagnoses],
         )
         sim.run()
-        return _infections(sim.people.infection_log), np.array(diagnoses, dtype=np.int64).reshape(-1, 2).T
+        days = np.array(diagnoses, dtype=np.int64).reshape(-1, 2).T
+        return _infections(sim.people.infection_log), days, _events(sim)
 
     def _interventions(self, cv: Any, contact: Floats) -> list[Any]:
         days = contact.shape[1]
@@ -139,6 +147,15 @@ class Covasim(Transmission):
         if self.traced:
             chosen += [cv.contact_tracing(trace_probs=self.traced, trace_time=2, start_day=self.tracing_day)]
         return chosen
+
+
+def _events(sim: Any) -> Events:
+    """Each of Covasim's durations is log-normal, with the mean `par1` and the standard deviation `par2`."""
+    stages = {key: "lognormal:mean={par1},sd={par2}".format(**one) for key, one in sim["dur"].items()}
+    return {
+        name: (np.array(sim.results[result], dtype=float), Distribution.parse("+".join(stages[key] for key in keys)))
+        for name, (result, keys) in EVENTS.items()
+    }
 
 
 def _infections(log: list[dict[str, Any]]) -> Infections:

@@ -53,6 +53,18 @@ def test_the_cases_follow_the_infections_by_the_delay_that_is_told(outbreak):
     )
 
 
+def test_admissions_and_deaths_follow_the_infections_by_covasims_own_durations(outbreak):
+    # The mean days of each stage, from Covasim's parameters.py.
+    means = {"admissions": 4.5 + 1.1 + 6.6, "deaths": 4.5 + 1.1 + 6.6 + 1.5 + 10.7}
+    assert {name: delay.mean for name, (_, delay) in outbreak.events.items()} == pytest.approx(means)
+    for counts, delay in outbreak.events.values():
+        expected, day = np.convolve(outbreak.infections, delay.weights())[:70], np.arange(70)
+        mean_day = np.average(day, weights=expected)
+        error = np.sqrt(np.average((day - mean_day) ** 2, weights=expected) / counts.sum())
+        assert np.average(day, weights=counts) == pytest.approx(mean_day, abs=3 * error)
+    assert 0 < outbreak.events["deaths"][0].sum() < outbreak.events["admissions"][0].sum() < outbreak.cases.sum()
+
+
 def test_a_known_rt_and_interval_are_recovered_from_who_infected_whom():
     rng, weights = np.random.default_rng(0), np.array([0, 0.1, 0.2, 0.4, 0.3])
     contact = np.array([np.ones(40), np.where(np.arange(40) < 20, 1, 0.2)])
