@@ -10,6 +10,7 @@ from rtbench.analysis.request import make_request
 from rtbench.backtesting.weekly_targets import with_weekly_targets
 from rtbench.core.errors import InputError
 from rtbench.core.options import with_keywords
+from rtbench.reading.assumptions import plain_counts
 from rtbench.reading.loader import cut, infer, read
 from rtbench.reading.notes import Note, tell
 from rtbench.reading.options import DistributionOptions, ReadOptions
@@ -19,6 +20,12 @@ from rtbench.recommending.options import RecommendOptions
 from rtbench.registry import Registry, load_registry
 from rtbench.running.options import Running, whole_number
 from rtbench.running.plan import texts
+
+_OF_A_LEVEL = (
+    "A level has no totals to predict, so the ranking rests on the lookalikes alone. They are counts, with the level's "
+    "gaps and about its noise."
+)
+_WITHOUT_SIGNALS = "The lookalikes are of the main series alone."
 
 
 class Recommendation:
@@ -65,11 +72,18 @@ def recommend(
     series, _ = cut(file.histories[0], reading.as_of, schema=infer(file, reading.as_of)[0])
     if series.lacks:
         raise InputError(f"{file.source} {series.lacks}, so there is no Rt to estimate.")
-    notes += file.notes
+    notes += file.notes + request.notes_on_signals(bool(series.signals))
     dataset = with_weekly_targets(file.source, file, notes, reading.as_of, request.truncation)
+    if series.level:
+        dataset = replace(dataset, targets=dataset.targets.clear())
+        notes.append(Note(_OF_A_LEVEL))
+    if series.signals:
+        notes.append(
+            Note(_WITHOUT_SIGNALS + " The other signals count in the ranking of prediction." * (not series.level))
+        )
     tell(notes, on_note)
 
-    counts = request.observations(series)
+    counts = plain_counts(request.observations(series))
     contest = hold_contest(
         counts,
         replace(dataset, generation_interval=request.generation_interval, delay=request.delay),
