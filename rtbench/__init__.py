@@ -13,6 +13,7 @@ from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.fitting import fit
 from rtbench.core.generators import Outbreak, Reporting, RtCurve, Transmission
+from rtbench.core.locations import fit_locations
 from rtbench.core.metric import Metric, Scored
 from rtbench.core.observations import Observations
 from rtbench.registry import hookimpl, load_estimator
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from rtbench.api import run, simulate
     from rtbench.backtesting.backtest import backtest
     from rtbench.bridge import ExternalEstimator, REstimator
+    from rtbench.delays.fitting import fit_delay
     from rtbench.developing import check
     from rtbench.recommending.recommend import recommend
     from rtbench.storing.results import Results
@@ -34,6 +36,7 @@ _LAZY = {
     "backtest": "rtbench.backtesting.backtest",
     "check": "rtbench.developing",
     "estimate": "rtbench.analysis.estimating",
+    "fit_delay": "rtbench.delays.fitting",
     "recommend": "rtbench.recommending.recommend",
     "run": "rtbench.api",
     "simulate": "rtbench.api",
@@ -62,6 +65,8 @@ __all__ = [
     "check",
     "estimate",
     "fit",
+    "fit_delay",
+    "fit_locations",
     "hookimpl",
     "load_estimator",
     "recommend",

@@ -15,7 +15,7 @@ from rtbench.core.errors import InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator, not_applicable
 from rtbench.core.observations import Observations
-from rtbench.reading.assumptions import Assumptions
+from rtbench.reading.assumptions import Assumptions, plain_counts
 from rtbench.reading.loader import CaseSeries, History, Schema, cut
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Question, Source
@@ -99,7 +99,8 @@ class Backtested(Source):
         return prints.harness("backtest")
 
     def describe(self) -> Mapping[str, Any]:
-        return {"definition": self._definition}
+        signals = [signal.form.signal.name for signal in self.history.signals]
+        return {"definition": self._definition} | ({"signals": signals} if signals else {})
 
 
 class _AsItStood(Question):
@@ -117,7 +118,7 @@ class _AsItStood(Question):
         spans = (np.array([(one.first, one.last + 1) for one in windows]) - first[0]) * self._split / series.stride
         horizon = 0 if terms.project_all else max(0, math.ceil(spans.max()) - len(data))
         self.views = [data.replace(horizon=horizon)]
-        self._totals = Totals(data.replace(horizon=horizon), spans, terms.levels)
+        self._totals = Totals(plain_counts(data).replace(horizon=horizon), spans, terms.levels)
         if terms.shorter_history_days:
             with suppress(InputError):
                 shorter = self._cut(terms.shorter_history_days)[1]
