@@ -2,8 +2,9 @@
 
 import rtbench
 from rtbench_latent_renewal.estimator import LatentRenewal
+from rtbench_latent_renewal.pooling.estimator import PooledRenewal
 
 
 @rtbench.hookimpl
 def rtbench_estimators() -> list[type[rtbench.Estimator]]:
-    return [LatentRenewal]
+    return [LatentRenewal, PooledRenewal]

@@ -14,6 +14,10 @@ def describe(posterior: Posterior) -> dict[str, float]:
     """The share of each regime, the medians of the noise's hyperparameters, and the mean numbers of shocks."""
     regimes, layout = [batch.regime for batch in posterior.batches], posterior.model.layout
     shares = {regime.name: regimes.count(regime) / len(regimes) for regime in priors.REGIMES}
+    if guide := posterior.model.renewal.guide:
+        own = [batch.hyper.transmission for batch in posterior.batches if batch.regime is guide.regime]
+        shares["shared"] = len(own) / len(regimes)
+        shares |= {f"own_{name}": float(np.median([getattr(one, name) for one in own])) for name in ("walk", "wave") if own}
     transmission, (reporting, *_) = posterior.hyper
     draws = {name: getattr(transmission, name) for name in ("superspreading", "scale_ratio", "cv_ratio")}
     noise = {name: float(np.median(values)) for name, values in (draws | reporting._asdict()).items()}

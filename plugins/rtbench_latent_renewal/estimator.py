@@ -1,11 +1,17 @@
 """Settings and declaration of `latent-renewal`."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
 from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import by_step
+
+if TYPE_CHECKING:
+    from rtbench_latent_renewal.model.guide import Guide
+    from rtbench_latent_renewal.reports.revisions import Maturity
 
 
 class LatentRenewal(rtbench.Estimator):
@@ -52,6 +58,12 @@ class LatentRenewal(rtbench.Estimator):
         return 3
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
+        return self._estimate(data, rng)
+
+    def _estimate(
+        self, data: Observations, rng: np.random.Generator, guide: "Guide | None" = None, mature: "Maturity | None" = None
+    ) -> Estimate:
+        """With what other places have shown of the trend, and of how complete the last counts are."""
         from rtbench_latent_renewal import forecasting, nowcasting
         from rtbench_latent_renewal.diagnostics import describe
         from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit, mostly_prior
@@ -59,10 +71,10 @@ class LatentRenewal(rtbench.Estimator):
         from rtbench_latent_renewal.reports.record import imported_infections, read
         from rtbench_latent_renewal.uncertainty import InputUncertainty
 
-        record, pauses = read(data)
+        record, pauses = read(data, mature)
         if not record.totals.any():
             raise EstimationError(f"{self.name} needs at least one locally acquired case, but the series has none.")
-        renewal = Renewal(np.array(data.daily().generation_weights), imported_infections(data, record))
+        renewal = Renewal(np.array(data.daily().generation_weights), imported_infections(data, record), guide)
         uncertainty = InputUncertainty(data, self.least_doubt, self.drift, rng)
         result = fit(
             renewal,

@@ -56,6 +56,8 @@ def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> 
     trend, reports, block = model.layout.transmission, model.layout.observations[0], slice(model.layout.infection)
     chance = (kinds.possible * (kinds.shape + batch.shock_counts) / (kinds.rate + model.days))[:, block]
     shocked = rng.random((days, *chance.shape)) < chance
+    if guide := model.guide(batch.regime):
+        dynamics.noise[trend.level] += guide.daily_variance()
     states = np.zeros((days, *batch.last_block.shape))
     states[..., block] = rng.standard_normal(shocked.shape) * np.sqrt(dynamics.noise + shocked * kinds.sd[block] ** 2)
     states[..., [trend.level, trend.slope]] *= link.proportional(batch.paths.rt[:, -1:])

@@ -66,6 +66,17 @@ SMOOTH = Regime(
 )
 PIECES = Regime("pieces", 0.35, 1, (0.4, 0.7), 1.0, Rate(0.5, 100), walk=LogNormal(0.002, 1.3))
 REGIMES = ROUGH, SMOOTH, PIECES
+SHARED = Regime(
+    *("shared", 1.0, 2, (0.0, 0.05), 0.99, Rate(0.2, 150)),
+    walk=LogNormal(0.003, 1.0),
+    wave=LogNormal(0.04, 1.3),
+    wave_days=SMOOTH.wave_days,
+    damping=SMOOTH.damping,
+)
+"""In `pooled-renewal`, of a place's departure from the trend that all share. The places fitted before it move its
+weight and the medians of its walk and wave."""
+GUIDE_REACH = 7
+"""Days. A place whose counts run on further than this beyond the shared trend is fitted alone. Judged."""
 
 VISIBLE_SHARE = 0.5
 """A cycle in Rt must be slow enough that this share of its swing survives the delay. Otherwise a huge cycle, which the

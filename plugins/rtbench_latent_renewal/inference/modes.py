@@ -237,11 +237,12 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
 
 def _other_regimes(rough: Mode) -> list[Mode]:
     smooth, pieces = rough.restart(priors.SMOOTH), rough.restart(priors.PIECES)
+    guided = [rough.restart(guide.regime)] if (guide := rough.model.renewal.guide) else []
     # Shocks sought before the wave fits would take its place.
-    for _ in range(2):
-        smooth.tune()
-        smooth.follow()
+    for mode in (smooth, *guided) * 2:
+        mode.tune()
+        mode.follow()
     pieces.find_shocks()
     pieces.follow()
     pieces.climb()
-    return [smooth, pieces]
+    return [smooth, pieces, *guided]

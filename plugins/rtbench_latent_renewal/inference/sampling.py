@@ -45,6 +45,14 @@ class Batch(NamedTuple):
     """By channel."""
 
 
+class Shifts(NamedTuple):
+    """What each draw of a batch adds to the start of one state, and to each day's input to it."""
+
+    state: int
+    start: Array
+    inputs: Array
+
+
 class Posterior:
     """Batches of draws, and the same as single arrays with a row per draw."""
 
@@ -104,13 +112,22 @@ def chain(mode: Mode, rng: np.random.Generator) -> Iterator[Batch]:
             if (proposed := excess(proposal)) > height - rng.exponential():
                 offset, height = proposal, proposed
         hyper = mode.prior.values(mode.scores + root @ offset)
-        drawn, sets = draw_paths(mode.linear.system(hyper), shock_prior, shocks, model.watch, moves, rng, changes)
+        system, shifts = mode.linear.system(hyper), _guide_errors(mode, rng)
+        drawn, sets = draw_paths(system, shock_prior, shocks, model.watch, moves, rng, changes, shifts)
         shocks, before = tuple(sets[-1, sets[-1] >= 0].tolist()), shocks
         if {*shocks} != {*before}:
             height = excess(offset)
         counts = ((sets[..., None] % channels == np.arange(channels)) & (sets[..., None] >= 0)).sum(axis=1)
         paths = model.paths(drawn.watched, drawn.infections, Link(regime.power), mode.path)
         yield Batch(regime, mode.shock_kinds, hyper, paths, drawn.last_block, np.repeat(counts, 2, axis=0))
+
+
+def _guide_errors(mode: Mode, rng: np.random.Generator) -> Shifts | None:
+    """Each draw follows another draw of the guide, so that the guide's own uncertainty is in the result."""
+    if not (guide := mode.model.guide(mode.prior.regime)):
+        return None
+    errors = guide.errors(BATCH, rng)
+    return Shifts(mode.model.layout.transmission.level, errors[:, 0], guide.pushes(errors).T)
 
 
 def draw_paths(
@@ -121,6 +138,7 @@ def draw_paths(
     moves: int,
     rng: np.random.Generator,
     centres: Shocks = (),
+    shifts: Shifts | None = None,
 ) -> tuple[Smoothed, Indices]:
     """A batch of draws, and each pair's shocks, followed by −1.
 
@@ -131,6 +149,9 @@ def draw_paths(
     start = system.start[:, None] + np.stack([start_noise, -start_noise], axis=2).reshape(-1, BATCH)
     inputs = in_columns(system.inputs)
     _disturb(inputs, system.variances.ravel(), rng.standard_normal((np.count_nonzero(system.variances), pairs)))
+    if shifts:
+        start[shifts.state] += shifts.start
+        inputs[shifts.state :: system.inputs.shape[1]] += shifts.inputs
     uniforms, normals = rng.random((pairs, moves, 3)), rng.standard_normal((pairs, MOST_SHOCKS))
     sets = draw_shocks(quadratic, np.array(shocks, np.int64), np.array(centres, np.int64), uniforms, normals, inputs)
     return smooth(system, quadratic.filtered, inputs, start, watch), sets

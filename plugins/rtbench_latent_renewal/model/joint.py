@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.guess import first_guess
+from rtbench_latent_renewal.model.guide import Guide
 from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Prior
 from rtbench_latent_renewal.model.lags import part_in_state
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
@@ -97,6 +98,11 @@ class Model:
             regime, correlation, Hyperparameters(transmission, [one.priors(correlation) for one in self.observations])
         )
 
+    def guide(self, regime: Regime) -> Guide | None:
+        """The trend that the level follows in this regime, if it follows any."""
+        guide = self.renewal.guide
+        return guide if guide and guide.regime is regime else None
+
     def shock_kinds(self, prior: Prior) -> ShockKinds:
         kinds = self.transmission.shocks(prior.regime, all(process.is_delayed for process in self.observations))
         for process, at in zip(self.observations, self.layout.observations, strict=True):
@@ -165,6 +171,9 @@ class Linearised:
             rows[days, i, at.correlated], rows[days, i, at.lateness] = noise.by_correlated, noise.by_lateness
         self._rows, self._start = rows.reshape(-1, layout.size), np.zeros(layout.size)
         self._start[layout.transmission.level] = self.regime.first_level[0]
+        if guide := model.guide(self.regime):
+            self._start[layout.transmission.level] += guide.centre[0]
+            self._inputs[:, layout.transmission.level] = guide.pushes(guide.centre)
         self._start[layout.infections] = model.transmission.earlier_mean
         self._start[[at.log_scale for at in layout.observations]] = model.guess.log_scale[:, 0]
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.guide import Guide
 from rtbench_latent_renewal.model.hyperparameters import Noise, TransmissionParameters
 from rtbench_latent_renewal.model.state import Dynamics, Layout
 from rtbench_latent_renewal.priors import Rate, Regime
@@ -65,9 +66,10 @@ class Renewal(NamedTuple):
     """By lag from 0."""
     imported: Array
     """By day of infection."""
+    guide: Guide | None = None
 
     def between(self, start: int, stop: int) -> "Renewal":
-        return Renewal(self.generation, self.imported[start:stop])
+        return Renewal(self.generation, self.imported[start:stop], self.guide and self.guide.between(start, stop))
 
 
 class LinearRenewal(NamedTuple):
@@ -83,7 +85,7 @@ class Transmission:
     """`in_state` is the part of the generation interval that the ring holds, and `guess` a guess at infections."""
 
     def __init__(self, renewal: Renewal, in_state: Array, guess: Array, layout: Layout) -> None:
-        self.generation, self.imported = renewal
+        self.generation, self.imported, _ = renewal
         self.layout, self._in_state = layout, in_state
         self.generation_days, self.generation_variance = moments(self.generation)
         self._imported_pressure = past_sum(self.imported, self.generation)

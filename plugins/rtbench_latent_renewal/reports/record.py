@@ -10,7 +10,7 @@ import numpy as np
 from rtbench import Observations
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.reports.pauses import holiday_error, join_pauses
-from rtbench_latent_renewal.reports.revisions import maturity, within_reports
+from rtbench_latent_renewal.reports.revisions import Maturity, maturity, within_reports
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
@@ -141,13 +141,13 @@ class Record:
         return bool(between / 6 > 2.5 * (residuals @ residuals - between) / (len(days) - 7) + 1e-6)
 
 
-def read(data: Observations) -> tuple[Record, int]:
+def read(data: Observations, mature: Maturity | None = None) -> tuple[Record, int]:
     """The record, and the number of reports that were read as held back by a pause in reporting."""
     coverage, data = _coverage(data.daily()), at_full_coverage(data)
     daily = data.daily()
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
-    mature = maturity(data)
+    mature = mature or maturity(data)
     holidays = np.isin(np.arange(len(daily)), data.holidays)
     known_error = holiday_error(holidays) + (
         0 if daily.doubtful is None else priors.UNPLACED_CORRECTION_SD * daily.doubtful

@@ -1,0 +1,1 @@
+"""What other places and earlier seasons teach the model: `pooled-renewal`."""
