@@ -1,12 +1,15 @@
 """One task again, in this process, where a traceback and a debugger can reach it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from rtbench.core.errors import InputError, unknown
+from rtbench.core.estimate import Estimate
 from rtbench.registry import Registry
 from rtbench.running.bench import Bench
 from rtbench.running.fingerprints import digest
@@ -14,23 +17,54 @@ from rtbench.running.options import whole_number
 from rtbench.running.plan import command_line
 from rtbench.running.questions import Source
 from rtbench.running.suites import plan_combinations
-from rtbench.simulation import TRACKS, Scenario, load_scenario, scenario_names, split_settings
+from rtbench.simulation import TRACKS, Replicate, Scenario, load_scenario, scenario_names, split_settings
 from rtbench.simulation.scenario import scenario_from_text
-from rtbench.storing.outcomes import Combination, Outcome, Task
+from rtbench.storing.outcomes import Combination, Origin, Outcome, Task
 from rtbench.storing.results import Results
 from rtbench.storing.tables import WENT_WRONG
+
+
+class Replayed(NamedTuple):
+    outcome: Outcome
+    estimates: Sequence[Estimate | None]
+    baselines: Sequence[Estimate]
+    """Like `estimates`, one for each fit."""
 
 
 @dataclass(frozen=True)
 class Replay:
     registry: Registry
+    scenario: Scenario
     source: Source
     task: Task
     seed: int
+    obstacle: str
+    """Why it cannot run here, if it cannot."""
 
-    def perform(self) -> Outcome:
+    @cached_property
+    def replicate(self) -> Replicate:
+        assert isinstance(self.task.question, int)
+        return self.scenario.replicate(self.seed, self.task.question)
+
+    def by(self, rival: str, results: Results | None) -> "Replay":
+        """Another estimator on the same question. One of the `results` may come from a plugin that is not here."""
+        try:
+            return _planned(self.registry, self.scenario, rival, self.task.track, self.task.question, self.seed)
+        except InputError:
+            if not (results and (entry := results.manifest["estimators"].get(rival))):
+                raise
+        obstacle = f"it needs its plugin, {entry['plugin']}, as that was when it ran"
+        return replace(self, task=self.task._replace(estimator=rival), obstacle=obstacle)
+
+    def perform(self) -> Replayed:
+        fitted: list[Any] = [(), ()]
+
+        def keep(*estimates_and_baselines: Sequence[Estimate | None]) -> None:
+            fitted[:] = estimates_and_baselines
+
         # Ctrl-C gets through, so that it can show where a task hangs.
-        return Bench(self.registry, self.seed, caught=(Exception, SystemExit)).perform(self.task, self.source)
+        bench = Bench(self.registry, self.seed, caught=(Exception, SystemExit))
+        return Replayed(bench.perform(self.task, self.source, on_fitted=keep), *fitted)
 
 
 def choose_replay(
@@ -42,7 +76,10 @@ def choose_replay(
     replicate: int | None,
     seed: int | None,
 ) -> Replay:
-    """The task described. Of several in `results` that fit, it is the first that failed."""
+    """The task described. Of several in `results` that fit, it is the first that failed.
+
+    The estimator need not be one of theirs.
+    """
     if results is None:
         if not (scenario and estimator):
             raise InputError("Give a folder of results, or a --scenario and an --estimator.")
@@ -55,18 +92,26 @@ def choose_replay(
             and split_settings(scenario)[0].lower().endswith(".toml")
         ):
             given = load_scenario(scenario, registry)
-        wanted = {"scenario": given.name if given else scenario, "estimator": estimator, "track": track}
+        # A newcomer is asked what the baseline was.
+        newcomer = estimator if scenario and estimator not in results.manifest["estimators"] else None
+        asked = results.manifest["baseline"] if newcomer else estimator
+        wanted = {"scenario": given.name if given else scenario, "estimator": asked, "track": track}
         name, estimator, track, replicate = _stored_task(results, {**wanted, "replicate": replicate})
+        estimator = newcomer or estimator
         loaded, seed = (
             given or stored_scenario(results, name, registry),
             results.manifest["seed"] if seed is None else seed,
         )
-    combination = Combination(loaded.name, estimator, track)
-    plan = plan_combinations(registry, [loaded], [combination], replicates=1, seed=seed or 0)
-    if reason := plan.skipped.get(combination):
-        raise InputError(f"{estimator} cannot run on {loaded.name}: {reason}.")
-    task = Task(*combination, whole_number("replicate", replicate or 0, 0), plan.keys[combination])
-    return Replay(registry, plan.sources[loaded.name], task, plan.seed)
+    return _planned(registry, loaded, estimator, track, whole_number("replicate", replicate or 0, 0), seed or 0)
+
+
+def _planned(
+    registry: Registry, scenario: Scenario, estimator: str, track: str, replicate: int | Origin, seed: int
+) -> Replay:
+    combination = Combination(scenario.name, estimator, track)
+    plan = plan_combinations(registry, [scenario], [combination], replicates=1, seed=seed)
+    task, obstacle = Task(*combination, replicate, plan.keys[combination]), plan.skipped.get(combination, "")
+    return Replay(registry, scenario, plan.sources[scenario.name], task, plan.seed, obstacle)
 
 
 def _stored_task(results: Results, wanted: dict[str, str | int | None]) -> tuple[str, str, str, int]:
@@ -83,19 +128,21 @@ def _stored_task(results: Results, wanted: dict[str, str | int | None]) -> tuple
     return scenario, estimator, track, replicate
 
 
-def replay_command(results: Results, task: tuple[Any, ...], scenario_files: dict[str, str], plugins: list[str]) -> str:
-    """The command that repeats a row of the table of tasks."""
+def replay_command(
+    folder: str | None, seed: int, task: Sequence[Any], plugins: Sequence[str], **more: Sequence[str]
+) -> str:
+    """The command that repeats a task, which begins as a row of the table of tasks does. `more` are further flags."""
     scenario, estimator, track, replicate, *_ = task
-    folder = [str(results.folder)] if results.folder else []
     options = {
-        "scenario": [scenario_files.get(scenario, scenario)],
+        "scenario": [scenario],
         "estimator": [estimator],
         "track": [track],
         "replicate": [str(replicate)],
-        "seed": [] if folder else [str(results.manifest["seed"])],
+        "seed": [] if folder else [str(seed)],
         "plugin": plugins,
+        **more,
     }
-    return command_line(["replay", *folder], options)
+    return command_line(["replay", *([folder] if folder else [])], options)
 
 
 def bundled_as(name: str, definition: str, registry: Registry) -> Scenario | None:

@@ -25,22 +25,42 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
     """Score estimators on simulated outbreaks, and rank them."""
     from rtbench import api
     from rtbench.auditing.replaying import replay_command
-    from rtbench.reporting.terminal import ranking_text, standing_text
+    from rtbench.reporting.terminal import ranking_text
     from rtbench.reporting.trouble import failed_tasks, trouble_text
     from rtbench.simulation import scenario_label
+    from rtbench.storing.published import as_argument
 
-    out, plugins = running.folder, comparing.plugins
-    open_registry(plugins)
+    out, plugins = running.folder, list(map(str, comparing.plugins or ()))
+    open_registry(comparing.plugins)
     with resumable(out):
         results = api.run(**vars(options), **vars(comparing), **vars(running))
     typer.echo(plain(ranking_text(results)))
-    for label in results._own if comparing.against else ():
-        if label != results.manifest["baseline"]:
-            typer.echo(plain(f"\n{standing_text(results, label)}"))
+    if comparing.against:
+        _show_wins_and_losses(results, comparing.against, plugins)
     failed, files = failed_tasks(results), {scenario_label(one): one for one in as_names(options.scenarios)}
     show_sweep(results)
-    replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
+    replay = ""
+    for scenario, *rest in failed.head(1).rows():
+        task = (files.get(scenario, scenario), *rest)
+        replay = replay_command(as_argument(out) if out else None, results.manifest["seed"], task, plugins)
     conclude(out, trouble_text(results), failed=len(failed), site=comparing.site, strict=strict, replay=replay)
+
+
+def _show_wins_and_losses(results: "Results", against: str | Path, plugins: list[str]) -> None:
+    from rtbench.auditing.replaying import replay_command
+    from rtbench.reporting.losses import Loss, losses_text
+    from rtbench.reporting.record import slug
+    from rtbench.reporting.terminal import standing_text
+    from rtbench.storing.published import as_argument, results_folder
+
+    def command(loss: Loss) -> str:
+        # The earlier folder poses the question, since there may be no other, and it has any tables that are needed.
+        folder, plot = as_argument(results_folder(against)), f"{slug(loss.scenario)}.{loss.track}.png"
+        return replay_command(folder, results.manifest["seed"], loss, plugins, rival=[loss.rival], plot=[plot])
+
+    for label in results._own:
+        if label != results.manifest["baseline"]:
+            typer.echo(plain(f"\n{standing_text(results, label)}\n{losses_text(results, label, command)}".rstrip()))
 
 
 @contextmanager

@@ -46,7 +46,12 @@ class Bench:
             self._estimator(spec).warm_up()
 
     def perform(
-        self, task: Task, source: Source, failure: Outcome | None = None, on_fit: Callable[[], None] = lambda: None
+        self,
+        task: Task,
+        source: Source,
+        failure: Outcome | None = None,
+        on_fit: Callable[[], None] = lambda: None,
+        on_fitted: Callable[[Sequence[Estimate | None], Sequence[Estimate]], None] = lambda *_: None,
     ) -> Outcome:
         """Given the `failure` that stopped an earlier attempt, fit nothing and mark the task as unanswered."""
         # This comes after the warm-up, since that is when an estimator imports its mathematics.
@@ -64,6 +69,7 @@ class Bench:
             estimates, outcome = self._fit_all(estimator, task, question)
         if outcome.status == NOT_APPLICABLE:
             return outcome
+        on_fitted(estimates, baselines)
         return outcome._replace(result=question.mark(estimator, estimates, baselines))
 
     def _pose(self, source: Source, which: int | Origin, track: str) -> tuple[Question, list[Estimate]]:

@@ -44,7 +44,7 @@ def score(
     scenario, metrics = replicate.scenario, list(metrics)
     fits = scenario.fits(track)
     steps = np.concatenate(fits)
-    whole = _beside_truth(replicate, track, fits, estimates, baselines)
+    whole = beside_truth(replicate, track, fits, estimates, baselines)
     known, rows = ~np.isnan(whole.truth), []
     for period in scenario.periods:
         inside = scenario.in_period(period, steps) & known
@@ -82,13 +82,14 @@ def _filled(
     return mean, quantiles, np.where(np.isnan(above), mean > 1, above), gap, ~gap & (latest < steps)
 
 
-def _beside_truth(
+def beside_truth(
     replicate: Replicate,
     track: str,
     fits: list[NDArray[np.int64]],
     estimates: Sequence[Estimate | None],
     baselines: Sequence[Estimate],
 ) -> Scored:
+    """The estimates on the steps of `fits`, with their gaps filled."""
     step_days = np.float64(replicate.scenario.layout.step_days)
     steps = np.concatenate(fits)
     filled = [_filled(*fit) for fit in zip(estimates, baselines, fits, strict=True)]
