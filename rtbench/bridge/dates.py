@@ -1,7 +1,7 @@
 """Dates in messages, which are days since 1970-01-01, and results that come by date."""
 
 import datetime as dt
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from rtbench.core.observations import Observations
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 # Many packages insist on dates, so a series that has only numbers is given some.
 _STAND_IN_START = dt.date(2020, 1, 1)
+
+Combining = Literal["mean", "sum", "last"]
+"""How the values of a step's days become the step's: for Rt, for counts and for a level."""
 
 
 class Span(NamedTuple):
@@ -26,6 +29,10 @@ class Span(NamedTuple):
         start = data.start if isinstance(data.start, dt.date) else _STAND_IN_START
         return cls(start.toordinal() - _EPOCH, len(data), data.step_days)
 
+    def beside(self, signal: Observations) -> Self:
+        """That of one of the `signals` of this span's series."""
+        return type(self)(self.first_day + signal.offset, len(signal), signal.step_days)
+
     @property
     def days(self) -> range:
         """The first day of each step."""
@@ -34,10 +41,10 @@ class Span(NamedTuple):
     def following(self, steps: int) -> Self:
         return self._replace(first_day=self.days.stop, steps=steps)
 
-    def place(self, days: Series, rows: Series, *, total: bool) -> Series:
+    def place(self, days: Series, rows: Series, combining: Combining) -> Series:
         """Rows with a value for each of `days`, as rows with a value for each step.
 
-        Where the days are closer than the steps, a step has the mean of its days, or with `total` the sum of all.
+        Where the days are closer than the steps, a step has the mean of its days, the sum of all, or the last.
         """
         gaps = np.diff(ordered := np.sort(days))
         if (gaps == 0).any():
@@ -52,8 +59,8 @@ class Span(NamedTuple):
         by_day = np.full((len(rows), self.steps * self.step_days), np.nan)
         by_day[:, offset[inside]] = rows[:, inside]
         by_step = by_day.reshape(len(rows), self.steps, self.step_days)
-        if total and (gaps < self.step_days).any():
-            return by_step.sum(axis=2)
+        if combining != "mean" and (gaps < self.step_days).any():
+            return by_step.sum(axis=2) if combining == "sum" else by_step[:, :, -1]
         known = np.isfinite(by_step)
         with np.errstate(invalid="ignore"):
             return by_step.sum(axis=2, where=known) / known.sum(axis=2)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from rtbench.bridge.dates import Span, parse_days
+from rtbench.bridge.dates import Combining, Span, parse_days
 from rtbench.core.arrays import Series
 from rtbench.core.errors import EstimationError
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate, Extras
@@ -19,20 +19,23 @@ from rtbench.core.observations import Observations
 _NUMBERS = ("step_days", "horizon", "age", "population", "reported_share")
 _ARRAYS = (
     *("cases", "filled_cases", "infection_pressure", "generation_weights", "delay_weights", "completeness"),
-    *("tests", "imported", "report_steps", "doubtful"),
+    *("tests", "imported", "report_steps", "doubtful", "weights", "coverage"),
 )
 _COUNTS = ("expected_cases", "infections", "forecast", "nowcast")
+_OF_A_SIGNAL = ("forecast", "nowcast")
 _FIELD = re.compile(rf"(?:({'|'.join(_COUNTS)})\.)?(date|mean|median|p_above_1|draws|q0\.\d+)")
 
 Fields = Mapping[str, list[Series]]
 
 
 def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
-    lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *_series_lines(data)]
-    if data.step_days > 1:
-        lines += [f"daily.{line}" for line in _series_lines(data.daily().along_the_trend())]
-    if data.revisions is not None:
-        lines += [f"revisions {_words(row)}" for row in data.revisions.tolist()]
+    span, dated = Span.of(data), isinstance(data.start, dt.date)
+    lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *_signal_lines(data, span, dated)]
+    if data.signals:
+        lines.append(f"name {quote(data.name, safe='')}")
+    for place, other in enumerate(data.signals):
+        own = [f"name {quote(other.name, safe='')}", f"offset {other.offset}"]
+        lines += [_prefix(place) + line for line in (*own, *_signal_lines(other, span.beside(other), dated))]
     for name, value in settings.items():
         items = value if isinstance(value, list) else [value]
         if value is None or not items:
@@ -46,8 +49,21 @@ def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
     return "\n".join([*lines, "end\n"])
 
 
-def _series_lines(data: Observations) -> list[str]:
-    span = Span.of(data)
+def _prefix(place: int) -> str:
+    return f"signal.{place + 1}."
+
+
+def _signal_lines(data: Observations, span: Span, dated: bool) -> list[str]:
+    lines = _series_lines(data, span, dated)
+    if data.step_days > 1:
+        daily = data.daily().along_the_trend()
+        lines += [f"daily.{line}" for line in _series_lines(daily, Span(span.first_day, len(daily), 1), dated)]
+    if data.revisions is not None:
+        lines += [f"revisions {_words(row)}" for row in data.revisions.tolist()]
+    return lines
+
+
+def _series_lines(data: Observations, span: Span, dated: bool) -> list[str]:
     uncertain = {
         "doubt_about_generation": data.generation_interval,
         "doubt_about_delay": data.delay,
@@ -57,7 +73,10 @@ def _series_lines(data: Observations) -> list[str]:
         **{name: [value] for name in _NUMBERS if (value := getattr(data, name)) is not None},
         **{name: values.tolist() for name in _ARRAYS if (values := getattr(data, name)) is not None},
         "dates": span.days,
-        "has_dates": [int(isinstance(data.start, dt.date))],
+        "has_dates": [int(dated)],
+        "is_level": [int(data.level)],
+        "detection_limit": [data.detection_limit] * data.level,
+        "reporting_changes": [span.first_day + day for day in data.reporting_changes],
         "holidays": [span.first_day + day for day in data.holidays],
         **{name: [one.mean_sd, one.sd_sd] for name, one in uncertain.items() if one and one.in_doubt},
     }
@@ -65,33 +84,54 @@ def _series_lines(data: Observations) -> list[str]:
 
 
 def _words(numbers: Iterable[float]) -> str:
-    return " ".join("NaN" if math.isnan(number) else repr(number) for number in numbers)
+    return " ".join("NaN" if math.isnan(number) else str(number) for number in numbers)
 
 
 def parse_reply(lines: Iterable[str], data: Observations) -> Estimate:
     """The estimate in a reply's lines, given without their marker."""
-    fields: dict[str, dict[str, list[Series]]] = {quantity: defaultdict(list) for quantity in ("", *_COUNTS)}
-    notes = []
+    main, notes = _no_fields(_COUNTS), []
+    others = {_prefix(place): _no_fields(_OF_A_SIGNAL) for place in range(len(data.signals))}
     for line in lines:
         name, _, rest = line.partition(" ")
         if name == "error":
             raise EstimationError(rest)
         if name == "note":
             notes.append(rest)
-        elif match := _FIELD.fullmatch(f"{name}.mean" if name in fields else name):
-            fields[match[1] or ""][match[2]].append(parse_days(rest) if match[2] == "date" else _numbers(name, rest))
-        else:
+            continue
+        prefix = next(filter(name.startswith, others), "")
+        fields, own = others.get(prefix, main), name.removeprefix(prefix)
+        match = _FIELD.fullmatch(f"{own}.mean" if own in fields else own)
+        if not match or (match[1] or "") not in fields:
             raise EstimationError(
                 f"The reply has an unknown field {name!r}. "
                 "Give mean, median, quantiles such as q0.025, p_above_1 or draws, and optionally date."
             )
+        fields[match[1] or ""][match[2]].append(parse_days(rest) if match[2] == "date" else _numbers(name, rest))
     span = Span.of(data)
-    counts: dict[str, Any] = {
-        name: _estimate(_by_step(fields[name], span.following(data.horizon) if name == "forecast" else span, True))
-        for name in _COUNTS
-        if fields[name]
+    signals = {
+        other.name: _fitted(fields, other, span.beside(other))
+        for other, fields in zip(data.signals, others.values(), strict=True)
+        if any(fields.values())
     }
-    return _estimate(_by_step(fields[""], span, False), **counts, notes=notes)
+    return _estimate(_by_step(main[""], span, "mean"), **_parts(main, data, span), signals=signals, notes=notes)
+
+
+def _no_fields(quantities: Iterable[str]) -> dict[str, dict[str, list[Series]]]:
+    return {quantity: defaultdict(list) for quantity in ("", *quantities)}
+
+
+def _fitted(fields: Mapping[str, Fields], signal: Observations, span: Span) -> Estimate:
+    """One of the other signals: its expected value, which may be left out, with its nowcast and forecast."""
+    expected = fields[""] or {"mean": [np.full(len(signal), np.nan)]}
+    return _estimate(_by_step(expected, span, "last" if signal.level else "sum"), **_parts(fields, signal, span))
+
+
+def _parts(fields: Mapping[str, Fields], data: Observations, span: Span) -> dict[str, Any]:
+    parts = {}
+    for name in filter(fields.get, _COUNTS):
+        steps = span.following(data.horizon) if name == "forecast" else span
+        parts[name] = _estimate(_by_step(fields[name], steps, "last" if data.level and name != "infections" else "sum"))
+    return parts
 
 
 def _numbers(name: str, text: str) -> Series:
@@ -101,16 +141,14 @@ def _numbers(name: str, text: str) -> Series:
         raise EstimationError(f"The reply's {name} must hold numbers: {error}.") from None
 
 
-def _by_step(fields: Fields, span: Span, total: bool) -> Fields:
+def _by_step(fields: Fields, span: Span, combining: Combining) -> Fields:
     lengths = {name: {len(row) for row in rows} for name, rows in fields.items()}
     if len(set().union(*lengths.values())) > 1:
         raise EstimationError(f"The reply's fields differ in length: {lengths}. Give a value per step in each.")
     if "date" not in fields:
         return fields
     days = fields["date"][-1]
-    return {
-        name: list(span.place(days, np.array(rows), total=total)) for name, rows in fields.items() if name != "date"
-    }
+    return {name: list(span.place(days, np.array(rows), combining)) for name, rows in fields.items() if name != "date"}
 
 
 def _estimate(fields: Fields, **extras: Unpack[Extras]) -> Estimate:

@@ -9,42 +9,58 @@ local({
   }
 
   read_request <- function(input) {
-    data <- daily <- settings <- revisions <- list()
+    lines <- settings <- list()
     repeat {
       line <- readLines(input, n = 1)
       if (length(line) == 0) quit(status = 0)
       words <- strsplit(line, " ", fixed = TRUE)[[1]]
-      name <- words[1]
-      if (name == "end") break
-      if (name == "setting") {
+      if (words[1] == "end") break
+      if (words[1] == "setting") {
         values <- words[-(1:3)]
         settings[[words[2]]] <- switch(words[3],
           number = as.numeric(values),
           logical = values == "1",
           text = if (length(values)) vapply(values, decode, "", USE.NAMES = FALSE) else ""
         )
-        next
-      }
-      values <- as.numeric(words[-1])
-      values[is.nan(values)] <- NA
-      field <- sub("daily.", "", name, fixed = TRUE)
-      if (field %in% c("dates", "holidays")) values <- as.Date(values, origin = "1970-01-01")
-      if (name == "revisions") {
-        revisions[[length(revisions) + 1]] <- values
-      } else if (field == name) {
-        data[[field]] <- values
       } else {
-        daily[[field]] <- values
+        lines[[length(lines) + 1]] <- words
       }
     }
-    data$revisions <- do.call(rbind, revisions)
-    data$daily <- if (length(daily)) daily else data
+    fields <- vapply(lines, `[`, "", 1)
+    lines <- stats::setNames(lapply(lines, `[`, -1), fields)
+    data <- read_series(lines[!startsWith(fields, "signal.")])
+    prefixes <- sub("name$", "", grep("^signal[.][0-9]+[.]name$", fields, value = TRUE))
+    signals <- lapply(prefixes, function(prefix) read_series(under(lines, prefix)))
+    data$signals <- stats::setNames(signals, vapply(signals, `[[`, "", "name"))
     list(data = data, settings = settings)
+  }
+
+  # The lines whose names begin with a prefix, without it.
+  under <- function(lines, prefix) {
+    own <- lines[startsWith(names(lines), prefix)]
+    stats::setNames(own, substring(names(own), nchar(prefix) + 1))
+  }
+
+  read_series <- function(lines) {
+    read <- function(lines) Map(read_field, names(lines), lines)
+    revised <- names(lines) == "revisions"
+    by_day <- startsWith(names(lines), "daily.")
+    data <- read(lines[!revised & !by_day])
+    data$revisions <- do.call(rbind, unname(read(lines[revised])))
+    data$daily <- if (any(by_day)) read(under(lines, "daily.")) else data
+    data
+  }
+
+  read_field <- function(field, words) {
+    if (field == "name") return(decode(words))
+    values <- as.numeric(words)
+    values[is.nan(values)] <- NA
+    if (field %in% c("dates", "holidays", "reporting_changes")) as.Date(values, origin = "1970-01-01") else values
   }
 
   decode <- function(word) `Encoding<-`(utils::URLdecode(word), "UTF-8")
 
-  send_result <- function(result, prefix = "") {
+  send_result <- function(result, prefix = "", signals = character()) {
     if (is.matrix(result) && !is.null(colnames(result))) result <- as.data.frame(result)
     if (!is.list(result)) result <- list(mean = result)
     if (is.null(names(result))) stop("estimate() must return a vector, a data frame or a named list")
@@ -55,8 +71,14 @@ local({
       } else if (name %in% c("date", "dates")) {
         days <- if (inherits(value, c("Date", "POSIXt"))) format(value, "%Y-%m-%d") else value
         send(paste0(prefix, "date"), paste(days, collapse = " "))
+      } else if (name == "signals") {
+        places <- match(names(value), signals)
+        if (length(places) < length(value) || anyNA(places)) {
+          stop("estimate() must name its signals as data$signals does: ", paste(signals, collapse = ", "))
+        }
+        for (i in seq_along(places)) send_result(value[[i]], paste0("signal.", places[i], "."))
       } else if (is.list(value)) {
-        send_result(value, paste0(name, "."))
+        send_result(value, paste0(prefix, name, "."))
       } else if (!is.numeric(value) && !is.logical(value)) {
         stop("estimate() returned ", class(value)[1], " as ", name, ", not numbers")
       } else {
@@ -106,7 +128,7 @@ local({
           if (length(formals(estimate)) > 1) estimate(data, settings) else estimate(data),
           warning = on_warning, error = on_error
         )
-        send_result(result)
+        send_result(result, signals = names(data$signals))
         for (note in describe_warnings(warned)) send("note", note)
       },
       error = function(error) {

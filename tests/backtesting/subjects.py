@@ -50,11 +50,29 @@ class Spy(Steady):
     models = ("delay", "missing", "truncation", "weekday")
 
     def estimate(self, data, rng):
-        parts = [getattr(data, field.name) for field in dataclasses.fields(data)]
+        names = [field.name for field in dataclasses.fields(data) if field.name != "signals"]
+        parts = [getattr(series, name) for series in (data, *data.signals) for name in names]
         seen = repr([part.tobytes() if isinstance(part, np.ndarray) else str(part) for part in (*parts, rng.random())])
         return rtbench.Estimate.from_point(
             np.full(len(data), 0.5 + int(hashlib.sha1(seen.encode()).hexdigest(), 16) / 2**160)
         )
+
+
+class SpyOnAll(Spy):
+    """The same, of every signal."""
+
+    name = "spy-on-all"
+    models = (*Spy.models, "signals", "levels", "coverage", "reporting-changes")
+
+
+class Adder(Steady):
+    """Its Rt is the sum of all the other signals' values."""
+
+    name = "adder"
+    models = ("signals", "levels")
+
+    def estimate(self, data, rng):
+        return rtbench.Estimate.from_point(np.full(len(data), sum(np.nansum(other.cases) for other in data.signals)))
 
 
 class Ruler(Steady):
@@ -78,4 +96,4 @@ class Picky(Steady):
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Steady, Forecaster, Spy, Ruler, Picky]
+    return [Steady, Forecaster, Spy, SpyOnAll, Adder, Ruler, Picky]

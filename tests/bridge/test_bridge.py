@@ -2,7 +2,7 @@ import datetime as dt
 import os
 import subprocess
 import sys
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +67,7 @@ def test_a_setting_reaches_no_shell_and_cannot_end_the_request(tmp_path):
         ("mean a b c d", "must hold numbers"),
         ("mean 1 2", "2 values of Rt for 4 steps"),
         ("mode 1 2 3 4", "unknown field 'mode'"),
+        ("signal.1.mean 1 2", "unknown field 'signal.1.mean'"),
         ("note only this", "holds no estimate"),
     ],
 )
@@ -108,6 +109,7 @@ def test_r_gets_missing_steps_settings_and_a_seed_and_returns_draws_and_forecast
     [
         ('stop("singular\\nfit")', "singular fit"),
         ('"high"', "not numbers"),
+        ("list(mean = data$cases, signals = list(deaths = 1))", "must name its signals"),
         ("quit(status = 3)", "status 3"),
         (")", "unexpected"),
         ('warning("shaky"); stop("gone")', r"gone\. R's calls: .* R warned: shaky"),
@@ -173,6 +175,43 @@ def test_days_become_weeks_by_the_mean_for_rt_and_by_the_sum_for_counts(tmp_path
     np.testing.assert_array_equal(estimate.mean, [4, 11, 15.5])
     np.testing.assert_array_equal(estimate.infections.mean, [28, 77, np.nan])
     np.testing.assert_array_equal(estimate.expected_cases.mean, WEEKLY.cases)
+
+
+def test_r_gets_each_signal_and_answers_for_each(tmp_path):
+    body = """
+        deaths <- data$signals$deaths
+        copies <- data$signals[["copies per mL"]]
+        stopifnot(
+          data$name == "cases", data$is_level == 0, is.null(data$weights), identical(data$coverage, c(1, NA, 0.5)),
+          format(data$reporting_changes) == "2021-03-15", identical(names(data$signals), c("deaths", "copies per mL")),
+          identical(deaths$cases, c(1, 2)), identical(format(deaths$dates), c("2021-02-28", "2021-03-01")),
+          identical(deaths$revisions, rbind(c(0, 1), c(2, NA))), identical(deaths$delay_weights, c(0, 0, 1)),
+          copies$is_level == 1, copies$detection_limit == 0.6, identical(copies$weights, c(5000, 900)),
+          format(copies$reporting_changes) == "2021-03-11", copies$horizon == 2,
+          identical(format(copies$daily$dates[!is.na(copies$daily$cases)]), c("2021-03-09", "2021-03-16"))
+        )
+        by_day <- data.frame(date = copies$daily$dates, mean = 1:14)
+        ahead <- list(draws = rbind(c(1, 2), c(3, 6)))
+        list(mean = data$cases, signals = list(`copies per mL` = c(by_day, list(forecast = ahead)),
+                                               deaths = list(nowcast = list(date = data$dates[1], mean = 4))))"""
+    series = partial(rtbench.Observations, generation_interval=WEEKLY.generation_interval)
+    two_days = rtbench.Distribution.from_table([0, 0, 1])
+    deaths = series([1, 2], name="deaths", delay=two_days, offset=-1, revisions=[[0, 1], [2, np.nan]])
+    copies = series([0.3, 2.5], name="copies per mL", delay=two_days, offset=2, step_days=7, level=True)
+    copies = copies.replace(weights=[5000, 900], detection_limit=0.6, reporting_changes=(8,))
+    data = WEEKLY.replace(signals=(deaths, copies), coverage=[1, np.nan, 0.5], reporting_changes=(14,))
+    fitted = fit(in_r(tmp_path, body), data=data).signals
+    np.testing.assert_array_equal(fitted["copies per mL"].mean, [7, 14])
+    np.testing.assert_array_equal(fitted["copies per mL"].forecast.mean, [2, 4])
+    np.testing.assert_array_equal(fitted["deaths"].nowcast.mean, [np.nan, 4])
+
+
+def test_a_script_that_knows_only_counts_gets_only_counts(tmp_path):
+    body = "stopifnot(length(data$signals) == 0, data$is_level == 0, data$cases %% 1 == 0); data$cases / data$cases[1]"
+    deaths = WEEKLY.replace(name="deaths", delay="gamma:mean=9,sd=3")
+    data = WEEKLY.replace(cases=[0.01, 0.02, 0.04], level=True, signals=(deaths,))
+    estimate = rtbench.fit(in_r(tmp_path, body), data, np.random.default_rng(0))
+    np.testing.assert_allclose(estimate.mean, [1, 2, 4], rtol=1e-3)
 
 
 def test_every_word_of_a_request_but_its_settings_is_a_number():
