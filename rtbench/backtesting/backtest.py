@@ -105,6 +105,8 @@ def _command(data: Any, options: dict[str, Any]) -> str:
     """The command that repeats a backtest. A frame that was given in Python becomes FILE."""
 
     def words(value: Any) -> list[str]:
+        if isinstance(value, dict) and value is not data and value is not options["population"]:
+            return [f"{name}={word}" for name, own in value.items() for word in words(own)]
         plain = isinstance(value, str | os.PathLike | int | float | dt.date) or (
             isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
         )

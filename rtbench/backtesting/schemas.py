@@ -5,7 +5,7 @@ import datetime as dt
 from rtbench.backtesting.dataset import Dataset
 from rtbench.backtesting.location import Terms
 from rtbench.reading.loader import Histories, Schema, infer
-from rtbench.reading.notes import Note, plural, some
+from rtbench.reading.notes import Note, plural, quoted, some
 
 
 def schemas_at_origins(
@@ -17,6 +17,8 @@ def schemas_at_origins(
     days = [dataset.when(day) for day in sorted({day for own in origins.values() for day in own})]
     schemas = {(day, length): infer(file, day, length)[0] for day in days for length in lengths}
     _compare_with_the_latest(file, {day: schemas[day, terms.history_days] for day in days}, notes)
+    asked = [(dataset.when(day), dataset.histories[name].location) for name, own in origins.items() for day in own]
+    notes += _signals_left_out([(day, place, schemas[day, terms.history_days]) for day, place in asked])
     return {
         name: {
             (day, length): schemas[day, length].of(dataset.histories[name].location)
@@ -25,6 +27,22 @@ def schemas_at_origins(
         }
         for name, own in origins.items()
     }
+
+
+def _signals_left_out(asked: list[tuple[dt.date | int, str | None, Schema]]) -> list[Note]:
+    """A signal that cannot be read at an origin costs only itself there, and the workers say nothing of it."""
+    refusals: dict[str, list[str]] = {}
+    for day, place, schema in asked:
+        for name, signal in schema.signals.items():
+            if place in signal.refused:
+                refusals.setdefault(name, []).append(f"{day}{f' in {place}' if place else ''}: {signal.refused[place]}")
+    return [
+        Note(
+            f"{quoted(name)} is left out at {len(reasons):,} of the {plural(len(asked), 'origin')}, "
+            f"such as {reasons[-1]}"
+        )
+        for name, reasons in refusals.items()
+    ]
 
 
 def _compare_with_the_latest(file: Histories, schemas: dict[dt.date | int, Schema], notes: list[Note]) -> None:

@@ -65,8 +65,8 @@ def _legend(contest: Contest) -> str:
     return _wrap(
         "Scores are relative to the baseline's, and lower is better. past, latest: the weighted interval score (WIS) "
         f"over the whole series and over its last week, on {contest.simulations} simulated outbreaks like yours. "
-        f"next: {backtest if contest.origins else 'empty, since your series is too short to backtest'}. overall: their "
-        "geometric mean. cover: how often the 95% band held the simulated truth."
+        f"next: {backtest if contest.origins else 'empty, since your series is too short to backtest, or a level'}. "
+        "overall: their geometric mean. cover: how often the 95% band held the simulated truth."
     )
 
 

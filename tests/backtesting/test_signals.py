@@ -45,6 +45,12 @@ def test_each_origin_sees_the_signals_own_vintage(tmp_path, kind):
     assert [place.get("signals") for place in results.manifest["locations"].values()] == [["other"], None]
 
 
+def test_a_note_says_where_a_signal_was_not_yet_known(tmp_path):
+    results = backtest(with_signal(tmp_path, revised().filter(pl.col("date") > day(40))), "adder", cumulative=False)
+    assert [total > 0 for total in latest_rt(results, "adder", "north")] == [False, False, True, True]
+    assert f'"other" is left out at 2 of the 8 origins, such as {day(41)} in north' in results.notes
+
+
 def test_a_method_that_uses_no_signals_answers_as_it_does_without_them(tmp_path):
     alone = backtest(dataset(tmp_path, {"delay": DELAY}), "spy").predictions
     assert alone.equals(backtest(with_signal(tmp_path, revised()), "spy").predictions)
@@ -109,6 +115,7 @@ def test_estimate_as_of_an_origin_gives_what_the_backtest_gave():
     frame = in_long_form(three_signals("weekly", True, 0), True)
     options = {"signal": {"deaths": DELAY, "copies": DELAY}, "level": "copies", "history": 56, "delay": DELAY}
     then = backtest(frame, "adder", since=day(76), until=day(76), **options)
+    assert f"--signal deaths={DELAY} " in then.manifest["command"]
     now = rtbench.estimate(
         frame, "adder", generation_interval=INTERVAL, plugins=PLUGIN, as_of=day(76), table=["rt", "notes"], **options
     )

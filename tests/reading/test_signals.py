@@ -111,6 +111,18 @@ def test_the_main_series_of_a_long_file_is_named_by_its_label(options):
     assert (series.name, series.cases.tolist(), series.signals[0].cases.tolist()) == ("deaths", [7, 31, 22], CASES)
 
 
+def test_the_tests_of_a_long_file_are_named_by_their_label():
+    frame = long({"cases": VALUES["cases"], "tests": {1: 900, 0: 2000, 40: 5}})
+    (series,) = loaded(frame, cases_column="cases", tests_column="tests").series
+    assert_array_equal(series.tests, [2000, 900, *[NAN] * (len(CASES) - 2)])
+
+
+def test_signals_need_a_main_series():
+    for frame in (long({"deaths": VALUES["deaths"]}), wide(long({"deaths": VALUES["deaths"]}))):
+        with pytest.raises(InputError, match="no main series beside its signals"):
+            loaded(frame, signal=f"deaths={DELAY}")
+
+
 def test_each_signal_is_cut_by_its_own_vintages():
     cases = long({"cases": VALUES["cases"]}).with_columns(as_of=pl.col("date"))
     first = long({"copies": {2: 1.5, 3: 2.5}, "people": {2: 10, 3: 20}}, as_of=day(6))

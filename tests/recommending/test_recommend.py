@@ -6,6 +6,8 @@ from rtbench.recommending.lookalikes import lookalikes
 from rtbench.recommending.profile import profile_of, recent
 from rtbench.recommending.recommend import _needing_no_settings
 from rtbench.registry import load_registry
+from rtbench.running import runner
+from tests.backtesting.kit import in_this_process
 from tests.plugins.outbreaks import INTERVAL
 from tests.support import rtbench_command
 
@@ -115,3 +117,19 @@ def test_a_trivial_reference_is_no_candidate_unless_it_is_named():
     candidates = set(_needing_no_settings(load_registry()))
     assert "epiestim" in candidates
     assert not candidates & {"no-change", "damped-growth"}
+
+
+@pytest.mark.parametrize(
+    ("options", "note", "predicts"),
+    [
+        ({"signal": "copies=gamma:mean=4,sd=3", "level": "copies"}, "count in the ranking of prediction", True),
+        ({"level": "copies"}, "A level has no totals to predict", False),
+    ],
+)
+def test_signals_and_levels_are_taken(monkeypatch, options, note, predicts):
+    monkeypatch.setattr(runner, "perform", in_this_process([]))
+    frame, notes = {"cases": counts()[:70], "copies": counts(25)[:70] / 1e6}, []
+    usual = {"generation_interval": INTERVAL, "simulations": 2, "progress": False, "on_note": notes.append}
+    ranking = rtbench.recommend(frame, "epiestim", **usual, **options).ranking()
+    assert note in " ".join(notes)
+    assert (ranking["prediction"].count() > 0, ranking["overall"].null_count()) == (predicts, 0)

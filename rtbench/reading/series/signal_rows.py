@@ -6,7 +6,7 @@ In wide form a signal is a column. In long form it is the rows that bear its nam
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -27,6 +27,10 @@ from rtbench.reading.tables import names
 from rtbench.reading.tables.table import Table, as_labels
 
 _MOST_LABELS = 300
+_NO_MAIN_SERIES = (
+    "has no main series beside its signals. Name one with --cases-column, or with --level, and give its delay with "
+    "--delay in place of --signal."
+)
 
 
 class Place(NamedTuple):
@@ -60,20 +64,41 @@ def main_rows(
         )
     reserved = [*reserved, *columns_among(places)]
     if main is None or main.labels is None:
-        try:
-            rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
-        except InputError as error:
-            if given is None and options.signal and "no column of counts" in str(error):
-                raise InputError(
-                    f"{table.source} has no main series beside its signals. Name one with --cases-column, or with "
-                    "--level, and give its delay with --delay in place of --signal."
-                ) from None
-            raise
+        free = (values for name, values in table.columns.items() if name not in reserved)
+        if options.signal and not given and "number" not in map(content, free):
+            raise InputError(f"{table.source} {_NO_MAIN_SERIES}")
+        rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
         return rows, next(iter(rows.roles.cases), "cases")
     values = [name for name in table.columns if names.role(name) in ("count", "cases") and name not in reserved]
     column = given if given and _is_column(table, given) else values[0] if len(values) == 1 else None
-    rows = settle_rows(labelled(table, main), replace(options, cases_column=column), notes, [*reserved, main.labels])
+    beside = {
+        role: place
+        for role in ("tests", "imported")
+        if (name := getattr(options, f"{role}_column"))
+        and not _is_column(table, name)
+        and (place := _among_labels(table, name))
+    }
+    own: dict[str, Any] = {"cases_column": column, **{f"{role}_column": "none" for role in beside}}
+    rows = settle_rows(labelled(table, main), replace(options, **own), notes, [*reserved, main.labels])
+    for role, place in beside.items():
+        rows = _joined(
+            rows, role, place, strata.selected(labelled(table, place), without_where(options, table, main.labels))
+        )
     return renamed(rows, main.name), main.name
+
+
+def _joined(rows: Rows, role: str, place: Place, table: Table) -> Rows:
+    """With the tests or the imported cases, which have rows of their own in `table`, as a column beside the cases."""
+    keys = [str(rows.roles.time), *rows.roles.location]
+    if rows.roles.as_of or not {*keys, rows.values} <= set(table.columns) or table.kinds(*keys) < len(table):
+        raise InputError(
+            f"{table.source}: the rows of {quoted(place.name)} can be matched with the cases only if each date and "
+            "location has one, and there are no vintages. Give them a column of their own."
+        )
+    theirs = pl.DataFrame({name: table.columns[name] for name in (*keys, str(rows.values))})
+    ours = pl.DataFrame({name: rows.table.columns[name] for name in keys})
+    matched = ours.join(theirs, on=keys, how="left", nulls_equal=True, maintain_order="left")[str(rows.values)]
+    return _with_column(rows, place.name, matched, {role: place.name})
 
 
 def _main_place(table: Table, given: str | None, options: ReadOptions, places: Mapping[str, Place]) -> Place | None:
@@ -95,8 +120,7 @@ def _main_place(table: Table, given: str | None, options: ReadOptions, places: M
             f"{table.source}: under {quoted(labels)}, {some([*map(quoted, likely or free)], shown=8)} could each be "
             "the main series. Say which with --cases-column."
             if free
-            else f"{table.source} has no main series beside its signals. Name one with --cases-column, and give its "
-            "delay with --delay in place of --signal."
+            else f"{table.source} {_NO_MAIN_SERIES}"
         )
     return Place((likely or free)[0], labels)
 
@@ -159,9 +183,12 @@ def renamed(rows: Rows, name: str) -> Rows:
     """With the column of values under the signal's name, by which the rules judge it and the notes call it."""
     if rows.roles.wide:
         return rows
-    columns = {**rows.table.columns, name: rows.table.columns[rows.roles.cases[0]]}
+    return _with_column(rows, name, rows.table.columns[rows.roles.cases[0]], {"cases": [name]})
+
+
+def _with_column(rows: Rows, name: str, values: pl.Series, role: dict[str, Any]) -> Rows:
     return rows._replace(
-        table=replace(rows.table, columns=columns),
-        roles=replace(rows.roles, cases=[name]),
+        table=replace(rows.table, columns={**rows.table.columns, name: values}),
+        roles=replace(rows.roles, **role),
         written=list(dict.fromkeys([*rows.written, name])),
     )
