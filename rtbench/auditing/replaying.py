@@ -53,7 +53,7 @@ class Replay:
         except InputError:
             if not (results and (entry := results.manifest["estimators"].get(rival))):
                 raise
-        obstacle = f"it needs its plugin, {entry['plugin']}, as that was when it ran"
+        obstacle = f"its plugin {entry['plugin']} is absent, or has changed"
         return replace(self, task=self.task._replace(estimator=rival), obstacle=obstacle)
 
     def perform(self) -> Replayed:

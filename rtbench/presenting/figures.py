@@ -24,6 +24,7 @@ from rtbench.scoring.seen import ONE_SERIES
 
 _LINE_INCHES = 0.125
 """The height of a line of small type."""
+_HIGHEST_DRAWN = 1e6
 _BAND_COLOUR = "#b5d6ea"
 
 
@@ -198,7 +199,7 @@ def fits_figure(
 
 def _draw_fit(axes: Axes, fit: pl.DataFrame) -> None:
     time, filled = fit["time"].to_numpy().astype(float), fit["filled"].to_numpy()
-    median, low, high = np.clip(fit.select(BAND).to_numpy().T, -1e6, 1e6)
+    median, low, high = np.clip(fit.select(BAND).to_numpy().T, -_HIGHEST_DRAWN, _HIGHEST_DRAWN)
     own = np.where(filled, np.nan, median)
     axes.plot(time[filled], median[filled], "x", color=COLOURS[1], markersize=2, markeredgewidth=0.5)
     if len(time) == 1:
@@ -209,9 +210,13 @@ def _draw_fit(axes: Axes, fit: pl.DataFrame) -> None:
 
 
 def _rt_range(truth: np.ndarray, fits: pl.DataFrame) -> tuple[float, float]:
-    """The truth and the bands. A wild estimate runs off the axis, so that the truth can still be read."""
+    """The truth and the bands. A spike runs off the axis, so that the truth can still be read."""
     truth, ends = truth[np.isfinite(truth)], fits.select(BAND).to_numpy().ravel()
     truth = truth if len(truth) else np.ones(1)
     reach, ends = max(np.ptp(truth), 0.5), np.concatenate([ends[np.isfinite(ends)], truth, [1]])
-    low, high = max(ends.min(), min(truth.min() - reach, 1), 0), min(ends.max(), max(truth.max() + reach, 1))
-    return low - 0.05, high + 0.05
+    low, high = max(ends.min(), min(truth.min() - reach, 1)), min(ends.max(), max(truth.max() + reach, 1))
+    # Half of each estimator's medians are always in sight.
+    median = pl.col("median").filter(pl.col("median").is_finite())
+    quartiles = fits.group_by("estimator").agg(low=median.quantile(0.25), high=median.quantile(0.75)).drop_nulls()
+    low, high = min([low, *quartiles["low"]]), max([high, *quartiles["high"].clip(upper_bound=_HIGHEST_DRAWN)])
+    return low - 0.04 * (high - low + 0.1), high + 0.04 * (high - low + 0.1)

@@ -21,8 +21,8 @@ _LONGEST_LAG_DAYS, _SHORTEST_LAG_DAYS = 21, 2
 _BLUR_DAYS = (7, 15, 29, 57)
 _NOISIER, _SMOOTHER = 1.5, 0.5
 """Ratios of MASV."""
-_BIASED = 0.75
-"""The bias, as a share of the absolute error."""
+_ONE_SIDED = 0.93
+"""The share of the cost of misses that must lie on one side of the truth."""
 
 
 class Fit(NamedTuple):
@@ -59,9 +59,12 @@ class _OrNan(dict[str, float]):
 
 def _of_the_median(own: _OrNan, rival: _OrNan, fit: Fit | None) -> Iterator[str]:
     moves = f"(MASV {own['masv']:.2g}, and the truth's is {own['true_masv']:.2g})"
-    # Spikes raise the mean of a noisy estimate, and would pass for bias.
-    if abs(own["bias"]) > _BIASED * own["absolute_deviation"] and not own["masv"] > own["absolute_deviation"]:
-        yield f"too {'high' if own['bias'] > 0 else 'low'} (by {abs(own['bias']):.2g} on average)"
+    # The metric `bias` is of the mean, which a skewed estimate has far from its median.
+    misses = {"high": own["wis_overprediction"], "low": own["wis_underprediction"]}
+    for side, cost in misses.items():
+        # A few spikes are all on one side too, and would pass for bias.
+        if cost > _ONE_SIDED * sum(misses.values()) and not own["masv"] > own["absolute_deviation"]:
+            yield f"too {side} ({cost / sum(misses.values()):.0%} of the cost of its misses is on that side)"
     # A smooth estimate is late too, but one that is only late moves as much as any.
     if own["masv"] < _SMOOTHER * min(own["true_masv"], rival["masv"]):
         yield f"too smooth {moves}"
