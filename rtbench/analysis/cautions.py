@@ -46,7 +46,7 @@ def days_without_cases(data: Observations) -> int:
 
     That is a week at least, and 95% of the generation interval. An incomplete count weighs as much as it is complete.
     """
-    zeros = _last_zeros(data)
+    zeros = [] if data.level else _last_zeros(data)
     needed = max(7, int(np.searchsorted(np.cumsum(data.generation_interval.weights()), 0.95)))
     return len(zeros) * data.step_days if data.completeness[zeros].sum() * data.step_days >= needed else 0
 

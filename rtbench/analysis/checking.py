@@ -9,6 +9,7 @@ from rtbench.analysis.growth import growth_rate
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
 from rtbench.core.observations import Observations
+from rtbench.reading.assumptions import plain_counts
 from rtbench.reading.tables.table import Flags
 
 SET_ASIDE = "set_aside"
@@ -34,13 +35,19 @@ class Check:
     """The expected cases, kept to show a misfit."""
 
 
+def at_full_coverage(data: Observations) -> Observations:
+    """The counts as if every source had reported, which is how expected values and forecasts are given."""
+    return data if data.coverage is None else plain_counts(data)
+
+
 def check(estimate: Estimate, given: Observations, seen: Observations) -> Check:
     """`given` holds the user's counts, and `seen` those that the estimator got."""
+    seen = at_full_coverage(seen)
     aside = np.isnan(seen.cases)
     if SET_ASIDE in estimate.series:
         aside |= estimate.series[SET_ASIDE].mean > 0.5
     misfit, expected = np.zeros(len(given), bool), None
-    if estimate.expected_cases is not None:
+    if estimate.expected_cases is not None and not given.level:  # A level's noise is not that of a count.
         expected = estimate.expected_cases.median
         # Many methods need some steps to start, which is no fault of the fit.
         aside |= np.isnan(expected) & np.logical_or.accumulate(~np.isnan(expected)) & (seen.cases > 0)

@@ -4,9 +4,9 @@ import datetime as dt
 import pickle
 import sys
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing, redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -37,12 +37,15 @@ class Fit:
     """`mostly_prior` is always set."""
     check: Check
     next_week: tuple[float, float, float]
-    """The cases of the seven days past the end: the median and the ends of the 95% band. NaN where unknown."""
+    """The cases of the seven days past the end, or a level's mean over them: the median and the ends of the 95% band.
+    NaN where unknown."""
     rt_for_growth: Estimate | None = None
     """Rt with an uncertain generation interval taken as known. That uncertainty cancels out of a growth rate."""
     interval_step: int = 1
     """The days to which the method rounds the generation interval."""
     outlook: Outlook | None = None
+    signals: Mapping[str, "Fit"] = field(default_factory=dict)
+    """For the other signals, by name. Their `rt` has no Rt, and carries their expected values, nowcast and forecast."""
 
 
 class Job(NamedTuple):
@@ -57,6 +60,8 @@ class Job(NamedTuple):
 FitOrError = Fit | InputError | EstimationError
 Progress = Callable[[int, int], None]
 
+_USES = {"expected_cases": {"series", "fits"}, "infections": {"series"}, "nowcast": {"nowcast"}}
+"""What wants each part of an estimate. `fits` is a plot that draws the expected values."""
 # Starting workers takes a second or two, so shorter work stays in this process.
 _WORTH_WORKERS_SECONDS = 4.0
 _NO_LIMITS = Limits(timeout=30 * 86_400, memory=2**62)
@@ -96,31 +101,46 @@ class Fitter:
             failure.__cause__ = error
             return failure
         seen = prepared(estimator, asked)
-        rt = replace(self._kept(estimate, data.horizon), mostly_prior=mostly_prior(estimate, estimator, seen))
+        rt = replace(self._kept(estimate, data), mostly_prior=mostly_prior(estimate, estimator, seen))
+        signals = {
+            other.name: self._of_a_signal(estimate.signals[other.name], other)
+            for other in data.signals
+            if other.name in estimate.signals
+        }
         ahead = outlook(estimate, data) if "outlook" in self.wanted else None
-        next_week = _next_week(estimate.forecast, data.step_days)
-        return Fit(rt, check(estimate, data, seen), next_week, for_growth, outlook=ahead)
+        next_week = _next_week(estimate.forecast, data)
+        return Fit(rt, check(estimate, data, seen), next_week, for_growth, outlook=ahead, signals=signals)
+
+    def _of_a_signal(self, fitted: Estimate, data: Observations) -> Fit:
+        nothing = np.zeros(len(data), bool)
+        parts: dict[str, Any] = {"expected_cases": fitted, "nowcast": fitted.nowcast, "forecast": fitted.forecast}
+        estimate = replace(Estimate.from_point(np.full(len(data), np.nan)), **parts)
+        ahead = outlook(estimate, data) if "outlook" in self.wanted else None
+        return Fit(
+            self._kept(estimate, data), Check(nothing, nothing), _next_week(fitted.forecast, data), outlook=ahead
+        )
 
     def _estimate(self, estimator: Estimator, data: Observations, job: Job) -> Estimate:
         with self.request.registry.active(), redirect_stdout(sys.stderr), global_streams_kept():
             return fit(estimator, data, Streams(self.request.seed, job.location, job.origin, TRACK))
 
-    def _kept(self, estimate: Estimate, horizon: int) -> Estimate:
+    def _kept(self, estimate: Estimate, data: Observations) -> Estimate:
         bare = partial(summarised, levels=self.request.quantiles)
         kept: dict[str, Any] = {"diagnostics": estimate.diagnostics, "notes": estimate.notes}
-        if horizon and estimate.forecast is not None:
-            kept["forecast"] = bare(estimate.forecast, steps=horizon)
+        if data.horizon and estimate.forecast is not None:
+            kept["forecast"] = bare(estimate.forecast, steps=data.horizon)
         if "series" in self.wanted:
             kept["series"] = {name: bare(part) for name, part in estimate.series.items()}
-        for table, name in (("series", "expected_cases"), ("series", "infections"), ("nowcast", "nowcast")):
-            if table in self.wanted and (part := getattr(estimate, name)) is not None:
+        for name, uses in _USES.items():
+            if uses & {*self.wanted} and (part := getattr(estimate, name)) is not None:
                 kept[name] = bare(part)
         return replace(bare(estimate), draws=estimate.draws if "draws" in self.wanted else None, **kept)
 
 
-def _next_week(forecast: Estimate | None, step_days: int) -> tuple[float, float, float]:
+def _next_week(forecast: Estimate | None, data: Observations) -> tuple[float, float, float]:
     """With no joint draws the steps' quantiles are summed, as if they erred together, which errs on the wide side."""
-    shares = np.diff(np.minimum(np.arange(0, 7 + step_days, step_days), 7)) / step_days
+    days = np.diff(np.minimum(np.arange(0, 7 + data.step_days, data.step_days), 7))
+    shares = days / (7 if data.level else data.step_days)
     if forecast is None or len(forecast) < len(shares):
         return np.nan, np.nan, np.nan
     levels, steps = (0.5, 0.025, 0.975), slice(len(shares))

@@ -1,14 +1,15 @@
 """The options of `estimate`."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimator import Estimator
 from rtbench.core.options import Flag, Jobs, Plugins, Scheduler, Seed
-from rtbench.reading.options import HistoryDays
+from rtbench.reading.options import EpidemicOptions, HistoryDays, ReadOptions
 
 DEFAULT_ESTIMATOR = "latent-renewal"
 
@@ -24,8 +25,16 @@ class EstimateOptions:
         ),
     ] = DEFAULT_ESTIMATOR
     _: KW_ONLY
+    config: Annotated[
+        str | Path | None, Flag("A saved configuration. Options given here override it.", "FILE.toml", Path)
+    ] = None
+    by_location: Mapping[str, Mapping[str, Any]] | None = None
+    """For single locations, by name: the keywords that differ there."""
     history: HistoryDays = None
     since: Annotated[str | int | dt.date | None, Flag("Use no count from before this day.", "DATE", str)] = None
+    max_age: Annotated[
+        int | None, Flag("Fail if the last count is older than this, today or on the day of --as-of.", "DAYS")
+    ] = None
     horizon: Annotated[int, Flag("Forecast the cases this far ahead.", "DAYS")] = 0
     quantiles: Annotated[
         str | float | Sequence[float] | None,
@@ -35,12 +44,20 @@ class EstimateOptions:
         str | None, Flag("The last day of a week in --table weekly. By default the file's own, or Saturday.", "WEEKDAY")
     ] = None
     out: Annotated[str | Path | None, Flag("Write .csv, .tsv, .parquet, .json or .xlsx.", "FILE", Path)] = None
-    plot: Annotated[str | Path | None, Flag("Draw .png, .svg, .pdf or .html.", "FILE", Path)] = None
+    plot: Annotated[
+        str | Path | Sequence[str | Path] | None,
+        Flag("Draw .png, .svg, .pdf or .html. Can be repeated.", "FILE", list[Path]),
+    ] = None
+    plot_days: Annotated[
+        int | None, Flag("How far back a plot goes. By default all of one location, and 12 weeks of several.", "DAYS")
+    ] = None
+    reference: Annotated[Any, Flag("A table of another estimate of Rt, to draw over the plot.", "FILE", Path)] = None
+    reference_column: Annotated[str | None, Flag("Which series of --reference to draw.", "NAME")] = None
     table: Annotated[
         str | Sequence[str] | None,
         Flag(
             "Give rt (the default), summary, growth, draws, nowcast, forecast, weekly, forecast-draws, series, "
-            "diagnostics, cases, schema or notes. Can be repeated.",
+            "diagnostics, cases, schema, about or notes. Can be repeated.",
             "NAME",
             list[str],
         ),
@@ -50,3 +67,21 @@ class EstimateOptions:
     plugins: Plugins = ()
     jobs: Jobs = None
     scheduler: Scheduler = None
+
+
+def check_by_location(given: object) -> dict[str, dict[str, Any]]:
+    """A location can have its own assumptions, estimator, period and way of being read."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(own, Mapping) for own in given.values()):
+        raise InputError("by_location holds a table of settings for each location, as under [by_location.North].")
+    allowed = {field.name for group in (EpidemicOptions, ReadOptions) for field in fields(group)}
+    allowed = allowed - {"location", "location_column", "wide", "as_of"} | {"estimator", "history", "since", "max_age"}
+    every = {"file", "format", *(field.name for group in (EstimateOptions, ReadOptions) for field in fields(group))}
+    for name, own in given.items():
+        for key in own:
+            if key in every - allowed:
+                raise InputError(f"{key} holds for all locations, and cannot be set for {name}. Put it at the top.")
+            if key not in allowed:
+                raise InputError(f"For {name}: {unknown('key', str(key), allowed)}")
+    return {str(name): dict(own) for name, own in given.items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbench.analysis.checking import at_full_coverage
 from rtbench.core.arrays import Series
 from rtbench.core.estimate import QUANTILE_LEVELS, Estimate
 from rtbench.core.observations import Observations
@@ -18,6 +19,8 @@ class Outlook:
     """The step of the series on which `counts` begins."""
     counts: Estimate
     """Each step's count as reported, nowcast or forecast. Its draws, where the forecast has some, are joint paths."""
+    level: bool = False
+    """A level is averaged over a span, where a count is summed."""
 
     def totals(self, spans: Sequence[tuple[int, int]]) -> Estimate:
         """The total over each span of steps, from its first to its last inclusive. NaN where a step is not held.
@@ -31,11 +34,12 @@ class Outlook:
             steps = slice(first - self.first_step, last + 1 - self.first_step)
             if not 0 <= steps.start < steps.stop <= len(counts):
                 continue
-            mean[place] = counts.mean[steps].sum()
+            parts = steps.stop - steps.start if self.level else 1
+            mean[place] = counts.mean[steps].sum() / parts
             if draws is not None and counts.draws is not None:
-                draws[:, place] = counts.draws[:, steps].sum(axis=1)
+                draws[:, place] = counts.draws[:, steps].sum(axis=1) / parts
             if np.count_nonzero(np.ptp(counts.quantiles[steps], axis=1)) <= 1:
-                quantiles[place] = counts.quantiles[steps].sum(axis=0)
+                quantiles[place] = counts.quantiles[steps].sum(axis=0) / parts
             elif draws is not None:
                 quantiles[place] = np.quantile(draws[:, place], QUANTILE_LEVELS)
         return Estimate(mean, quantiles, np.full(len(spans), np.nan), counts.has_intervals, draws=draws)
@@ -46,6 +50,7 @@ def outlook(estimate: Estimate, data: Observations) -> Outlook | None:
     if (forecast := estimate.forecast) is None:
         return None
     first = max(len(data) - -(-_DAYS_BACK // data.step_days), 0)
+    data = at_full_coverage(data)
     reported = data.filled_cases
     if estimate.expected_cases is not None:
         expected = estimate.expected_cases.median
@@ -64,4 +69,5 @@ def outlook(estimate: Estimate, data: Observations) -> Outlook | None:
         draws = joined(past, forecast.draws)
     mean = joined(nowcast.mean, forecast.mean)
     quantiles = joined(nowcast.quantiles.T, forecast.quantiles.T).T
-    return Outlook(first, Estimate(mean, quantiles, np.full(len(mean), np.nan), forecast.has_intervals, draws=draws))
+    counts = Estimate(mean, quantiles, np.full(len(mean), np.nan), forecast.has_intervals, draws=draws)
+    return Outlook(first, counts, data.level)

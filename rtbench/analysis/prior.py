@@ -6,6 +6,7 @@ from rtbench.core.arrays import Series
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
+from rtbench.reading.assumptions import plain_counts
 from rtbench.reading.tables.table import Flags
 
 _WINDOW_DAYS = 7
@@ -22,6 +23,8 @@ def mostly_prior(estimate: Estimate, estimator: Estimator, data: Observations) -
     An estimator that marks steps itself may draw on many thin weeks. But zeros give only an upper bound on Rt, so
     its value there is the prior's, unless many imported cases keep that bound tight.
     """
+    if data.level:
+        data = plain_counts(data)
     estimated = ~np.isnan(estimate.mean)
     window = np.ones(-(-_WINDOW_DAYS // data.step_days))
     lag = lag_steps(estimator, data)

@@ -1,7 +1,7 @@
 """What the user asks for, checked before any count is read."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -29,9 +29,18 @@ class Request(Assumptions):
     """The levels that are wanted beside the standard ones."""
     week_ends_on: int | None = None
     """The weekday that ends a weekly total, from 0 for Monday."""
+    max_age: int | None = None
+    """Days. An older last count is a failure."""
+    by_location: Mapping[str, "Request"] = field(default_factory=dict)
+    """What is asked instead for single locations."""
+
+    @property
+    def all_estimators(self) -> dict[str, str | Estimator]:
+        """Those of single locations too."""
+        return {label: one for each in (self, *self.by_location.values()) for label, one in each.estimators.items()}
 
     def estimator(self, label: str) -> Estimator:
-        given = self.estimators[label]
+        given = self.estimators[label] if label in self.estimators else self.all_estimators[label]
         return self.registry.estimator(given) if isinstance(given, str) else given
 
 

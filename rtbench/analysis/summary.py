@@ -1,6 +1,8 @@
 """Where each location stands now: the figures of the summary, and the words for them."""
 
 import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,6 +42,28 @@ class Standing:
     next_week: tuple[float, float, float] = _UNKNOWN
     days_without_cases: int = 0
     """Above 0 only if the cases have ended."""
+    growth_rate: float = np.nan
+    """A day, at the median Rt."""
+    rt_week_before: float = np.nan
+    """The median that the summary gave for the counts as they stood a week earlier."""
+    counted: str = "cases"
+    level: bool = False
+    is_main: bool = True
+    """The row of another signal has its own last count and next week, and the location's Rt."""
+    last_time: dt.date | int | None = None
+    last_count: float = np.nan
+    next_week_days: tuple[dt.date | int, dt.date | int] | None = None
+    """Its first and last, where there is a forecast."""
+
+    @property
+    def change(self) -> float:
+        return self.rt[0] - self.rt_week_before
+
+    def days_after(self, other: "Standing") -> int:
+        """From the time of another's Rt to this one's, in the user's own numbers if undated. 0 if either has none."""
+        if self.time is None or other.time is None:
+            return 0
+        return _ordinal(self.time) - _ordinal(other.time)
 
     @property
     def has_direction(self) -> bool:
@@ -67,9 +91,17 @@ class Standing:
             "rt_band": band(*self.rt[1:], 2),
             "trend": self.trend or "",
             "pace": "" if not self.has_direction else pace if days <= _LEVEL_DAYS else "about level",
-            "next_week": number(self.next_week[0], 0),
-            "next_week_band": band(*self.next_week[1:], 0),
+            "change": "" if np.isnan(self.change) else f"{round(self.change, 2) + 0:+.2f}".replace("-", "−"),
+            "last_time": "" if self.last_time is None else str(self.last_time),
+            "last_count": amount(self.last_count, self.level),
+            "next_week": amount(self.next_week[0], self.level),
+            "next_week_band": amounts(*self.next_week[1:], self.level),
+            "next_week_days": "{} to {}".format(*self.next_week_days) if self.next_week_days else "",
         }
+
+
+def _ordinal(time: dt.date | int) -> int:
+    return time.toordinal() if isinstance(time, dt.date) else time
 
 
 def number(value: float, decimals: int) -> str:
@@ -82,15 +114,77 @@ def band(low: float, high: float, decimals: int) -> str:
     return " – ".join(filter(None, (number(low, decimals), number(high, decimals))))
 
 
+def amount(value: float, level: bool) -> str:
+    """A count is whole. A level, whose units may be any, has three figures at least."""
+    if level and 0 < abs(value) < 100:
+        return f"{value:#.3g}".removesuffix(".")
+    return number(value, 0)
+
+
+def amounts(low: float, high: float, level: bool) -> str:
+    return " – ".join(filter(None, (amount(low, level), amount(high, level))))
+
+
 def standings(analysis: Analysis) -> list[Standing]:
-    estimators = {label: analysis.request.estimator(label) for label in analysis.request.estimators}
-    return [
-        _standing(location, label, location.fits[label], estimators[label])
-        if label in location.fits
-        else Standing(location.name, label, ("No estimate: see the notes.",))
-        for location in analysis.locations
-        for label in estimators
-    ]
+    """One for each location, estimator and signal."""
+    estimators = {label: analysis.request.estimator(label) for label in analysis.labels}
+    earlier = standings(analysis.week_before) if analysis.week_before else []
+    before = {(one.location, one.estimator): one for one in earlier}
+    rows = []
+    for location in analysis.locations:
+        for label in location.labels:
+            row = Standing(location.name, label, ("No estimate: see the notes.",))
+            if label in location.fits:
+                row = _standing(location, label, location.fits[label], estimators[label])
+            # Unless a later step has since become well founded, the difference is a revision and not a change.
+            if (then := before.get((location.name, label))) and row.days_after(then) > 0:
+                row = replace(row, rt_week_before=then.rt[0])
+            rows += [_of_signal(row, signal, signal is location) for signal in location.signals()]
+    return rows
+
+
+def _of_signal(row: Standing, signal: Location, is_main: bool) -> Standing:
+    if not is_main:
+        fit = signal.fits.get(row.estimator)
+        row = replace(row, next_week=fit.next_week if fit else _UNKNOWN, is_main=False)
+    if (step := signal.last_reported) is not None:
+        row = replace(row, last_time=signal.times()[step].item(), last_count=float(signal.data.cases[step]))
+    days = None if np.isnan(row.next_week[0]) else signal.next_week()
+    return replace(row, counted=signal.counted, level=signal.data.level, next_week_days=days)
+
+
+def next_week_in_words(rows: Sequence[Standing]) -> str:
+    """A sentence that dates next week, or nothing where there is no forecast."""
+    spans = {row.next_week_days for row in rows if row.next_week_days}
+    if not spans:
+        return ""
+    unless = ", unless a row gives other dates" * (len(spans) > 1)
+    mean = " For a level it is the week's mean." * any(row.level and row.next_week_days for row in rows)
+    return f"Next week is the 7 days after the series ends: {usual_next_week(rows)}{unless}.{mean}"
+
+
+def usual_next_week(rows: Sequence[Standing]) -> str:
+    spans = Counter(row.words()["next_week_days"] for row in rows if row.next_week_days)
+    return max(spans, key=spans.__getitem__, default="")
+
+
+def shared_warnings(rows: Sequence[Standing]) -> list[str]:
+    """Those that every one of several locations has, and that so single none out."""
+    if len({row.location for row in rows}) < 2:
+        return []
+    return [text for text in rows[0].warnings if all(text in row.warnings for row in rows)]
+
+
+def warnings_by_text(rows: Sequence[Standing]) -> dict[str, list[str]]:
+    """Each warning, with the locations that it is about. The estimator is named too where there are several."""
+    several, found = len({row.estimator for row in rows}) > 1, defaultdict[str, list[str]](list)
+    for row in rows:
+        about = row.location or ""
+        if several:
+            about = f"{about} ({row.estimator})" if about else row.estimator
+        for text in row.warnings if row.is_main else ():
+            found[text] += [about] * bool(about)
+    return dict(found)
 
 
 def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) -> Standing:
@@ -102,6 +196,7 @@ def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) ->
     next_week = _UNKNOWN if stopped else (fit.next_week[0], np.nan, np.nan) if pooled_point else fit.next_week
     unsound, warnings = _unsound_counts(location, fit, estimator, forecasts=not np.isnan(next_week[0]))
     warnings += [*_what_is_ignored(data, estimator), *rt.notes]
+    warnings = [text.replace("next week's cases", f"next week's {location.counted}") for text in warnings]
     standing = Standing(
         location.name,
         label,
@@ -138,6 +233,7 @@ def _standing(location: Location, label: str, fit: Fit, estimator: Estimator) ->
         p_above_1=float(above),
     )
     rate = growth_rate(median, data.generation_interval, fit.interval_step)
+    standing = replace(standing, growth_rate=float(rate))
     return replace(standing, doubling_days=float(doubling_days(rate))) if standing.has_direction else standing
 
 

@@ -40,35 +40,46 @@ def _summary(analysis: Analysis) -> pl.DataFrame:
             one.location,
             one.time,
             one.estimator,
+            one.counted,
             *one.rt,
             one.p_above_1,
             one.trend,
             one.doubling_days,
             *one.next_week,
             " ".join(one.warnings) or None,
+            *(one.next_week_days or (None, None)),
+            one.last_time,
+            one.last_count,
+            one.rt_week_before,
+            one.change,
         )
         for one in standings(analysis)
     ]
+    time = pl.Date if analysis.locations[0].times().dtype.kind == "M" else pl.Int64
     schema = {
         "location": pl.String,
-        "time": pl.Date if analysis.locations[0].times().dtype.kind == "M" else pl.Int64,
+        "time": time,
         "estimator": pl.String,
+        "signal": pl.String,
         **dict.fromkeys(("median", "q0.025", "q0.975", "p_above_1"), pl.Float64),
         "trend": pl.String,
         **dict.fromkeys(("doubling_days", "next_week", "next_week_q0.025", "next_week_q0.975"), pl.Float64),
         "warning": pl.String,
+        **dict.fromkeys(("next_week_from", "next_week_to", "last_time"), time),
+        **dict.fromkeys(("last_count", "median_week_before", "change"), pl.Float64),
     }
-    return _located(analysis, pl.DataFrame(rows, schema, orient="row").fill_nan(None))
+    table = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+    return _located(analysis, table if analysis.has_signals else table.drop("signal"))
 
 
 def _growth(analysis: Analysis) -> pl.DataFrame:
-    interval = analysis.request.generation_interval
+    levels = analysis.request.quantiles
     blocks: list[Block] = [
         (
             location,
             location.times(),
             {"estimator": label},
-            growth(fit.rt_for_growth or fit.rt, interval, fit.interval_step, analysis.request.quantiles)
+            growth(fit.rt_for_growth or fit.rt, location.data.generation_interval, fit.interval_step, levels)
             if fit
             else None,
         )
@@ -89,53 +100,60 @@ def _paths(
     numbers, values = [np.zeros(0, np.int32)], [np.zeros(0)]
     for location, label, estimate in estimates:
         if (draws := estimate.draws) is not None:
-            blocks.append((location, np.tile(location.times(ahead=ahead), len(draws)), {"estimator": label}, None))
+            blocks.append(
+                (
+                    location,
+                    np.tile(location.times(ahead=ahead), len(draws)),
+                    {"estimator": label, "signal": location.counted},
+                    None,
+                )
+            )
             numbers.append(np.repeat(np.arange(1, len(draws) + 1, dtype=np.int32), draws.shape[1]))
             values.append(draws.ravel())
     columns = [pl.Series("draw", np.concatenate(numbers)), pl.Series("value", np.concatenate(values), nan_to_null=True)]
-    return _keys(analysis, blocks, ["estimator"]).hstack(columns)
+    return _keys(analysis, blocks, _with_signal(analysis, "estimator") if ahead else ["estimator"]).hstack(columns)
 
 
 def _nowcast(analysis: Analysis) -> pl.DataFrame:
     blocks: list[Block] = [
-        (location, location.times(), {"estimator": label}, estimate.nowcast)
-        for location, label, estimate in _estimates(analysis)
+        (location, location.times(), {"estimator": label, "signal": location.counted}, estimate.nowcast)
+        for location, label, estimate in _of_each_signal(analysis)
         if estimate.nowcast is not None
     ]
-    return _summaries(analysis, blocks, ["estimator"]).drop_nulls("mean")
+    return _summaries(analysis, blocks, _with_signal(analysis, "estimator")).drop_nulls("mean")
 
 
 def _forecast(analysis: Analysis) -> pl.DataFrame:
     blocks: list[Block] = [
-        (location, location.times(ahead=True), {"estimator": label}, estimate.forecast)
-        for location, label, estimate in _estimates(analysis)
+        (location, location.times(ahead=True), {"estimator": label, "signal": location.counted}, estimate.forecast)
+        for location, label, estimate in _of_each_signal(analysis)
         if estimate.forecast is not None
     ]
-    return _summaries(analysis, blocks, ["estimator"])
+    return _summaries(analysis, blocks, _with_signal(analysis, "estimator"))
 
 
 def _weekly(analysis: Analysis) -> pl.DataFrame:
     blocks: list[Block] = []
     firsts, reported = [analysis.locations[0].times()[:0]], [np.zeros(0, np.int64)]
-    for location, label, _ in _estimates(analysis):
+    for location, label, _ in _of_each_signal(analysis):
         if weeks := weekly_totals(location, label, weeks_ahead(location, analysis.request.week_ends_on)):
             _, end = location.days(np.array([len(location.data) - 1]))
-            blocks.append((location, weeks.last_days, {"estimator": label}, weeks.counts))
+            blocks.append((location, weeks.last_days, {"estimator": label, "signal": location.counted}, weeks.counts))
             firsts.append(weeks.first_days)
             reported.append(np.maximum((end + 1 - weeks.first_days).astype(np.int64), 0))
     columns = [pl.Series("first_day", np.concatenate(firsts)), pl.Series("days_reported", np.concatenate(reported))]
-    return _summaries(analysis, blocks, ["estimator"]).hstack(columns).drop_nulls("mean")
+    return _summaries(analysis, blocks, _with_signal(analysis, "estimator")).hstack(columns).drop_nulls("mean")
 
 
 def _forecast_draws(analysis: Analysis) -> pl.DataFrame:
-    forecasts = ((location, label, by_step(location, label)) for location, label, _ in _estimates(analysis))
+    forecasts = ((location, label, by_step(location, label)) for location, label, _ in _of_each_signal(analysis))
     return _paths(analysis, ((place, label, one.counts) for place, label, one in forecasts if one), ahead=True)
 
 
 def _series(analysis: Analysis) -> pl.DataFrame:
     blocks: list[Block] = [
-        (location, location.times(), {"estimator": label, "quantity": quantity}, values)
-        for location, label, estimate in _estimates(analysis)
+        (location, location.times(), {"estimator": label, "signal": location.counted, "quantity": quantity}, values)
+        for location, label, estimate in _of_each_signal(analysis)
         for quantity, values in {
             "expected_cases": estimate.expected_cases,
             "infections": estimate.infections,
@@ -143,7 +161,7 @@ def _series(analysis: Analysis) -> pl.DataFrame:
         }.items()
         if values is not None
     ]
-    return _summaries(analysis, blocks, ["estimator", "quantity"])
+    return _summaries(analysis, blocks, [*_with_signal(analysis, "estimator"), "quantity"])
 
 
 def _diagnostics(analysis: Analysis) -> pl.DataFrame:
@@ -163,14 +181,20 @@ def _diagnostics(analysis: Analysis) -> pl.DataFrame:
 
 
 def _cases(analysis: Analysis) -> pl.DataFrame:
-    locations = analysis.locations
-    table = _keys(analysis, [(location, location.times(), {}, None) for location in locations], [])
+    locations = [signal for location in analysis.locations for signal in location.signals()]
+    table = _keys(
+        analysis,
+        [(location, location.times(), {"signal": location.counted}, None) for location in locations],
+        _with_signal(analysis),
+    )
     for name, absent in {
         "cases": np.nan,
         "tests": np.nan,
         "imported": np.nan,
         "report_steps": 1,
         "doubtful": 0,
+        "weights": np.nan,
+        "coverage": np.nan,
     }.items():
         parts = [getattr(location.data, name) for location in locations]
         if any(part is not None for part in parts):
@@ -185,6 +209,10 @@ def _cases(analysis: Analysis) -> pl.DataFrame:
 def _schema(analysis: Analysis) -> pl.DataFrame:
     columns = dict.fromkeys(("part", "reading", "option", "value"), pl.String)
     return pl.DataFrame([tuple(one) for one in analysis.schema], columns, orient="row")
+
+
+def _about(analysis: Analysis) -> pl.DataFrame:
+    return pl.DataFrame(list(analysis.about.items()), dict.fromkeys(("name", "value"), pl.String), orient="row")
 
 
 def _notes(analysis: Analysis) -> pl.DataFrame:
@@ -206,6 +234,7 @@ _TABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
     "diagnostics": _diagnostics,
     "cases": _cases,
     "schema": _schema,
+    "about": _about,
     "notes": _notes,
 }
 
@@ -224,11 +253,23 @@ def make_tables(analysis: Analysis, names: Sequence[str], mark_prior: bool) -> d
 
 def _fits(analysis: Analysis) -> Iterator[tuple[Location, str, Fit | None]]:
     for location in analysis.locations:
-        yield from ((location, label, location.fits.get(label)) for label in analysis.request.estimators)
+        yield from ((location, label, location.fits.get(label)) for label in location.labels)
 
 
 def _estimates(analysis: Analysis) -> Iterator[tuple[Location, str, Estimate]]:
     return ((location, label, fit.rt) for location, label, fit in _fits(analysis) if fit)
+
+
+def _of_each_signal(analysis: Analysis) -> Iterator[tuple[Location, str, Estimate]]:
+    for location in analysis.locations:
+        signals = location.signals()
+        for label in location.labels:
+            yield from ((signal, label, signal.fits[label].rt) for signal in signals if label in signal.fits)
+
+
+def _with_signal(analysis: Analysis, *labels: str) -> list[str]:
+    """A table has a column of the signal only where there are several."""
+    return [*labels, *["signal"] * analysis.has_signals]
 
 
 def _located(analysis: Analysis, table: pl.DataFrame) -> pl.DataFrame:

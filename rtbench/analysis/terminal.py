@@ -7,65 +7,79 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbench.analysis.analysis import Analysis
-from rtbench.analysis.summary import number, standings
+from rtbench.analysis.summary import amount, next_week_in_words, number, standings, usual_next_week, warnings_by_text
 from rtbench.analysis.tables import rt_table
 from rtbench.core.terminal import plain, wrapped
+from rtbench.reading.notes import some
 
 _MOST_ROWS = 2000
 _ROWS_UNDER_THE_SUMMARY = 14
 _TITLES = {
-    "weekly": "Forecast of the week that ends on each day",
+    "weekly": "Forecast of {} in the week that ends on each day",
     "rt": "Rt",
-    "forecast": "Cases forecast",
+    "forecast": "Forecast of {}",
     "growth": "Growth rate a day",
-    "nowcast": "Eventual cases",
+    "nowcast": "Eventual {}",
 }
 
 
 def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
     """Two lines a row, so that it fits 80 columns. Each warning is numbered, and spelled out once below."""
     everything = standings(analysis)
-    rows, labels = everything[:_MOST_ROWS], list(analysis.request.estimators)
-    numbers = {text: place for place, text in enumerate(dict.fromkeys(w for row in rows for w in row.warnings), 1)}
+    rows, labels = everything[:_MOST_ROWS], analysis.labels
+    warned, usual = warnings_by_text(rows), usual_next_week(rows)
+    numbers = {text: place for place, text in enumerate(warned, 1)}
     cells = []
     for row in rows:
         words = row.words()
         marks = ",".join(str(numbers[text]) for text in row.warnings)
+        of_rt = {
+            " ": [row.location or "", row.estimator * (len(labels) > 1)],
+            "latest": [words["time"], marks and f"! {marks}"],
+            "Rt": [words["rt"] + f" ({words['change']})" * bool(words["change"]), words["rt_band"]],
+            "trend": [words["trend"], words["pace"]],
+        }
         cells.append(
             {
-                " ": [row.location or "", row.estimator * (len(labels) > 1)],
-                "latest": [words["time"], marks and f"! {marks}"],
-                "Rt": [words["rt"], words["rt_band"]],
-                "trend": [words["trend"], words["pace"]],
+                **(of_rt if row.is_main else {column: ["", ""] for column in of_rt}),
+                "last": [words["last_count"], row.counted * analysis.has_signals],
                 "next week": [words["next_week"], words["next_week_band"]],
             }
         )
+        if words["next_week_days"] not in ("", usual):
+            cells[-1]["next week"].append(words["next_week_days"])
     table = _table("Summary" + f" by {labels[0]}" * (len(labels) == 1))
     kept = [column for column in cells[0] if any(any(row[column]) for row in cells)]
     for column in kept:
-        side: JustifyMethod = "right" if column in ("Rt", "next week") else "left"
+        side: JustifyMethod = "right" if column in ("Rt", "last", "next week") else "left"
         table.add_column(column, justify=side, no_wrap=column in ("latest", "Rt"), overflow="fold")
     for row_cells in cells:
-        table.add_row(*(_two_lines(*row_cells[column]) for column in kept))
-    key = (
-        "Medians, over their 95% bands. " * any(row["Rt"][1] for row in cells)
-        + "Rt is the latest that is well founded."
-    )
-    key += " Next week is the cases of the 7 days after the series ends." * ("next week" in kept)
-    key += f" The first {len(rows):,} of {len(everything):,} rows." * (len(everything) > len(rows))
-    warnings = [line for text, place in numbers.items() for line in wrapped(plain(text), f"! {place} ", width=width)]
-    return Group(table, *map(Text, warnings), Text("\n".join(wrapped(key, width=width)) + "\n", "dim"))
+        table.add_row(*(_lines(*row_cells[column]) for column in kept))
+    key = [
+        "Medians, over their 95% bands." * any(row["Rt"][1] for row in cells),
+        "Rt is the latest that is well founded.",
+        "In brackets is its change since a week before." * any(row.words()["change"] for row in rows),
+        f"The figures are of {rows[0].counted}." * (not analysis.has_signals and rows[0].counted != "cases"),
+        next_week_in_words(rows),
+        f"The first {len(rows):,} of {len(everything):,} rows." * (len(everything) > len(rows)),
+    ]
+    warnings = [
+        line
+        for text, about in warned.items()
+        for line in wrapped(plain(f"{some(about, shown=8)}: " * bool(about) + text), f"! {numbers[text]} ", width=width)
+    ]
+    return Group(table, *map(Text, warnings), Text("\n".join(wrapped(plain(" ".join(key)), width=width)) + "\n", "dim"))
 
 
-def _two_lines(first: str, second: str) -> Text:
-    lines = [(plain(first), ""), (plain(second), "bold" if second.startswith("!") else "dim")]
+def _lines(first: str, *others: str) -> Text:
+    lines = [(plain(first), ""), *((plain(text), "bold" if text.startswith("!") else "dim") for text in others)]
     return Text("\n").join(Text(*line) for line in lines if line[0])
 
 
 def latest_for_terminal(analysis: Analysis) -> RenderableType:
     """So little of the Rt table that the summary above it stays in sight."""
     hint = "For every step give --table rt or --out, or pipe."
-    series = len(analysis.locations) * len(analysis.request.estimators)
+    series = len(analysis.locations) * len(analysis.labels)
     if series > _ROWS_UNDER_THE_SUMMARY // 3:
         return Text(hint, "dim")
     return for_terminal(analysis, "rt", pl.DataFrame(), _ROWS_UNDER_THE_SUMMARY, hint)
@@ -94,19 +108,25 @@ def for_terminal(
     if name == "rt":
         table = rt_table(analysis, mark_prior=True)
     shown, captions = table, []
-    groups = [column for column in ("location", "estimator", "quantity") if column in table.columns]
+    groups = [column for column in ("location", "estimator", "signal", "quantity") if column in table.columns]
     if len(table) > most:
         if "time" in table.columns and groups:
             each = max(most // table.n_unique(groups), 1)
             shown = table.filter(pl.int_range(pl.len(), 0, -1).over(groups) <= each)
         shown = shown.tail(most)
         captions.append(f"The latest {len(shown):,} of {len(table):,} rows. {hint}")
-    title = _TITLES.get(name, name.capitalize())
+    signals = [signal for location in analysis.locations for signal in location.signals()]
+    levels = {signal.counted for signal in signals if signal.data.level}
+    counted = "values" if analysis.has_signals else signals[0].counted
+    title = _TITLES.get(name, name.capitalize()).format(counted)
     if "estimator" in groups and "time" in table.columns and table["estimator"].n_unique() == 1:
         title, shown = f"{title} by {table['estimator'][0]}", shown.drop("estimator")
     if "mostly_prior" in shown.columns and shown["mostly_prior"].any():
         captions.insert(0, "* mostly the prior: the data say little here.")
-    rows = [_cells(row, whole=name in ("forecast", "nowcast", "weekly")) for row in shown.iter_rows(named=True)]
+    rows = [
+        _cells(row, whole=name in ("forecast", "nowcast", "weekly"), level=row.get("signal", counted) in levels)
+        for row in shown.iter_rows(named=True)
+    ]
     result = _table(title, "\n".join(captions))
     kept = [column for column in (rows[0] if rows else ()) if any(row[column] for row in rows)]
     for column in kept:
@@ -117,7 +137,7 @@ def for_terminal(
     return result
 
 
-def _cells(row: dict[str, object], whole: bool) -> dict[str, str]:
+def _cells(row: dict[str, object], whole: bool, level: bool) -> dict[str, str]:
     if "median" not in row:
         return {
             name: f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
@@ -131,10 +151,12 @@ def _cells(row: dict[str, object], whole: bool) -> dict[str, str]:
             return number(value, 1)
         if "doubling_days" in row:
             return number(value, 3)
+        if level and "p_above_1" not in row:
+            return amount(value, level)
         return number(value, 2 if "p_above_1" in row or (value % 1 and not whole) else 0)
 
     cells: dict[str, str] = {
-        name: str(row[name]) for name in ("location", "time", "estimator", "quantity") if name in row
+        name: str(row[name]) for name in ("location", "time", "estimator", "signal", "quantity") if name in row
     }
     cells["median"] = shown("median")
     for band, ends in (("50% band", ("q0.25", "q0.75")), ("95% band", ("q0.025", "q0.975"))):

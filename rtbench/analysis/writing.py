@@ -18,12 +18,10 @@ _EXCEL_ROWS = 1_048_575
 @dataclass(frozen=True)
 class Destinations:
     tables: dict[str, Path]
-    plot: Path | None
+    plots: list[Path]
 
 
-def plan(
-    out: str | Path | None, plot: str | Path | None, tables: Sequence[str], inputs: Sequence[object]
-) -> Destinations:
+def plan(out: str | Path | None, plots: Sequence[str], tables: Sequence[str], inputs: Sequence[object]) -> Destinations:
     """Where everything will go, checked before the work starts.
 
     The first table goes to `out`, and each other one beside it, as `rt.forecast.csv`. A workbook holds them all.
@@ -35,7 +33,7 @@ def plan(
             beside = first.with_name(f"{first.stem}.{name}{first.suffix}")
             together = name == tables[0] or first.suffix.lower() == ".xlsx"
             paths[name] = first if together else checked_path(beside, "--out", TABLE_FORMATS, inputs)
-    return Destinations(paths, None if plot is None else checked_path(plot, "--plot", PLOT_FORMATS, inputs))
+    return Destinations(paths, [checked_path(plot, "--plot", PLOT_FORMATS, inputs) for plot in dict.fromkeys(plots)])
 
 
 def write_tables(tables: Mapping[str, pl.DataFrame], paths: Mapping[str, Path]) -> None:

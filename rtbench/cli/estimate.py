@@ -1,6 +1,7 @@
 """`rtbench estimate`."""
 
 import sys
+from functools import partial
 from typing import TYPE_CHECKING
 
 from rtbench.analysis.options import EstimateOptions
@@ -22,7 +23,10 @@ def estimate(file: CaseFile, epidemic: EpidemicOptions, options: EstimateOptions
     lead = sys.stdout.isatty() and not options.table
     try:
         with Progress("fits") as progress:
-            result = answer(file, options, epidemic, reading, notes, progress=progress.update, with_summary=lead)
+            drawing = partial(progress.turn_to, "pictures")
+            result = answer(
+                file, options, epidemic, reading, notes, progress=progress.update, drawing=drawing, with_summary=lead
+            )
         _show(result, lead=lead, tables=options.out is None)
     finally:
         # Last, so that a long table does not scroll them away.
@@ -32,9 +36,8 @@ def estimate(file: CaseFile, epidemic: EpidemicOptions, options: EstimateOptions
                 wrapped(line, "Note: ", width=console(stderr=True).width) if sys.stderr.isatty() else [f"Note: {line}"]
             )
             say("\n".join(lines))
-    for path in dict.fromkeys([*result.written.tables.values(), result.written.plot]):
-        if path:
-            say(f"Wrote {path}")
+    for path in dict.fromkeys([*result.written.tables.values(), *result.written.plots]):
+        say(f"Wrote {path}")
     if result.analysis.failure:
         raise result.analysis.failure
 

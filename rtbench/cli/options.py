@@ -3,12 +3,14 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable
+from functools import wraps
 from itertools import pairwise
 from typing import Annotated, Any, get_origin
 
 import typer
 from typer.core import TyperCommand
 
+from rtbench.analysis.configuration import configurable
 from rtbench.core.errors import InputError
 from rtbench.core.options import flag_of, spread_options
 
@@ -34,7 +36,25 @@ def _values(flags: list[str], args: list[str]) -> set[str]:
 
 def as_command(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command a flag for each field of its dataclasses, and for each parameter that has a `Flag`."""
-    return spread_options(command, _for_typer)
+    spread = spread_options(command, _for_typer)
+    return _with_configuration(command, spread) if "config" in inspect.signature(spread).parameters else spread
+
+
+def _with_configuration(command: Callable[..., None], spread: Callable[..., None]) -> Callable[..., None]:
+    """Typer passes every default too, and only what was typed may override a saved configuration."""
+
+    @wraps(spread)
+    def configured(context: typer.Context, **keywords: Any) -> None:
+        sources = {name: context.get_parameter_source(name) for name in keywords}
+        typed = {name: keywords[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
+        # A configuration also holds the keywords that have no flag.
+        configurable(spread_options(command))(**typed)
+
+    signature = inspect.signature(configurable(spread))
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    vars(configured)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), context])
+    configured.__annotations__ = {**spread.__annotations__, "context": typer.Context}
+    return configured
 
 
 def _for_typer(parameter: inspect.Parameter, group: type | None) -> inspect.Parameter | None:

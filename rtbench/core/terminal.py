@@ -69,6 +69,12 @@ class Progress:
         self._done, self._total, self._remark = done, total, remark
         self._show()
 
+    def turn_to(self, things: str, done: int, total: int) -> None:
+        """Update, and if these are other things than before, judge the pace afresh."""
+        if things != self._things:
+            self._things, self._start, self._done_at_start = things, time.monotonic(), done
+        self.update(done, total)
+
     def wait_for(self, reason: str) -> None:
         """Say what holds the work up, or "" once nothing does. The pace is judged only by what comes afterwards."""
         if reason != self._wait:

@@ -142,7 +142,7 @@ def test_names_stay_text_in_the_page_and_in_spreadsheets(tmp_path):
     run(file, table="summary", out=tmp_path / "s.csv")
     page = (tmp_path / "s.html").read_text()
     assert "<script" not in page
-    assert page.index("Summary") < page.index("&lt;script&gt;x") < page.index("<img")
+    assert page.index("<img") < page.index("Summary") < page.index("&lt;script&gt;x") < page.rindex("<img")
     assert "\n'=1+1," in (tmp_path / "s.csv").read_text()
     # A formula would be read as its stored result.
     assert set(pl.read_excel(tmp_path / "s.xlsx")["location"]) == set(names)

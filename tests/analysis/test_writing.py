@@ -101,4 +101,7 @@ def test_the_page_stands_alone_escapes_names_and_says_what_it_leaves_out(tmp_pat
     assert "shows the 2 of 4 locations" in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))
     images = re.findall(r'base64,([^"]*)"', page)
-    assert ["Rt" in svg_text(base64.b64decode(image)) for image in images] == [True] * 4  # Wide and narrow.
+    overview, narrow_overview, key, _, *panels = (svg_text(base64.b64decode(image)) for image in images)
+    assert overview == narrow_overview >= {"Rt", "=1+1", r"$\nosuch$ [bold]"}
+    assert "echo" in key
+    assert ["Rt" in panel for panel in panels] == [True] * 2

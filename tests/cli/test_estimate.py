@@ -1,7 +1,6 @@
 import datetime as dt
 import inspect
 import io
-import os
 import re
 import shlex
 import sys
@@ -58,7 +57,8 @@ def test_a_pipe_gets_csv_and_nothing_else(clean):
 
 def test_a_terminal_gets_a_table_in_80_columns_with_names_as_text(estimate, tmp_path, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setattr(os, "environ", {**os.environ, "COLUMNS": "80", "TERM": "dumb"})
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "dumb")
     path = write(tmp_path, "region,date,cases", *rows("[red]A,{date},{cases}"), *rows("B\x1b[2J,{date},{cases}"))
     status, out, _ = estimate(path, *PROBES, "--horizon", 2, estimator="echo")
     assert status == 0
@@ -74,7 +74,8 @@ def test_a_terminal_leads_with_the_summary_and_a_pipe_has_none(estimate, clean, 
     assert table(piped).columns == ["time", "estimator", *probes.SUMMARY, "p_above_1"]
     assert "Summary" not in err
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setattr(os, "environ", {**os.environ, "COLUMNS": "80", "TERM": "dumb"})
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "dumb")
     out = estimate(clean, *PROBES, estimator="echo")[1]
     assert out.startswith("Summary by echo")
     assert f"{7 * CASES[-1] + 28:,}" in out[: out.index("Rt by echo")]
@@ -292,7 +293,7 @@ def test_each_reading_option_is_a_flag_and_a_keyword():
     ("options", "message"),
     [
         (["--cases-column", "a", "--cases-column=b"], "--cases-column is given 2 times"),
-        (["--plot", "a.png", "--plot", "b.png"], "--plot is given 2 times"),
+        (["--out", "a.csv", "--out", "b.csv"], "--out is given 2 times"),
         (["--cumulative", "--no-cumulative"], "Give --cumulative or --no-cumulative, not both"),
     ],
 )
