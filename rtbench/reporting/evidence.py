@@ -24,6 +24,7 @@ class Point(NamedTuple):
     ratio: float
     low: float | None
     high: float | None
+    saw: str | None = None
 
     @property
     def told_apart(self) -> bool:
@@ -70,7 +71,9 @@ def _panel(board: Board, rows: Sequence[Row], score: str, baseline: str, warning
             for row in rows
             if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or board.is_new(row["estimator"])
         ]
-    points = [Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"]) for row in rows]
+    points = [
+        Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"], row.get("saw")) for row in rows
+    ]
     return Panel(points, interval_axis((point.ratio, point.low, point.high) for point in points), warning)
 
 

@@ -23,6 +23,7 @@ from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.pairs import NEGLIGIBLE
+from rtbench.scoring.seen import ONE_SERIES
 from rtbench.storing.results import Results
 
 INDEX = "index.html"
@@ -84,6 +85,7 @@ def environment() -> Environment:
         RESAMPLES=RESAMPLES,
         NEGLIGIBLE=NEGLIGIBLE,
         WHOSE=WHOSE,
+        ONE_SERIES=ONE_SERIES,
         formats=formats,
         columns=columns,
         profiles=profiles,

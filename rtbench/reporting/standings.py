@@ -1,8 +1,9 @@
 """The rankings that the site and the terminal show, of a run and of a backtest."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import time_blocks
 from rtbench.scoring.ranking import needed_to_rank, ranking_metric
+from rtbench.scoring.seen import ONE_SERIES, what_each_saw, with_saw
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 
@@ -57,11 +59,17 @@ class Standing:
     def behind_best(self, row: Row) -> float:
         return row[self.score] / self.rows[0][self.score]
 
+    @property
+    def sights(self) -> list[str]:
+        """Each thing that some of its entries saw, the least first. There are none if all saw the same."""
+        seen = {row.get("saw") for row in self.rows} - {None}
+        return sorted(map(str, seen), key=lambda words: (words != ONE_SERIES, words)) if len(seen) > 1 else []
+
     def shares_rank(self, row: Row) -> bool:
         return sum(other["rank"] == row["rank"] for other in self.rows) > 1
 
 
-class Board:
+class Board(ABC):
     """The entries that are ranked, whatever they are ranked on."""
 
     measure = WIS
@@ -85,6 +93,14 @@ class Board:
 
     def is_trivial(self, label: str) -> bool:
         return label in self.entries and self.entries[label].trivial
+
+    def among_equals(self, standing: Standing) -> dict[str, Standing]:
+        """Where its entries saw different data: the ranking of each group that saw the same, if it has several."""
+        groups = {saw: self._among(standing, saw) for saw in standing.sights}
+        return {saw: group for saw, group in groups.items() if group and len(group.rows) > 1}
+
+    @abstractmethod
+    def _among(self, standing: Standing, saw: str) -> Standing | None: ...
 
     def trivial_tie(self, standing: Standing) -> str:
         """The warning that is due where a trivial reference shares first rank. It is empty elsewhere."""
@@ -127,7 +143,7 @@ class Leaderboard(Board):
         self.headline = next(kind for kind in self.kinds if not kind.tag)
         self._scores = self.ranked_scores.partition_by("track", "scenario", as_dict=True)
         self._tasks = self.tasks.partition_by("track", "scenario", as_dict=True)
-        self._standings: dict[tuple[str, tuple[str, ...]], Standing | None] = {}
+        self._standings: dict[tuple[str, tuple[str, ...], str | None], Standing | None] = {}
 
     @cached_property
     def means(self) -> pl.DataFrame:
@@ -151,16 +167,22 @@ class Leaderboard(Board):
         values = [by_scenario[name] for name in standing.scenarios if name in by_scenario]
         return sum(values) / len(values) if values else None
 
-    def standing(self, track: str, *scenarios: str) -> Standing | None:
+    def standing(self, track: str, *scenarios: str, saw: str | None = None) -> Standing | None:
         """The ranking on those of the scenarios that were run on this track, if any were."""
         ran = tuple(name for name in scenarios if (track, name) in self._scores)
-        if ran and (track, ran) not in self._standings:
+        if ran and (track, ran, saw) not in self._standings:
             scores, tasks = (pl.concat(parts[track, name] for name in ran) for parts in (self._scores, self._tasks))
-            table = rank(scores, tasks, track, baseline=self.run.baseline, metric=self.measure.metric)
+            manifest, metric = self._results.manifest, self.measure.metric
+            seen = what_each_saw(manifest["estimators"], (manifest["scenarios"][name] for name in ran))
+            among = None if saw is None else [label for label in seen if seen[label] == saw]
+            table = with_saw(rank(scores, tasks, track, baseline=self.run.baseline, metric=metric, among=among), seen)
             rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
             score, caveat = f"relative_{self.measure.metric}", self._caveat(track, ran)
-            self._standings[track, ran] = Standing(track, ran, rows, unranked, score, caveat) if rows else None
-        return self._standings.get((track, ran))
+            self._standings[track, ran, saw] = Standing(track, ran, rows, unranked, score, caveat) if rows else None
+        return self._standings.get((track, ran, saw))
+
+    def _among(self, standing: Standing, saw: str) -> Standing | None:
+        return self.standing(standing.track, *standing.scenarios, saw=saw)
 
     def interval_caveat(self, track: str, scenarios: Collection[str]) -> str:
         part = self.comparisons[track].on(scenarios)
@@ -272,6 +294,10 @@ class BacktestBoard(Board):
         caveat = formats.backtest_caveat(paired["location"].n_unique(), len(set(blocks)))
         rows = self.ranking(horizon)
         return Standing(self.of, (), rows, score="relative_log_wis", caveat=caveat)
+
+    def _among(self, standing: Standing, saw: str) -> Standing:
+        """Of the overall standing."""
+        return replace(standing, rows=self._results.ranking(of=self.of, saw=saw).to_dicts())
 
     def ranking(self, horizon: int | None = None, baseline: str | None = None) -> list[Row]:
         return self._results.ranking(horizon=horizon, baseline=baseline, of=self.of).to_dicts()

@@ -11,7 +11,7 @@ from rtbench.reading.notes import plural, some
 from rtbench.reporting.kinds import Kind, kinds_of
 from rtbench.reporting.record import WHOSE
 from rtbench.reporting.standings import FORECASTS, BacktestBoard, Board, Leaderboard, Row, Standing
-from rtbench.reporting.text_tables import Cell, duration, entry_lines, figure, percent, ranking_lines
+from rtbench.reporting.text_tables import Cell, duration, entry_lines, figure, percent, ranking_lines, seen_lines
 from rtbench.scoring import Comparison
 from rtbench.scoring.ranking import INDEPENDENT, PAPER
 from rtbench.storing.backtest_results import BacktestResults
@@ -80,7 +80,8 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
             return wrapped(heading)
         skill, columns = f"rel. {board.measure.short}", _run_columns(board, standing)
         lines = ranking_lines(standing, lambda row: "*" * (row["estimator"] in new), skill, columns, kept)
-        return [*wrapped(heading), "", *lines, *wrapped(f"{_lead(standing)} {_warnings(board, standing)}")]
+        lines += wrapped(f"{_lead(standing)} {_warnings(board, standing)}")
+        return [*wrapped(heading), "", *lines, *seen_lines(board, standing)]
 
     if not main:
         yield [f"{name}: no scenario was scored."]
@@ -167,7 +168,8 @@ def _backtest_blocks(whole: BacktestBoard) -> Iterator[list[str]]:
         marks, absent = partial(_marks, board), board.lacks(whole)
         notes = f"{_warnings(board, board.overall)} {f'Not scored in this way: {some(absent)}.' if absent else ''}"
         yield wrapped(f"Ranking of {board.subject}. {board.explanation}")
-        yield [*ranking_lines(board.overall, marks, "log WIS", columns), *wrapped(notes.strip())]
+        lines = [*ranking_lines(board.overall, marks, "log WIS", columns), *wrapped(notes.strip())]
+        yield lines + seen_lines(board, board.overall)
         horizons = [(f"horizon {number}", partial(_at_horizon, board, one)) for number, one in board.horizons.items()]
         for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
             some_horizons = dict(horizons[start : start + _MOST_HORIZONS])

@@ -5,7 +5,9 @@ from functools import partial
 
 from rtbench.core.terminal import WIDTH, wrapped
 from rtbench.presenting import formats
-from rtbench.reporting.standings import Row, Standing
+from rtbench.reading.notes import some
+from rtbench.reporting.standings import Board, Row, Standing
+from rtbench.scoring.seen import MORE_DATA, ONE_SERIES
 
 Cell = Callable[[Row], str]
 _LONGEST_WHOLE_TABLE, _LEADERS = 8, 5
@@ -28,11 +30,24 @@ def ranking_lines(
 
 def entry_lines(rows: Sequence[Row], marks: Cell, heading: str, columns: Mapping[str, Cell]) -> Iterator[str]:
     """Each entry's rank, its label with its `marks` under the `heading`, and then the `columns`."""
-    cells = [
-        (str(row["rank"] or "-"), f"{row['estimator']} {marks(row)}".rstrip(), *(one(row) for one in columns.values()))
-        for row in rows
-    ]
+    cells = [(str(row["rank"] or "-"), _label(row, marks), *(one(row) for one in columns.values())) for row in rows]
     return table_lines(("#", heading, *columns), cells)
+
+
+def _label(row: Row, marks: Cell) -> str:
+    more = [word for word, phrase in MORE_DATA.items() if phrase in (row.get("saw") or "")]
+    return " ".join(filter(None, [row["estimator"], marks(row), f"[{', '.join(more)}]" * bool(more)]))
+
+
+def seen_lines(board: Board, standing: Standing) -> list[str]:
+    """The key to the brackets after the labels, and the leaders among those that saw the same."""
+    seen = " ".join(row.get("saw") or "" for row in standing.rows)
+    key = [f"[{word}]: it saw {phrase}." for word, phrase in MORE_DATA.items() if phrase in seen]
+    lines = wrapped(" ".join([*key, f"The other estimators saw {ONE_SERIES}."] * bool(key)))
+    for saw, group in board.among_equals(standing).items():
+        places = [f"{row['estimator']} ({row['rank']})" for row in group.rows if row["rank"]]
+        lines += wrapped(f"Ranks among those that saw {saw}: {some(places, shown=_LEADERS)}.", rest="  ")
+    return lines
 
 
 def _interval(row: Row) -> str:

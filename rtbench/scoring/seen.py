@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 ONE_SERIES = "one series"
-MORE_DATA = {"signals": "several signals"}
+MORE_DATA = {"signals": "several signals", "locations": "other locations", "seasons": "earlier seasons"}
 """By the word that an estimator has in its `models`, and a scenario or a location has as a key in the manifest."""
 
 

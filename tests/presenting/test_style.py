@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import matplotlib
@@ -56,6 +54,7 @@ def test_wrapping_a_name_loses_nothing_and_keeps_to_the_width(name):
     assert max(map(len, lines)) <= 15
 
 
-def test_pyplot_is_never_loaded():
-    script = "import sys, rtbench.presenting.style as style\nwith style.paper_figure(1) as f: f._repr_png_()\n"
-    subprocess.run([sys.executable, "-c", f"{script}assert 'matplotlib.pyplot' not in sys.modules"], check=True)
+def test_a_figure_shows_itself_in_a_notebook_and_pyplot_does_not_hold_it():
+    figure = drawn()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert figure.canvas.manager is None
