@@ -37,8 +37,13 @@ class Stated:
         return self.kind != "count"
 
 
+def spelling(name: str) -> str:
+    """What two ways of writing one name have in common."""
+    return " ".join(names.plain(name).replace("_", " ").removesuffix(".").split())
+
+
 def same_name(one: str, other: str) -> bool:
-    return names.plain(one).replace("_", " ").split() == names.plain(other).replace("_", " ").split()
+    return spelling(one) == spelling(other)
 
 
 def given_delays(options: ReadOptions) -> dict[str, Any]:

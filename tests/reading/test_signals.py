@@ -117,6 +117,14 @@ def test_the_tests_of_a_long_file_are_named_by_their_label():
     assert_array_equal(series.tests, [2000, 900, *[NAN] * (len(CASES) - 2)])
 
 
+def test_a_label_may_be_spelt_in_several_ways_and_any_other_is_named():
+    labels = ["CASES", "cases.", "ｃａｓｅｓ", "cases", "<b>cases</b>", *["cases"] * (len(CASES) - 5), *["deaths"] * 3]
+    frame = long({name: VALUES[name] for name in ("cases", "deaths")}).with_columns(signal=pl.Series(labels))
+    found = loaded(frame, signal=f"deaths={DELAY}")
+    assert_array_equal(found.series[0].cases, [*CASES[:4], NAN, *CASES[5:]])
+    assert 'Left out the rows whose "signal" is "<b>cases</b>".' in said(found)
+
+
 def test_signals_need_a_main_series():
     for frame in (long({"deaths": VALUES["deaths"]}), wide(long({"deaths": VALUES["deaths"]}))):
         with pytest.raises(InputError, match="no main series beside its signals"):

@@ -22,6 +22,7 @@ from rtbench.reading.signal_options import (
     main_level,
     named_values,
     same_name,
+    spelling,
 )
 from rtbench.reading.tables import names
 from rtbench.reading.tables.table import Table, as_labels
@@ -68,7 +69,7 @@ def main_rows(
         if options.signal and not given and "number" not in map(content, free):
             raise InputError(f"{table.source} {_NO_MAIN_SERIES}")
         rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
-        return rows, next(iter(rows.roles.cases), "cases")
+        return rows, rows.values or "cases"
     values = [name for name in table.columns if names.role(name) in ("count", "cases") and name not in reserved]
     column = given if given and _is_column(table, given) else values[0] if len(values) == 1 else None
     beside = {
@@ -84,6 +85,10 @@ def main_rows(
         rows = _joined(
             rows, role, place, strata.selected(labelled(table, place), without_where(options, table, main.labels))
         )
+    if not (given or same_name(main.name, "cases")):
+        notes.append(Note(f"Took {quoted(main.name)} as the main series. For another, give --cases-column."))
+    if unused := _other_labels(table, main.labels, [main, *places.values(), *beside.values()]):
+        notes.append(Note(f"Left out the rows whose {quoted(main.labels)} is {some([*map(quoted, unused)], shown=8)}."))
     return renamed(rows, main.name), main.name
 
 
@@ -109,12 +114,9 @@ def _main_place(table: Table, given: str | None, options: ReadOptions, places: M
     labels = next((place.labels for place in places.values() if place.labels), None)
     if labels is None:
         return Place(find_column(table, given, _flag(options))) if given else None
-    taken = [place.name for place in places.values()]
-    there = as_labels(strata.selected(table, options).columns[labels]).drop_nulls().unique(maintain_order=True)
-    free = [name for name in there if name not in taken]
-    likely = [name for name in free if same_name(name, "cases")] or [
-        name for name in free if names.role(name) == "cases"
-    ]
+    free = _other_labels(strata.selected(table, options), labels, places.values())
+    likely = [name for name in free if same_name(name, "cases")]
+    likely = likely or [name for name in free if names.role(name) == "cases"]
     if len(likely or free) != 1:
         raise InputError(
             f"{table.source}: under {quoted(labels)}, {some([*map(quoted, likely or free)], shown=8)} could each be "
@@ -123,6 +125,14 @@ def _main_place(table: Table, given: str | None, options: ReadOptions, places: M
             else f"{table.source} {_NO_MAIN_SERIES}"
         )
     return Place((likely or free)[0], labels)
+
+
+def _other_labels(table: Table, column: str, taken: Collection[Place]) -> list[str]:
+    """Each in its first spelling."""
+    labels: dict[str, str] = {}
+    for label in as_labels(table.columns[column]).fill_null("").unique(maintain_order=True):
+        labels.setdefault(spelling(label), label)
+    return [label for label in labels.values() if not any(same_name(label, place.name) for place in taken)]
 
 
 def _flag(options: ReadOptions) -> str:
