@@ -15,7 +15,7 @@ import numpy as np
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.vintages import MAX_AGE
-from rtbench.reading.notes import Note, of_signal
+from rtbench.reading.notes import Note, as_options, of_signal, quoted
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Histories, History, Snapshot
@@ -33,6 +33,9 @@ __all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Sch
 
 UNNAMED = "all"
 """The location of a file that has no column of them."""
+
+_DAYS_PAST_THE_END = 14
+"""A signal that ends later than the main series by no more than this is only a little more prompt."""
 
 Day = dt.date | int | str | None
 
@@ -140,6 +143,7 @@ def load(
         reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
     series = _with_signals(series, file, schema.signals, period, sparing)
+    sparing.notes += [note for one in series for note in _signals_that_go_on(one)]
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
     names = {history.location: history.name or UNNAMED for history in file.histories}
     as_of = None if options.as_of is None or day is None else first.records.when(day)
@@ -177,10 +181,10 @@ def read_signal(
     return with_signal_from(read_file(os.fspath(path), options, notes), name, delay, main, options, notes)
 
 
-def with_signals(series: list[CaseSeries], file: Histories, sparing: Sparing) -> list[CaseSeries]:
+def with_signals(series: list[CaseSeries], file: Histories, schema: Schema, sparing: Sparing) -> list[CaseSeries]:
     """Each of the file's main series with all of its location's other signals."""
     period = _Period(None)
-    return _with_signals(series, file, _schemas_of_signals(file, period, sparing), period, sparing)
+    return _with_signals(series, file, _schemas_of_signals(file, schema, period, sparing), period, sparing)
 
 
 def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
@@ -189,24 +193,26 @@ def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
     return parse(table, options, sparing)[1]
 
 
-def _inferred(file: Histories, period: _Period, sparing: Sparing) -> tuple[list[Snapshot], Schema]:
+def _inferred(
+    file: Histories, period: _Period, sparing: Sparing, beside_totals: bool = False
+) -> tuple[list[Snapshot], Schema]:
     snapshots = sparing.each(period.snapshot, file.histories)
-    schema = infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing)
-    return snapshots, replace(schema, signals=_schemas_of_signals(file, period, sparing))
+    schema = infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing, beside_totals)
+    return snapshots, replace(schema, signals=_schemas_of_signals(file, schema, period, sparing))
 
 
-def _schemas_of_signals(file: Histories, period: _Period, sparing: Sparing) -> dict[str, Schema]:
+def _schemas_of_signals(file: Histories, main: Schema, period: _Period, sparing: Sparing) -> dict[str, Schema]:
     schemas = {}
     for name, signal in file.signals().items():
-        schemas[name], said = _schema_or_refusals(signal, period)
+        schemas[name], said = _schema_or_refusals(signal, period, "cases" in main.running)
         sparing.notes += [of_signal(name, note) for note in said]
     return schemas
 
 
-def _schema_or_refusals(file: Histories, period: _Period) -> tuple[Schema, list[Note]]:
+def _schema_or_refusals(file: Histories, period: _Period, beside_totals: bool = False) -> tuple[Schema, list[Note]]:
     sparing = Sparing()
     try:
-        return _inferred(file, period, sparing)[1], sparing.notes
+        return _inferred(file, period, sparing, beside_totals)[1], sparing.notes
     except InputError as error:
         refused = {history.location: str(error) for history in file.histories} | sparing.refusals()
         return Schema(file.histories[0].form, refused=refused), []
@@ -219,6 +225,19 @@ def _with_signals(
         _check_readable(name, signal, schemas[name], period)
     histories = {history.location: history for history in file.histories}
     return [replace(one, signals=period.signals(histories[one.location], schemas, sparing)) for one in series]
+
+
+def _signals_that_go_on(series: CaseSeries) -> list[Note]:
+    end = series.days()[1][-1]
+    return [
+        Note(
+            f"{quoted(other.name)} goes on to {last}, but Rt is given only until the main series ends, on {end}. For "
+            f"the days after, make it the main series with {as_options('cases-column', [other.name])}.",
+            series.location,
+        )
+        for other in series.signals
+        if ((last := other.days()[1][-1]) - end).astype(np.int64) * series.unit_days > _DAYS_PAST_THE_END
+    ]
 
 
 def _check_readable(name: str, signal: Histories, schema: Schema, period: _Period) -> None:

@@ -42,10 +42,11 @@ def read_with_truth(path: Path, column: str, options: ReadOptions) -> tuple[list
     rows, file = parse(table, options, sparing, reserved=[column])
     histories = file.histories
     snapshots = sparing.each(lambda history, say: without_repeats(history.as_it_stood(None), say), histories)
-    made = apply_schema(infer_schema(snapshots, [], sparing), snapshots, sparing)
+    schema = infer_schema(snapshots, [], sparing)
+    made = apply_schema(schema, snapshots, sparing)
     for problem in sparing.problems:
         raise InputError(str(problem))
-    made = with_signals(made, file, sparing)
+    made = with_signals(made, file, schema, sparing)
     values, found = _true_values(rows, column), []
     for history, series in zip(histories, made, strict=True):
         if np.isnan(series.cases).all() or all(one.lacks for one in made):

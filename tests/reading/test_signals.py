@@ -125,6 +125,26 @@ def test_a_label_may_be_spelt_in_several_ways_and_any_other_is_named():
     assert 'Left out the rows whose "signal" is "<b>cases</b>".' in said(found)
 
 
+@pytest.mark.parametrize("options", [{"cumulative": True}, {}])
+def test_beside_a_running_total_each_signal_that_never_falls_is_one_too(options):
+    deaths, admissions = np.resize([1, 0, 2], len(CASES)), np.resize([9, 4, 7], len(CASES))
+    frame = {"total_cases": np.cumsum(CASES), "deaths": deaths.cumsum(), "admissions": admissions}
+    (series,) = loaded(frame, signal={"deaths": DELAY, "admissions": DELAY}, **options).series
+    assert_array_equal([one.cases for one in (series, *series.signals)], [CASES, deaths, admissions])
+
+
+def test_a_signal_that_goes_on_long_after_the_main_series_gets_a_note():
+    frame = long({"cases": VALUES["cases"], "copies": {3: 1.5, 50: 2.5}})
+    assert f'"copies" goes on to {day(50)}' in said(loaded(frame, signal=f"copies={DELAY}", level="copies"))
+    assert "goes on" not in said(loaded(long(), **ALL))
+
+
+@pytest.mark.parametrize(("name", "is_a_sum"), [("deaths_28d", False), ("deaths_last_28_days", True)])
+def test_deaths_within_28_days_are_no_sum_over_28_days(name, is_a_sum):
+    found = loaded({"cases": CASES, name: CASES}, signal={name: DELAY})
+    assert ("is a sum over 28 days" in said(found)) == is_a_sum
+
+
 def test_signals_need_a_main_series():
     for frame in (long({"deaths": VALUES["deaths"]}), wide(long({"deaths": VALUES["deaths"]}))):
         with pytest.raises(InputError, match="no main series beside its signals"):

@@ -28,8 +28,13 @@ def without_repeats(snapshot: Snapshot, say: Say) -> Snapshot:
     return replace(snapshot, records=cleaning.one_row_per_time(records, form.options, say, additions=form.additions))
 
 
-def infer_schema(snapshots: list[Snapshot], others: list[Snapshot], sparing: Sparing) -> Schema:
-    """The `others` are locations that were not asked for. They are evidence, and nothing is said of them."""
+def infer_schema(
+    snapshots: list[Snapshot], others: list[Snapshot], sparing: Sparing, beside_totals: bool = False
+) -> Schema:
+    """The `others` are locations that were not asked for. They are evidence, and nothing is said of them.
+
+    `beside_totals` says that these are the rows of a further signal, and that the main series is a running total.
+    """
     form, everywhere = snapshots[0].history.form, [*snapshots, *others]
     steps = _steps_by_location(snapshots, others, sparing)
     if form.signal.sampled:
@@ -37,7 +42,7 @@ def infer_schema(snapshots: list[Snapshot], others: list[Snapshot], sparing: Spa
     known = [_all_known(one, steps[one.location]) for one in everywhere if one.location in steps]
     measures.check_name(form, max(one.step_days for one in steps.values()), known[0].source, sparing.say)
     measures.check_shares(known, form, sparing.say)
-    running = totals.running_totals(known, form, sparing.say)
+    running = totals.running_totals(known, form, sparing.say, beside_totals)
     if "cases" not in running and not form.options.line_list:
         measures.check_noise(known, sparing.say)
     measures.check_imports(known, form, sparing.say)

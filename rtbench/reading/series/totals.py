@@ -26,24 +26,27 @@ _KEPT = "The counts hardly ever fall, but were read as new. If they are a runnin
 _BY_SHAPE = "The counts were read as a running total, by their shape alone."
 
 
-def running_totals(places: Sequence[Records], form: Form, say: Say) -> set[str]:
-    """The kinds of count that are running totals. Each column decides for itself, from its name and its locations."""
+def running_totals(places: Sequence[Records], form: Form, say: Say, beside_totals: bool = False) -> set[str]:
+    """The kinds of count that are running totals. Each column decides for itself, from its name and its locations.
+
+    `beside_totals` says that these are the rows of a further signal, and that the main series is a running total.
+    """
+    asked = bool(form.options.cumulative) and not beside_totals
     found: set[str] = set()
     if form.options.line_list or form.options.cumulative is False:
         return found
     for role in places[0].counts:
         column, courses = form.columns[role], [_Course.of(one, role) for one in places]
-        if role == "cases" and form.signal.delay and form.options.cumulative:  # The option speaks of the main series.
-            is_total = _others_are_totals(column, role, courses, beside_totals=True)
-        elif role == "cases":
-            is_total = _cases_are_totals(column, courses, bool(form.options.cumulative), places[0].source, say)
+        if role == "cases":
+            is_total = beside_totals and _others_are_totals(column, role, courses, beside_totals)
+            is_total = is_total or _cases_are_totals(column, courses, asked, places[0].source, say)
         else:
             is_total = _others_are_totals(column, role, courses, "cases" in found)
-        if is_total and not (role == "cases" and form.options.cumulative):
+        if is_total and not (role == "cases" and asked):
             other = f"--{role}-column none" if "cases" in found else "--no-cumulative"
             said = f"{_named(column)} is a running total (cumulative), so it was differenced into new counts."
             by_shape = role == "cases" and not (names.is_cumulative(column) or names.words(column) & names.TOTAL)
-            say(f"{said} If that is wrong, give {other}.", _BY_SHAPE if by_shape else None)
+            say(f"{said} If that is wrong, give {other}.", _BY_SHAPE if by_shape and not beside_totals else None)
         found |= {role} if is_total else set()
     return found
 

@@ -66,6 +66,7 @@ _STRATA = _set(
     "pathogen virus disease variant serotype subtype indicator measure metric variable outcome classification stratum "
     "version vintage"
 )
+_SUMMED = TOTAL | _set("last past previous rolling")
 _SOURCES = _set("hospitals facilities sites labs laboratories providers practices clinics sources districts")
 _SHARES = _set("share percent percentage pct proportion prop fraction coverage completeness")
 _ENDS = _set("end ending ended weekending weekendingdate ende fin")
@@ -186,6 +187,8 @@ def days_summed(name: str) -> int | None:
     for word, number in (("seven", "7"), ("fourteen", "14"), ("last week", "7 d"), ("past week", "7 d")):
         text = text.replace(word, number)
     found = re.search(r"(?<!\d)(\d\d?) ?(d|days?|tagen?|jours|j|dias|giorni|dagen|(weeks?))\b", text)
+    if found and found[1] in ("28", "30", "60") and "deaths" in words(name) and not words(name) & _SUMMED:
+        return None  # Deaths within so many days of a positive test.
     return int(found[1]) * (7 if found[3] else 1) if found and not words(name) & {"within", "lag", "delay"} else None
 
 
