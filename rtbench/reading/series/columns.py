@@ -82,7 +82,7 @@ def assign_roles(
         column for name in as_names(options.location_column) if (column := take(name, "--location-column"))
     ]
     roles.as_of = take(options.as_of_column, "--as-of-column")
-    if options.as_of_column is None and (found_as_of := _as_of(table, free, roles.time, options)):
+    if options.as_of_column is None and (found_as_of := _as_of(table, free, roles, options)):
         roles.as_of = take(found_as_of, "--as-of-column")
     if options.date_column is None or (roles.time and content(table.columns[roles.time]) == "number"):
         table, roles.time = _time(table, free, roles.time, options)
@@ -148,11 +148,11 @@ def _is_day_code(table: Table, name: str) -> bool:
     return len(first) > 2 and bool(first.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d$").all())
 
 
-def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOptions) -> str | None:
+def _as_of(table: Table, free: dict[str, str], roles: Roles, options: ReadOptions) -> str | None:
     """A second date, or a delay, whose name says that it tells when the counts were known."""
     dates = [name for name, kind in free.items() if kind == "date"]
     kinds = {name: names.vintage_kind(name) for name in free}
-    own = [time] if time else [name for name in dates if not kinds[name]]
+    own = [roles.time] if roles.time else [name for name in dates if not kinds[name]]
     own = own or [name for name in dates if kinds[name] == "report" and "snapshot" in map(kinds.get, dates)]
     own = own or [name for name in free if names.role(name) == "time" and not kinds[name]][-1:]
     if len(own) != 1:
@@ -165,12 +165,16 @@ def _as_of(table: Table, free: dict[str, str], time: str | None, options: ReadOp
     # Beside the number of its week or its weekday, a date of report is the count's own.
     part_of_a_date = numbered and not _spans(table.columns[own[0]], (EXCEL_SERIALS[0], 10**13))
     reports = [name for name in days if not (part_of_a_date and name in dates)]
+    places = [own[0], *roles.location, *(name for name in free if names.role(name) == "location")]
     for kind, fitting in (("snapshot", days), ("report", reports), ("delay", numbers)):
         found = [name for name in fitting if kinds[name] == kind and name not in own]
         # One vintage throughout is the day of the export, and one report for each date is no revision.
         found = [name for name in found if table.columns[name].drop_nulls().n_unique() > 1]
         if kind != "snapshot" and not options.line_list:
             found = [name for name in found if table.kinds(own[0], name) > table.kinds(own[0])]
+        if kind == "report" and not options.line_list:
+            # A number such as that of reporting sites differs between places too, but not within one.
+            found = [name for name in found if name in dates or table.kinds(*places, name) > table.kinds(*places)]
         if len(found) == 1 or (found and kind == "snapshot"):
             return _only(found, table, "the date on which the counts were known", "as-of")
     return None
