@@ -1,6 +1,8 @@
-"""Write England's counts beside the Rt of its prevalence survey, with three recorded scenarios and their suite.
+"""Write England's counts beside the Rt of its prevalence survey, with recorded scenarios and their suites.
 
 python leaderboard/england.py inc2prev ukc19 spatial_uk_covid reactidd OUT
+
+One suite has a scenario for each of cases, admissions and deaths. Another has one scenario with all three.
 
 The four are clones of these repositories on GitHub. Reading UKHSA's cases needs `pip install rdata`.
 
@@ -15,6 +17,7 @@ import datetime as dt
 import io
 import json
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +48,12 @@ SIGNALS = {
 ESTIMATORS = (
     *("baseline", "damped-growth", "deconvolved-epiestim", "epiestim", "generalized-epifilter", "latent-renewal"),
     *("no-change", "shifted-epiestim", "trendfilter"),
+)
+JOINT = "england-signals"
+"""The scenario whose main series is the cases, with the admissions and deaths as its other signals."""
+JOINT_ESTIMATORS = (
+    *("baseline", "each-signal", "each-signal:estimator=latent-renewal", "latent-renewal", "no-change"),
+    "shifted-epiestim",
 )
 TABLE = "england.csv"
 ORIGIN_EVERY_DAYS = 28
@@ -106,12 +115,14 @@ def table(files: dict[str, bytes]) -> pl.DataFrame:
     return counts.join(reference(files["inc2prev"]), on="date", how="left").sort("signal", "date")
 
 
-def scenario(signal: str, split: str) -> str:
+def scenario(signal: str, split: str, others: Sequence[str] = ()) -> str:
     (first, last), (what, delay) = SPLITS[split], SIGNALS[signal]
+    what += f", with {' and '.join(others)} beside them" if others else ""
+    signals = "".join(f'signal.{other} = "{SIGNALS[other][1]}"\n' for other in others)
     description = f"{what}, in England, against the Rt of its prevalence survey from {first} to {last}. {CREDIT}"
     return f"""\
 description = {json.dumps(description)}
-tags = ["survey", "delay"]
+tags = {json.dumps(["survey", "delay", *["signals"] * bool(others)])}
 
 [recorded]
 file = "{TABLE}"
@@ -120,7 +131,7 @@ cases_column = "count"
 truth = "rt"
 generation_interval = {generation_weights().round(4).tolist()}
 delay = "{delay}"
-
+{signals}
 [scoring]
 burn_in = {first}
 origins = {{ first = {first + dt.timedelta(6)}, last = {last}, every = {ORIGIN_EVERY_DAYS} }}
@@ -130,19 +141,29 @@ coverage_warning = "{COVERAGE_WARNING}"
 """
 
 
-def write(rows: pl.DataFrame, out: Path, split: str = "development") -> Path:
-    """The table ends with the split, so that no fit of the development years sees the test year. Returns the suite."""
+def suite(what: str, scenarios: Sequence[str], estimators: Sequence[str], split: str) -> str:
     first, last = SPLITS[split]
-    suite = {
-        "description": f"England's counts against its prevalence survey, from {first} to {last}.",
-        "scenarios": [f"england-{signal}.toml" for signal in SIGNALS],
-        "estimators": ESTIMATORS,
+    keys = {
+        "description": f"England's {what} against its prevalence survey, from {first} to {last}.",
+        "scenarios": [f"{name}.toml" for name in scenarios],
+        "estimators": estimators,
         "replicates": 1,
     }
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+
+
+def write(rows: pl.DataFrame, out: Path, split: str = "development") -> Path:
+    """The table ends with the split, so that no fit of the development years sees the test year.
+
+    Returns the suite that has a scenario for each signal.
+    """
+    main, *others = SIGNALS
     files = {
-        TABLE: rows.filter(pl.col("date") <= last).write_csv(),
+        TABLE: rows.filter(pl.col("date") <= SPLITS[split][1]).write_csv(),
         **{f"england-{signal}.toml": scenario(signal, split) for signal in SIGNALS},
-        f"england-{split}.toml": "".join(f"{key} = {json.dumps(value)}\n" for key, value in suite.items()),
+        f"england-{split}.toml": suite("counts", [f"england-{signal}" for signal in SIGNALS], ESTIMATORS, split),
+        f"{JOINT}.toml": scenario(main, split, others),
+        f"{JOINT}-{split}.toml": suite("three signals together", [JOINT], JOINT_ESTIMATORS, split),
     }
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.core.observations import Observations
 from rtbench.reading import ReadOptions
 from rtbench.reading.notes import gathered, plural
+from rtbench.reading.signal_options import given_delays, read_delay
 from rtbench.simulation.layout import MAX_DAYS, Recorded
 from rtbench.simulation.replicate import Replicate
 from rtbench.simulation.reported import as_told
@@ -178,12 +179,15 @@ def _read_options(section: Mapping[str, Any], folder: Path) -> ReadOptions:
     if isinstance(holidays := given.get("holidays"), str) and (folder / holidays).is_file():
         given["holidays"] = str(folder / holidays)
     try:
-        return TypeAdapter(ReadOptions).validate_python(given)
+        options = TypeAdapter(ReadOptions).validate_python(given)
     except ValidationError as error:
         problem = error.errors()[0]
         if not problem["loc"]:
             raise InputError(problem["msg"].removeprefix("Value error, ")) from None
         raise InputError(f"{problem['loc'][0]}: {problem['msg']}, not {problem['input']!r}.") from None
+    # A table of a signal's delay lies beside the scenario's file.
+    delays = {name: read_delay(name, delay, [], folder) for name, delay in given_delays(options).items()}
+    return replace(options, signal=delays) if delays else options
 
 
 def _with_keys_for_flags(message: str) -> str:

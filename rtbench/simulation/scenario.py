@@ -82,6 +82,11 @@ class RecordedScenario(Scenario):
     def features(self) -> frozenset[str]:
         return self.replicate(0, 0).observations.features
 
+    @property
+    def shown(self) -> tuple[str, ...]:
+        series = [one.latest for one in self.recording.series]
+        return tuple(dict.fromkeys(signal.name for main in series for signal in (main, *main.signals)))
+
     def _series(self, seed: int, number: int) -> RecordedReplicate:
         return RecordedReplicate(self, 0, self.recording, self.recording.series[number])
 

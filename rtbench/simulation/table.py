@@ -24,7 +24,7 @@ def simulation_table(scenario: Scenario, seed: int, replicates: int, vintages: b
     Each other signal has a column, with a value on the row where each of its steps ends.
 
     With `vintages`, there is a row whenever a count appears or changes, and `time` and `as_of` are dates.
-    For steps of several days, `end_date` takes the place of `time`. Several signals are then in long form.
+    Where any steps are of several days, `end_date` takes the place of `time`. Several signals are in long form.
     """
     import polars as pl
 
@@ -90,9 +90,10 @@ def _vintages_of(signal: Reported, replicate: SimulatedReplicate) -> dict[str, A
     if signal.outbreak.level:
         known &= ~np.isnan(rows.value)
     days, step_days = rows.time[known] - layout.skip_days, signal.timeline.step_days
+    daily = all(one.timeline.step_days == 1 for one in replicate.signals)
     companions = {name: values for name, values in _companions(signal.final).items() if name != "report_steps"}
     return {
-        "time" if step_days == 1 or several else "end_date": _DAY_0 + rows.time[known].astype("timedelta64[D]"),
+        "time" if daily else "end_date": _DAY_0 + rows.time[known].astype("timedelta64[D]"),
         "as_of": _DAY_0 + rows.as_of[known].astype("timedelta64[D]"),
         **({"signal": np.full(len(days), signal.name)} if several else {}),
         "value" if several else signal.name: rows.value[known],

@@ -142,7 +142,8 @@ def _with_inner(value: Any, key: str, inner: list[str], text: str) -> Any:
     """One key of a table or of a distribution, as in `scoring.origins.every` and `delay.distribution.mean`."""
     name, *deeper = inner
     if isinstance(value, dict) and not deeper:
-        return {**value, name: _literal(unbracket(text))}
+        changed = {**value, name: _literal(unbracket(text))}
+        return {word: one for word, one in changed.items() if word != name or text.lower() != "none"}
     if isinstance(value, str) and not deeper and ":" in value and len(split_outside_brackets(value, "+")) == 1:
         family, numbers = parse_spec(value)
         return f"{family}:" + ",".join(f"{word}={number}" for word, number in {**numbers, name: text}.items())

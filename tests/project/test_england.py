@@ -60,3 +60,17 @@ def test_the_suite_ranks_on_absolute_error_over_blocks_and_warns_wherever_it_sho
         assert england.COVERAGE_WARNING in html
         assert "Relative WIS" not in html
         assert "are simulated" not in html
+
+
+def test_the_scenario_of_all_three_signals_holds_each_one_s_own_counts_and_scores_the_same_days(tmp_path):
+    rows = ROWS.with_columns(pl.col("count") + pl.col("signal").str.len_chars())
+    rows = rows.filter((pl.col("signal") != "admissions") | (pl.col("date") >= dt.date(2020, 3, 19)))
+    apart = load_suite(england.write(rows, tmp_path)).scenarios
+    (joint,) = load_suite(tmp_path / "england-signals-development.toml").scenarios
+    assert (joint.shown, joint.scoring) == (tuple(england.SIGNALS), apart[0].scoring)
+    data = joint.replicate(0, 0).observations_at(joint.origins[3])
+    assert [other.offset for other in data.signals] == [18, 0]
+    for signal, alone in zip((data, *data.signals), apart, strict=True):
+        own = alone.replicate(0, 0).observations_at(alone.origins[3])
+        np.testing.assert_array_equal(signal.cases, own.cases)
+        assert signal.delay == own.delay

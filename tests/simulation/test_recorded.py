@@ -12,7 +12,8 @@ import rtbench
 from rtbench import InputError
 from rtbench.scoring import score
 from rtbench.scoring.accuracy import AbsoluteDeviation
-from rtbench.simulation import load_scenario, scenario_from_table
+from rtbench.simulation import load_scenario, scenario_from_table, simulation_table
+from tests.simulation.building import contents
 
 INTERVAL = "gamma:mean=4.8,sd=2.3"
 DAYS = 42
@@ -205,3 +206,55 @@ def test_a_run_takes_all_the_table_s_series_and_sees_a_change_to_it(tmp_path):
 def test_a_bad_table_or_key_is_refused_with_its_cause(tmp_path, table, keys, sections, message):
     with pytest.raises(InputError, match=message):
         recorded(tmp_path, table, keys, **sections)
+
+
+@pytest.mark.parametrize("vintages", [False, True])
+def test_a_table_of_several_signals_gives_those_of_the_simulation(tmp_path, vintages):
+    simulated = load_scenario("signals-wastewater" if vintages else "signals-wastewater:wastewater.lag_days=0")
+    (tmp_path / "shedding.csv").write_text("lag,probability\n7,1\n")
+    keys = {"truth": "true_rt", "signal": {"admissions": "gamma:mean=10,sd=5", "wastewater": "shedding.csv"}}
+    keys |= {"level": "wastewater", "weight_column": "weight" if vintages else "wastewater_weight"}
+    copy = recorded(tmp_path, simulation_table(simulated, 0, 2, vintages), keys)
+    assert copy.shown == simulated.shown
+    for origin in (60, 101):
+        ours, theirs = (one.replicate(0, 1).observations_at(origin) for one in (simulated, copy))
+        np.testing.assert_array_equal(theirs.cases, ours.cases)
+        assert [(one.step_days, one.level, one.delay.mean) for one in theirs.signals] == [(7, False, 10), (1, True, 7)]
+        for made, read in zip(ours.signals, theirs.signals, strict=True):
+            # Without vintages, a table cannot show that the last week's admissions were not yet published.
+            assert known(read)[: None if vintages else len(known(made))] == known(made)
+
+
+def known(signal):
+    """The last day, the value and the weight of each step that has a value."""
+    weights = np.ones(len(signal)) if signal.weights is None else signal.weights
+    steps = np.flatnonzero(~np.isnan(signal.cases))
+    return [(signal.offset + (step + 1) * signal.step_days, signal.cases[step], weights[step]) for step in steps]
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(origin=st.integers(20, DAYS - 2), factor=st.integers(0, 50))
+def test_no_later_value_of_any_signal_changes_what_is_seen_at_an_origin(tmp_path_factory, origin, factor):
+    table = TABLE.with_columns(deaths=pl.col("cases") // 20, copies=pl.col("cases") * 1.7)
+    later = table.with_columns(
+        pl.col("deaths", "copies") * pl.when(pl.int_range(DAYS) > origin).then(factor).otherwise(1)
+    )
+    keys = {"signal": [f"deaths={INTERVAL}", f"copies={INTERVAL}"], "level": "copies"}
+    changes = [{"reporting_change": f"copies={TABLE['date'][origin + 1]}"}, {}]
+    seen = [
+        recorded(tmp_path_factory.mktemp("signals"), one, keys | change).replicate(0, 0).observations_at(origin)
+        for one, change in zip((later, table), changes, strict=True)
+    ]
+    assert [len(other) for other in seen[0].signals] == [origin + 1] * 2
+    np.testing.assert_equal(*map(contents, seen))
+
+
+def test_a_level_can_be_the_main_series_and_a_setting_can_drop_a_signal(tmp_path):
+    TABLE.with_columns(copies=pl.col("cases") * 1.7, deaths=pl.col("cases") // 20).write_csv(tmp_path / "table.csv")
+    (path := tmp_path / "mine.toml").write_text(
+        f'[recorded]\nfile = "table.csv"\ntruth = "rt"\ngeneration_interval = "{INTERVAL}"\nlevel = "copies"\n'
+        f'signal.cases = "{INTERVAL}"\nsignal.deaths = "{INTERVAL}"'
+    )
+    data = load_scenario(f"{path}:recorded.signal.cases=none").replicate(0, 0).observations_at(30)
+    assert (data.name, data.level, [other.name for other in data.signals]) == ("copies", True, ["deaths"])
+    np.testing.assert_allclose(data.cases, 1.7 * CASES[:31])

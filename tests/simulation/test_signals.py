@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rtbench import InputError, Observations
+from rtbench import InputError
 from rtbench.simulation import load_scenario, load_suite, simulation_table
-from tests.simulation.building import scenario
+from tests.simulation.building import contents, scenario
 
 DELAY = {"kind": "delay", "distribution": [0, 0, 1]}
 LATE = {"kind": "truncation", "distribution": "gamma:mean=3,sd=3"}
@@ -23,12 +23,6 @@ def samples(**keys):
 
 def with_signal(*reporting, scenario_keys=None, **keys):
     return scenario(signals={"other": {"reporting": list(reporting), **keys}}, **(scenario_keys or {}))
-
-
-def contents(data):
-    """All that an estimator can read, in a form that can be compared."""
-    fields = {field.name: getattr(data, field.name) for field in dataclasses.fields(Observations)}
-    return {**fields, "signals": [contents(other) for other in data.signals]}
 
 
 def with_another_future(signal, today, lag):
