@@ -26,7 +26,7 @@ _UNREPORTED: dict[str, Any] = {"truncation": None, "revisions": None, "report_da
 
 StreamOf = Callable[[str], np.random.Generator]
 """Gives the generator that a named part draws from."""
-Streams = Callable[..., np.random.Generator]
+NamedStreams = Callable[..., np.random.Generator]
 """Gives a replicate's own stream, or with more names, another that belongs to it."""
 
 
@@ -74,7 +74,7 @@ def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak
     )
 
 
-def _epidemic(scenario: Simulation, streams: Streams, given: Outbreak | None) -> tuple[_Epidemic, StreamOf]:
+def _epidemic(scenario: Simulation, streams: NamedStreams, given: Outbreak | None) -> tuple[_Epidemic, StreamOf]:
     """The epidemic, and where the stages that report its cases are to draw from."""
     stream_of = _OneStream(streams())
     if given:
@@ -112,7 +112,7 @@ def _own_epidemic(scenario: Simulation, stream_of: StreamOf) -> _Epidemic:
     return _surviving(scenario, attempts)
 
 
-def _paired_epidemic(scenario: Simulation, base: Simulation, streams: Streams) -> tuple[_Epidemic, StreamOf]:
+def _paired_epidemic(scenario: Simulation, base: Simulation, streams: NamedStreams) -> tuple[_Epidemic, StreamOf]:
     """The base is drawn first, and each part of the variant then begins where the base's part began.
 
     An outbreak that dies out is drawn again on the same curve. Where the base is shorter than the variant, cannot be

@@ -7,6 +7,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -140,9 +141,9 @@ def _change(sections: Mapping[str, _Section], key: str, text: str, folder: Path)
 
 def _with_inner(value: Any, key: str, inner: list[str], text: str) -> Any:
     """One key of a table or of a distribution, as in `scoring.origins.every` and `delay.distribution.mean`."""
-    name, *deeper = inner
+    (name, *deeper), text = inner, unbracket(text)
     if isinstance(value, dict) and not deeper:
-        changed = {**value, name: _literal(unbracket(text))}
+        changed = {**value, name: _literal(text)}
         return {word: one for word, one in changed.items() if word != name or text.lower() != "none"}
     if isinstance(value, str) and not deeper and ":" in value and len(split_outside_brackets(value, "+")) == 1:
         family, numbers = parse_spec(value)
@@ -157,8 +158,9 @@ def _value(text: str, annotation: Any, folder: Path) -> Any:
     items = typing.get_args(annotation)[:1] if typing.get_origin(annotation) is tuple else ()
     if items and typing.get_origin(items[0]) is not tuple and not isinstance(value, list | dict):
         return [_literal(unbracket(item)) for item in split_outside_brackets(unbracket(text), "+")]
-    if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
-        return str((folder / value).resolve())
+    with suppress(OSError):  # Of text that is too long to be a file's name.
+        if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
+            return str((folder / value).resolve())
     return value
 
 

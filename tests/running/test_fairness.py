@@ -57,7 +57,7 @@ def test_no_later_case_reaches_a_real_time_estimate(tmp_path, monkeypatch, text)
         outbreak = replicate.outbreak
         revisions = None if outbreak.revisions is None else outbreak.revisions * factor[:, None]
         altered = outbreak.replace(cases=outbreak.cases * factor, revisions=revisions)
-        return dataclasses.replace(replicate, outbreak=altered)
+        return dataclasses.replace(replicate, signals=(dataclasses.replace(replicate.signals[0], outbreak=altered),))
 
     monkeypatch.setattr(noisy, "estimate", spy)
     assert perform(scenario, "noisy", "real-time").status == "ok"
