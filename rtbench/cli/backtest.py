@@ -31,5 +31,5 @@ def backtest(
     with resumable(out := running.folder):
         results = run_backtest(file, on_note=lambda line: say("\n".join(wrapped(line, "Note: ", "  "))), **keywords)
     typer.echo(plain(ranking_text(results)))
-    show_sweep(results)
+    show_sweep(results, typer.echo, out / "site" if out and comparing.site else None)
     conclude(out, unanswered_text(results), failed=len(failed_tasks(results)), site=comparing.site, strict=strict)

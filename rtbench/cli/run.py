@@ -1,7 +1,7 @@
 """`rtbench run`."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,7 +38,7 @@ def run(options: RunOptions, comparing: Comparing, running: Running, strict: Str
         if label != results.manifest["baseline"]:
             typer.echo(plain(f"\n{standing_text(results, label)}"))
     failed, files = failed_tasks(results), {scenario_label(one): one for one in as_names(options.scenarios)}
-    show_sweep(results)
+    show_sweep(results, typer.echo, out / "site" if out and comparing.site else None)
     replay = replay_command(results, failed.row(0), files, list(map(str, plugins or ()))) if len(failed) else ""
     conclude(out, trouble_text(results), failed=len(failed), site=comparing.site, strict=strict, replay=replay)
 
@@ -58,12 +58,15 @@ def resumable(out: Path | None) -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def show_sweep(results: "Results | BacktestResults") -> None:
-    from rtbench.reporting.sweeps import sweep_text
+def show_sweep(results: "Results | BacktestResults", show: Callable[[str], None], site: Path | None) -> None:
+    """If the results are of a sweep: what it found, where its figure is, and any warning."""
+    from rtbench.reporting.sweeps import SWEEP_FILES, sweep_text
     from rtbench.scoring.sweeps import is_sweep, tuning_caution
 
     if is_sweep(results.manifest):
-        typer.echo(plain(f"\n{sweep_text(results)}"))
+        show(plain(f"\n{sweep_text(results)}"))
+        if site and (figure := site / f"{SWEEP_FILES}.pdf").exists():
+            say(f"\nThe sweep is drawn in {figure}.")
     if caution := tuning_caution(results.manifest):
         say("\n".join(["", *wrapped(caution, "Warning: ", "  ")]))
 

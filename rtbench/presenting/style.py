@@ -87,7 +87,7 @@ class PaperFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        return _image(self, "png", dpi=150)
+        return image(self, "png", dpi=150)
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def ratio_axis(axis: Axis, values: Sequence[float]) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _image(figure: Figure, kind: str, **options: Any) -> bytes:
+def image(figure: Figure, kind: str, **options: Any) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, metadata=_NO_DATE.get(kind), **options)
     return buffer.getvalue()
@@ -151,7 +151,7 @@ def save(figure: Figure, path: Path) -> None:
     """Write it whole, as one of `FIGURE_FORMATS`. The same figure gives the same bytes."""
     kind = path.suffix.lower().removeprefix(".")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        content = _image(figure, kind)
+        content = image(figure, kind)
     if kind != "svg" and any("missing from font" in str(warning.message) for warning in caught or ()):
         say("The plot's font lacks some letters of the names. An .svg plot has them.")
     with replacing(path) as file:

@@ -8,6 +8,7 @@ import polars as pl
 
 from rtbench.presenting import formats
 from rtbench.presenting.measures import MEASURES
+from rtbench.scoring.comparison import original_of
 from rtbench.scoring.sweeps import ESTIMATORS, SCENARIOS, Row, families
 
 _TITLES = {"retrospective": "Retrospective", "real-time": "Real time", "rt": "Rt", "forecasts": "Forecasts"}
@@ -47,7 +48,11 @@ class SweepPart:
 
     def short(self, setting: str) -> str:
         """Without the name, where that is plain."""
-        return setting.removeprefix(self.varied.partition(":")[0] + ".")
+        if self.of_a_scenario:
+            return setting.removeprefix(f"{original_of(self.varied)}.")
+        # An ensemble's members can have settings of one name.
+        own = setting.rpartition(".")[2]
+        return own if sum(other.endswith(f".{own}") for other in self.settings) == 1 else setting
 
     def values(self, row: Row, settings: list[str] | None = None) -> str:
         """As they would be typed: `window=3,prior_mean=2`."""

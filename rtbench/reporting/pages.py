@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from rtbench.presenting import formats
 from rtbench.reading.notes import plural
-from rtbench.reporting import columns, evidence, profiles, series, tradeoff
+from rtbench.reporting import columns, evidence, profiles, series, sweeps, tradeoff
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.downloads import downloads, rankings_of_a_backtest, rankings_of_a_run
 from rtbench.reporting.head_to_head import head_to_head
@@ -88,6 +88,7 @@ def environment() -> Environment:
         columns=columns,
         profiles=profiles,
         series=series,
+        sweeps=sweeps,
         tradeoff=tradeoff,
         evidence=evidence,
     )
@@ -149,4 +150,6 @@ def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, by
     yield page("estimators.html")
     yield page("compare.html")
     yield page("about.html", downloads=tables)
-    yield page(INDEX)
+    if sweep := sweeps.sweep_section(results):
+        yield from sweep.files.items()
+    yield page(INDEX, sweep=sweep)

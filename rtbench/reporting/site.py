@@ -18,6 +18,7 @@ _PAGED = (
     "real/*.csv",
     "measured/*.html",
     "measured/*.csv",
+    "data/sweep.*",
 )
 
 

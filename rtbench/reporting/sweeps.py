@@ -1,24 +1,26 @@
 """What a sweep shows, in words and in a table, for the terminal and for the site."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
+from rtbench.core.files import csv_chunks
 from rtbench.core.terminal import wrapped
 from rtbench.presenting import formats
 from rtbench.presenting.sweeps import SweepPart, cases_text, sweep_parts
 from rtbench.reading.notes import plural, some
 from rtbench.reporting.text_tables import figure, table_lines
-from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row
+from rtbench.scoring.sweeps import LOSES, TIES, WINS, Row, is_sweep, tuning_caution
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.results import Results
 
 SWEEP_FILES = "data/sweep"
 """The path within a site of the figure and the table, without their suffixes."""
 _MOST_ROWS, _MOST_NAMED = 40, 8
-_MARKS = {WINS: "*", TIES: "=", LOSES: ""}
 _KEY = (
-    "over best: the score over that of the best {}, with its paired 95% interval. *: the best, and shown to be better "
-    "than all the others. =: it ties for best, since the intervals do not tell them apart."
+    "over best: the score over that of the best {}, with its paired 95% interval. An entry loses if it is shown to be "
+    "worse than the best, and the best wins if all the others lose. The rest tie."
 )
 _KEY_TO_CASES = " cases: the mean count a day in a typical replicate."
 
@@ -62,9 +64,9 @@ def rows_left_out(part: SweepPart) -> str:
 
 
 def cells(part: SweepPart) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    """The headings and the rows. The first column is the verdict's mark."""
+    """The headings and the rows. The first column is the verdict."""
     interval = partial(formats.interval, show=partial(figure, decimals=2), dash="-")
-    values = ", ".join(part.short(setting).rpartition(".")[2] for setting in part.settings)
+    values = ", ".join(setting.rpartition(".")[2] for setting in part.settings)
     first = ("estimator", values, *["cases"] * part.shows_cases) if part.of_a_scenario else (values,)
     rows, previous = [], None
     for row in _shown(part):
@@ -75,7 +77,7 @@ def cells(part: SweepPart) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
         previous, is_best = row["estimator"], row["estimator"] == row["best"]
         to_best = figure(row["over_best"], 2), interval(row["over_best_low"], row["over_best_high"])
         scores = figure(row[part.score], 3), interval(row["low"], row["high"]), *(("best", "") if is_best else to_best)
-        rows.append((_MARKS[row["verdict"]], *names, *scores))
+        rows.append((row["verdict"], *names, *scores))
     return ("", *first, f"rel. {part.measure}", "interval", "over best", "interval"), rows
 
 
@@ -125,3 +127,28 @@ def _named(part: SweepPart, rows: Sequence[Row]) -> str:
 def _cases_of(part: SweepPart, rows: Sequence[Row]) -> str:
     cases = [cases_text(row["cases_a_day"]) for row in rows]
     return f" (about {some(cases, shown=_MOST_NAMED)} cases a day)" if part.shows_cases else ""
+
+
+class SweepSection(NamedTuple):
+    """What a site shows of a sweep."""
+
+    parts: list[SweepPart]
+    caution: str
+    inches: float
+    """The figure's width."""
+    files: dict[str, bytes]
+    """By their paths within the site."""
+
+
+def sweep_section(results: Results | BacktestResults) -> SweepSection | None:
+    manifest = results.manifest
+    if not is_sweep(manifest) or not (parts := sweep_parts(table := results.sweep(), manifest)):
+        return None
+    from rtbench.presenting.style import image
+    from rtbench.presenting.sweep_figure import sweep_figure
+
+    drawn = sweep_figure(table, manifest)
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
+        files = {f"{SWEEP_FILES}.{kind}": image(drawn, kind) for kind in ("svg", "pdf")}
+    files[f"{SWEEP_FILES}.csv"] = "".join(csv_chunks(table)).encode()
+    return SweepSection(parts, tuning_caution(manifest), drawn.get_figwidth(), files)

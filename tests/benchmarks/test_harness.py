@@ -70,6 +70,27 @@ def test_overhead_of_a_task(benchmark, target, flat, tmp_path):
     target("ms a task over the same work in a plain loop", 1000 * (whole - in_a_loop) / len(tasks), at_most=2)
 
 
+@pytest.mark.parametrize("vary", ["flat.level", "epifilter-sine.transmission.initial"])
+def test_overhead_of_a_task_in_a_sweep(benchmark, target, flat, tmp_path, vary):
+    """As above, with 50 values in place of more replicates, and with the sweep's table."""
+    values, of_the_scenario = range(10, 60), vary.startswith(SCENARIO)
+    replicates = 10 if of_the_scenario else 100
+    asked = {"scenarios": SCENARIO, "estimators": CHEAP if of_the_scenario else "flat", "vary": {vary: values}}
+    options = {"tracks": "retrospective", "plugins": flat, "site": False, "seed": 1, "jobs": 1, "out": tmp_path / "out"}
+
+    def sweep():
+        results = rtbench.run(**asked, **options, replicates=replicates)
+        return results, results.sweep()
+
+    (results, table), whole = benchmark.pedantic(timed, (sweep,), rounds=1)
+    assert set(results.tasks["status"]) == {"ok"}
+    assert table[vary].n_unique() == len(values)
+    scenarios = list(map(load_scenario, results.manifest["scenarios"]))
+    _, simulating = timed(lambda: [one.replicate(1, number) for one in scenarios for number in range(replicates)])
+    overhead = whole - simulating - results.tasks["seconds"].sum()
+    target(f"ms of harness overhead a task, in a sweep of {vary}", 1000 * overhead / len(results.tasks), at_most=2)
+
+
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
 def test_two_jobs_against_one_and_a_repeated_run(benchmark, target, tmp_path):
     """The whole command, with its start-up and its site, on about a minute's work for real estimators.

@@ -1,6 +1,5 @@
 """A sweep's figures, against paired t intervals and the rankings."""
 
-
 import numpy as np
 import polars as pl
 import pytest

@@ -10,6 +10,7 @@ from rtbench.reporting.backtest import charts
 from rtbench.reporting.pages import INDEX, assets, environment, ranking_files
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import BacktestBoard
+from rtbench.reporting.sweeps import sweep_section
 from rtbench.scoring.forecasts import TARGET
 from rtbench.storing.backtest_results import BacktestResults
 
@@ -36,7 +37,9 @@ def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:
         }
         context = {"name": name, "drawings": drawings, "counted": observed is not None}
         yield page(f"locations/{slug(name)}.html", "location.html", **context)
-    yield page(INDEX, "index.html")
+    if sweep := sweep_section(results):
+        yield from sweep.files.items()
+    yield page(INDEX, "index.html", sweep=sweep)
 
 
 def _to_draw(results: BacktestResults, observed: pl.DataFrame | None) -> pl.DataFrame:
