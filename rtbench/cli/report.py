@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtbench.cli.common import ResultsFolder, plain, say
+from rtbench.cli.run import show_sweep
 from rtbench.core.errors import InputError
 from rtbench.core.options import Flag
 
@@ -18,7 +19,9 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the site here, and not in DIR/site.")] = None,
     table: Annotated[str | None, Flag("Write the ranking as a table: .csv, .md or .tex.", "FILE")] = None,
     plot: Annotated[str | None, Flag("Write a figure: .pdf, .svg or .png.", "FILE")] = None,
-    figure: Annotated[str | None, Flag("What --plot draws: ranking (the default), calibration or fit.", "KIND")] = None,
+    figure: Annotated[
+        str | None, Flag("What --plot draws: ranking (the default), calibration, fit or sweep.", "KIND")
+    ] = None,
     methods: Annotated[bool, Flag("Print a paragraph of methods, with its citations.")] = False,
     track: Annotated[str | None, Flag("retrospective or real-time. Of a backtest, forecasts or rt.", "TRACK")] = None,
     metric: Annotated[str | None, Flag("Such as mse or envelope, in place of WIS.", "NAME")] = None,
@@ -67,7 +70,8 @@ def report(
     if site:
         from rtbench.reporting.site import write_site
 
-        written.append(write_site(results, out and out.expanduser()))
+        written.append(index := write_site(results, out and out.expanduser()))
+        show_sweep(results, say, index.parent)
     for path in written:
         # Standard output is for the methods alone, if they were asked for.
         (say if methods else typer.echo)(plain(str(path)))

@@ -1,7 +1,7 @@
 """The figure of a sweep: each method's score against the value."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from rtbench.core.errors import InputError
+from rtbench.core.errors import InputError, unknown
 from rtbench.presenting.formats import too_wide
 from rtbench.presenting.style import COLUMN, GREY, PAGE, legend_below, look, paper_figure, ratio_axis, shown
 from rtbench.presenting.sweeps import SweepPart, cases_text, sweep_parts
@@ -31,6 +31,20 @@ class _Panel(NamedTuple):
     setting: str
     """The one along the axis."""
     lines: dict[str, list[Row]]
+
+
+def chosen_rows(table: pl.DataFrame, estimators: str | Collection[str] | None, **choices: Any) -> pl.DataFrame:
+    """Those of some estimators, and of one `track`, or in a backtest `of` one ranking."""
+    column = table.columns[0]
+    track = choices.pop("track" if column == "track" else "of", None)
+    for name in (name for name, value in choices.items() if value is not None):
+        raise InputError(f"A sweep's figure takes a {column}, a metric and estimators, but no {name}.")
+    labels = [estimators] if isinstance(estimators, str) else estimators or ()
+    for name, wanted in ((column, [track] if track else ()), ("estimator", labels)):
+        for absent in sorted({*wanted} - {*table[name]}):
+            raise InputError(unknown(f"{name} of the sweep", absent, table[name].unique()))
+        table = table.filter(pl.col(name).is_in(list(wanted))) if wanted else table
+    return table
 
 
 def sweep_figure(table: pl.DataFrame, manifest: Mapping[str, Any]) -> Figure:

@@ -8,6 +8,7 @@ import polars as pl
 
 from rtbench.presenting import formats
 from rtbench.presenting.measures import MEASURES
+from rtbench.presenting.ranked import heading
 from rtbench.scoring.comparison import original_of
 from rtbench.scoring.sweeps import ESTIMATORS, SCENARIOS, Row, families
 
@@ -35,7 +36,7 @@ class SweepPart:
 
     @property
     def measure(self) -> str:
-        return MEASURES[self.metric].short if self.metric in MEASURES else self.metric.replace("log_wis", "log WIS")
+        return MEASURES[self.metric].short if self.metric in MEASURES else heading(self.metric)
 
     @property
     def score(self) -> str:

@@ -166,7 +166,8 @@ class Leaderboard(Board):
         part = self.comparisons[track].on(scenarios)
         if part.blocks and len(part.without_block) == len(part.scenarios):
             return formats.blocks_caveat(len(part.blocks))
-        return formats.interval_caveat(part.independent_scenarios, int(part.replicates.max(initial=1)))
+        caveat = formats.interval_caveat(count := part.independent_scenarios, int(part.replicates.max(initial=1)))
+        return f"{'Variants of a scenario count as one.' * (count < len(part.scenarios))} {caveat}".strip()
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
         return formats.coverage_caveat(self.run.scenarios[name].coverage_warning for name in scenarios)

@@ -75,27 +75,27 @@ def sweep_of_a_run(scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[
     return table.hstack(extra)
 
 
-def sweep_of_a_backtest(ranking: Callable[..., pl.DataFrame], manifest: Mapping[str, Any]) -> pl.DataFrame:
+def sweep_of_a_backtest(ranking: Callable[..., pl.DataFrame], manifest: Mapping[str, Any], metric: str) -> pl.DataFrame:
     """`ranking` is the results' method. Forecasts have rows only for an estimator that makes its own."""
-    rows = []
+    rows, score = [], f"relative_{metric}"
     for of in ("rt", "forecasts"):
         overall = None
         for original, variants in families(manifest, ESTIMATORS).items():
             provided = {word for label in variants for word in manifest[ESTIMATORS][label]["provides"]}
             if of == "forecasts" and (manifest["project_all"] or provided.isdisjoint({"forecast", "nowcast"})):
                 continue
-            overall = overall or {row["estimator"]: row for row in ranking(of=of).to_dicts()}
+            overall = overall or {row["estimator"]: row for row in ranking(of=of, metric=metric).to_dicts()}
             if not (own := [label for label in overall if label in variants]):
                 continue
-            to_best = {row["estimator"]: row for row in ranking(of=of, baseline=own[0]).to_dicts()}
+            to_best = {row["estimator"]: row for row in ranking(of=of, metric=metric, baseline=own[0]).to_dicts()}
             labels = [label for label in variants if label in overall and label in to_best]
             others = (label for label in overall if label not in variants and overall[label]["rank"])
             rival = next(others, None)
-            for row in _judged(labels, own[0], _pairs_of(overall, labels), _pairs_of(to_best, labels)):
-                row |= {"rival": rival, "rival_score": rival and overall[rival]["relative_log_wis"]}
+            for row in _judged(labels, own[0], *(_pairs_of(one, labels, score) for one in (overall, to_best))):
+                row |= {"rival": rival, "rival_score": rival and overall[rival][score]}
                 row |= {"failed": overall[row["estimator"]]["failed"]}
                 rows.append({"ranking": of, "varied": original, **variants[row["estimator"]], **row})
-    return _table(rows, manifest, {"ranking": pl.String, "varied": pl.String}, "log_wis")
+    return _table(rows, manifest, {"ranking": pl.String, "varied": pl.String}, metric)
 
 
 def _table(rows: Sequence[Row], manifest: Mapping[str, Any], keys: Mapping[str, Any], metric: str) -> pl.DataFrame:
@@ -159,9 +159,9 @@ def _ratios(comparison: Comparison, resampled: Series) -> Pairs:
     return Pairs(resampled[0], comparison.interval(resampled)[1] - resampled[0])
 
 
-def _pairs_of(ranked: Mapping[str, Row], labels: Sequence[str]) -> Pairs:
+def _pairs_of(ranked: Mapping[str, Row], labels: Sequence[str], score: str) -> Pairs:
     """The same from the rows of a backtest's ranking."""
-    ratio, high = np.log(np.array([(ranked[one]["relative_log_wis"], ranked[one]["high"]) for one in labels], float)).T
+    ratio, high = np.log(np.array([(ranked[one][score], ranked[one]["high"]) for one in labels], float)).T
     return Pairs(ratio, high - ratio)
 
 

@@ -170,9 +170,8 @@ class BacktestResults(StoredResults):
         """A paragraph for a paper's methods, and then the works that the estimators cite."""
         return methods_of_a_backtest(self.manifest, self.tasks["origin"].unique().to_list())
 
-    def sweep(self) -> pl.DataFrame:
-        """Of a backtest with `vary`: each variant's score, and its `verdict` beside the best, in each ranking."""
-        return sweep_of_a_backtest(self.ranking, self.manifest)
+    def sweep(self, *, metric: str | None = None) -> pl.DataFrame:
+        return sweep_of_a_backtest(self.ranking, self.manifest, self._error(metric) or "log_wis")
 
     def __repr__(self) -> str:
         manifest, where = self.manifest, f" in {self.folder}" if self.folder else ""

@@ -117,9 +117,8 @@ class Results(StoredResults):
         """A paragraph for a paper's methods, and then the works that the estimators cite."""
         return methods_of_a_run(self.manifest)
 
-    def sweep(self) -> pl.DataFrame:
-        """Of a run with `vary`: each entry's score at each value, and its `verdict` beside the best, on each track."""
-        metric = ranking_metric(self.manifest["scenarios"].values())
+    def sweep(self, *, metric: str | None = None) -> pl.DataFrame:
+        metric = self._error(metric) or ranking_metric(self.manifest["scenarios"].values())
         return sweep_of_a_run(self._read(SCORES, needed_to_rank(metric)), self.tasks, self.manifest, metric)
 
     def __repr__(self) -> str:

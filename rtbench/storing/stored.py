@@ -138,6 +138,17 @@ class StoredResults(ABC):
         raise InputError("Real counts have no true Rt to draw a fit over. The backtest's site draws its forecasts.")
 
     @abstractmethod
+    def sweep(self, *, metric: str | None = None) -> pl.DataFrame:
+        """Of results with `vary`: each entry's score at each value, and its `verdict` beside the best, in each main
+        ranking. `metric` is another error to compare by, as in `ranking`."""
+
+    def _error(self, metric: str | None) -> str | None:
+        """The metric, if it is one that can say which entry is best."""
+        if metric and not self._ranked(metric=metric, **self._rankings[-1]).ranks:
+            raise InputError(f"{metric} cannot rank these entries, so it cannot judge a sweep. Choose an error.")
+        return metric
+
+    @abstractmethod
     def methods(self) -> str:
         """A paragraph for a paper's methods, and then the works that the estimators cite."""
 
@@ -151,16 +162,20 @@ class StoredResults(ABC):
     def figure(
         self, kind: str = "ranking", *, estimators: str | Collection[str] | None = None, **choices: Any
     ) -> "Figure":
-        """A matplotlib figure, a journal's column wide: of the "ranking", of "calibration", or of the "fit" to the
-        first replicate of one scenario.
+        """A matplotlib figure, a journal's column wide: of the "ranking", of "calibration", of a "sweep", or of the
+        "fit" to the first replicate of one scenario.
 
         It takes the keywords of `ranking`. `estimators` chooses those to draw. Without it, a ranking has them all, and
         the other figures have the leaders and any that ran against borrowed entries.
         """
         from rtbench.presenting.figures import ranking_figure
+        from rtbench.presenting.sweep_figure import chosen_rows, sweep_figure
 
-        if kind not in (kinds := ("ranking", "calibration", "fit")):
+        if kind not in (kinds := ("ranking", "calibration", "fit", "sweep")):
             raise InputError(unknown("figure", str(kind), kinds))
+        if kind == "sweep":
+            table = self.sweep(metric=choices.pop("metric", None))
+            return sweep_figure(chosen_rows(table, estimators, **choices), self.manifest)
         ranked = self._ranked(**choices).only(estimators)
         if kind == "ranking":
             return ranking_figure(ranked)

@@ -16,11 +16,11 @@ def words(text):
 
 
 def test_one_command_says_at_how_many_cases_a_day_a_method_loses_and_the_folder_remembers(tmp_path, performed):
-    windows = ("--estimator", "epiestim:window=2", "--estimator", "epiestim:window=21")
+    windows = ("--estimator", "epiestim:window=2", "--estimator", "epiestim:window=10")
     run = ("run", "--scenario", "low-counts", *windows, "--out", tmp_path)
     done = command(*run, *SIZES)
     # A short window is noisy on few cases, and a long one is late on many.
-    assert "epiestim:window=2 loses to epiestim:window=21 at transmission.initial=2 (about" in words(done.stdout)
+    assert "epiestim:window=2 loses to epiestim:window=10 at transmission.initial=2 (about" in words(done.stdout)
     assert "cases a day); wins at transmission.initial=2000 (about" in words(done.stdout)
     assert max(map(len, done.stdout.splitlines())) <= 80
     assert "Warning" not in done.stderr
@@ -41,14 +41,16 @@ def test_one_command_says_at_how_many_cases_a_day_a_method_loses_and_the_folder_
 
 def test_the_best_setting_is_named_on_each_track_with_one_warning_of_the_published_seed(performed):
     asked = ("--scenario", "weekly-transmission", "--estimator", "shifted-epiestim", "--replicates", 3, "--strict")
-    done = command("run", *asked, "--vary", "shifted-epiestim.window=14d,70d")
+    done = command("run", *asked, "--vary", "shifted-epiestim.window=14d,42d")
     assert done.exit_code == 0
     assert done.stdout.count("The best is shifted-epiestim:window=14d.") == 2
     assert words(done.stderr).count("Warning: The best setting was chosen on the published seed") == 1
 
 
 def test_a_backtests_sweep_is_printed_and_drawn_and_its_values_stay_text(tmp_path, performed):
-    (plugin := tmp_path / "named.py").write_text(RATIO_PLUGIN.replace('name = "ratio"', 'name = "named"\n    word: str = ""'))
+    (plugin := tmp_path / "named.py").write_text(
+        RATIO_PLUGIN.replace('name = "ratio"', 'name = "named"\n    word: str = ""')
+    )
     asked = ("--plugin", plugin, "--estimator", "named", "--vary", f"named.word=plain,{NAME}")
     done = command("backtest", kit.dataset(tmp_path), *asked, "--out", tmp_path / "out")
     assert f"The best is named:word={NAME}. It cannot be told from word=plain." in words(done.stdout)

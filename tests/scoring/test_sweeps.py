@@ -107,3 +107,7 @@ def test_a_backtests_sweep_agrees_with_its_ranking_and_warns_of_a_test_split(tmp
     scores = np.array([ranked[label]["log_wis"] for label in rows["estimator"]])
     assert rows["over_best"].to_list() == pytest.approx(scores / scores.min())
     assert "--vary epiestim.window=1,7,14" in results.manifest["command"]
+    by_wis = results.sweep(metric="wis")["relative_wis"]
+    assert by_wis.to_list() == pytest.approx([ranked[label]["relative_wis"] for label in rows["estimator"]])
+    with pytest.raises(rtbench.InputError, match="cannot judge a sweep"):
+        results.sweep(metric="coverage_95")
