@@ -52,7 +52,8 @@ def is_sweep(manifest: Mapping[str, Any]) -> bool:
 def sweep_of_a_run(scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[str, Any], metric: str) -> pl.DataFrame:
     """`scores` are the rows that a ranking by `metric` needs."""
     failures = tasks.filter(pl.col("status").is_in(["failed", "timed-out"]))
-    rows = []
+    entries, rows = manifest[ESTIMATORS], []
+    own_first = sorted(entries, key=lambda label: "borrowed" in entries[label])
     for track in manifest["tracks"]:
         comparison, baseline = compare(scores, track, metric=metric), manifest["baseline"]
         failed = failures.filter(track=track)
@@ -64,7 +65,7 @@ def sweep_of_a_run(scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[
                 rows.append({"track": track, "varied": original, **variants[row["estimator"]], **row})
         by_scenario = {(name, label): n for name, label, n in failed.group_by("scenario", "estimator").len().rows()}
         for original, variants in families(manifest, SCENARIOS).items():
-            for row in _over_variants(comparison, list(variants), baseline):
+            for row in _over_variants(comparison, list(variants), own_first, baseline):
                 name = row["scenario"]
                 row["failed"] = by_scenario.get((name, row["estimator"]), 0)
                 row["cases_a_day"] = manifest[SWEEP][SCENARIOS][name].get("cases_a_day")
@@ -139,7 +140,7 @@ def _standings(comparison: Comparison, labels: Sequence[str], baseline: str) -> 
     return [row | {"rival": rival, "rival_score": rival and math.exp(over_baseline[0, columns[rival]])} for row in rows]
 
 
-def _over_variants(comparison: Comparison, names: Sequence[str], baseline: str) -> Iterator[Row]:
+def _over_variants(comparison: Comparison, names: Sequence[str], labels: Sequence[str], baseline: str) -> Iterator[Row]:
     """On each variant of a scenario. `over_first` is an estimator's score over its own on the first variant."""
     scored = {name: comparison.scenarios.index(name) for name in names if name in comparison.scenarios}
     for name, place in scored.items():
@@ -148,7 +149,7 @@ def _over_variants(comparison: Comparison, names: Sequence[str], baseline: str) 
         # Variants need not have the same blocks of time, so only their replicates are resampled.
         changes = replace(part, estimators=comparison.estimators, log_scores=change, without_block={})
         over_first = _with_intervals(_ratios(changes, changes.mean_log_scores()))
-        for row in _standings(part, part.estimators, baseline):
+        for row in _standings(part, labels, baseline):
             column = comparison.estimators.index(row["estimator"])
             row |= dict(zip(("over_first", "over_first_low", "over_first_high"), over_first[column], strict=True))
             yield row | {"scenario": name, "mean": math.exp(here[0, 0, column])}
@@ -173,8 +174,8 @@ def _with_intervals(ratios: Pairs) -> list[list[float]]:
 
 
 def _judged(labels: Sequence[str], best: str, over_baseline: Pairs, over_best: Pairs) -> list[Row]:
-    """The best wins only if every other is shown to be worse."""
-    worse = over_best.told_apart & (over_best.log_ratio > 0)
+    """The best wins only if every other is shown to be worse. Without intervals the order decides, as in a ranking."""
+    worse = over_best._replace(half_width=np.nan_to_num(over_best.half_width)).told_apart & (over_best.log_ratio > 0)
     of_the_best = WINS if worse.sum() == len(labels) - 1 else TIES
     names = ("score", "low", "high", "over_best", "over_best_low", "over_best_high")
     return [

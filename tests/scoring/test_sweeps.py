@@ -60,11 +60,11 @@ def test_on_a_scenarios_variants_a_method_loses_ties_and_wins_and_its_change_is_
     assert 0.24 < own["over_first_low"][-1] < 0.25 < own["over_first_high"][-1] < 0.26
 
 
-def test_a_setting_that_answered_nothing_is_left_out():
-    scores = table(**{"m:w=1": [[1, 2]], "baseline": [[2, 4]]})
-    manifest = described(["m:w=1", "m:w=2", "baseline"], ["0"])
+def test_without_intervals_the_order_decides_and_a_setting_that_answered_nothing_is_left_out():
+    scores = table(**{"m:w=1": [[1]], "m:w=3": [[3]], "baseline": [[2]]})
+    manifest = described(["m:w=1", "m:w=2", "m:w=3", "baseline"], ["0"])
     rows = sweep_of_a_run(scores, scores.with_columns(status=pl.lit("ok")), manifest, "wis")
-    assert rows["estimator", "relative_wis"].rows() == [("m:w=1", pytest.approx(0.5))]
+    assert rows["estimator", "verdict", "over_best_low"].rows() == [("m:w=1", "wins", None), ("m:w=3", "loses", None)]
 
 
 @pytest.mark.parametrize(
