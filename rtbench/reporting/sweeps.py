@@ -53,14 +53,17 @@ def _shown(part: SweepPart) -> list[Row]:
     """Of too many, an estimator's best settings, or the first methods on a scenario."""
     if part.of_a_scenario:
         return [row for rows in part.by_estimator().values() for row in rows][:_MOST_ROWS]
-    if len(part.rows) > _MOST_ROWS:
-        return sorted(part.rows, key=lambda row: row["over_best"])[:_MOST_ROWS]
-    return part.rows
+    best = {row["estimator"] for row in sorted(part.rows, key=lambda row: row["over_best"])[:_MOST_ROWS]}
+    return [row for row in part.rows if row["estimator"] in best]
 
 
 def rows_left_out(part: SweepPart) -> str:
     rows = sum(map(len, part.by_estimator().values())) if part.of_a_scenario else len(part.rows)
-    return f"... and {rows - _MOST_ROWS:,} more, which the site's data/sweep.csv has." if rows > _MOST_ROWS else ""
+    return (
+        f"... and {rows - _MOST_ROWS:,} more, which --out DIR keeps in site/{SWEEP_FILES}.csv."
+        if rows > _MOST_ROWS
+        else ""
+    )
 
 
 def cells(part: SweepPart) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
