@@ -17,7 +17,9 @@ def describe(posterior: Posterior) -> dict[str, float]:
     if guide := posterior.model.renewal.guide:
         own = [batch.hyper.transmission for batch in posterior.batches if batch.regime is guide.regime]
         shares["shared"] = len(own) / len(regimes)
-        shares |= {f"own_{name}": float(np.median([getattr(one, name) for one in own])) for name in ("walk", "wave") if own}
+        shares |= {
+            f"own_{name}": float(np.median([getattr(one, name) for one in own])) for name in ("walk", "wave") if own
+        }
     transmission, (reporting, *_) = posterior.hyper
     draws = {name: getattr(transmission, name) for name in ("superspreading", "scale_ratio", "cv_ratio")}
     noise = {name: float(np.median(values)) for name, values in (draws | reporting._asdict()).items()}

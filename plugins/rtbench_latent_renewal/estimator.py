@@ -61,7 +61,11 @@ class LatentRenewal(rtbench.Estimator):
         return self._estimate(data, rng)
 
     def _estimate(
-        self, data: Observations, rng: np.random.Generator, guide: "Guide | None" = None, mature: "Maturity | None" = None
+        self,
+        data: Observations,
+        rng: np.random.Generator,
+        guide: "Guide | None" = None,
+        mature: "Maturity | None" = None,
     ) -> Estimate:
         """With what other places have shown of the trend, and of how complete the last counts are."""
         from rtbench_latent_renewal import forecasting, nowcasting

@@ -214,11 +214,17 @@ class Observations:
             return self.replace(signals=()).suited_to(models)
         if self.history and "seasons" not in models:
             return self.replace(history=None).suited_to(models)
-        data = self._each(lambda other: other.suited_to(models))
-        data = data if "levels" in models else data._with(data._signal.as_counts())
+        data = self if "levels" in models else self._as_counts({})
+        data = data._each(lambda other: other.suited_to(models))
         data = data if "coverage" in models else data._with(data._signal.at_full_coverage())
         data = data if "holidays" in models else data.without_holidays()
         return data if "aggregated" in models or self.even_shares else data.along_the_trend()
+
+    def _as_counts(self, factors: dict[str, float]) -> "Observations":
+        """Each level as counts. The history of a signal takes the factor of its recent part, which comes first."""
+        if self.level:
+            factors.setdefault(self.name, self._signal.counts_per_unit())
+        return self._with(self._signal.as_counts(factors.get(self.name)))._each(lambda other: other._as_counts(factors))
 
     def until(self, last_step: int) -> "Observations":
         """The series up to and including a step. A report that closes later is not known yet, so it is missing.

@@ -149,11 +149,11 @@ class Signal:
         """The factor by which `as_counts` multiplies."""
         return counts_per_unit(self.cases, self.detection_limit) if self.level else 1.0
 
-    def as_counts(self) -> Self:
+    def as_counts(self, factor: float | None = None) -> Self:
         """A level as whole numbers that do not depend on its units. A sample below detection is half the limit."""
         if not self.level:
             return self
-        factor = self.counts_per_unit()
+        factor = factor or self.counts_per_unit()
 
         def counted(values: Series) -> Series:
             return np.round(factor * np.where(values <= self.detection_limit, self.detection_limit / 2, values))

@@ -88,3 +88,9 @@ def test_the_history_is_for_a_method_that_declares_seasons_and_is_cut_with_the_s
     assert data.suited_to([]).history is None
     assert len(data.suited_to(["seasons"]).history) == 30
     assert data.until(4).history.cases[-1] == data.until(4).cases[-1] == 24
+
+
+def test_a_level_and_its_history_become_counts_on_one_scale():
+    whole = Observations(np.geomspace(1, 50, 30), INTERVAL, offset=-20, level=True)
+    data = Observations(whole.cases[20:], INTERVAL, level=True, history=whole).suited_to(["seasons"])
+    np.testing.assert_array_equal(data.history.cases[20:], data.cases)

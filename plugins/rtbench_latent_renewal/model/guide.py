@@ -29,7 +29,7 @@ class Guide(NamedTuple):
     def errors(self, draws: int, rng: np.random.Generator) -> Array:
         """So many draws less the centre, of shape (draws, days)."""
         pairs = 2 * rng.integers(len(self.trends) // 2, size=draws // 2)
-        return self.trends[(pairs[:, None] + [0, 1]).ravel()] - self.centre
+        return self.trends[np.column_stack([pairs, pairs + 1]).ravel()] - self.centre
 
     def daily_variance(self) -> float:
         """That of a walk which moves as far in a week as the guide has."""

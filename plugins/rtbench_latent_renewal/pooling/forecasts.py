@@ -68,7 +68,7 @@ class Forecasts:
             return _with_forecast(estimate, draws, np.arange(len(draws)))
         # What the total holds beyond its parts is taken to go as they do. A smaller difference is the tracks' own.
         summed = np.column_stack([self._sum[day] for day in days]) / (share if abs(share - 1) > 0.02 else 1)
-        return _with_forecast(estimate, np.round(summed), _ordered_like(draws, summed.sum(axis=1)))
+        return _with_forecast(estimate, np.asarray(np.round(summed), float), _ordered_like(draws, summed.sum(axis=1)))
 
     def _learnt(self, place: int, estimate: Estimate, rng: np.random.Generator) -> Array | None:
         """Each week's draws keep their order and their shape within the week, and only their total moves."""

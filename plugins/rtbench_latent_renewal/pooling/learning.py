@@ -13,6 +13,8 @@ HALF_LIFE = 104.0
 """In weeks, of the weight of the past."""
 DRIFT = 0.04
 """The variance of a log count that a week ahead adds however many the counts are, until the past shows otherwise."""
+_NORMAL_TYPICAL, _LEAST_TYPICAL = 0.675, 0.2
+"""The median absolute error in sds: that of a normal, and the least that a past may claim."""
 _ROUNDS, _LARGEST_MISS, _LEAST_MISS = 4, 2.0, 0.03
 
 
@@ -101,11 +103,14 @@ def _lesson(past: _Rows, main: Tracks, predictors: Predictors, weeks: int) -> Le
 def _robust_ridge(past: _Rows, predictors: Sequence[Predictor], weeks: int) -> Array:
     """Least squares with a normal prior, and Huber's weights on the worse half of the rows."""
     prior, sd = np.array([(one.prior, one.sd) for one in predictors]).T
+    # A predictor that all places share is seen once a week, however many rows repeat it.
+    sd /= np.sqrt([len(past.week) / len(np.unique(past.week)) if len(one.values) == 1 else 1 for one in predictors])
     unexplained, weights = past.change - past.of_change @ prior, past.weight / past.variance
-    departure, huber = np.zeros(len(prior)), 1.0
+    departure, factors = np.zeros(len(prior)), 1.0
     for _ in range(_ROUNDS):
-        weighted = past.of_change.T * (weights * huber)
+        weighted = past.of_change.T * (weights * factors)
         departure = np.linalg.solve(weighted @ past.of_change + np.diag(1 / (weeks * sd**2)), weighted @ unexplained)
         sizes = np.abs(unexplained - past.of_change @ departure) / np.sqrt(past.variance) + 1e-9
-        huber = np.minimum(1, np.median(sizes) / sizes)
+        typical = max(float(np.median(sizes)), _LEAST_TYPICAL)
+        factors = np.minimum(1, typical / sizes) * (_NORMAL_TYPICAL / typical) ** 2
     return np.asarray(prior + departure)

@@ -13,7 +13,8 @@ SEASON_SD = 1.5
 """In weeks: how far from the same time of year an earlier year's growth still counts."""
 PERSISTENCE = 0.65
 """The share of a week's growth that is taken to be left in the next, until the past shows otherwise."""
-OWN_SD, SHARED_SD, SIGNAL_SD = 0.18, 0.1, 0.18
+OWN_SD, SHARED_SD, SIGNAL_SD = 0.18, 0.7, 0.18
+"""The prior sd of a coefficient for one week ahead: of a place's own course, of that of all, and of another signal."""
 SIGNAL_SHARE = 0.4
 """How far a signal as precise as the counts is taken to correct them, until the past shows otherwise."""
 RATIO_KEPT = (0.7, 0.92)
@@ -72,7 +73,7 @@ class Predictors:
 def _corrections(main: Tracks, other: Tracks | None) -> list[Array]:
     """How another signal departs from the counts, trusted in so far as it is the more precise of the two."""
     if other is None:
-        return [np.zeros((1, 1))] * 4
+        return [np.zeros(main.level.shape)] * 4
     trust, ratio = 2 * main.variance / (main.variance + other.variance), main.level - other.level
     ratios = [running_mean(ratio, kept) - ratio for kept in RATIO_KEPT]
     return [trust * values for values in (other.growth - main.growth, *ratios, other.logs - other.level)]

@@ -26,7 +26,10 @@ class Weeks:
         """`completeness` has that of each place's days, by which its last counts are raised."""
         ends = Counter(end_of(data) for data in locations)
         self.end = max(ends, key=lambda day: (ends[day], day))
-        wholes = [data.history.replace(offset=data.offset + data.history.offset) if data.history else data for data in locations]
+        wholes = [
+            data.history.replace(offset=data.offset + data.history.offset) if data.history else data
+            for data in locations
+        ]
         first = min(whole.offset + min([0, *(other.offset for other in whole.signals)]) for whole in wholes)
         self._weeks = min(max((self.end - first) // 7, 1), _MOST_WEEKS)
         teaches = np.array([not data.total or len(locations) == 1 for data in locations])
@@ -50,7 +53,9 @@ class Weeks:
         daily = np.repeat(counted / series.step_days, series.step_days)
         daily[len(daily) - len(completeness) :] /= np.where(completeness > 0.1, completeness, np.nan)
         days = np.arange(self.end - 7 * self._weeks, self.end) - series.offset
-        by_week = np.where((days >= 0) & (days < len(daily)), daily[np.clip(days, 0, len(daily) - 1)], np.nan).reshape(-1, 7)
+        by_week = np.where((days >= 0) & (days < len(daily)), daily[np.clip(days, 0, len(daily) - 1)], np.nan).reshape(
+            -1, 7
+        )
         if not series.level:
             return by_week.sum(axis=1), 1.0
         detected = series.cases > series.detection_limit
