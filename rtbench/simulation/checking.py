@@ -9,15 +9,21 @@ from rtbench.simulation.design import BLOCK, Simulation
 from rtbench.simulation.layout import CASES, Layout, Scoring
 
 _COLUMNS = (CASES, "replicate", "time", "true_rt", "tests", "imported", "report_steps", "weight", "infections")
+_NAME = re.compile(r"[A-Za-z][\w-]*")
 
 
 def check_simulation(scenario: Simulation) -> None:
     layout = scenario.layout
     check_steps(scenario.scoring, layout.steps)
     _check_signals(scenario)
+    _check_regions(scenario)
     parts: dict[str, Part] = {"rt": scenario.curve, "transmission": scenario.transmission}
     stages = {"": scenario.reporting, **{f"signals.{name}.": one.reporting for name, one in scenario.signals.items()}}
     parts |= {f"{prefix}reporting[{i}]": stage for prefix, some in stages.items() for i, stage in enumerate(some)}
+    for name, region in scenario.regions.items():
+        parts |= {f"regions.{name}.{key}": factor for key, factor in region.factors.items()}
+        if region.layout.reporting:
+            parts |= {f"regions.{name}.reporting[{i}]": stage for i, stage in enumerate(region.reporting)}
     for key, part in parts.items():
         _warn_of_days_never_reached(f"Scenario {scenario.name}: {key}", part, layout.last_day(layout.steps - 1))
 
@@ -26,7 +32,7 @@ def _check_signals(scenario: Simulation) -> None:
     layout, (main, *others) = scenario.layout, scenario.shown
     taken = {*_COLUMNS, *Layout.model_fields, *(stage.name for stage in scenario.reporting)}
     for name, signal in scenario.signals.items():
-        if name in taken or not re.fullmatch(r"[A-Za-z][\w-]*", name):
+        if name in taken or not _NAME.fullmatch(name):
             raise InputError(
                 f"signals.{name}: a signal needs a name of letters, digits, - and _, which is not that of a key, a "
                 "stage or a column of `rtbench simulate`."
@@ -42,6 +48,21 @@ def _check_signals(scenario: Simulation) -> None:
         raise InputError(
             f"show: {main} has steps of {step_days}, so as the main series it needs step_days = {step_days}."
         )
+
+
+def _check_regions(scenario: Simulation) -> None:
+    taken = {*Layout.model_fields, *scenario.signals, *(stage.name for stage in scenario.reporting)}
+    for name, region in scenario.regions.items():
+        if name in taken or not _NAME.fullmatch(name):
+            raise InputError(
+                f"regions.{name}: a region needs a name of letters, digits, - and _, which is not that of a key, a "
+                "stage or a signal."
+            )
+        for group in region.layout.groups:
+            if group in ("all", *scenario.scoring.periods) or group.startswith(BLOCK) or not group.strip():
+                raise InputError(f"regions.{name}.groups: {group!r} cannot be told from a period. Choose another name.")
+    if scenario.regions and "location" in scenario.signals:
+        raise InputError("signals.location: that is the column of the regions' names. Choose another name.")
 
 
 def check_shown(shown: tuple[str, ...], names: tuple[str, ...]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbench.core.generators import Part, Reporting, RtCurve, Transmission
-from rtbench.simulation.layout import CASES, Extinction, Layout, Scoring, SignalLayout, Timeline, Told
+from rtbench.simulation.layout import CASES, Extinction, Layout, RegionLayout, Scoring, SignalLayout, Timeline, Told
 
 BLOCK = "block "
 """The scores of each block of time are stored as those of a period whose name begins so."""
@@ -58,8 +58,19 @@ class Design:
         return tuple(sorted(set(self.scoring.origins))) or (self.layout.steps - 1,)
 
     @property
+    def locations(self) -> tuple[str, ...]:
+        """The names of its regions, if it has any."""
+        return ()
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The regions in each named group."""
+        return {}
+
+    @property
     def periods(self) -> tuple[str, ...]:
-        return ("all", *self.scoring.periods)
+        """What has scores of its own. A group of regions is stored as a period that holds all their steps."""
+        return ("all", *self.scoring.periods, *self.groups)
 
     @property
     def week(self) -> int:
@@ -77,7 +88,7 @@ class Design:
         return [np.arange(max(origin + 1 - self.week, self.scoring.burn_in), origin + 1) for origin in self.origins]
 
     def in_period(self, period: str, steps: NDArray[np.int64]) -> NDArray[np.bool_]:
-        inside = np.full(len(steps), period == "all")
+        inside = np.full(len(steps), period == "all" or period in self.groups)
         for first, last in self.scoring.periods.get(period, ()):
             inside |= (first <= steps) & (steps <= last)
         return inside
@@ -109,6 +120,25 @@ class SignalDesign:
         return [keys, _settings(self.reporting), self.told.model_dump(mode="json")]
 
 
+@dataclass(frozen=True, eq=False)
+class RegionDesign:
+    """How one region's Rt follows from the scenario's curve, and its cases from that."""
+
+    layout: RegionLayout
+    factors: Mapping[str, RtCurve]
+    """The curves that multiply its Rt, by their keys."""
+    transmission: Transmission
+    reporting: tuple[Reporting, ...]
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (*self.factors.values(), self.transmission, *self.reporting)
+
+    def defining(self) -> list[Any]:
+        keys = self.layout.model_dump(include={"groups", "unrelated", "late_days"})
+        return [keys, list(self.factors), _settings(self.parts)]
+
+
 def _settings(parts: Iterable[Part]) -> list[Any]:
     return [[part.name, part.model_dump(mode="json")] for part in parts]
 
@@ -122,6 +152,7 @@ class Simulation(Design):
     extinction: Extinction
     signals: Mapping[str, SignalDesign] = field(default_factory=dict)
     """Those besides the cases."""
+    regions: Mapping[str, RegionDesign] = field(default_factory=dict)
     base: "Simulation | None" = None
     """The scenario whose draws a variant shares. It has no base itself."""
 
@@ -133,7 +164,17 @@ class Simulation(Design):
     def parts(self) -> tuple[Part, ...]:
         """All that drawing a series runs."""
         others = (stage for signal in self.signals.values() for stage in signal.reporting)
-        return (*self._own_parts, *others, *(self.base.parts if self.base else ()))
+        regional = (part for region in self.regions.values() for part in region.parts)
+        return (*self._own_parts, *others, *regional, *(self.base.parts if self.base else ()))
+
+    @property
+    def locations(self) -> tuple[str, ...]:
+        return tuple(self.regions)
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        named = {name: region.layout.groups for name, region in self.regions.items()}
+        return {group: tuple(one for one in named if group in named[one]) for some in named.values() for group in some}
 
     @property
     def shown(self) -> tuple[str, ...]:
@@ -152,4 +193,5 @@ class Simulation(Design):
         more: list[Any] = [self.base.definition] if self.base else []
         if self.signals:
             more += [self.shown, {name: signal.defining() for name, signal in self.signals.items()}]
+        more += [[name, region.defining()] for name, region in self.regions.items()]
         return json.dumps([self.name, frame, settings + [["", rule] for rule in rules], *more], sort_keys=True)

@@ -11,9 +11,9 @@ import numpy as np
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError, unknown
-from rtbench.core.generators import Outbreak, Part, Reporting
+from rtbench.core.generators import Outbreak, Part, Reporting, RtCurve
 from rtbench.core.seeding import stream
-from rtbench.simulation.design import Simulation
+from rtbench.simulation.design import RegionDesign, Simulation
 from rtbench.simulation.layout import CASES, Extinction
 from rtbench.simulation.parts.revisions import with_arrivals
 from rtbench.simulation.replicate import SimulatedReplicate
@@ -51,17 +51,31 @@ class _OneStream:
 
 def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak | None = None) -> SimulatedReplicate:
     """An outbreak that is `given` takes the place of transmission."""
-    streams, layout = partial(stream, seed, "series", scenario.base_name, number), scenario.layout
-    with _errors_named(scenario):
-        epidemic, stream_of = _epidemic(scenario, streams, given)
-        cases = _reported(epidemic.outbreak, scenario.reporting, stream_of)
+    streams = partial(stream, seed, "series", scenario.base_name, number)
+    if not scenario.regions:
+        return _series(scenario, streams, given, f"Scenario {scenario.name}")
+    regions = {
+        name: _series(scenario, streams, given, f"Scenario {scenario.name}, region {name}", name)
+        for name in scenario.regions
+    }
+    redraws = sum(region.redraws for region in regions.values())
+    return dataclasses.replace(next(iter(regions.values())), redraws=redraws, regions=regions)
+
+
+def _series(
+    scenario: Simulation, streams: NamedStreams, given: Outbreak | None, place: str, region: str | None = None
+) -> SimulatedReplicate:
+    layout, stages = scenario.layout, (scenario.regions[region] if region else scenario).reporting
+    with _errors_named(place):
+        epidemic, stream_of = _epidemic(scenario, streams, given, region)
+        cases = _reported(epidemic.outbreak, stages, stream_of)
         signals = {CASES: Reported(CASES, _first_days(cases, layout.days), layout, scenario.told)}
         for name, signal in scenario.signals.items():
             # Each other signal has streams of its own, so that a change to one leaves the rest as they were.
             own, keys = partial(streams, "signal", name), signal.layout
-            source = _epidemic(scenario, own, given)[0] if keys.unrelated else epidemic
+            source = _epidemic(scenario, own, given, region)[0] if keys.unrelated else epidemic
             counted = _events(source.outbreak, name, keys.events)
-            outbreak = _first_days(_reported(counted, signal.reporting, own), layout.days)
+            outbreak = _first_days(_reported(counted, signal.reporting, _within(own, region)), layout.days)
             timeline = layout.model_copy(update={"step_days": keys.step_days})
             signals[name] = Reported(name, outbreak, timeline, signal.told, keys.lag_days)
     shown = (signals[name] for name in scenario.shown)
@@ -74,13 +88,22 @@ def draw_replicate(scenario: Simulation, seed: int, number: int, given: Outbreak
     )
 
 
-def _epidemic(scenario: Simulation, streams: NamedStreams, given: Outbreak | None) -> tuple[_Epidemic, StreamOf]:
+def _within(streams: NamedStreams, region: str | None) -> NamedStreams:
+    return partial(streams, "region", region) if region else streams
+
+
+def _epidemic(
+    scenario: Simulation, streams: NamedStreams, given: Outbreak | None, region: str | None
+) -> tuple[_Epidemic, StreamOf]:
     """The epidemic, and where the stages that report its cases are to draw from."""
     stream_of = _OneStream(streams())
     if given:
         return _Epidemic(given.true_rt, given, 0), stream_of
     if why := scenario.unavailable():
         raise InputError(why)
+    if region:
+        own = _within(streams, region)
+        return _regional_epidemic(scenario, scenario.regions[region], streams, own), own
     if scenario.base:
         return _paired_epidemic(scenario, scenario.base, streams)
     return _own_epidemic(scenario, stream_of), stream_of
@@ -97,19 +120,36 @@ def _events(outbreak: Outbreak, signal: str, events: str | None) -> Outbreak:
 
 
 @contextmanager
-def _errors_named(scenario: Simulation) -> Iterator[None]:
+def _errors_named(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Scenario {scenario.name}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
     except Exception as error:
-        raise InputError(f"Scenario {scenario.name}: a part raised {type(error).__name__}: {error}") from error
+        raise InputError(f"{place}: a part raised {type(error).__name__}: {error}") from error
 
 
 def _own_epidemic(scenario: Simulation, stream_of: StreamOf) -> _Epidemic:
     """An outbreak that dies out is drawn again together with its curve."""
-    attempts = ((_curve(scenario, stream_of("rt")), stream_of("transmission")) for _ in count())
+    attempts = (
+        (_curve(scenario.curve, scenario.layout.days, stream_of("rt")), stream_of("transmission")) for _ in count()
+    )
     return _surviving(scenario, attempts)
+
+
+def _regional_epidemic(scenario: Simulation, region: RegionDesign, shared: NamedStreams, own: StreamOf) -> _Epidemic:
+    """Every part of every region has a stream of its own, which pairs the variants without drawing their base.
+
+    An outbreak that dies out is drawn again on the same curve, since other regions share it.
+    """
+    layout = max(scenario.layout, (scenario.base or scenario).layout, key=lambda one: one.days)
+    trend = _curve(scenario.curve, layout.days, (own if region.layout.unrelated else shared)("rt"))
+    late = own("late_days").integers(*region.layout.late_days, endpoint=True)
+    curve = trend[np.maximum(np.arange(layout.days) - late, 0)]
+    for key, factor in region.factors.items():
+        curve = curve * _curve(factor, layout.days, own(key), key)
+    local = dataclasses.replace(scenario, layout=layout, transmission=region.transmission)
+    return _surviving(local, repeat((curve, own("transmission"))))
 
 
 def _paired_epidemic(scenario: Simulation, base: Simulation, streams: NamedStreams) -> tuple[_Epidemic, StreamOf]:
@@ -131,7 +171,7 @@ def _paired_epidemic(scenario: Simulation, base: Simulation, streams: NamedStrea
         return rng
 
     if not (original and _same(scenario.curve, base.curve)):
-        curve = _curve(scenario, stream_of("rt"))
+        curve = _curve(scenario.curve, days, stream_of("rt"))
     elif _same(scenario.transmission, base.transmission):
         return original, stream_of
     else:
@@ -144,14 +184,13 @@ def _same(one: Part, other: Part) -> bool:
     return one.name == other.name and one.model_dump(mode="json") == other.model_dump(mode="json")
 
 
-def _curve(scenario: Simulation, rng: np.random.Generator) -> Series:
-    days = scenario.layout.days
+def _curve(curve: RtCurve, days: int, rng: np.random.Generator, key: str = "rt") -> Series:
     with np.errstate(over="ignore"):
-        rt = np.asarray(scenario.curve.values(days, rng), dtype=float)
+        rt = np.asarray(curve.values(days, rng), dtype=float)
     if rt.shape != (days,):
-        raise InputError(f"rt: the curve must have {days} values, not shape {rt.shape}.")
+        raise InputError(f"{key}: the curve must have {days} values, not shape {rt.shape}.")
     if (bad := np.flatnonzero(~np.isfinite(rt) | (rt < 0))).size:
-        raise InputError(f"rt: the curve must be finite and not negative, but is {rt[bad[0]]:g} on day {bad[0]}.")
+        raise InputError(f"{key}: the curve must be finite and not negative, but is {rt[bad[0]]:g} on day {bad[0]}.")
     return rt
 
 

@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import NonNegativeInt, field_validator, model_validator
 
 from rtbench.core.arrays import Series
 from rtbench.core.component import Settings, setting
@@ -99,6 +99,29 @@ class SignalLayout(Settings):
     told: dict[str, Any] = setting({}, "")
 
 
+class RegionLayout(Settings):
+    """A table `[regions.NAME]`: how one region differs from the rest of the file. `[every_region]` has defaults."""
+
+    groups: tuple[str, ...] = setting((), "The named groups of regions that it is also scored with.")
+    unrelated: bool = setting(False, "Whether it draws the curve under [rt] for itself, and so shares no trend.")
+    late_days: tuple[NonNegativeInt, NonNegativeInt] = setting((0, 0), "The curve arrives so late: [least, most].")
+    departure: dict[str, Any] | None = setting(None, "A curve near 1 that multiplies its Rt.")
+    outbreak: dict[str, Any] | None = setting(None, "Another such curve, for what happens there alone.")
+    transmission: dict[str, Any] = setting({}, "Settings that replace those under [transmission].")
+    reporting: tuple[dict[str, Any], ...] | None = setting(None, "Stages that replace the file's.")
+
+    @field_validator("late_days")
+    @classmethod
+    def _in_order(cls, days: tuple[int, int]) -> tuple[int, int]:
+        if not days[0] <= days[1] <= MAX_DAYS:
+            raise ValueError(f"give the least and then the most, up to {MAX_DAYS:,}")
+        return days
+
+
+FACTORS = ("departure", "outbreak")
+"""The keys of a region that hold a curve."""
+
+
 class Layout(Timeline):
     """The file of a simulated scenario."""
 
@@ -108,6 +131,8 @@ class Layout(Timeline):
     transmission: dict[str, Any] = setting(..., "Add a [transmission] table.")
     reporting: tuple[dict[str, Any], ...] = ()
     signals: dict[str, dict[str, Any]] = setting({}, "")
+    regions: dict[str, dict[str, Any]] = setting({}, "")
+    every_region: dict[str, Any] = setting({}, "")
     show: tuple[str, ...] = setting((), "The signals that estimators see, with the main one first. By default, all.")
     told: dict[str, Any] = setting({}, "")
     scoring: dict[str, Any] = setting(..., "Add a [scoring] table with burn_in.")
@@ -119,6 +144,8 @@ class Layout(Timeline):
             raise ValueError("days: after skip_days there must be room for two steps of step_days")
         if self.truth_day is not None and self.truth_day >= self.step_days:
             raise ValueError(f"truth_day: allowed are 0 to {self.step_days - 1}, not {self.truth_day}")
+        if self.every_region and not self.regions:
+            raise ValueError("every_region: the scenario has no regions. Add a table [regions.NAME] for each")
         return self
 
 

@@ -1,7 +1,8 @@
 """One series: the truth, and what an estimator may see of it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,13 @@ class Replicate(ABC):
     scenario: Design
     redraws: int
     """How many extinct outbreaks were drawn before this one."""
+    regions: Mapping[str, "Replicate"] = field(default_factory=dict, kw_only=True)
+    """Where the scenario has regions: each one's series, by name. The rest of this class is then of the first."""
+
+    @property
+    def each(self) -> tuple["Replicate", ...]:
+        """The series of each region, or this one alone where there are none."""
+        return tuple(self.regions.values()) or (self,)
 
     @property
     @abstractmethod

@@ -18,9 +18,19 @@ from rtbench.reading import read_distribution
 from rtbench.registry import Registry, load_registry
 from rtbench.simulation import files
 from rtbench.simulation.checking import check_simulation, check_steps
-from rtbench.simulation.design import Design, SignalDesign, Simulation
+from rtbench.simulation.design import Design, RegionDesign, SignalDesign, Simulation
 from rtbench.simulation.drawing import draw_replicate
-from rtbench.simulation.layout import Extinction, Layout, RecordedLayout, Scoring, SignalLayout, Timeline, Told
+from rtbench.simulation.layout import (
+    FACTORS,
+    Extinction,
+    Layout,
+    RecordedLayout,
+    RegionLayout,
+    Scoring,
+    SignalLayout,
+    Timeline,
+    Told,
+)
 from rtbench.simulation.recording import RecordedReplicate, Recording, read_recording
 from rtbench.simulation.replicate import Replicate, SimulatedReplicate
 from rtbench.simulation.variants import on_timeline, scenario_label, split_settings, with_settings
@@ -61,7 +71,8 @@ class SimulatedScenario(Simulation, Scenario):
     @cached_property
     def features(self) -> frozenset[str]:
         """From a probe that is no part of any run."""
-        return draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days)).observations.features
+        probe = draw_replicate(self, 0, -1, self.transmission.stand_in(self.layout.days))
+        return frozenset.intersection(*(series.observations.features for series in probe.each))
 
     def _series(self, seed: int, number: int) -> SimulatedReplicate:
         return draw_replicate(self, seed, number)
@@ -167,7 +178,9 @@ def _base_of(scenario: SimulatedScenario, registry: Registry, folder: Path) -> S
                 raise InputError(f"{path.name} is recorded, so it has no random draws to share.")
             with _said_of(path.name):
                 found = _unpaired(path.stem, table, registry, folder := path.parent, "")
-        assert isinstance(found, SimulatedScenario)
+            assert isinstance(found, SimulatedScenario)
+            if bool(found.regions) != bool(scenario.regions):
+                raise InputError(f"only one of this and {path.name} has regions, so they have no draws to share.")
         scenario = found
     return scenario
 
@@ -210,15 +223,30 @@ def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: P
             {**own.told, "generation_interval": told.generation_interval}, f"{prefix}told.", context
         )
         signals[signal] = SignalDesign(own, stages(prefix, own.reporting), own_told)
+    curve = part("rt", layout.rt, registry.curves)
+    transmission = part("transmission", layout.transmission, registry.transmissions)
+    reporting = stages("", layout.reporting)
+
+    def region(prefix: str, values: dict[str, Any]) -> RegionDesign:
+        _check_brackets(values, prefix)
+        own = RegionLayout._checked({**layout.every_region, **values}, prefix)
+        factors = {key: part(prefix + key, one, registry.curves) for key in FACTORS if (one := getattr(own, key))}
+        settings = {**layout.transmission, **layout.every_region.get("transmission", {}), **own.transmission}
+        local = part(f"{prefix}transmission", settings, registry.transmissions)
+        return RegionDesign(own, factors, local, reporting if own.reporting is None else stages(prefix, own.reporting))
+
+    # A mistake in the defaults is named where it was written.
+    region("every_region.", layout.every_region)
     return SimulatedScenario(
         name=name,
         text=text,
         folder=folder,
         layout=layout,
-        curve=part("rt", layout.rt, registry.curves),
-        transmission=part("transmission", layout.transmission, registry.transmissions),
-        reporting=stages("", layout.reporting),
+        curve=curve,
+        transmission=transmission,
+        reporting=reporting,
         signals=signals,
+        regions={one: region(f"regions.{one}.", values) for one, values in layout.regions.items()},
         told=told,
         scoring=Scoring._checked(layout.scoring, "scoring."),
         extinction=Extinction._checked(layout.extinction, "extinction."),

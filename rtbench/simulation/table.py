@@ -21,7 +21,8 @@ _DAY_0 = np.datetime64("2024-01-01")  # A Monday.
 def simulation_table(scenario: Scenario, seed: int, replicates: int, vintages: bool = False) -> "pl.DataFrame":
     """`replicate, time, cases, true_rt`, then the scenario's other counts. These are the series that a run scores.
 
-    Each other signal has a column, with a value on the row where each of its steps ends.
+    Each other signal has a column, with a value on the row where each of its steps ends. Where the scenario has
+    regions, `location` follows `replicate`.
 
     With `vintages`, there is a row whenever a count appears or changes, and `time` and `as_of` are dates.
     Where any steps are of several days, `end_date` takes the place of `time`. Several signals are in long form.
@@ -33,8 +34,13 @@ def simulation_table(scenario: Scenario, seed: int, replicates: int, vintages: b
     frames = []
     for number in range(scenario.replicates(replicates)):
         replicate = scenario.replicate(seed, number)
-        for columns in _vintages(replicate) if vintages else [_series(replicate)]:
-            frames.append(pl.DataFrame(columns).select(pl.lit(number, pl.Int64).alias("replicate"), pl.all()))
+        for region, series in (replicate.regions or {"": replicate}).items():
+            names = [
+                pl.lit(number, pl.Int64).alias("replicate"),
+                *([pl.lit(region).alias("location")] if region else []),
+            ]
+            for columns in _vintages(series) if vintages else [_series(series)]:
+                frames.append(pl.DataFrame(columns).select(*names, pl.all()))
     table = pl.concat(frames, how="diagonal").fill_nan(None)
     counts = table.select(pl.col(pl.Float64).exclude("true_rt"))
     return table.cast({column.name: pl.Int64 for column in counts if ((column % 1 == 0) & (column < 2.0**63)).all()})

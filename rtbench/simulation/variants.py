@@ -17,10 +17,12 @@ from rtbench.core.errors import InputError
 from rtbench.core.specs import parse_spec, split_outside_brackets, unbracket
 from rtbench.registry import Registry
 from rtbench.simulation.layout import (
+    FACTORS,
     Extinction,
     Layout,
     Recorded,
     RecordedLayout,
+    RegionLayout,
     Scoring,
     SignalLayout,
     Timeline,
@@ -30,7 +32,7 @@ from rtbench.simulation.recording import READ_OPTIONS
 
 # A path may hold colons, so one that ends in .toml is taken whole. A name ends at its first colon.
 _NAME_AND_SETTINGS = re.compile(r"(.*?\.toml(?=:|$)|(?:[a-z]:[\\/])?[^:]*):?(.*)", re.IGNORECASE | re.DOTALL)
-_NOT_SETTINGS = ("reporting", "signals", "paired_with")
+_NOT_SETTINGS = ("reporting", "signals", "regions", "every_region", "paired_with")
 
 
 def split_settings(scenario: str | Path) -> tuple[str, str]:
@@ -88,6 +90,7 @@ def _sections(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, 
             fixed[name] = _of_kind(table.get(name), kinds)
         yield from _stages(table, registry)
         yield from _signals(table, registry)
+        yield from _regions(table, registry)
     yield "", _Section(table, {key: top[key] for key in top.keys() - {*fixed, *_NOT_SETTINGS}})
     for name, annotations in fixed.items():
         if isinstance(values := table.setdefault(name, {}), dict):
@@ -100,6 +103,20 @@ def _signals(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _
         yield name, _Section(signal, own)
         yield f"{name}.told", _Section(signal.setdefault("told", {}), _annotations(Told))
         yield from ((f"{name}.{stage}", section) for stage, section in _stages(signal, registry))
+
+
+def _regions(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
+    if not table.get("regions"):
+        return
+    own = {key: kind for key, kind in _annotations(RegionLayout).items() if key not in ("reporting", "transmission")}
+    defaults, transmission = table.setdefault("every_region", {}), table.get("transmission")
+    for name, region in {"every_region": defaults, **table["regions"]}.items():
+        yield name, _Section(region, own)
+        local = region.setdefault("transmission", {})
+        yield f"{name}.transmission", _Section(local, _of_kind(transmission, registry.transmissions))
+        for key in region.keys() & FACTORS:
+            yield f"{name}.{key}", _Section(region[key], _of_kind(region[key], registry.curves))
+        yield from ((f"{name}.{stage}", section) for stage, section in _stages(region, registry))
 
 
 def _stages(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
@@ -127,6 +144,8 @@ def _change(sections: Mapping[str, _Section], key: str, text: str, folder: Path)
         return
     if key in sections[""].values.get("signals", ()):
         raise InputError(f"{key} is a signal. To leave it out, name the others, as in show=cases.")
+    if key in sections[""].values.get("regions", ()):
+        raise InputError(f"{key} is a region. Set one of its keys, as in {key}.transmission.initial=100.")
     prefix = max((name for name in sections if not name or key.startswith(f"{name}.")), key=len)
     section, (name, *inner) = sections[prefix], key[len(prefix) :].removeprefix(".").split(".")
     if name not in section.annotations:

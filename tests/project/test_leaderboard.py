@@ -36,7 +36,7 @@ def real():
 def test_it_is_a_whole_run_of_the_full_and_independent_suites(published):
     suite = load_suite("leaderboard")
     ours, others = ({one.name for one in load_suite(name).scenarios} for name in ("full", "independent"))
-    one_series = {name for name in scenario_names() if len(load_scenario(name).shown) == 1}
+    one_series = {one.name for one in map(load_scenario, scenario_names()) if len(one.shown) == 1 and not one.locations}
     assert ours == one_series - others == set(published.manifest["tuned_on"])
     assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == one_series
     assert set(published.tasks["estimator"]) == set(suite.estimators) == set(load_suite("full").estimators)

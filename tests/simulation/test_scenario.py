@@ -202,7 +202,8 @@ def test_each_bundled_scenario_loads_without_a_warning_and_is_in_the_suite_of_it
     assert members["independent"] == {one.name for one in bundled if "independent" in one.tags}
     assert members["papers"] == {one.name for one in bundled if "paper" in one.tags}
     assert members["signals"] == {one.name for one in bundled if "signals" in one.tags} - members["independent"]
-    assert members["full"] == set(scenario_names()) - members["independent"] - members["signals"]
+    assert members["regions"] == {one.name for one in bundled if "regions" in one.tags}
+    assert members["full"] == set(scenario_names()) - members["independent"] - members["signals"] - members["regions"]
 
 
 def test_the_bundled_origins_fall_on_every_weekday():

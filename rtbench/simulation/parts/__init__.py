@@ -17,6 +17,7 @@ def rtbench_generators() -> list[type[Component]]:
         random_curves.RandomSteps,
         random_curves.RandomSawtooth,
         random_curves.RandomPulses,
+        random_curves.RandomWave,
         renewal.Renewal,
         reporting.Delay,
         reporting.Ascertainment,

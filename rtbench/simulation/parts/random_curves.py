@@ -1,8 +1,10 @@
 """Rt curves drawn anew for each replicate, so that no method can be tuned to a shape."""
 
 from abc import abstractmethod
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from pydantic import PositiveFloat, field_validator
 
 from rtbench.core.arrays import Series
 from rtbench.core.component import setting
@@ -104,3 +106,37 @@ class RandomPulses(_RandomCurve):
         bursts = np.convolve(heights, np.ones(self.width), mode="valid")
         # The mean square of a height is 13/12.
         return (bursts - self.width * chance) / np.sqrt(self.width * chance * (13 / 12 - chance))
+
+
+class RandomWave(RtCurve):
+    """One wave: Rt is 1, climbs to a peak, falls below 1, and comes back to 1.
+
+    Each setting that is a pair gives the least and the most, between which a value is drawn evenly.
+    """
+
+    name = "random-wave"
+    start: tuple[float, float] = setting(..., "The day on which Rt begins to climb.")
+    peak: tuple[PositiveFloat, PositiveFloat] = setting((1.4, 1.8), "The highest Rt.")
+    trough: tuple[PositiveFloat, PositiveFloat] = setting((0.7, 0.85), "The lowest Rt.")
+    rise: tuple[PositiveFloat, PositiveFloat] = setting((7.0, 14.0), "Days from the start to the peak.")
+    fall: tuple[PositiveFloat, PositiveFloat] = setting(
+        (30.0, 50.0), "Days from the peak to the trough, and from there back to 1."
+    )
+
+    @field_validator("start", "peak", "trough", "rise", "fall")
+    @classmethod
+    def _in_order(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[0] > bounds[1]:
+            raise ValueError("give the least and then the most")
+        return bounds
+
+    def named_days(self) -> Mapping[str, Iterable[float]]:
+        return {"start": self.start}
+
+    def values(self, days: int, rng: np.random.Generator) -> Series:
+        ranges = (self.start, self.peak, self.trough, self.rise, self.fall)
+        start, peak, trough, rise, fall = (rng.uniform(*bounds) for bounds in ranges)
+        # Half a cosine joins each turning point to the next, so the curve has no corners.
+        turns = np.interp(np.arange(days), np.cumsum([start, rise, fall, fall]), range(4))
+        eased = np.floor(turns) + (1 - np.cos(np.pi * (turns % 1))) / 2
+        return np.exp(np.interp(eased, range(4), np.log([1, peak, trough, 1])))
