@@ -50,6 +50,7 @@ def _show_wins_and_losses(results: "Results", against: str | Path, plugins: list
     from rtbench.auditing.replaying import replay_command
     from rtbench.reporting.losses import Loss, losses_text
     from rtbench.reporting.record import slug
+    from rtbench.reporting.sweeps import lesser_variants
     from rtbench.reporting.terminal import standing_text
     from rtbench.storing.published import as_argument, results_folder
 
@@ -58,8 +59,9 @@ def _show_wins_and_losses(results: "Results", against: str | Path, plugins: list
         folder, plot = as_argument(results_folder(against)), f"{slug(loss.scenario)}.{loss.track}.png"
         return replay_command(folder, results.manifest["seed"], loss, plugins, rival=[loss.rival], plot=[plot])
 
+    passed_over = {results.manifest["baseline"], *lesser_variants(results)}
     for label in results._own:
-        if label != results.manifest["baseline"]:
+        if label not in passed_over:
             typer.echo(plain(f"\n{standing_text(results, label)}\n{losses_text(results, label, command)}".rstrip()))
 
 

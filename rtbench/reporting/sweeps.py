@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import polars as pl
+
 from rtbench.core.files import csv_chunks
 from rtbench.core.terminal import wrapped
 from rtbench.presenting import formats
@@ -34,6 +36,14 @@ def sweep_text(results: Results | BacktestResults) -> str:
         blocks.append([line for sentence in findings(part) for line in wrapped(sentence, rest="  ")])
     blocks.append(wrapped(key(parts)))
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+
+
+def lesser_variants(results: Results) -> set[str]:
+    """The variants of a swept estimator that are its best on no track."""
+    if not is_sweep(results.manifest):
+        return set()
+    rows = results.sweep().filter(pl.col("scenario").is_null())
+    return {*rows["estimator"]} - {*rows["best"]}
 
 
 def key(parts: Sequence[SweepPart]) -> str:
