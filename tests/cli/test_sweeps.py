@@ -42,7 +42,7 @@ def test_one_command_says_at_how_many_cases_a_day_a_method_loses_and_the_folder_
 
 
 def test_the_best_setting_is_named_on_each_track_with_one_warning_of_the_published_seed(performed):
-    asked = ("--scenario", "weekly-transmission", "--estimator", "shifted-epiestim", "--replicates", 3, "--strict")
+    asked = ("--scenario", "weekly-transmission", "--estimator", "shifted-epiestim", "--strict")
     done = command("run", "--against", "published", *asked, "--vary", "shifted-epiestim.window=14d,42d")
     assert done.exit_code == 0
     assert done.stdout.count("The best is shifted-epiestim:window=14d.") == 2
