@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import polars as pl
 
@@ -42,6 +42,14 @@ class Change(NamedTuple):
     """That of its content before, or None if it is new."""
     is_first_commit: bool
     """The history begins here, so the file may be older."""
+
+
+class Files(Protocol):
+    """A hub's files, whether or not they come with a history. `Clone` describes the methods."""
+
+    def files(self, path: str) -> dict[str, str]: ...
+
+    def read(self, path: str, blob: str) -> bytes: ...
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ class Clone:
             self._environment, "rev-list", "--date-order", "--timestamp", "--reverse", self.commit, "--", path
         ).split()
         times = accumulate(map(int, words[::2]), max)
-        return list(zip(_days(times, zone), words[1::2], strict=True))
+        return list(zip(days_in_zone(times, zone), words[1::2], strict=True))
 
     def changes(self, zone: str) -> list[Change]:
         """Every change to every file, oldest first. A merge changes only what differs from all of its parents.
@@ -110,11 +118,11 @@ class Clone:
                 commit, own, *parents = word.split(" ")
                 times[commit] = int(own or 0)
                 time = max(times.get(one, 0) for one in (commit, *parents))
-        days = _days((change[0] for change in found), zone)
+        days = days_in_zone((change[0] for change in found), zone)
         return [Change(order, day, *change[1:]) for order, (day, change) in enumerate(zip(days, found, strict=True))]
 
 
-def _days(seconds: Iterable[int], zone: str) -> list[dt.date]:
+def days_in_zone(seconds: Iterable[int], zone: str) -> list[dt.date]:
     moments = pl.Series([min(second, _LAST_SECOND) * 1000 for second in seconds], dtype=pl.Int64)
     try:
         return moments.cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(zone).dt.date().to_list()
@@ -155,7 +163,7 @@ def _git(environment: dict[str, str], *arguments: str, failure: str = "") -> str
     try:
         done = subprocess.run([*_GIT, *arguments], env=environment, capture_output=True, stdin=subprocess.DEVNULL)
     except FileNotFoundError:
-        raise InputError("import-hub needs git, which is not on PATH.") from None
+        raise InputError("Reading a hub needs git, which is not on PATH.") from None
     if done.returncode:
         raise InputError(failure or f"git cannot read the clone: {done.stderr.decode(errors='replace').strip()}")
     return done.stdout.decode(errors="replace")

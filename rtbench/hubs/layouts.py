@@ -18,8 +18,8 @@ from rtbench.hubs.options import WEEKDAYS, Options
 from rtbench.hubs.rounds import ROUND_COLUMNS, Window, allowed, as_it_stood, window_for
 from rtbench.reading.notes import quoted
 
-_DAYS = {"day": 1, "week": 7}
-_TASKS = "hub-config/tasks.json"
+UNIT_DAYS = {"day": 1, "week": 7}
+TASKS = "hub-config/tasks.json"
 _MISSHAPEN = (LookupError, TypeError, AttributeError, ValueError, OverflowError)
 # "Per week" says which cases are counted, and divides by nothing.
 _PER_STEP = re.compile(
@@ -29,7 +29,7 @@ _NOT_A_COUNT = re.compile(
     r"\b(prop|percent|pct|per\b|per\d|rates?\b|ratio|share|fraction|cum(ulative)?\b)|%"
     r"|/ ?(\d|pop|capita|million|thousand)|\b100[ ,.]?000\b|\b100k\b"
 )
-_LONGEST_HORIZON = 10_000
+LONGEST_HORIZON = 10_000
 DateInFiles = Callable[..., dt.date | None]
 """Gives the date that a round's files have in the first of some columns."""
 
@@ -95,14 +95,14 @@ class Hubverse(Hub):
             for round_ in tasks["rounds"]
             for task in round_["model_tasks"]
             for about in task["target_metadata"]
-            if "quantile" in task["output_type"] and about["is_step_ahead"] and about["time_unit"] in _DAYS
+            if "quantile" in task["output_type"] and about["is_step_ahead"] and about["time_unit"] in UNIT_DAYS
         ]
         units = {about["target_id"]: about["target_units"] for about, *_ in offered}
-        counted = [name for name in units if _is_a_count(name, units[name])]
-        self.target = _target(options.target, counted, units)
+        counted = [name for name in units if is_a_count(name, units[name])]
+        self.target = choose_target(options.target, counted, units)
         offered = [entry for entry in offered if entry[0]["target_id"] == self.target]
         about, _, latest = offered[-1]
-        self.span = _DAYS[about["time_unit"]]
+        self.span = UNIT_DAYS[about["time_unit"]]
         self.task_ids = {name.lower() for _, task, _ in offered for name in task["task_ids"]}
         self.wanted = {name.lower(): str(value) for name, value in (about["target_keys"] or {}).items()} | options.where
         quantiles = [task["output_type"]["quantile"] for _, task, _ in offered]
@@ -134,7 +134,7 @@ class Hubverse(Hub):
 
     def has_round(self, name: str) -> bool:
         window = self._window(name)
-        return window is not None and bool(window.listed or _date(name))
+        return window is not None and bool(window.listed or round_date(name))
 
     def asks_for_target(self, name: str) -> bool:
         versions = [self._windows, *(windows for _, windows in self._edits)]
@@ -145,14 +145,14 @@ class Hubverse(Hub):
         window = self._window(name)
         assert window is not None
         if window.relative_to in (None, window.named_by):
-            day = _date(name) or in_files(*self._round_columns)
+            day = round_date(name) or in_files(*self._round_columns)
         else:
-            day = _date(window.only_reference or "") or in_files(window.relative_to)
+            day = round_date(window.only_reference or "") or in_files(window.relative_to)
         if day := day or (window.end if isinstance(window.end, dt.date) else None):
             return day
         raise InputError(
             f"The hub's files do not settle when the round {name} closed: its deadline counts from "
-            f"{window.relative_to or 'its date'}, for which neither {_TASKS} nor its forecasts give one date."
+            f"{window.relative_to or 'its date'}, for which neither {TASKS} nor its forecasts give one date."
         )
 
     def due(self, name: str, reference: dt.date, filed: Sequence[dt.date]) -> dt.date:
@@ -161,7 +161,7 @@ class Hubverse(Hub):
             # An edit that counted from another date cannot be compared.
             if (one := window_for(name, self.target, windows)) and last and one.relative_to in (None, last.relative_to):
                 deadlines.append((edited, one.end if isinstance(one.end, dt.date) else reference + one.end))
-            elif one and one.relative_to == one.named_by and isinstance(one.end, dt.timedelta) and (day := _date(name)):
+            elif one and one.relative_to == one.named_by and isinstance(one.end, dt.timedelta) and (day := round_date(name)):
                 deadlines.append((edited, day + one.end))
         return as_it_stood(deadlines, filed)
 
@@ -190,7 +190,7 @@ class Archive(Hub):
         self.name = config["shortname"]
         self.credit = f"{self.name} and its teams."
         names = config["target_variables"]
-        self.target = _target(options.target, [name for name in names if _is_a_count(name, "")], names)
+        self.target = choose_target(options.target, [name for name in names if is_a_count(name, "")], names)
         self.span = 7
         self.levels = set(config["forecast_type"]["quantiles"])
         self.task_ids = {"target_variable", "scenario_id"}
@@ -203,7 +203,7 @@ class Archive(Hub):
         self.usual_counts = list(filter(truth.fullmatch, clone.files(self.counts_folder)))
 
     def has_round(self, name: str) -> bool:
-        return _date(name) is not None
+        return round_date(name) is not None
 
     def reference(self, name: str, in_files: DateInFiles) -> dt.date:
         """A file bears the day on which its team made it, and belongs to the round that closed next."""
@@ -224,7 +224,7 @@ class Archive(Hub):
 
 
 def find_hub(clone: Clone, options: Options) -> Hub:
-    for path, layout in ((_TASKS, Hubverse), ("project-config.json", Archive)):
+    for path, layout in ((TASKS, Hubverse), ("project-config.json", Archive)):
         if (config := _json(clone, path)) is not None:
             try:
                 return layout(clone, config, options)
@@ -251,13 +251,13 @@ def _json(clone: Clone, path: str, commit: str | None = None) -> Any:
 def _edits(clone: Clone, zone: str) -> list[tuple[dt.date, list[Window]]]:
     """The deadlines in tasks.json at the end of each day on which it changed. A broken version let nothing in."""
     edits = []
-    for day, commit in dict(clone.history(_TASKS, zone)).items():
+    for day, commit in dict(clone.history(TASKS, zone)).items():
         with suppress(Unreadable, *_MISSHAPEN):
-            edits.append((day, list(map(Window.of, _json(clone, _TASKS, commit)["rounds"]))))
+            edits.append((day, list(map(Window.of, _json(clone, TASKS, commit)["rounds"]))))
     return edits
 
 
-def _date(text: str) -> dt.date | None:
+def round_date(text: str) -> dt.date | None:
     with suppress(ValueError):
         if 1900 <= (day := dt.date.fromisoformat(text)).year <= 2999:
             return day
@@ -265,27 +265,29 @@ def _date(text: str) -> dt.date | None:
 
 
 def _horizons(numbers: pl.Series, path: str) -> pl.Series:
-    if (absurd := numbers.filter((numbers % 1 != 0) | (numbers.abs() > _LONGEST_HORIZON))).len():
+    if (absurd := numbers.filter((numbers % 1 != 0) | (numbers.abs() > LONGEST_HORIZON))).len():
         raise Unreadable(f"{path} has a horizon of {absurd[0]:g}.")
     return numbers.cast(pl.Int64)
 
 
-def _is_a_count(name: str, units: str) -> bool:
+def is_a_count(name: str, units: str) -> bool:
     """Whether a target counts each step's new cases. Its name is heard only if it says "cumulative"."""
     is_total = re.search(r"(?i)(?<![a-z])cum(ulative)?(?![a-z])", name)
     return not is_total and not _NOT_A_COUNT.search(_PER_STEP.sub("", units.lower().replace("_", " ")))
 
 
-def _target(asked: str | None, counted: list[str], offered: Collection[str]) -> str:
+def choose_target(asked: str | None, counted: list[str], offered: Collection[str], flag: str = "--target") -> str:
     if not counted:
-        raise InputError("The hub has no target that rtbench can score: a count by day or week, given as quantiles.")
+        raise InputError(
+            "The hub has no target that rtbench can score or forecast: a count by day or week, given as quantiles."
+        )
     if asked is None and len(counted) > 1:
-        raise InputError(f"The hub has several targets. Choose with --target: {', '.join(map(quoted, counted))}.")
+        raise InputError(f"The hub has several targets. Choose with {flag}: {', '.join(map(quoted, counted))}.")
     if asked is not None and asked not in counted:
         why = (
             f"{asked!r} is a rate, a proportion or a running total, and estimators need new counts. "
             if asked in offered
             else ""
         )
-        raise InputError(f"--target: {why}{unknown('count target', asked, counted)}")
+        raise InputError(f"{flag}: {why}{unknown('count target', asked, counted)}")
     return asked or counted[0]

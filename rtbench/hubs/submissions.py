@@ -96,7 +96,7 @@ def find_submissions(clone: Clone, hub: Hub, options: Options, note: Callable[[s
     return list(found.values())
 
 
-def _named(path: str) -> tuple[str, str] | None:
+def model_and_round(path: str) -> tuple[str, str] | None:
     """The model and the round of a file that is named as a submission must be."""
     model, name = ["", *path.split("/")][-2:]
     round_name, marked, _ = name.rpartition(f"-{model}.")
@@ -107,7 +107,7 @@ def _files(clone: Clone, hub: Hub) -> tuple[dict[str, list[_File]], list[str]]:
     """The files of each round that asks for the target, and the files that look like forecasts but are of no round."""
     files, misnamed = defaultdict(list), []
     for path, blob in clone.files(hub.forecasts_folder).items():
-        if (named := _named(path)) and hub.has_round(named[1]):
+        if (named := model_and_round(path)) and hub.has_round(named[1]):
             files[named[1]].append(_File(*named, path, blob))
         elif named or re.search(r"(?i)\.(csv|tsv|parquet|arrow|xlsx?|zip|gz)$|/\d{4}-[^/]*$", path):
             misnamed.append(path)
@@ -118,7 +118,7 @@ def _changes(clone: Clone, hub: Hub, files: Sequence[_File]) -> dict[_File, list
     """Each file's history, which goes on through a change of format, and through a move or a model's change of name."""
     by_name, by_content = defaultdict(list), defaultdict(list)
     for change in clone.changes(hub.time_zone):
-        if named := _named(change.path):
+        if named := model_and_round(change.path):
             by_name[named].append(change)
             by_content[named[1], change.blob].append(named)
     histories = {}

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from rtbench.core.errors import InputError
-from rtbench.hubs.clone import Clone, Unreadable
+from rtbench.hubs.clone import Clone, Files, Unreadable
 from rtbench.reading import ReadOptions
 from rtbench.reading.limits import check_shape
 from rtbench.reading.notes import Note, quoted, some
@@ -23,7 +23,7 @@ _PARQUET, _ARROW = b"PAR1", b"ARROW1"
 _KEEP_FEWER = " Keep only those you need."  # The reader's advice, which the user of a hub cannot follow.
 
 
-def read_table(clone: Clone, path: str, blob: str) -> pl.DataFrame:
+def read_table(clone: Files, path: str, blob: str) -> pl.DataFrame:
     """Every column as text, since teams differ on types: a location is 6, or "06". Folders `name=value` add columns."""
     return _as_text(_strictly(clone.read(path, blob), path), path)
 
