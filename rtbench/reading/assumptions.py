@@ -25,9 +25,9 @@ class Assumptions:
     daily: bool = False
 
     def observations(self, series: CaseSeries, population: float | None = None) -> Observations:
-        """A population that the cases already pass can bound nothing, and is left out."""
+        """A population can bound neither a level nor cases that already pass it, and is then left out."""
         share = self.reported_share or 1.0
-        if population is not None and np.nansum(series.cases) >= population * share:
+        if population is not None and (series.level or np.nansum(series.cases) >= population * share):
             population = None
         data = series.observations(
             self.generation_interval,
@@ -36,12 +36,32 @@ class Assumptions:
             population=population,
             reported_share=share,
         )
-        if not self.daily or series.step_days == 1:
-            return data.replace(even_shares=True) if self.daily else data
-        start = series.start
-        if isinstance(start, dt.date) and series.dated_by == "last":
-            start -= dt.timedelta(series.step_days - 1)
-        return data.daily().replace(start=start, even_shares=True)
+        if not self.daily:
+            return data
+        data = data.daily()
+        signals = tuple(map(_from_its_first_day, data.signals, series.signals))
+        return _from_its_first_day(data, series).replace(signals=signals)
+
+    def notes_on_signals(self, has_signals: bool) -> list[Note]:
+        """Each further signal must state its delay, and is then out of step with a main series that has none."""
+        said = (
+            "The other signals have their delays, but the main series has none, so it is taken to be dated by "
+            "infection. If it is not, give --delay."
+        )
+        warning = "The main series has no delay, so it may be out of step with the other signals."
+        return [Note(said, warning=warning)] if has_signals and self.delay is None else []
+
+
+def _from_its_first_day(daily: Observations, series: CaseSeries) -> Observations:
+    start = series.start
+    if isinstance(start, dt.date) and series.dated_by == "last":
+        start -= dt.timedelta(series.step_days - 1)
+    return daily.replace(start=start, even_shares=True)
+
+
+def plain_counts(data: Observations) -> Observations:
+    """The main series alone, as counts, and as if every source had reported, which is how forecasts are given."""
+    return data.suited_to(("holidays", "aggregated"))
 
 
 def read_assumptions(options: EpidemicOptions, notes: list[Note]) -> Assumptions:
