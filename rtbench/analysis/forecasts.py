@@ -37,7 +37,7 @@ def read_weekday(name: object) -> int | None:
 def by_step(location: Location, label: str) -> DatedForecast | None:
     """Each step of the horizon. None if the estimator gave no forecast here. The analysis must want `outlook`."""
     steps = len(location.data) + np.arange(location.data.horizon)
-    return _totals(location, label, *location.days(steps))
+    return totals(location, label, *location.days(steps))
 
 
 def weekly_totals(
@@ -49,7 +49,7 @@ def weekly_totals(
     consist of whole steps, or lies past the horizon or more than six weeks back.
     """
     last = np.array(last_days, location.times().dtype)
-    return _totals(location, label, last - (location.week_length - 1), last)
+    return totals(location, label, last - (location.week_length - 1), last)
 
 
 def weeks_ahead(location: Location, weekday: int | None = None) -> NDArray[Any]:
@@ -67,7 +67,8 @@ def weeks_ahead(location: Location, weekday: int | None = None) -> NDArray[Any]:
     return days[(days - end).astype(np.int64) % location.week_length == 0]
 
 
-def _totals(location: Location, label: str, first: NDArray[Any], last: NDArray[Any]) -> DatedForecast | None:
+def totals(location: Location, label: str, first: NDArray[Any], last: NDArray[Any]) -> DatedForecast | None:
+    """The total from each first day to its last."""
     if label not in location.fits or (outlook := location.fits[label].outlook) is None:
         return None
     (origin,), _ = location.days(np.zeros(1, np.int64))

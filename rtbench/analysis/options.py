@@ -63,6 +63,18 @@ class EstimateOptions:
         ),
     ] = None
     mark_prior: Annotated[bool, Flag("Add the column mostly_prior.")] = False
+    hub: Annotated[
+        str | Path | None, Flag("Also write the forecast for this forecast hub's open round.", "CLONE", Path)
+    ] = None
+    hub_model: Annotated[str | None, Flag("Your model's id at the hub.", "TEAM-MODEL")] = None
+    hub_round: Annotated[str | dt.date | None, Flag("Which round, if several are open.", "ROUND", str)] = None
+    hub_target: Annotated[str | None, Flag("Which target, if several are counts.", "NAME")] = None
+    hub_task: Annotated[
+        str | Sequence[str] | Mapping[str, Any] | None,
+        Flag("A further task id of the hub, such as location=06. Can be repeated.", "ID=VALUE", list[str]),
+    ] = None
+    hub_out: Annotated[str | Path | None, Flag("Write the submission here, and not in the clone.", "DIR", Path)] = None
+    hub_overwrite: Annotated[bool, Flag("Replace a submission that is already there.")] = False
     seed: Seed = 0
     plugins: Plugins = ()
     jobs: Jobs = None

@@ -15,6 +15,7 @@ from rtbench.analysis.inputs import Settings, a_week_before, read_counts, reques
 from rtbench.analysis.options import DEFAULT_ESTIMATOR, EstimateOptions
 from rtbench.analysis.reference import Reference, read_reference
 from rtbench.analysis.request import Request
+from rtbench.analysis.submitting import plan_submission, submit
 from rtbench.analysis.tables import check_table_names, make_tables
 from rtbench.analysis.writing import Destinations, plan, write_tables
 from rtbench.core.errors import InputError
@@ -66,6 +67,9 @@ def answer(
     wanted = {*names, *["summary"] * with_summary}
     if wanted & {"weekly", "forecast-draws"}:
         wanted.add("outlook")
+    if submission := plan_submission(options, dataset, request, notes):
+        request = submission.far_enough(request)
+        wanted.add("outlook")
     if destinations.plots:
         wanted |= {"nowcast", "fits"}
         if len(dataset.series) > 1 or any(path.suffix.lower() == ".html" for path in destinations.plots):
@@ -86,6 +90,8 @@ def answer(
         analysis = replace(analysis, about=about(data, settings, dataset, analysis))
     if "schema" in names:
         notes.append(Note(f"To read it so again, give {as_command_line(analysis.schema)}"))
+    if submission:
+        destinations = replace(destinations, submission=submit(submission, analysis))
     notes += _what_is_not_given(analysis, names)
     made = make_tables(analysis, names, options.mark_prior)
     notes += [

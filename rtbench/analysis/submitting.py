@@ -123,8 +123,9 @@ def submit(planned: PlannedSubmission, analysis: Analysis) -> Path:
     ends = sorted(answer.question.last_day for answer in rows)
     analysis.notes.append(
         Note(
-            f"The submission to the round {form.round}, gives {quoted(form.target)} in {plural(len(given), 'location')}, "
-            f"for targets that end from {ends[0]} to {ends[-1]}. Nothing was committed or sent."
+            f"The submission to the round {form.round}, gives {quoted(form.target)} in "
+            f"{plural(len(given), 'location')}, for targets that end from {ends[0]} to {ends[-1]}. Nothing was "
+            "committed or sent."
         )
     )
     return path

@@ -19,6 +19,7 @@ _EXCEL_ROWS = 1_048_575
 class Destinations:
     tables: dict[str, Path]
     plots: list[Path]
+    submission: Path | None = None
 
 
 def plan(out: str | Path | None, plots: Sequence[str], tables: Sequence[str], inputs: Sequence[object]) -> Destinations:

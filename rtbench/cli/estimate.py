@@ -36,7 +36,8 @@ def estimate(file: CaseFile, epidemic: EpidemicOptions, options: EstimateOptions
                 wrapped(line, "Note: ", width=console(stderr=True).width) if sys.stderr.isatty() else [f"Note: {line}"]
             )
             say("\n".join(lines))
-    for path in dict.fromkeys([*result.written.tables.values(), *result.written.plots]):
+    written = result.written
+    for path in filter(None, dict.fromkeys([*written.tables.values(), *written.plots, written.submission])):
         say(f"Wrote {path}")
     if result.analysis.failure:
         raise result.analysis.failure

@@ -55,7 +55,7 @@ class Destination:
 def check_model(model: str) -> None:
     if not _MODEL.fullmatch(model):
         raise InputError(
-            f"--hub-model must be TEAM-MODEL, each of letters, digits and _, as in MyState-renewal, not {quoted(model)}."
+            f"--hub-model must be TEAM-MODEL, each of letters, digits and _, as in Ohio-renewal, not {quoted(model)}."
         )
 
 
@@ -112,10 +112,12 @@ def _within(values: Series, bounds: Bounds) -> Series:
 
 def _task_column(name: str, values: list[Any], form: Form) -> pl.Series:
     """Its type is that of all the values that the round allows, and not only of those written."""
-    allowed = [one for task in form.round.rules.model_tasks if name in task.task_ids for one in task.task_ids[name].allowed]
+    allowed = [
+        one for task in form.round.rules.model_tasks if name in task.task_ids for one in task.task_ids[name].allowed
+    ]
     text = pl.Series(name, [None if value is None else str(value) for value in values], pl.String)
     if allowed and all(isinstance(one, int) and abs(one) < 2**31 for one in allowed):
         return text.cast(pl.Int32)
     if allowed and all(str(round_date(str(one))) == one != "None" for one in allowed):
-        return text.cast(pl.Date)
+        return text.str.to_date("%Y-%m-%d")
     return text.cast(pl.Float64) if allowed and not any(isinstance(one, str) for one in allowed) else text

@@ -78,7 +78,9 @@ def blank_form(
                 questions[name] += [one._replace(task_ids=one.task_ids | where) for one in asked]
     required = {str(code) for place in places for code in place.required}
     if absent := sorted(required - {*codes.values()}):
-        raise InputError(f"The round {round_.name} requires locations that are not in the input: {some(absent, shown=12)}.")
+        raise InputError(
+            f"The round {round_.name} requires locations that are not in the input: {some(absent, shown=12)}."
+        )
     needed = {name for name in names if codes[name] in required}
     span = UNIT_DAYS[chosen[0][1].time_unit or ""]
     return Form(round_, target, span, questions, needed, configuration.tasks.has_text_ids)
@@ -131,7 +133,11 @@ def _questions(
     """Without their location."""
     rules, span, outputs = round_.rules, UNIT_DAYS[about.time_unit or ""], _outputs(task, round_)
     end_column = next((name for name in _END_COLUMNS if task.task_ids.get(name, Values()).allowed), None)
-    given = {**stated, **(about.target_keys or {}), **({rules.round_id: round_.name} if rules.round_id_from_variable else {})}
+    given = {
+        **stated,
+        **(about.target_keys or {}),
+        **({rules.round_id: round_.name} if rules.round_id_from_variable else {}),
+    }
     fixed = {
         name: _fixed_value(name, values, given.get(name))
         for name, values in task.task_ids.items()
@@ -189,8 +195,8 @@ def _fixed_value(name: str, values: Values, given: str | None) -> Value:
         raise InputError(f"The hub requires a forecast for each {name} of {some([*map(quoted, choices)])}.")
     if given is None and len(choices) > 1:
         raise InputError(
-            f"The hub tells forecasts apart by {name}: {some([*map(quoted, choices)], shown=8)}. Say which yours is, as "
-            f"in --hub-task {quoted(f'{name}={choices[0]}')}."
+            f"The hub tells forecasts apart by {name}: {some([*map(quoted, choices)], shown=8)}. Say which yours is, "
+            f"as in --hub-task {quoted(f'{name}={choices[0]}')}."
         )
     if (value := choices[0] if given is None else values.find(given)) is None:
         raise InputError(f"--hub-task: {unknown(name, str(given), map(str, values.allowed))}")

@@ -161,7 +161,12 @@ class Hubverse(Hub):
             # An edit that counted from another date cannot be compared.
             if (one := window_for(name, self.target, windows)) and last and one.relative_to in (None, last.relative_to):
                 deadlines.append((edited, one.end if isinstance(one.end, dt.date) else reference + one.end))
-            elif one and one.relative_to == one.named_by and isinstance(one.end, dt.timedelta) and (day := round_date(name)):
+            elif (
+                one
+                and one.relative_to == one.named_by
+                and isinstance(one.end, dt.timedelta)
+                and (day := round_date(name))
+            ):
                 deadlines.append((edited, day + one.end))
         return as_it_stood(deadlines, filed)
 

@@ -31,7 +31,9 @@ def open_round(configuration: Configuration, asked: str | None, today: dt.date) 
     opened = [one for one in by_deadline if one.opens <= today <= one.closes]
     if asked is not None and asked not in rounds:
         choice = f"The round open on {today} is {some([one.name for one in opened])}." if opened else ""
-        raise InputError(f"--hub-round: the hub lists no round {quoted(asked)}. {choice or _nearest(by_deadline, today)}")
+        raise InputError(
+            f"--hub-round: the hub lists no round {quoted(asked)}. {choice or _nearest(by_deadline, today)}"
+        )
     if asked is not None and not (one := rounds[asked]).opens <= today <= one.closes:
         raise InputError(
             f"The hub's round {asked} is not open on {today}: it takes submissions from {one.opens} to {one.closes}. "

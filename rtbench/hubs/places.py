@@ -26,9 +26,9 @@ def match_locations(files: Files, names: Sequence[str], codes: Collection[str]) 
         close = get_close_matches(unmatched[0], [name for name, _ in known], n=1, cutoff=0.75)
         hint = f" Is {quoted(unmatched[0])} its {quoted(close[0])}?" if close else ""
         raise InputError(
-            f"No single location of the hub's round matches {some([*map(quoted, unmatched)], shown=12)}.{hint} The round "
-            f"takes {some(sorted(codes), shown=6)}, by code or by the hub's own names for them. Rename yours, or choose "
-            "the others with --location."
+            f"No single location of the hub's round matches {some([*map(quoted, unmatched)], shown=12)}.{hint} "
+            f"The round takes {some(sorted(codes), shown=6)}, by code or by the hub's own names for them. Rename "
+            "yours, or choose the others with --location."
         )
     named: dict[str, str] = {}
     for name, (code,) in found.items():

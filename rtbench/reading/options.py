@@ -141,13 +141,7 @@ class ReadOptions:
 
     def conditions(self) -> list[tuple[str, str]]:
         """`where`, as pairs of a column and a value."""
-        if isinstance(self.where, Mapping):
-            return [(str(name), value) for name, values in self.where.items() for value in as_names(values) or [""]]
-        parts = [text.partition("=") for text in as_names(self.where)]
-        for name, mark, _ in parts:
-            if not (name and mark):
-                raise InputError(f"--where takes COLUMN=VALUE, such as age_group=all, not {name + mark!r}.")
-        return [(name, value) for name, _, value in parts]
+        return as_pairs(self.where, "--where takes COLUMN=VALUE, such as age_group=all")
 
     def on_series(self) -> tuple[object, ...]:
         """The options that bear on a series once its rows have been picked out."""
@@ -161,3 +155,14 @@ def as_names(value: object) -> list[str]:
     if value is None:
         return []
     return [str(item) for item in value] if isinstance(value, list | tuple | set) else [str(value)]
+
+
+def as_pairs(given: object, usage: str) -> list[tuple[str, str]]:
+    """An option that takes NAME=VALUE, several of those or a mapping. `usage` begins the message for anything else."""
+    if isinstance(given, Mapping):
+        return [(str(name), value) for name, values in given.items() for value in as_names(values) or [""]]
+    parts = [text.partition("=") for text in as_names(given)]
+    for name, mark, _ in parts:
+        if not (name and mark):
+            raise InputError(f"{usage}, not {name + mark!r}.")
+    return [(name, value) for name, _, value in parts]

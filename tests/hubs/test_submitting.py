@@ -129,7 +129,8 @@ def values(table, **where):
 
 
 def steady(count):
-    return pytest.approx(stats.uniform(count / 2, count).ppf(LEVELS))
+    """To within the gap between two of its draws."""
+    return pytest.approx(stats.uniform(count / 2, count).ppf(LEVELS).tolist(), abs=1.01 * count / 1000)
 
 
 def test_the_command_writes_a_valid_file_that_import_hub_reads_back_and_commits_nothing(tmp_path):
@@ -151,8 +152,9 @@ def test_the_command_writes_a_valid_file_that_import_hub_reads_back_and_commits_
 
     later = [(WEDNESDAY, {SERIES: weekly(WEDNESDAY), FILE: (hub / FILE).read_bytes()}), (80, {SERIES: weekly(80)})]
     ours = imported(repository(tmp_path / "later", [(1, first), *later])).forecasts.filter(model="my-model")
-    ours = ours.sort("location", "horizon").select(pl.col(r"^q0\..*$")).to_numpy()
-    np.testing.assert_allclose(ours.ravel(), written.sort("location", "horizon", "output_type_id")["value"], atol=0.006)
+    assert ours.height == 2 * 2 * len(LEVELS)
+    expected = written.sort("location", "horizon", "output_type_id")["value"].to_list()
+    assert ours.sort("location", "horizon", "quantile")["value"].to_list() == expected
 
 
 @pytest.mark.parametrize(("step", "last", "scale"), [(7, 55, 1), (1, 55, 7)])
@@ -185,7 +187,9 @@ def test_required_horizons_means_bounds_and_further_task_ids_are_met(tmp_path):
         "mean": {"output_type_id": {"required": None}, "is_required": True, "value": whole},
     }
     ours = task(outputs=outputs, horizon=required(-1, 0), age=optional("all", "65+"), scenario=required(1))
-    hub = folder(tmp_path, files(tasks(ours, task("ed visits", "proportion", sex=optional("f"))), model_output_dir="a/b"))
+    hub = folder(
+        tmp_path, files(tasks(ours, task("ed visits", "proportion", sex=optional("f"))), model_output_dir="a/b")
+    )
     submitted(hub, counts(CA=701), hub_task={"age": "65+"})
     table = valid(hub, FILE.replace("model-output", "a/b"))
     assert values(table, horizon=0) == [400, 526, 701, 876, 900, 701]
@@ -194,7 +198,9 @@ def test_required_horizons_means_bounds_and_further_task_ids_are_met(tmp_path):
 
 
 def test_a_named_round_of_daily_targets_in_one_place(tmp_path):
-    one = task(unit="day", reference_date=required(str(day(58))), location=None, target_end_date=None, horizon=optional(1, 2))
+    one = task(
+        unit="day", reference_date=required(str(day(58))), location=None, target_end_date=None, horizon=optional(1, 2)
+    )
     due = {"start": str(day(50)), "end": str(day(60))}
     hub = folder(tmp_path, files(tasks(one, round_id_from_variable=False, round_id="round_1", submissions_due=due)))
     submitted(hub, counts(1, 58, CA=10).drop("location"))
@@ -296,7 +302,10 @@ LONG_WINDOW = {"relative_to": "reference_date", "start": -6, "end": 30}
         (files(), {"estimator": [NeverFitted, "epifilter"]}, "give one --estimator"),
         (files(), {"hub_model": "../team-a"}, "--hub-model must be TEAM-MODEL"),
         (files(named("../../escape")), {}, "cannot be part of a file's name"),
-        *((files(model_output_dir=one), {}, "plain folder inside") for one in ("../x", "/x", ".git/hooks", "C:\\x", "")),
+        *(
+            (files(model_output_dir=one), {}, "plain folder inside")
+            for one in ("../x", "/x", ".git/hooks", "C:\\x", "")
+        ),
         (files(file_format=["xlsx"]), {}, "takes xlsx files"),
         (files({"rounds": [{"round_id": 3}]}), {}, "tasks.json cannot be used. At rounds/0/"),
         (files("{"), {}, "tasks.json cannot be used. Invalid JSON"),

@@ -1,4 +1,4 @@
-"""The rules that a hubverse hub's configuration sets for a submission, checked cell by cell. It uses none of rtbench."""
+"""The rules of a hubverse hub's configuration for a submission, checked cell by cell. It uses none of rtbench."""
 
 import csv
 import datetime as dt

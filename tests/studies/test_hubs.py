@@ -1,6 +1,7 @@
 """Real hubs are imported, and the leaderboard's datasets rebuilt, from the clones that these variables name."""
 
 import datetime as dt
+import json
 import os
 import re
 import shlex
@@ -11,9 +12,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import rtbench
 from leaderboard import england, germany
 from rtbench.core.errors import InputError
-from tests.hubs.kit import imported
+from tests.hubs.kit import git, imported
+from tests.hubs.validator import problems
 from tests.support import ROOT, shared
 
 
@@ -80,3 +83,38 @@ def test_the_script_gives_england_s_development_years(tmp_path):
     expected = counts.filter(pl.col("signal").is_in(list(england.SIGNALS))).select("signal", "date", count="value")
     expected = expected.join(reference.filter(signal="rt").select("date", rt="value"), on="date", how="left")
     assert_frame_equal(made, expected.sort("signal", "date"), check_dtypes=False, rel_tol=0, abs_tol=6e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "estimator"),
+    [
+        ("us-influenza", "RTBENCH_FLUSIGHT_CLONE", "latent-renewal"),
+        ("us-covid", "RTBENCH_COVID_CLONE", "epifilter"),
+    ],
+)
+def test_a_submission_to_a_past_round_is_valid_and_is_read_back_as_a_model(name, variable, estimator, tmp_path):
+    hub, dataset, today = clone(variable), shared(f"real/{name}"), dt.date(2025, 1, 15)
+    stated = tomllib.loads((dataset / "dataset.toml").read_text(encoding="utf-8"))
+    options = {key: stated[key] for key in ("generation_interval", "delay")} | {"as_of": today, "history": 120}
+    submitting = {"hub": hub, "hub_model": "our-model", "hub_out": tmp_path / "model-output"}
+    rtbench.estimate(dataset / "counts.csv.gz", estimator, table="notes", jobs=1, **options, **submitting)
+    path = "model-output/our-model/2025-01-18-our-model.csv"
+    tasks, admin = (json.loads(git(hub, "show", f"HEAD:hub-config/{one}.json")) for one in ("tasks", "admin"))
+    assert problems(tmp_path / path, tasks, admin, today) == []
+
+    # A copy that shares the hub's objects takes the file on a branch of that day, and merges it.
+    git(tmp_path, "clone", "--bare", "--shared", hub, copy := tmp_path / "copy")
+    content, time = (tmp_path / path).read_bytes(), int(dt.datetime.combine(today, dt.time(18), dt.UTC).timestamp())
+    commit = f"commit refs/heads/{{}}\ncommitter test <test@example.org> {time} +0000\ndata 0\n"
+    change = f"M 644 inline {path}\ndata {len(content)}\n".encode() + content + b"\n"
+    before, head = (
+        git(copy, "rev-list", "-1", "--first-parent", f"--before={time}", "HEAD"),
+        git(copy, "rev-parse", "HEAD"),
+    )
+    filed = f"{commit.format('filed')}from {before}\n".encode() + change
+    merged = f"{commit.format('merged')}from {head}\nmerge refs/heads/filed\n".encode() + change
+    git(copy, "fast-import", input=filed + merged)
+    read = imported(copy, "--commit", "merged", "--model", "our-model", "--origins", today, "--horizon", "0,1,2,3")
+    medians = pl.read_csv(content, infer_schema_length=None).filter(pl.col("horizon") >= 0, output_type_id=0.5)
+    assert medians.height == 53 * 4
+    assert sorted(read.forecasts.filter(quantile=0.5)["value"]) == sorted(medians["value"])
