@@ -86,13 +86,13 @@ def test_the_script_gives_england_s_development_years(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "variable", "estimator"),
+    ("name", "variable", "estimator", "counts"),
     [
-        ("us-influenza", "RTBENCH_FLUSIGHT_CLONE", "latent-renewal"),
-        ("us-covid", "RTBENCH_COVID_CLONE", "epifilter"),
+        ("us-influenza", "RTBENCH_FLUSIGHT_CLONE", "latent-renewal", "target-hospital-admissions.csv"),
+        ("us-covid", "RTBENCH_COVID_CLONE", "epifilter", "time-series.parquet"),
     ],
 )
-def test_a_submission_to_a_past_round_is_valid_and_is_read_back_as_a_model(name, variable, estimator, tmp_path):
+def test_a_submission_to_a_past_round_is_valid_and_is_read_back_as_a_model(name, variable, estimator, counts, tmp_path):
     hub, dataset, today = clone(variable), shared(f"real/{name}"), dt.date(2025, 1, 15)
     stated = tomllib.loads((dataset / "dataset.toml").read_text(encoding="utf-8"))
     options = {key: stated[key] for key in ("generation_interval", "delay")} | {"as_of": today, "history": 120}
@@ -114,7 +114,8 @@ def test_a_submission_to_a_past_round_is_valid_and_is_read_back_as_a_model(name,
     filed = f"{commit.format('filed')}from {before}\n".encode() + change
     merged = f"{commit.format('merged')}from {head}\nmerge refs/heads/filed\n".encode() + change
     git(copy, "fast-import", input=filed + merged)
-    read = imported(copy, "--commit", "merged", "--model", "our-model", "--origins", today, "--horizon", "0,1,2,3")
+    chosen = ("--model", "our-model", "--origins", today, "--horizon", "0,1,2,3", "--as-of", "2025-01-01..2025-03-01")
+    read = imported(copy, "--commit", "merged", "--counts", f"target-data/{counts}", *chosen)
     medians = pl.read_csv(content, infer_schema_length=None).filter(pl.col("horizon") >= 0, output_type_id=0.5)
     assert medians.height == 53 * 4
     assert sorted(read.forecasts.filter(quantile=0.5)["value"]) == sorted(medians["value"])
