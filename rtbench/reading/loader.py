@@ -6,21 +6,23 @@ the schema from all locations, and `cut` each by it.
 
 import datetime as dt
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
-from rtbench.core.vintages import MAX_AGE
-from rtbench.reading.notes import Note, as_options, of_signal, quoted
+from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
-from rtbench.reading.series.history import Histories, History, Snapshot
-from rtbench.reading.series.inference import infer_schema, without_repeats
-from rtbench.reading.series.records import Say
+from rtbench.reading.series.history import Histories, History
+from rtbench.reading.series.period import (
+    Period,
+    each_with_signals,
+    inferred,
+    schema_or_refusals,
+    schemas_of_signals,
+    signals_that_go_on,
+)
 from rtbench.reading.series.rules import apply_schema
 from rtbench.reading.series.schema import Schema
 from rtbench.reading.series.signals import parse, with_signal_from
@@ -33,9 +35,6 @@ __all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Sch
 
 UNNAMED = "all"
 """The location of a file that has no column of them."""
-
-_DAYS_PAST_THE_END = 14
-"""A signal that ends later than the main series by no more than this is only a little more prompt."""
 
 Day = dt.date | int | str | None
 
@@ -52,74 +51,6 @@ class LoadedSeries:
     schema: Schema
 
 
-@dataclass(frozen=True)
-class _Period:
-    """The steps that begin in the last `history_days` days up to `today`, and not before `first`. None is no bound."""
-
-    today: int | None
-    history_days: int | None = None
-    first: int | None = None
-
-    def snapshot(self, history: History, say: Say) -> Snapshot:
-        return without_repeats(self.rows(history), say)
-
-    def rows(self, history: History) -> Snapshot:
-        """The rules look `MAX_AGE` days further back."""
-        return history.as_it_stood(self.today, max(self._bounds(history), default=None))
-
-    def series(self, snapshot: Snapshot, schema: Schema, say: Say) -> CaseSeries:
-        sparing = Sparing()
-        try:
-            (series,) = apply_schema(schema, [snapshot], sparing)
-        except InputError as error:
-            raise InputError(sparing.refusals().get(snapshot.location, str(error))) from None
-        for note in sparing.notes:
-            say(note.text, note.warning)
-        if snapshot.since is None:
-            return series
-        early = int((series.days()[0].astype(np.int64) <= snapshot.since + MAX_AGE // _unit(snapshot.history)).sum())
-        if early == len(series.cases):
-            raise InputError(
-                f"{snapshot.records.source} has no counts {self._bounds(snapshot.history)[snapshot.since]}."
-            )
-        return series.without_first(early)
-
-    def signals(self, history: History, schemas: Mapping[str, Schema], sparing: Sparing) -> tuple[CaseSeries, ...]:
-        """A location's other signals. One that cannot be read is left out with a note."""
-        found = []
-        for signal in history.signals:
-            name, said = signal.form.signal.name, Sparing()
-            try:
-                series = self.cut(signal, schemas.get(name), said)
-                if series.lacks:
-                    said.say(f"Left out, as it {series.lacks}.")
-                else:
-                    found.append(series)
-            except InputError as error:
-                said.say(f"Left out. {error}")
-            sparing.notes += [of_signal(name, note)._replace(location=history.location) for note in said.notes]
-        return tuple(found)
-
-    def cut(self, history: History, schema: Schema | None, sparing: Sparing) -> CaseSeries:
-        """Without a schema, the location is judged alone."""
-        if schema is not None and history.location not in schema.steps:
-            raise InputError(schema.refused[history.location])
-        snapshot = self.snapshot(history, sparing.say if schema is None else Sparing().say)
-        return self.series(snapshot, schema or infer_schema([snapshot], [], sparing), sparing.say)
-
-    def _bounds(self, history: History) -> dict[int, str]:
-        unit, when, bounds = _unit(history), history.records.when, {}
-        own_end = int(history.dates[-1]) if history.main_end is None else history.main_end
-        end = own_end if self.today is None else self.today
-        if self.history_days is not None:
-            bounds[end - (self.history_days + MAX_AGE) // unit] = f"in the {self.history_days} days up to {when(end)}"
-        if self.first is not None:
-            if self.first > (last := min(end, history.dates[-1])):
-                raise InputError(f"--since is after the last count, which is of {when(last)}.")
-            bounds[self.first - 1 - MAX_AGE // unit] = f"since {when(self.first)}"
-        return bounds
-
-
 def load(
     data: Any, options: ReadOptions | None = None, history_days: int | None = None, since: object = None
 ) -> LoadedSeries:
@@ -131,8 +62,8 @@ def load(
     file = _read(data, options, sparing)
     source, first = file.source, file.histories[0]
     day = _day_to_use(file.histories + file.others * options.line_list, options, sparing)
-    period = _Period(day, history_days, None if since is None else _day(since, first, "--since"))
-    snapshots, schema = _inferred(file, period, sparing)
+    period = Period(day, history_days, None if since is None else _day(since, first, "--since"))
+    snapshots, schema = inferred(file, period, sparing)
     if history_days is None and since is None:
         series = apply_schema(schema, snapshots, sparing)
     else:
@@ -142,8 +73,8 @@ def load(
     if len(empty) == len(series):
         reasons = [*map(str, sparing.problems[:1]), f"{source} {empty[0].lacks}, so there is no Rt to estimate."]
         raise InputError("\n".join(reasons))
-    series = _with_signals(series, file, schema.signals, period, sparing)
-    sparing.notes += [note for one in series for note in _signals_that_go_on(one)]
+    series = each_with_signals(series, file, schema.signals, period, sparing)
+    sparing.notes += [note for one in series for note in signals_that_go_on(one)]
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
     names = {history.location: history.name or UNNAMED for history in file.histories}
     as_of = None if options.as_of is None or day is None else first.records.when(day)
@@ -157,7 +88,7 @@ def read(data: Any, options: ReadOptions | None = None) -> Histories:
 
 def infer(file: Histories, day: Day, history_days: int | None = None) -> tuple[Schema, list[Note]]:
     """The schema that all locations' rows showed on a day, or at the last. It says why any cannot be read."""
-    return _schema_or_refusals(file, _Period(None if day is None else _day(day, file.histories[0]), history_days))
+    return schema_or_refusals(file, Period(None if day is None else _day(day, file.histories[0]), history_days))
 
 
 def cut(
@@ -168,7 +99,7 @@ def cut(
     It holds the steps that begin in the last `history_days` days. `schema` is what `infer` gave for the same day and
     days. Without one, the location is judged alone.
     """
-    period, sparing = _Period(None if day is None else _day(day, history), history_days), Sparing()
+    period, sparing = Period(None if day is None else _day(day, history), history_days), Sparing()
     series = period.cut(history, schema, sparing)
     series = replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
     return series, [note._replace(location=history.location) for note in sparing.notes]
@@ -183,83 +114,14 @@ def read_signal(
 
 def with_signals(series: list[CaseSeries], file: Histories, schema: Schema, sparing: Sparing) -> list[CaseSeries]:
     """Each of the file's main series with all of its location's other signals."""
-    period = _Period(None)
-    return _with_signals(series, file, _schemas_of_signals(file, schema, period, sparing), period, sparing)
+    period = Period(None)
+    return each_with_signals(series, file, schemas_of_signals(file, schema, period, sparing), period, sparing)
 
 
 def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
     is_path = isinstance(data, str | os.PathLike)
     table = read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data)
     return parse(table, options, sparing)[1]
-
-
-def _inferred(
-    file: Histories, period: _Period, sparing: Sparing, beside_totals: bool = False
-) -> tuple[list[Snapshot], Schema]:
-    snapshots = sparing.each(period.snapshot, file.histories)
-    schema = infer_schema(snapshots, Sparing().any_of(period.snapshot, file.others), sparing, beside_totals)
-    return snapshots, replace(schema, signals=_schemas_of_signals(file, schema, period, sparing))
-
-
-def _schemas_of_signals(file: Histories, main: Schema, period: _Period, sparing: Sparing) -> dict[str, Schema]:
-    schemas = {}
-    for name, signal in file.signals().items():
-        schemas[name], said = _schema_or_refusals(signal, period, "cases" in main.running)
-        sparing.notes += [of_signal(name, note) for note in said]
-    return schemas
-
-
-def _schema_or_refusals(file: Histories, period: _Period, beside_totals: bool = False) -> tuple[Schema, list[Note]]:
-    sparing = Sparing()
-    try:
-        return _inferred(file, period, sparing, beside_totals)[1], sparing.notes
-    except InputError as error:
-        refused = {history.location: str(error) for history in file.histories} | sparing.refusals()
-        return Schema(file.histories[0].form, refused=refused), []
-
-
-def _with_signals(
-    series: list[CaseSeries], file: Histories, schemas: Mapping[str, Schema], period: _Period, sparing: Sparing
-) -> list[CaseSeries]:
-    for name, signal in file.signals().items():
-        _check_readable(name, signal, schemas[name], period)
-    histories = {history.location: history for history in file.histories}
-    return [replace(one, signals=period.signals(histories[one.location], schemas, sparing)) for one in series]
-
-
-def _signals_that_go_on(series: CaseSeries) -> list[Note]:
-    end = series.days()[1][-1]
-    return [
-        Note(
-            f"{quoted(other.name)} goes on to {last}, but Rt is given only until the main series ends, on {end}. For "
-            f"the days after, make it the main series with {as_options('cases-column', [other.name])}.",
-            series.location,
-        )
-        for other in series.signals
-        if ((last := other.days()[1][-1]) - end).astype(np.int64) * series.unit_days > _DAYS_PAST_THE_END
-    ]
-
-
-def _check_readable(name: str, signal: Histories, schema: Schema, period: _Period) -> None:
-    """Refuse a signal that can be read nowhere, unless that is only for want of values in the period."""
-    reasons = []
-    for history in signal.histories:
-        try:
-            period.rows(history)
-        except InputError:
-            continue
-        try:
-            period.cut(history, schema, Sparing())
-            return
-        except InputError as error:
-            reasons.append(of_signal(name, Note(str(error), history.location)))
-    if reasons and period.history_days is None and period.first is None:
-        raise InputError(str(reasons[0]))
-
-
-def _unit(history: History) -> int:
-    """The days from one of its times to the next."""
-    return 7 if history.form.weekly and not history.records.dated else 1
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:

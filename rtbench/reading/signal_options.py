@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,25 +15,6 @@ from rtbench.reading.tables import names
 COMPANIONS = {"weights": "weight_column", "coverage": "coverage_column"}
 """The series that describe a signal, each with the option that names it."""
 _EXAMPLE_DELAY = "gamma:mean=10,sd=5"
-
-
-@dataclass(frozen=True)
-class Stated:
-    """The default is a plain series of cases."""
-
-    name: str = "cases"
-    kind: str = "count"
-    """Or `level`, or one of `COMPANIONS`."""
-    delay: Distribution | None = None
-    """None for the main series, whose delay is not the reader's concern."""
-    detection_limit: float | None = None
-    reporting_changes: tuple[int, ...] = ()
-    """As the table's times are: days since 1970, or its own numbers."""
-
-    @property
-    def sampled(self) -> bool:
-        """Whether each value describes its own day, so that no rule for counts applies."""
-        return self.kind != "count"
 
 
 def spelling(name: str) -> str:

@@ -158,6 +158,11 @@ def test_a_signal_of_other_places_is_refused(tmp_path):
         backtest(with_signal(tmp_path, revised("west")))
 
 
+def test_a_signal_must_have_dates_where_the_counts_do(tmp_path):
+    with pytest.raises(InputError, match="must both have dates"):
+        backtest(with_signal(tmp_path, pl.DataFrame({"location": "north", "day": [1, 2, 3], "value": [4, 2, 5]})))
+
+
 def test_format_1_has_no_signals(tmp_path):
     path = with_signal(tmp_path, revised())
     path.write_text(path.read_text().replace("format = 2", "format = 1"))

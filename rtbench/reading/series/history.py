@@ -12,8 +12,7 @@ from rtbench.core.errors import InputError
 from rtbench.core.vintages import Vintages
 from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.series.records import Form, Records
-from rtbench.reading.signal_options import Stated
+from rtbench.reading.series.records import Form, Records, Stated
 from rtbench.reading.tables.table import Integers
 
 _FEW_CASES = 3

@@ -24,9 +24,8 @@ from rtbench.reading.series import (
 )
 from rtbench.reading.series.columns import Roles, assign_roles
 from rtbench.reading.series.history import Histories, History
-from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say
+from rtbench.reading.series.records import EACH_COLUMN, Form, Records, Say, Stated
 from rtbench.reading.series.sparing import Sparing
-from rtbench.reading.signal_options import Stated
 from rtbench.reading.tables import names
 from rtbench.reading.tables.date_text import as_date
 from rtbench.reading.tables.dates import Times, read_other_times, read_times

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from rtbench.core.arrays import Series
+from rtbench.core.distribution import Distribution
 from rtbench.reading.notes import some
 from rtbench.reading.options import ReadOptions
-from rtbench.reading.signal_options import Stated
 from rtbench.reading.tables.date_text import as_date
 from rtbench.reading.tables.numbers import Numbers
 from rtbench.reading.tables.table import Flags, Integers
@@ -22,6 +22,25 @@ class Say(Protocol):
     """Tells the user. `warning` is that of `Note`."""
 
     def __call__(self, text: str, warning: str | None = None) -> None: ...
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the user says of one series. The default is plain cases."""
+
+    name: str = "cases"
+    kind: str = "count"
+    """Or `level`, or the `weights` or `coverage` that describe another series."""
+    delay: Distribution | None = None
+    """None for the main series, whose delay is not the reader's concern."""
+    detection_limit: float | None = None
+    reporting_changes: tuple[int, ...] = ()
+    """As the table's times are: days since 1970, or its own numbers."""
+
+    @property
+    def sampled(self) -> bool:
+        """Whether each value describes its own day, so that no rule for counts applies."""
+        return self.kind != "count"
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from rtbench.reading.options import ReadOptions
 from rtbench.reading.series import companions
 from rtbench.reading.series.history import Histories, History
 from rtbench.reading.series.parsing import Rows, histories_of, settle_rows
+from rtbench.reading.series.records import Stated
 from rtbench.reading.series.signal_rows import (
     Place,
     columns_among,
@@ -26,7 +27,6 @@ from rtbench.reading.series.signal_rows import (
 from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.signal_options import (
     COMPANIONS,
-    Stated,
     by_signal,
     given_delays,
     is_level,
@@ -79,6 +79,8 @@ def with_signal_from(
     with _about(name):
         rows = settle_rows(table, replace(options, location=None), said, columns_among(places))
     notes += [of_signal(name, note) for note in said if note not in notes]
+    if rows.times.dated != main.histories[0].records.dated:
+        raise InputError(f"{table.source} and {main.source} must both have dates, or both number their rows.")
     rows, wanted = renamed(rows, name), _Wanted(*([one.name for one in part] for part in (main.histories, main.others)))
     reader = _Reader(table, options, rows, wanted, {name: "level" if options.level else "count"}, places, notes)
     return _with_signal(main, reader.signal(rows, name, delay))
