@@ -19,7 +19,8 @@ _DIGEST_LETTERS = 12
 
 def about(data: Any, settings: Settings, dataset: LoadedSeries, analysis: Analysis) -> dict[str, str]:
     """It has no time of day and no folder, so that the same inputs give the same report anywhere."""
-    ends = [end for one in analysis.locations if (end := one.last_day) is not None]
+    signals = [signal for location in analysis.locations for signal in location.signals()]
+    ends = [end for one in signals if (end := one.last_day) is not None]
     facts = {
         "rtbench": __version__,
         "seed": str(analysis.request.seed),
@@ -27,7 +28,7 @@ def about(data: Any, settings: Settings, dataset: LoadedSeries, analysis: Analys
         "data up to": str(max(ends)),
     }
     if dataset.schema.form.revised:
-        facts["vintage"] = str(max(one.stood_on() for one in analysis.locations))
+        facts["vintage"] = str(max(one.stood_on() for one in signals))
     facts["estimator"] = ", ".join(analysis.labels)
     facts |= {name: _shown(value) for name, value in _given(settings) if name not in {*_LEFT_OUT, "estimator"}}
     return facts | {f"for {name}": _shown(own) for name, own in settings.by_location().items() if own}

@@ -103,7 +103,7 @@ def a_week_before(data: Any, settings: Settings, dataset: LoadedSeries) -> Loade
     """The counts as they stood a week before their latest vintage. None if there is no such vintage to be read."""
     if not dataset.schema.form.revised or _is_standard_input(data):
         return None
-    last = max(one.days()[1][-1] + one.age for one in dataset.series)
+    last = max(one.days()[1][-1] + one.age for main in dataset.series for one in (main, *main.signals))
     try:
         return read_counts(
             data, settings, (last - max(7 * dataset.series[0].stride // dataset.series[0].step_days, 1)).item()

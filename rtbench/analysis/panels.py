@@ -138,9 +138,9 @@ def _draw_signal(axes: Axes, signal: Location, steps: NDArray[np.int64], view: V
 def _tick(value: float) -> str:
     """In at most six letters, whatever the units."""
     for size, mark in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
-        if max(size, 1e5) <= value < 1e3 * size:
+        if max(size, 1e4) <= value < 1e3 * size:
             return f"{value / size:.3g}{mark}"
-    return f"{value:,.0f}" if 1e3 <= value < 1e5 else f"{value:.3g}"
+    return f"{value:,.0f}" if 1e3 <= value < 1e4 else f"{value:.3g}"
 
 
 def _draw_counts(axes: Axes, signal: Location, steps: NDArray[np.int64]) -> float:

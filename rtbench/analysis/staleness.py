@@ -22,7 +22,7 @@ def present_day(locations: list[Location], as_of: Day | None, scheduled: bool) -
     """
     if as_of is not None:
         return as_of
-    latest = max(location.stood_on() for location in locations)
+    latest = max(signal.stood_on() for location in locations for signal in location.signals())
     if not isinstance(latest, dt.date):
         return latest
     today = current_date()

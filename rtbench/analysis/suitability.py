@@ -58,7 +58,7 @@ def check_suits(label: str, request: Request, series: list[Observations], notes:
             "It makes no use of which counts may be wrong after a correction, so its bands may be too narrow there.",
         ),
         "holidays": (
-            any(data.holidays for data in series),
+            any(data.holidays and not data.level for data in series),
             "It does not model holidays, so the counts of each holiday and of the day after are set aside as unknown."
             if any(data.step_days == 1 and len(data.reports.total) > len(data) / 2 for data in series)
             else "It makes no use of holidays in counts of several days.",
@@ -73,7 +73,7 @@ def check_suits(label: str, request: Request, series: list[Observations], notes:
         ),
         "levels": (
             levels,
-            f"It takes only counts, so {some(levels)} was rescaled to counts with about the same noise. Its bands are "
+            f"It takes only counts, and got {some(levels)} rescaled to counts with about the same noise. Its bands are "
             "a rough guide, and it makes no use of any weights of the samples.",
         ),
         "coverage": (
