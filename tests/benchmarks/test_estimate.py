@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import rtbench
-from tests.support import need_r, shared
+from tests.support import RELEASES, ROOT, need_r, release_source, shared
 
 INTERVAL = "gamma:mean=4.8,sd=2.3"
 DAYS = 1000
@@ -75,3 +75,25 @@ def test_three_thousand_locations(benchmark, target, tmp_path):
     )
     target("estimate on 3,000 locations, peak memory in GB", memory / 1e9, at_most=2)
     target("estimate on 3,000 locations, over its time on 300", many / few, at_most=11)
+
+
+def test_the_weekly_report_of_53_locations(benchmark, target, tmp_path):
+    """The release takes 54 s on two cores, so a report in under 30 s is 1.8 times as fast. It has no --history."""
+    counts = shared("real/us-influenza/counts.csv.gz")
+    shared_options = ["--generation-interval", "gamma:mean=3.2,sd=1.6", "--delay", "gamma:mean=5,sd=3", "--jobs", "2"]
+
+    def report(source, *options):
+        path = os.pathsep.join([str(source), str(source / "plugins")])
+        outputs = ["--horizon", "28", "--plot", tmp_path / "report.html", "--out", tmp_path / "rt.csv"]
+        command = [sys.executable, "-m", "rtbench", "estimate", counts, *shared_options, *outputs, *options]
+        start = time.perf_counter()
+        subprocess.run(command, cwd=source, env=os.environ | {"PYTHONPATH": path}, capture_output=True, check=True)
+        return time.perf_counter() - start
+
+    release = release_source(tmp_path / "release", RELEASES[1])
+    for source in (release, ROOT):
+        report(source, "--location", "CA", "--location", "US")  # Compiles.
+    theirs = report(release)
+    ours = benchmark.pedantic(report, (ROOT, "--history", "365"), rounds=1)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count('<section id="panel-') == 53
+    target("the report of 53 locations on a year, times as fast as the release on all", theirs / ours, at_least=1.8)

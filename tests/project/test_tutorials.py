@@ -64,5 +64,9 @@ def test_the_analysts_tutorial_works_as_written_and_says_what_rtbench_says(envir
     assert "likely growing" in (shell.folder / "report.html").read_text(encoding="utf-8")
     (summary,) = pl.read_excel(shell.folder / "report.xlsx").to_dicts()
     assert [summary[name] for name in ("median", "q0.025", "q0.975")] == pytest.approx([1.1, 0.9, 1.5], abs=0.1)
+    saved = pl.read_excel(shell.folder / "weekly" / "report.xlsx", sheet_name=["summary", "weekly"])
+    assert saved["summary"]["median"].item() == summary["median"]
+    assert saved["weekly"]["time"].to_list() == [dt.date(2024, 5, 4), dt.date(2024, 5, 11)]
+    assert {path.name for path in (shell.folder / "weekly").iterdir()} == {"report.html", "rt.png", "report.xlsx"}
     truth = make_cases.vintages().filter(time=dt.date(2024, 4, 24))["true_rt"][0]
     assert f"The true Rt on 24 April was {truth:.2f}" in page
