@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rtbench import __version__
 from rtbench.analysis.analysis import Analysis
 from rtbench.analysis.inputs import Settings
 from rtbench.reading.loader import LoadedSeries
+from rtbench.running.manifest import installed_versions
 
 _LEFT_OUT = {"out", "plot", "table", "jobs", "scheduler", "seed", "mark_prior", "by_location"}
 """These change no estimate, or have lines of their own."""
@@ -22,7 +22,7 @@ def about(data: Any, settings: Settings, dataset: LoadedSeries, analysis: Analys
     signals = [signal for location in analysis.locations for signal in location.signals()]
     ends = [end for one in signals if (end := one.last_day) is not None]
     facts = {
-        "rtbench": __version__,
+        "rtbench": installed_versions().get("rtbench", "unknown"),
         "seed": str(analysis.request.seed),
         "file": _shown(data) if isinstance(data, str | os.PathLike) and data != "-" else dataset.source,
         "data up to": str(max(ends)),

@@ -3,19 +3,17 @@
 The keys, their types and which of them are paths all come from the options' own declarations.
 """
 
-import dataclasses
 import os
 import tomllib
 from collections.abc import Callable, Mapping
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_origin
+from typing import Annotated, Any, TypeVar
 
-from rtbench.analysis.options import EstimateOptions, check_by_location
+from rtbench.analysis.options import KINDS, check_by_location, declarations, typed_as
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.options import Flag, UnknownKeyword, flag_of
-from rtbench.reading.options import EpidemicOptions, ReadOptions
 
 FORMAT = 1
 """A file that states no `format` is of format 1, in this release and every later one."""
@@ -23,13 +21,10 @@ Returned = TypeVar("Returned")
 
 _PATHS = {"FILE", "FILE.py", "DIR", "CLONE"}
 _PATHS_OR_TEXT = {"FILE", "DISTRIBUTION", "DELAY"}
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number"}
 
 
-def _declarations() -> dict[str, Any]:
-    groups = (EstimateOptions, EpidemicOptions, ReadOptions)
-    declared = {field.name: field.type for group in groups for field in dataclasses.fields(group)}
-    del declared["config"]
+def _keys() -> dict[str, Any]:
+    declared = {name: annotation for name, annotation in declarations().items() if name != "config"}
     return {"file": Annotated[str, Flag("The counts.", "FILE")], **declared}
 
 
@@ -59,36 +54,33 @@ def read_configuration(given: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _keywords(held: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    declared, keywords = _declarations(), {}
+    declared, keywords = _keys(), {}
     for key, value in held.items():
         if key not in declared:
             hint = f' For one location, head its settings [by_location."{key}"].' * isinstance(value, dict)
             raise InputError(unknown("key", key, [*declared, "format"]) + hint)
         if flag := flag_of(declared[key]):
-            value = _from_folder(_checked(key, value, declared[key].__origin__, flag), flag.metavar or "", folder)
+            value = _from_folder(_checked(key, value, declared[key], flag), flag.metavar or "", folder)
         keywords[key] = value
     return keywords
 
 
-def _checked(key: str, value: Any, kind: Any, flag: Flag) -> Any:
+def _checked(key: str, value: Any, annotation: Any, flag: Flag) -> Any:
     """A value of a type that the keyword takes. A whole number will do for text, as a location's code does."""
     from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-    typed = flag.typed or kind
-    several = get_origin(typed) is list
-    plain = next((one for one in _KINDS if typed in (one, one | None)), None)
+    kind, typed = annotation.__origin__, typed_as(annotation)
     if kind is Any and isinstance(value, bool):
         raise InputError(f"{key} cannot be true or false. {flag.help}")
     as_text = [_as_text(item) for item in value] if isinstance(value, list) else _as_text(value)
     adapter = TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True))
-    for attempt in [value] if plain else [value, as_text]:
+    for attempt in [value, as_text] if typed in (str, list) else [value]:
         try:
             adapter.validate_python(attempt, strict=True)
         except (ValidationError, TypeError):
             continue
         return attempt
-    wanted = _KINDS[plain] if plain else "text in quotes" + ", or a list of such" * several
-    raise InputError(f"{key} must be {wanted}, not {value!r}. {flag.help}")
+    raise InputError(f"{key} must be {KINDS[typed]}, not {value!r}. {flag.help}")
 
 
 def _as_text(value: Any) -> Any:
@@ -119,12 +111,14 @@ def with_saved(given: Mapping[str, Any], file_keyword: str) -> dict[str, Any]:
     saved = read_configuration(given["config"])
     if "file" in saved:
         saved[file_keyword] = saved.pop("file")
-    if "by_location" in saved:
-        saved["by_location"] = {
-            name: {key: value for key, value in own.items() if key not in given}
-            for name, own in saved["by_location"].items()
-        }
-    return saved | {key: value for key, value in given.items() if not (key == file_keyword and value is None)}
+    places = {
+        name: {key: value for key, value in own.items() if key not in given}
+        for name, own in saved.get("by_location", {}).items()
+    }
+    for name, own in check_by_location(given.get("by_location")).items():
+        places[name] = places.get(name, {}) | own
+    given = {key: value for key, value in given.items() if not (key == file_keyword and value is None)}
+    return saved | given | {"by_location": places or None}
 
 
 def configurable(function: Callable[..., Returned]) -> Callable[..., Returned]:
@@ -137,6 +131,8 @@ def configurable(function: Callable[..., Returned]) -> Callable[..., Returned]:
 
     @wraps(function)
     def configured(*positional: Any, **keywords: Any) -> Returned:
+        for name in sorted(keywords.keys() - lenient.parameters.keys()):
+            raise UnknownKeyword(unknown("keyword", name, lenient.parameters))
         passed = {**lenient.bind_partial(*positional).arguments}
         for name in passed.keys() & keywords.keys():
             raise UnknownKeyword(f"{name} is given twice, by position and as a keyword.")

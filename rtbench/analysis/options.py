@@ -1,17 +1,25 @@
 """The options of `estimate`."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimator import Estimator
-from rtbench.core.options import Flag, Jobs, Plugins, Scheduler, Seed
-from rtbench.reading.options import EpidemicOptions, HistoryDays, ReadOptions
+from rtbench.core.options import Flag, Jobs, Plugins, Scheduler, Seed, flag_of
+from rtbench.reading.options import EpidemicOptions, HistoryDays, ReadOptions, as_names
 
 DEFAULT_ESTIMATOR = "latent-renewal"
+KINDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "text in quotes, or a list of such",
+}
 
 
 @dataclass(frozen=True)
@@ -28,8 +36,10 @@ class EstimateOptions:
     config: Annotated[
         str | Path | None, Flag("A saved configuration. Options given here override it.", "FILE.toml", Path)
     ] = None
-    by_location: Mapping[str, Mapping[str, Any]] | None = None
-    """For single locations, by name: the keywords that differ there."""
+    by_location: Annotated[
+        str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None,
+        Flag("An option for one location, such as North.history=90. Can be repeated.", "NAME.OPTION=VALUE", list[str]),
+    ] = None
     history: HistoryDays = None
     since: Annotated[str | int | dt.date | None, Flag("Use no count from before this day.", "DATE", str)] = None
     max_age: Annotated[
@@ -85,11 +95,13 @@ def check_by_location(given: object) -> dict[str, dict[str, Any]]:
     """A location can have its own assumptions, estimator, period and way of being read."""
     if given is None:
         return {}
+    if isinstance(given, str | list | tuple):
+        given = _from_text(as_names(given))
     if not isinstance(given, Mapping) or not all(isinstance(own, Mapping) for own in given.values()):
         raise InputError("by_location holds a table of settings for each location, as under [by_location.North].")
     allowed = {field.name for group in (EpidemicOptions, ReadOptions) for field in fields(group)}
     allowed = allowed - {"location", "location_column", "wide", "as_of"} | {"estimator", "history", "since", "max_age"}
-    every = {"file", "format", *(field.name for group in (EstimateOptions, ReadOptions) for field in fields(group))}
+    every = {"file", "format", *declarations()}
     for name, own in given.items():
         for key in own:
             if key in every - allowed:
@@ -97,3 +109,37 @@ def check_by_location(given: object) -> dict[str, dict[str, Any]]:
             if key not in allowed:
                 raise InputError(f"For {name}: {unknown('key', str(key), allowed)}")
     return {str(name): dict(own) for name, own in given.items()}
+
+
+def declarations() -> dict[str, Any]:
+    """The annotation of each option of `estimate`, by its keyword."""
+    groups = (EstimateOptions, EpidemicOptions, ReadOptions)
+    return {field.name: field.type for group in groups for field in fields(group)}
+
+
+def typed_as(annotation: Any) -> type:
+    """What an option's flag takes: `bool`, `int`, `float`, `list` if it can be repeated, or else `str`."""
+    flag = flag_of(annotation)
+    kind = (flag and flag.typed) or getattr(annotation, "__origin__", annotation)
+    return (
+        list
+        if get_origin(kind) is list
+        else next((one for one in (bool, int, float) if kind in (one, one | None)), str)
+    )
+
+
+def _from_text(texts: list[str]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        if not (parts := re.fullmatch(r"(.+?)\.([a-z_-]+)=(.*)", text)):
+            raise InputError(f"--by-location takes NAME.OPTION=VALUE, such as North.history=90, not {text!r}.")
+        own, key, value = found.setdefault(parts[1], {}), parts[2].replace("-", "_"), parts[3]
+        kind = typed_as(declarations().get(key))
+        try:
+            if kind is list:
+                own.setdefault(key, []).append(value)
+            else:
+                own[key] = {"true": True, "false": False}[value.lower()] if kind is bool else kind(value)
+        except (KeyError, ValueError):
+            raise InputError(f"--by-location {text}: {key} must be {KINDS[kind]}.") from None
+    return found

@@ -101,12 +101,16 @@ def answer(
     ]
     if "weekly" in made and made["weekly"].is_empty():
         notes.append(Note("The weekly table is empty: no week of whole steps ends within --horizon."))
+    plots = None
+    if destinations.plots:
+        from rtbench.analysis.plotting import Plots
+
+        plots = Plots(analysis, plot_days, reference, drawing or (lambda done, total: None))
+        notes += plots.notes()
     made |= make_tables(analysis, [name for name in names if name == "notes"], options.mark_prior)
     write_tables(made, destinations.tables)
-    if destinations.plots:
-        from rtbench.analysis.plotting import write_plots
-
-        write_plots(analysis, destinations.plots, plot_days, reference, drawing)
+    if plots:
+        plots.write(destinations.plots)
     return Output(analysis, made, destinations)
 
 

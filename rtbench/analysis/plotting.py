@@ -30,31 +30,27 @@ _STRIPS_ON_A_PAGE = 8
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write_plots(
-    analysis: Analysis, paths: Sequence[Path], days: int | None, reference: Reference | None, progress: Progress | None
-) -> None:
-    """`days` is how far back the panels go. What the user should know is added to the analysis's notes."""
-    plots = _Plots(analysis, days, reference, progress or (lambda done, total: None))
-    analysis.notes.extend(plots.notes())
-    for path in paths:
-        kind = path.suffix.lower().removeprefix(".")
-        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            content = plots.page().encode() if kind == "html" else plots.image(kind)
-        if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
-            analysis.notes.append(
-                Note("The plot's font lacks some letters of the names. An .svg or .html plot has them.")
-            )
-        with replacing(path) as file:
-            file.write(content)
-
-
 @dataclass(frozen=True)
-class _Plots:
+class Plots:
+    """The plots of one analysis. `days` is how far back the panels go."""
+
     analysis: Analysis
     days: int | None
     reference: Reference | None
     progress: Progress
+
+    def write(self, paths: Sequence[Path]) -> None:
+        for path in paths:
+            kind = path.suffix.lower().removeprefix(".")
+            with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                content = self.page().encode() if kind == "html" else self.image(kind)
+            if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
+                self.analysis.notes.append(
+                    Note("The plot's font lacks some letters of the names. An .svg or .html plot has them.")
+                )
+            with replacing(path) as file:
+                file.write(content)
 
     @property
     def several(self) -> bool:

@@ -69,9 +69,9 @@ def read_reference(given: Any, column: str | None, notes: list[Note]) -> Referen
     rows = values(chosen, "rt")
     if rows["rt"].is_nan().all():
         raise InputError(f"{table.source} has no values of {quoted(chosen)}.")
-    by_lower_case = {name.lower(): name for name in series}
+    by_words = {names.words(name): name for name in series}
     for side, forms in _BOUNDS.items():
-        if bound := next(filter(None, (by_lower_case.get(form.format(chosen.lower())) for form in forms)), None):
+        if bound := next(filter(None, (by_words.get(names.words(form.format(chosen))) for form in forms)), None):
             rows = rows.join(values(bound, side), ["location", "time", "dated"], "left", nulls_equal=True)
         else:
             rows = rows.with_columns(pl.lit(np.nan).alias(side))

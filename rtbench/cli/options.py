@@ -37,20 +37,20 @@ def _values(flags: list[str], args: list[str]) -> set[str]:
 def as_command(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command a flag for each field of its dataclasses, and for each parameter that has a `Flag`."""
     spread = spread_options(command, _for_typer)
-    return _with_configuration(command, spread) if "config" in inspect.signature(spread).parameters else spread
+    return _with_configuration(spread) if "config" in inspect.signature(spread).parameters else spread
 
 
-def _with_configuration(command: Callable[..., None], spread: Callable[..., None]) -> Callable[..., None]:
+def _with_configuration(spread: Callable[..., None]) -> Callable[..., None]:
     """Typer passes every default too, and only what was typed may override a saved configuration."""
 
     @wraps(spread)
     def configured(context: typer.Context, **keywords: Any) -> None:
         sources = {name: context.get_parameter_source(name) for name in keywords}
         typed = {name: keywords[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
-        # A configuration also holds the keywords that have no flag.
-        configurable(spread_options(command))(**typed)
+        lenient(**typed)
 
-    signature = inspect.signature(configurable(spread))
+    lenient = configurable(spread)
+    signature = inspect.signature(lenient)
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
     vars(configured)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), context])
     configured.__annotations__ = {**spread.__annotations__, "context": typer.Context}

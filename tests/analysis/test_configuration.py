@@ -88,7 +88,7 @@ def test_every_option_is_a_key(tmp_path):
     examples = {bool: "true", int: "1", float: "0.5"}
     for group in (EstimateOptions, EpidemicOptions, ReadOptions):
         for field in dataclasses.fields(group):
-            if (flag := flag_of(field.type)) and field.name != "config":
+            if (flag := flag_of(field.type)) and field.name not in ("config", "by_location"):
                 kind = flag.typed or field.type.__origin__
                 value = next((text for one, text in examples.items() if kind in (one, one | None)), '"a=b"')
                 assert field.name in read_configuration(write(tmp_path, f"{field.name} = {value}"))
@@ -140,6 +140,18 @@ def test_a_location_can_have_its_own_estimator(job):
     path = write(job, *HEAD, "[by_location.South]", 'estimator = "baseline"', name="own.toml")
     summary = rtbench.estimate(config=path, table="summary")
     assert summary.select("location", "estimator").rows() == [("North", "epiestim"), ("South", "baseline")]
+
+
+def test_a_locations_settings_can_be_typed_and_join_those_of_the_file(job, monkeypatch, capsys):
+    typed = ["--by-location", "South.history=15", "--by-location", "South.estimator=baseline", "--out", "here.csv"]
+    assert command(monkeypatch, "--config", "job/weekly.toml", *typed) == 0
+    south = pl.read_csv("here.csv").filter(location="South")
+    options = {"where": "age=all", "location": "South", "history": 15, "as_of": "2024-01-31"}
+    alone = rtbench.estimate("job/data/counts.csv", "baseline", generation_interval="gamma:mean=3,sd=1", **options)
+    assert south["mean"].to_list() == alone["mean"].to_list()
+    for text, message in (("South.history=long", "must be a whole number"), ("history=9", "NAME.OPTION=VALUE")):
+        assert command(monkeypatch, "--config", "job/weekly.toml", "--by-location", text) == 2
+        assert message in capsys.readouterr().err
 
 
 FEED = {"date": DAYS, "North": [120] * 30, "South": [120] * 20 + [None] * 10}

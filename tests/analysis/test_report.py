@@ -90,12 +90,13 @@ def test_one_fit_writes_several_plots(tmp_path):
 
 
 def test_a_reference_is_drawn_on_its_own_locations_dates(tmp_path, drawn):
-    lines = [f"North,{day},{name},{rt}" for day in DAYS[:3] for name, rt in (("theirs", 1.5), ("theirs_upper", 2))]
+    lines = [f"North,{day},{name},{rt}" for day in DAYS[:3] for name, rt in (("theirs", 1.5), ("Theirs Upper", 2))]
     reference = write(tmp_path, "location,date,signal,value", *lines)
     counts = {"date": DAYS[:20], "North": [200] * 20, "South": [50] * 20}
     _, notes = run(counts, plot=tmp_path / "r.svg", reference=reference)
     expected = [[day_number(day), 1.5] for day in DAYS[:3]]
     assert [any(line.get_xydata().tolist() == expected for line in rt.lines) for _, rt in drawn] == [True, False]
+    assert set(read_reference(reference, None, []).rows["high"]) == {2}
     assert "nothing on the plot's dates for South" in notes
     assert "theirs" in svg_text((tmp_path / "r.svg").read_bytes())
 
