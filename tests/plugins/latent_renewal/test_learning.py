@@ -43,7 +43,7 @@ def test_it_learns_how_far_growth_persists_and_how_large_its_errors_are(kept):
     rng, growth = np.random.default_rng(1), np.zeros((300, 30))
     for week in range(1, 30):
         growth[:, week] = kept * growth[:, week - 1] + rng.normal(0, 0.1, 300)
-    logs = 12 + np.cumsum(growth, axis=1)
+    logs = 25 + np.cumsum(growth, axis=1)
     (lesson,) = learn(tracked(logs), [], 1)
     assert np.polyfit(growth[:, -1], lesson.centre - logs[:, -1], 1)[0] == pytest.approx(kept, abs=0.1)
     assert lesson.miss.mean() == pytest.approx(0.1 * np.sqrt(2 / np.pi), rel=0.15)
