@@ -63,7 +63,7 @@ class Sheet:
 
     def caption(self, text: str) -> None:
         lines = wrapped(_short(text, 2000), width=int((self.width - 2 * _MARGIN) * (_LETTERS_AN_INCH + 1)))
-        self._text(_MARGIN, self._take(0.145 * len(lines)), "\n".join(lines), fontsize=8, color=GREY)
+        self._text(_MARGIN, self._take(0.145 * len(lines) + 0.08), "\n".join(lines), fontsize=8, color=GREY)
 
     def overview(self, rows: Sequence[Row], labels: Sequence[str]) -> None:
         named, limits = len(rows) <= MOST_NAMED, rt_limits(rows)

@@ -27,6 +27,7 @@ REPORTING_CHANGE: dict[str, Any] = {"color": "#8a5a00", "linewidth": 0.9, "lines
 MISSING: dict[str, Any] = {"color": GREY, "marker": "x", "markersize": 3, "markeredgewidth": 0.7, "linestyle": ""}
 UNDETECTED: dict[str, Any] = {"color": "#a3271f", "marker": "v", "markersize": 4, "fillstyle": "none", "linestyle": ""}
 _DASHES = ("-", "--", "-.")
+_VISIBLE_CHANGE = 0.03  # Of the highest count in sight.
 _RANGE_FOR_A_LOG_SCALE = 20  # Of a level's highest sample to its lowest.
 
 
@@ -110,7 +111,7 @@ def _draw_signal(axes: Axes, signal: Location, steps: NDArray[np.int64], view: V
     highest = _draw_samples(axes, signal, steps) if data.level else _draw_counts(axes, signal, steps)
     tops, ahead = [highest], np.arange(data.horizon)
     for place, fit in view.fits(signal).items():
-        parts = [(fit.rt.nowcast, steps, 0), (fit.rt.forecast, ahead, len(data))]
+        parts = [(fit.rt.nowcast, _unsettled(fit.rt.nowcast, data.cases, steps), 0), (fit.rt.forecast, ahead, len(data))]
         for part, shown, shift in [(fit.rt.expected_cases, steps, 0)] * with_fit + parts:
             if part is None or np.isnan(part.mean[shown]).all():
                 continue
@@ -133,6 +134,14 @@ def _draw_signal(axes: Axes, signal: Location, steps: NDArray[np.int64], view: V
         axes.set_ylim(0, 1.05 * max(tops))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=not data.level, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _unsettled(nowcast: Estimate | None, counts: Series, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+    """These steps, from the first whose count may yet change by enough to be seen."""
+    if nowcast is None:
+        return steps
+    change = np.abs(nowcast.quantiles[steps][:, [0, -1]] - np.nan_to_num(counts[steps])[:, None]).max(axis=1)
+    return steps[np.logical_or.accumulate(change > _VISIBLE_CHANGE * np.nan_to_num(counts[steps]).max())]
 
 
 def _tick(value: float) -> str:

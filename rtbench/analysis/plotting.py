@@ -108,9 +108,11 @@ class Plots:
         if kind == "pdf":
             from matplotlib.backends.backend_pdf import PdfPages
 
+            height = max(sheet.height for sheet in sheets)
             with PdfPages(buffer, metadata=_NO_DATE[kind]) as pages:
                 for done, sheet in enumerate(sheets):
                     self.progress(done, len(sheets))
+                    sheet.height = height
                     pages.savefig(sheet.figure())
         else:
             self.progress(0, 1)
@@ -126,8 +128,10 @@ class Plots:
             everywhere = [f"Everywhere: {text}" for text in shared_warnings([row[0] for row in self.rows])]
             sheet.caption(" ".join([self._of_the_overview(), *everywhere]))
         if locations:
+            key, is_tall = panel_key(locations, self.view), len(locations) > columns
+            sheet.key(key if is_tall else [])
             sheet.panels(locations, self.view, columns)
-            sheet.key(panel_key(locations, self.view))
+            sheet.key([] if is_tall else key)
         made = f"Data up to {about['data up to']}. rtbench {about['rtbench']}, seed {about['seed']}."
         sheet.caption(f"{_assumptions(self.analysis)} {self._of_the_panels() if locations else ''} {made}")
         return sheet

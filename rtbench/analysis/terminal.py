@@ -32,7 +32,7 @@ def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
     cells = []
     for row in rows:
         words = row.words()
-        marks = ",".join(str(numbers[text]) for text in row.warnings)
+        marks = ",".join(str(place) for text, place in numbers.items() if text in row.warnings)
         of_rt = {
             " ": [row.location or "", row.estimator * (len(labels) > 1)],
             "latest": [words["time"], marks and f"! {marks}"],
