@@ -13,8 +13,9 @@ from rtbench_latent_renewal.model.hyperparameters import Noise
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.observation import weekday_factors
 from rtbench_latent_renewal.model.transmission import Link, surplus_unit
+from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array, reporting
-from rtbench_toolkit.renewal import mean_lag, past_sum, run_on
+from rtbench_toolkit.renewal import past_sum, quantile_lag, run_on
 
 
 def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immunity_apart: bool) -> Array:
@@ -26,7 +27,7 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
     record, transmission = model.observations[0].record, model.transmission
     interval, noise = transmission.generation_days, hyper.transmission_noise()
     rt, surplus, seen = np.concatenate([_future(model, batch, days, rng) for batch in posterior.batches], axis=2)
-    again = min(len(record) - 1 - record.last[-1] + mean_lag(record.delay), len(record) - 1)
+    again = min(len(record) - 1 - record.last[-1] + quantile_lag(record.delay, priors.WELL_REPORTED), len(record) - 1)
     rt, surplus = np.vstack([paths.rt[:, len(record) - again :].T, rt]), np.pad(surplus, ((again, 0), (0, 0)))
     past = np.maximum(paths.infections[:, : paths.infections.shape[1] - again], 0)
     surprise, fading = np.zeros(len(past)), priors.FADING * (rng.random(len(past)) if immunity_apart else 1)
@@ -44,10 +45,22 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
         np.append(transmission.imported, np.full(days, transmission.imported[-14:].mean())), transmission.generation
     )
     cases = run_on(past, imported[-again - days :], transmission.generation, record.delay, infect)[:, again:]
-    cases *= np.resize(record.testing[-7:], days)
+    cases *= np.resize(record.testing[-7:], days) * lasting_misfit(record, posterior.eventual_cases.mean(axis=0))
     cases = _count(cases.T * seen, hyper.reporting_noise(0), rng).T
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))
+
+
+def lasting_misfit(record: Record, cases: Array) -> float:
+    """The factor by which the last week's reports pass these daily cases, as far as it can be expected to last.
+
+    The model takes it for noise that will soon be gone, but in real counts it is mostly a change that stays. Only a
+    misfit that several reports share can be told from one report's own noise.
+    """
+    week = record.last > record.last[-1] - 7
+    reported, expected = record.totals[week].sum(), record.by_report(cases * record.completeness)[week].sum()
+    misfit = np.log((reported + priors.FEW_REPORTED) / (expected + priors.FEW_REPORTED))
+    return float(np.exp((1 - 1 / week.sum()) * np.clip(misfit, -priors.MOST_MISFIT, priors.MOST_MISFIT)))
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:

@@ -178,7 +178,12 @@ UNKNOWN_TREND_SD = 0.5
 
 LATE_SKEW = 0.15
 """The skew of the reports still to come: more than expected can surprise by more than fewer can."""
+WELL_REPORTED = 0.75
+"""The forecast sets out from the last day on which this share of the infections have had their reports."""
 FADING = 0.25
 """The rate at which log Rt fades towards 0."""
-SURPRISE, SURPRISE_FADING = 0.1, 0.3
+SURPRISE, SURPRISE_FADING = 0.08, 0.3
 """The sd of a generation's change in log Rt of which the series gave no sign, and the rate at which it fades."""
+MOST_MISFIT, FEW_REPORTED = 0.25, 10.0
+"""The largest log misfit of the last week that lasts, so that a dump of old cases does not, and the cases that are
+added to both its sides, so that chance among a few does not."""
