@@ -5,6 +5,7 @@ import numpy as np
 from rtbench import Estimate, Observations
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.sampling import Posterior
+from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import MOST_CASES, by_step
 
 _SETTLED = 1e-3
@@ -23,12 +24,15 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     if not len(unsettled):
         return None
     days = slice(unsettled[0] // step * step, None)
-    daily = posterior.eventual_cases * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
     at = posterior.model.layout.observations[0]
     lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
-    surprise = np.maximum(1 + record.shared_error * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)
+    daily = posterior.eventual_cases * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
+    so_far = daily * record.completeness / _surprise(record.shared_error, lateness)
+    # The counts so far say nothing of the tail. So it keeps none of the lateness that they show, and has its own error.
+    daily *= (1 + record.beyond) * _surprise(record.tail_error, rng.standard_normal(lateness.shape))
+    daily /= _surprise(record.shared_error * record.tail_share, lateness.mean())
     mean = by_step(record.spread(daily)[:, days], step)
-    share = by_step(record.spread(daily * record.completeness / surprise)[:, days], step) / mean
+    share = by_step(record.spread(so_far)[:, days], step) / mean
     counts = data.cases[-mean.shape[1] :]
     unknown = np.isnan(counts) | unreported[days][::step]
     counts, share = np.where(unknown, 0, counts), np.maximum(share, 1e-9)
@@ -43,3 +47,8 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     draws = np.full((len(daily), len(data)), np.nan)
     draws[:, -len(counts) :] = np.maximum(counts + np.sign(late) * rng.poisson(np.abs(late)), 0)
     return Estimate.from_draws(draws)
+
+
+def _surprise(error: Array, scores: Array) -> Array:
+    """Each day's final count over the expected one, for each draw's standard normal score."""
+    return np.maximum(1 + error * np.expm1(priors.LATE_SKEW * scores) / priors.LATE_SKEW, 0.1)

@@ -14,7 +14,7 @@ from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
 
-_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "known_error")
+_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "tail_share", "tail_error", "beyond", "known_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,10 @@ class Record:
     shared_error: Array
     own_error: Array
     upset: Array
-    """These four are those of `Maturity`."""
+    tail_share: Array
+    tail_error: Array
+    beyond: Array
+    """These seven are those of `Maturity`."""
     known_error: Array
     """The sd of a day's count relative to its mean, where a holiday or a correction makes it uncertain."""
     delay: Array

@@ -7,6 +7,7 @@ weekday of the revision. Recent revisions weigh most. How well the ladder fits i
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbench import Observations
 from rtbench_toolkit import Array, Indices
@@ -24,12 +25,14 @@ _PRIOR_ERROR, _LEAST_SHARE = 0.15, 0.01
 _DRIFT, _DRIFT_BY_SCATTER = 0.12, 1.6
 """The error, relative to the revisions expected, from changes in reporting that the past cannot show. Where revisions
 scatter more from day to day, their pace also changes more. Both were chosen on German counts outside the test split."""
+_TAIL_DAYS = 14
+"""Revisions after so many days are the tail. They come in batches, at a pace of their own."""
 _TRUNCATIONS = 32
 """So many plausible ones measure an uncertain truncation's error. They are stratified, so a fixed seed will do."""
 
 
 class Maturity(NamedTuple):
-    """Each array has a value per step, or per day."""
+    """Each array has a value per step, or per day. The last three bear on the nowcast alone, and not on Rt."""
 
     completeness: Array
     """The expected count so far over the final count. It is above 1 where counts tend to be revised down."""
@@ -39,6 +42,12 @@ class Maturity(NamedTuple):
     """The same from each step's own error, beyond Poisson noise."""
     upset: Array
     """The chance of a large one-off revision."""
+    tail_share: Array
+    """Of the revisions expected, the share that will come in the tail."""
+    tail_error: Array
+    """A further error that all steps share, since the tail has a pace of its own."""
+    beyond: Array
+    """The share by which a count will still grow once it is older than any whose revisions are known."""
 
 
 def maturity(data: Observations) -> Maturity:
@@ -47,9 +56,9 @@ def maturity(data: Observations) -> Maturity:
     # Columns are ages in steps, from the age that the last step has now.
     counts = None if data.revisions is None else data.revisions[:, data.age :: data.step_days]
     if counts is None or not np.isfinite(np.diff(counts)).any():
-        return Maturity(stated, np.hypot(_PRIOR_ERROR / 2 * (1 - stated), _stated_error(data)), nothing, nothing)
+        return Maturity(stated, np.hypot(_PRIOR_ERROR / 2 * (1 - stated), _stated_error(data)), *[nothing] * 5)
     learnt = _ladder(counts[::-1][: 2 * counts.shape[1] + 28], data.completeness[::-1], data.step_days)
-    settled = (1.0, 0.0, 0.0, 0.0)
+    settled = (1.0, *[0.0] * 6)
     padded = (np.append(new, np.full(len(data) - len(new), old)) for new, old in zip(learnt, settled, strict=True))
     return Maturity(*(np.repeat(values[::-1], data.step_days) for values in padded))
 
@@ -104,21 +113,37 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
     ahead = ages + 1 - ages[:, None]
     up_ahead, down_ahead = (np.where(ahead > 0, shares[-ahead % period, ages], 0) for shares in (up, down))
     completeness = np.maximum(np.prod(1 - np.minimum(up_ahead, 1) + down_ahead, axis=1), _LEAST_SHARE)
-    moving = 1 - np.prod(1 - np.minimum(up_ahead + down_ahead, 1), axis=1)
+    young, unmoved = ages < max(_TAIL_DAYS // step_days, 2), 1 - np.minimum(up_ahead + down_ahead, 1)
+    moving, in_tail = 1 - unmoved.prod(axis=1), 1 - unmoved[:, ~young].prod(axis=1)
 
     weekdays = np.arange(len(after)) % period
     misses, sizes = change - (up - down)[weekdays] * after, (up + down)[weekdays] * after
-    young, made = ages < max(14 // step_days, 2), np.broadcast_to(np.arange(len(after))[:, None], after.shape)
-    shared, own = (
-        _error(misses[:, young], sizes[:, young], groups[:, young], 8 * max(period, 2) // width)
-        for groups, width in ((made // period, period), (steps, 1))
+    weeks = np.broadcast_to(np.arange(len(after))[:, None] // period, after.shape)
+    shared, own, tail = (
+        _error(misses[:, at], sizes[:, at], groups[:, at], 8 * max(period, 2) // width)
+        for at, groups, width in ((young, weeks, period), (young, steps, 1), (~young, weeks, period))
     )
     one_offs = np.abs(change - rises + falls) > 0.25 * after + _USUAL_CASES
     upset = np.cumsum((one_offs.sum(axis=0) / np.maximum((after > 0).sum(axis=0), 10))[::-1])[::-1]
     drift = np.hypot(_DRIFT, _DRIFT_BY_SCATTER * own * (period > 1))
     # With one revision a step, the two errors are the same one measured twice.
     own = np.sqrt(max(own**2 - shared**2, own**2 / 4))
-    return Maturity(completeness, np.hypot(shared, drift) * moving, own * moving, np.minimum(upset, 0.5))
+    errors = np.hypot(shared, drift) * moving, own * moving
+    tail_share, beyond = in_tail / np.maximum(moving, 1e-9), _beyond(completeness, after.any(axis=0))
+    return Maturity(
+        completeness, *errors, np.minimum(upset, 0.5), tail_share, tail * (in_tail + beyond), np.full(len(ages), beyond)
+    )
+
+
+def _beyond(completeness: Array, known: NDArray[np.bool_]) -> float:
+    """The ladder's tail factor, less 1. Each doubling of age adds a fixed share of what the last added, up to half."""
+    oldest = np.flatnonzero(known).max(initial=0)
+    earlier, later = np.diff(np.log(completeness[[oldest // 4, oldest // 2, oldest]]))
+    if min(earlier, later) <= 0:
+        return 0.0
+    ratio = min(later / earlier, 0.5)
+    # A stated truncation may already expect some of it.
+    return max(float(later * ratio / (1 - ratio) - abs(np.log(completeness[oldest]))), 0.0)
 
 
 def _habitual(moved: Array, after: Array, period: int) -> Array:
