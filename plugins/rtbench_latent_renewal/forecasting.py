@@ -45,7 +45,7 @@ def forecast(posterior: Posterior, days: int, rng: np.random.Generator, *, immun
         np.append(transmission.imported, np.full(days, transmission.imported[-14:].mean())), transmission.generation
     )
     cases = run_on(past, imported[-again - days :], transmission.generation, record.delay, infect)[:, again:]
-    cases *= np.resize(record.testing[-7:], days) * lasting_misfit(record, posterior.eventual_cases.mean(axis=0))
+    cases *= np.resize(record.testing[-7:], days) * lasting_misfit(record, posterior.eventual_cases[0].mean(axis=0))
     cases = _count(cases.T * seen, hyper.reporting_noise(0), rng).T
     # Rounding at random gives whole counts with the same mean.
     return np.floor(cases + rng.random(cases.shape))

@@ -26,11 +26,13 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     days = slice(unsettled[0] // step * step, None)
     at = posterior.model.layout.observations[0]
     lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
-    daily = posterior.eventual_cases * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
-    so_far = daily * record.completeness / _surprise(record.shared_error, lateness)
+    daily = posterior.eventual_cases[0] * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
+    surprise = 1 + record.shared_error * _skewed(lateness)
     # The counts so far say nothing of the tail. So it keeps none of the lateness that they show, and has its own error.
-    daily *= (1 + record.beyond) * _surprise(record.tail_error, rng.standard_normal(lateness.shape))
-    daily /= _surprise(record.shared_error * record.tail_share, lateness.mean())
+    tail = record.beyond + record.tail_error * _skewed(rng.standard_normal(lateness.shape))
+    tail -= record.tail_share * record.shared_error * _skewed(lateness.mean())
+    so_far = daily * record.completeness / np.maximum(surprise, 0.1)
+    daily *= np.maximum(surprise + tail, 0.1) / np.maximum(surprise, 0.1)
     mean = by_step(record.spread(daily)[:, days], step)
     share = by_step(record.spread(so_far)[:, days], step) / mean
     counts = data.cases[-mean.shape[1] :]
@@ -49,6 +51,5 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     return Estimate.from_draws(draws)
 
 
-def _surprise(error: Array, scores: Array) -> Array:
-    """Each day's final count over the expected one, for each draw's standard normal score."""
-    return np.maximum(1 + error * np.expm1(priors.LATE_SKEW * scores) / priors.LATE_SKEW, 0.1)
+def _skewed(scores: Array) -> Array:
+    return np.expm1(priors.LATE_SKEW * scores) / priors.LATE_SKEW

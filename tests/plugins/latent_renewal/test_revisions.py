@@ -63,3 +63,31 @@ def test_a_week_is_less_complete_once_cases_grow_than_it_was_while_they_fell():
     estimate = fit(rtbench.Observations(seen, INTERVAL, step_days=7, truncation=truncation))
     assert seen[-1] / learnt[0] < 0.9 * daily[-1].sum()
     assert estimate.nowcast.median[-1] == pytest.approx(daily[-1].sum(), rel=0.04)
+
+
+def test_the_ladder_carries_a_tail_past_its_oldest_age():
+    # What is still to come halves with each doubling of age, so 2% is left at the ladder's last age of 40 days.
+    shares = 1 - 0.8 / np.maximum(AGES, 1)
+    data = revised(np.outer(np.full(100, 5000), shares))
+    assert maturity(data).beyond[-1] == pytest.approx(1 / shares[-1] - 1, rel=0.15)
+    assert fit(data).nowcast.median[-30:-14] == pytest.approx(5000, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "shares", [np.minimum(AGES / 15 + 0.1, 1), 1 + 0.3 * 0.9**AGES], ids=["complete in two weeks", "taken back"]
+)
+def test_counts_that_have_stopped_growing_get_no_more_tail(shares):
+    assert not maturity(revised(np.outer(np.full(100, 5000), shares))).beyond.any()
+
+
+def test_nowcasts_cover_a_tail_that_comes_in_batches():
+    hits = []
+    for seed in range(12):
+        # The first two weeks' revisions are like clockwork. The later ones' pace is drawn afresh each month.
+        rng, made_on = np.random.default_rng(seed), np.arange(100)[:, None] + AGES
+        pace = rng.gamma(3, 1 / 3, 6)[(made_on + rng.integers(28)) // 28]
+        counts = np.cumsum(rng.poisson(np.where(AGES <= 14, 2000 * 0.5**AGES, 150 * 0.85 ** (AGES - 14) * pace)), 1)
+        low, high = np.quantile(fit(revised(counts)).nowcast.draws[:, -14:-7].sum(axis=1), [0.025, 0.975])
+        hits.append(low <= counts[-14:-7, -1].sum() <= high)
+        assert high < 1.6 * low
+    assert sum(hits) >= 10
