@@ -136,12 +136,12 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
 
 
 def _beyond(completeness: Array, known: NDArray[np.bool_]) -> float:
-    """The ladder's tail factor, less 1. Each doubling of age adds a fixed share of what the last added, up to half."""
+    """The ladder's tail factor, less 1. What is still to come goes on falling as a power of age, at least as 1 / age."""
     oldest = np.flatnonzero(known).max(initial=0)
-    earlier, later = np.diff(np.log(completeness[[oldest // 4, oldest // 2, oldest]]))
+    earlier, later = np.diff(np.log(completeness[[oldest * 9 // 16, oldest * 3 // 4, oldest]]))
     if min(earlier, later) <= 0:
         return 0.0
-    ratio = min(later / earlier, 0.5)
+    ratio = min(later / earlier, 3 / 4)
     # A stated truncation may already expect some of it.
     return max(float(later * ratio / (1 - ratio) - abs(np.log(completeness[oldest]))), 0.0)
 
