@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from rtbench.presenting import formats
 from rtbench.reading.notes import plural
-from rtbench.reporting import columns, evidence, profiles, series, tradeoff
+from rtbench.reporting import columns, evidence, profiles, series, sweeps, tradeoff
 from rtbench.reporting.backtest import charts
 from rtbench.reporting.downloads import downloads, rankings_of_a_backtest, rankings_of_a_run
 from rtbench.reporting.head_to_head import head_to_head
@@ -23,6 +23,7 @@ from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
 from rtbench.scoring.comparison import RESAMPLES
 from rtbench.scoring.pairs import NEGLIGIBLE
+from rtbench.scoring.seen import ONE_SERIES
 from rtbench.storing.results import Results
 
 INDEX = "index.html"
@@ -84,10 +85,12 @@ def environment() -> Environment:
         RESAMPLES=RESAMPLES,
         NEGLIGIBLE=NEGLIGIBLE,
         WHOSE=WHOSE,
+        ONE_SERIES=ONE_SERIES,
         formats=formats,
         columns=columns,
         profiles=profiles,
         series=series,
+        sweeps=sweeps,
         tradeoff=tradeoff,
         evidence=evidence,
     )
@@ -149,4 +152,6 @@ def site_files(results: Results, manual: bool = False) -> Iterator[tuple[str, by
     yield page("estimators.html")
     yield page("compare.html")
     yield page("about.html", downloads=tables)
-    yield page(INDEX)
+    if sweep := sweeps.sweep_section(results):
+        yield from sweep.files.items()
+    yield page(INDEX, sweep=sweep)
