@@ -153,7 +153,12 @@ def test_its_nowcasts_of_the_german_states_cover():
     assert min(coverage for _, (coverage,), _ in results.values()) >= 0.85
 
 
-@missed("its log WIS is 1.06 and 1.02 of the release's")
+def test_its_nowcasts_of_germany_cover():
+    results = backtest_scores([OURS], "germany-covid-admissions", "development", None)
+    print("\n", {horizon: scores[:2, 0].round(4).tolist() for horizon, scores in results.items()})
+    assert min(coverage for _, (coverage,), _ in results.values()) >= 0.9
+
+
 def test_its_forecasts_in_europe_are_at_most_2_percent_worse_than_the_releases(release):
     results = backtest_scores([OURS, release], "europe-covid-cases", "development", 300)
     for horizon, (wis, coverage, seconds) in results.items():

@@ -136,7 +136,7 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
 
 
 def _beyond(completeness: Array, known: NDArray[np.bool_]) -> float:
-    """The ladder's tail factor, less 1. What is still to come goes on falling as a power of age, at least as 1 / age."""
+    """The ladder's tail factor, less 1. What is still to come falls as a power of age, at least as 1 / age."""
     oldest = np.flatnonzero(known).max(initial=0)
     earlier, later = np.diff(np.log(completeness[[oldest * 9 // 16, oldest * 3 // 4, oldest]]))
     if min(earlier, later) <= 0:
