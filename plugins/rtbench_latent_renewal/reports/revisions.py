@@ -7,7 +7,6 @@ weekday of the revision. Recent revisions weigh most. How well the ladder fits i
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtbench import Observations
 from rtbench_toolkit import Array, Indices
@@ -27,6 +26,8 @@ _DRIFT, _DRIFT_BY_SCATTER = 0.12, 1.6
 scatter more from day to day, their pace also changes more. Both were chosen on German counts outside the test split."""
 _TAIL_DAYS = 14
 """Revisions after so many days are the tail. They come in batches, at a pace of their own."""
+_TAIL_SPACING = 0.75
+"""The tail is extrapolated from three ages, each this share of the next."""
 _TRUNCATIONS = 32
 """So many plausible ones measure an uncertain truncation's error. They are stratified, so a fixed seed will do."""
 
@@ -129,19 +130,20 @@ def _ladder(counts: Array, stated: Array, step_days: int) -> Maturity:
     # With one revision a step, the two errors are the same one measured twice.
     own = np.sqrt(max(own**2 - shared**2, own**2 / 4))
     errors = np.hypot(shared, drift) * moving, own * moving
-    tail_share, beyond = in_tail / np.maximum(moving, 1e-9), _beyond(completeness, after.any(axis=0))
+    tail_share, beyond = in_tail / np.maximum(moving, 1e-9), _beyond(completeness, after)
     return Maturity(
         completeness, *errors, np.minimum(upset, 0.5), tail_share, tail * (in_tail + beyond), np.full(len(ages), beyond)
     )
 
 
-def _beyond(completeness: Array, known: NDArray[np.bool_]) -> float:
+def _beyond(completeness: Array, after: Array) -> float:
     """The ladder's tail factor, less 1. What is still to come falls as a power of age, at least as 1 / age."""
-    oldest = np.flatnonzero(known).max(initial=0)
-    earlier, later = np.diff(np.log(completeness[[oldest * 9 // 16, oldest * 3 // 4, oldest]]))
+    oldest = np.flatnonzero(after.any(axis=0)).max(initial=0)
+    ages = oldest * _TAIL_SPACING ** np.array([2, 1, 0])
+    earlier, later = np.diff(np.interp(ages, np.arange(len(completeness)), np.log(completeness)))
     if min(earlier, later) <= 0:
         return 0.0
-    ratio = min(later / earlier, 3 / 4)
+    ratio = min(later / earlier, _TAIL_SPACING)
     # A stated truncation may already expect some of it.
     return max(float(later * ratio / (1 - ratio) - abs(np.log(completeness[oldest]))), 0.0)
 
