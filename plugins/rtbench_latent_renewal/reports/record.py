@@ -10,12 +10,12 @@ import numpy as np
 from rtbench import Observations
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.reports.pauses import holiday_error, join_pauses
-from rtbench_latent_renewal.reports.revisions import maturity, within_reports
+from rtbench_latent_renewal.reports.revisions import Maturity, maturity, within_reports
 from rtbench_toolkit import Array, Indices
 from rtbench_toolkit.renewal import imports, mean_lag, past_sum, quantile_lag
 from rtbench_toolkit.smoothing import centred_mean, fill_gaps
 
-_BY_DAY = ("testing", "completeness", "shared_error", "own_error", "upset", "known_error", "weight", "changes")
+_BY_DAY = ("testing", *Maturity._fields, "known_error", "weight", "changes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,10 @@ class Record:
     shared_error: Array
     own_error: Array
     upset: Array
-    """These four are those of `Maturity`."""
+    tail_share: Array
+    tail_error: Array
+    beyond: Array
+    """These seven are those of `Maturity`."""
     known_error: Array
     """The sd of a day's count relative to its mean, where a holiday or a correction makes it uncertain."""
     weight: Array
