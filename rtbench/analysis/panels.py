@@ -111,7 +111,10 @@ def _draw_signal(axes: Axes, signal: Location, steps: NDArray[np.int64], view: V
     highest = _draw_samples(axes, signal, steps) if data.level else _draw_counts(axes, signal, steps)
     tops, ahead = [highest], np.arange(data.horizon)
     for place, fit in view.fits(signal).items():
-        parts = [(fit.rt.nowcast, _unsettled(fit.rt.nowcast, data.cases, steps), 0), (fit.rt.forecast, ahead, len(data))]
+        parts = [
+            (fit.rt.nowcast, _unsettled(fit.rt.nowcast, data.cases, steps), 0),
+            (fit.rt.forecast, ahead, len(data)),
+        ]
         for part, shown, shift in [(fit.rt.expected_cases, steps, 0)] * with_fit + parts:
             if part is None or np.isnan(part.mean[shown]).all():
                 continue
