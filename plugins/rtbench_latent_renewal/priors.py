@@ -75,6 +75,8 @@ SHARED = Regime(
 )
 """In `pooled-renewal`, of a place's departure from the trend that all share. The places fitted before it move its
 weight and the medians of its walk and wave."""
+WIDEST_DEPARTURE = 0.15
+"""In the trend. A place whose own wave has a larger sd does not count as following the others. Judged."""
 GUIDE_REACH = 7
 """Days. A place whose counts run on further than this beyond the shared trend is fitted alone. Judged."""
 

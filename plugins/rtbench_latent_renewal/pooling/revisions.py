@@ -59,4 +59,6 @@ def _by_age(one: Maturity, age: int) -> np.ndarray:
 def _by_day(by_age: np.ndarray, one: Maturity, age: int) -> Maturity:
     logs, shared_error, own_error, upset = by_age[:, age : age + len(one.completeness)][:, ::-1]
     recent = np.exp(logs), np.sqrt(shared_error), np.sqrt(own_error), upset
-    return Maturity(*(np.append(old[: len(old) - len(new)], new) for old, new in zip(one, recent, strict=True)))
+    blended = [np.append(old[: len(old) - len(new)], new) for old, new in zip(one, recent, strict=False)]
+    # What it says of the tail stays the place's own.
+    return Maturity(*blended, *one[len(blended) :])

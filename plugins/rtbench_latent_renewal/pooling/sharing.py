@@ -13,6 +13,8 @@ from rtbench_toolkit.places import summed
 
 _LARGE_SHARE = 0.2
 """A place with more of all cases than this follows the trend of the others alone, or it would be following itself."""
+_EITHER_WAY = 0.25
+"""Both parameters of the beta prior on the share of places that follow. Below 1, most places do alike."""
 _DEPARTURES = "walk", "wave"
 
 
@@ -28,8 +30,8 @@ class SharedTrend:
         self._parts, self._fit = [data for data in locations if not data.total], fit
         self._sizes = sum(map(size, self._parts))
         self._of_all = self._trend(self._parts)
-        # The priors count as one place that follows, and one that does not.
-        self._following, self._apart = 1.0, 1.0
+        self._following = self._apart = 0.0
+        # The priors count as one more place that follows.
         self._logs = np.log([getattr(priors.SHARED, name).median for name in _DEPARTURES])
 
     def guide(self, data: Observations) -> Guide | None:
@@ -42,16 +44,19 @@ class SharedTrend:
         start, days = data.offset - offset, len(data) * data.step_days
         if start + days > len(guide.centre) + priors.GUIDE_REACH:
             return None
-        walk, wave = np.exp(self._logs / self._following).tolist()
+        walk, wave = np.exp(self._logs / (1 + self._following)).tolist()
         regime = priors.SHARED._replace(
-            weight=self._following / self._apart,
+            weight=(_EITHER_WAY + self._following) / (_EITHER_WAY + self._apart),
             walk=priors.SHARED.walk._replace(median=walk),
             wave=priors.SHARED.wave._replace(median=wave),
         )
         return guide.between(start, start + days)._replace(regime=regime)
 
     def learn(self, estimate: Estimate) -> None:
-        share = estimate.diagnostics.get("shared", 0.0)
+        """A place that departs from the trend by as much as the trend itself moves does not count as following it."""
+        share = estimate.diagnostics["shared"]
+        if share and estimate.diagnostics["own_wave"] > priors.WIDEST_DEPARTURE:
+            share = 0.0
         self._following, self._apart = self._following + share, self._apart + 1 - share
         if share:
             self._logs += share * np.log([estimate.diagnostics[f"own_{name}"] for name in _DEPARTURES])
