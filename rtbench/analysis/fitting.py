@@ -76,12 +76,12 @@ class Fitter:
     def warm_up(self, label: str) -> None:
         """Nothing is timed here, so the first fit can do the compiling."""
 
-    def perform(self, task: Task, job: Job, failure: Outcome | None, on_fit: Callable[[], None]) -> Outcome:
+    def perform(self, task: Task, job: Job, failure: Outcome | None, on_fit: Callable[[int], None]) -> Outcome:
         """In a worker."""
         if failure:
             error = EstimationError(f"{job.label} crashed its process, or ran out of memory: {failure.reason}.")
             return Outcome(task, OK, result=error)
-        on_fit()
+        on_fit(1)
         start, result = time.perf_counter(), self.fit(job)
         return Outcome(task, OK, seconds=time.perf_counter() - start, result=result)
 

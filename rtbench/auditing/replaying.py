@@ -46,6 +46,16 @@ class Replay:
         assert isinstance(self.task.question, int)
         return self.scenario.replicate(self.seed, self.task.question)
 
+    def place_of(self, region: str | None) -> int:
+        """Among the scenario's regions. By default it is the first."""
+        if region is None:
+            return 0
+        if not (regions := self.scenario.locations):
+            raise InputError(f"{self.scenario.name} has no regions. Leave out --location.")
+        if region not in regions:
+            raise InputError(unknown("region", region, regions))
+        return regions.index(region)
+
     def by(self, rival: str, results: Results | None) -> "Replay":
         """Another estimator on the same question. One of the `results` may come from a plugin that is not here."""
         try:

@@ -19,6 +19,7 @@ def replay(
     plugins: Plugins = None,
     plot: Annotated[str | None, Flag("Draw the fit over the truth: .pdf, .svg or .png.", "FILE")] = None,
     rival: Annotated[list[str] | None, typer.Option(metavar="SPEC", help="Run and draw this one too.")] = None,
+    location: Annotated[str | None, typer.Option(metavar="NAME", help="The region to draw, if not the first.")] = None,
 ) -> None:
     """Run one task again, and show its traceback or its scores, or draw it beside its rivals.
 
@@ -39,9 +40,12 @@ def replay(
 
     if rival and plot is None:
         raise InputError("--rival adds an estimator to the plot. Add --plot FILE.")
+    if location and plot is None:
+        raise InputError("--location chooses the region to draw. Add --plot FILE.")
     path = None if plot is None else checked_path(plot, "--plot", FIGURE_FORMATS)
     results = results_of_a_run(results_folder(folder), "replay") if folder else None
     chosen = choose_replay(open_registry(plugins), results, scenario, estimator, track, replicate, seed)
+    region = chosen.place_of(location)
     replays = [
         chosen,
         *(chosen.by(label, results) for label in dict.fromkeys(rival or ()) if label != chosen.task.estimator),
@@ -61,7 +65,7 @@ def replay(
         from rtbench.auditing.drawing import replay_figure
         from rtbench.presenting.style import save
 
-        save(replay_figure(replays, done, results, say), path)
+        save(replay_figure(replays, done, results, say, region), path)
         say(f"The plot is in {path}.")
     if done[0] is None:
         return
@@ -72,3 +76,5 @@ def replay(
     for (period, metric), value in outcome.result.by_period_and_metric().items():
         if period == "all":
             typer.echo(f"{metric:<24}{value:.9g}")
+        elif period in chosen.scenario.groups and metric == "wis":
+            typer.echo(f"{f'wis, {period}':<23} {value:.9g}")

@@ -27,7 +27,7 @@ Seed = Annotated[int, Flag("Fixes all randomness.")]
 Plugins = Annotated[Any, Flag("A plugin file to load. Can be repeated.", "FILE.py", list[Path], "--plugin")]
 Jobs = Annotated[int | None, Flag("Worker processes. By default one a core, up to 8.", "N")]
 Scheduler = Annotated[str | None, Flag("Run on this Dask cluster.", "ADDRESS")]
-Timeout = Annotated[float, Flag("The wall time that one task may take.", "SECONDS")]
+Timeout = Annotated[float, Flag("The wall time that one task may take, for each of its locations.", "SECONDS")]
 MemoryLimit = Annotated[str | int, Flag("The memory that one task may use.", "SIZE", str)]
 
 

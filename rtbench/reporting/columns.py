@@ -87,10 +87,11 @@ def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
 
 
 def further_columns(board: Leaderboard, standing: Standing) -> list[Column]:
-    """On one scenario, every other metric, a plugin's among them, and WIS in each period."""
+    """On one scenario, every other metric, a plugin's among them, and WIS in each period and group."""
     columns = [_metric(board, standing, name, name) for name in board.run.metrics if name not in _HEADLINE]
     ranks = board.measure.metric
-    periods = board.run.scenarios[standing.scenarios[0]].periods if ranks in board.run.metrics else {}
+    scenario = board.run.scenarios[standing.scenarios[0]]
+    periods = [*scenario.periods, *scenario.groups] if ranks in board.run.metrics else []
     columns[1:1] = [_metric(board, standing, ranks, f"{ranks}, {period}", period=period) for period in periods]
     return _with_values(columns, standing)
 

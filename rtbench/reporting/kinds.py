@@ -24,6 +24,7 @@ _KNOWN = {
     "cadence": ("Irregular reports", "Reports come less often as time goes on."),
     "reporting-fault": ("Faults in reporting", "The faults that real surveillance files show."),
     "signals": ("Several signals", "Admissions, deaths or wastewater are given beside the cases."),
+    "regions": ("Several regions", "Regions of different sizes are given together, and each has its own true Rt."),
     "tests": ("Test counts known", "The number of tests is given beside the cases."),
     "ascertainment": ("Changing detection", "The share of infections that is found changes."),
     "imports": ("Imported cases", "Some cases were infected elsewhere."),

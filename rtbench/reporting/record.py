@@ -77,6 +77,9 @@ class ScenarioRecord(BaseModel):
     origins: list[int]
     periods: dict[str, list[tuple[int, int]]]
     redraws: list[int]
+    locations: list[str] = []
+    """The names of its regions. The first is the one that is drawn."""
+    groups: dict[str, list[str]] = {}
     recorded: bool = False
     rank_by: str = "wis"
     coverage_warning: str = ""

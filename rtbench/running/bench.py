@@ -2,7 +2,7 @@
 
 import errno
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 
@@ -10,6 +10,8 @@ from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.fitting import fit
+from rtbench.core.locations import fit_locations
+from rtbench.core.observations import Observations
 from rtbench.core.seeding import Streams
 from rtbench.registry import Registry
 from rtbench.running.clock import Stopwatch
@@ -50,7 +52,7 @@ class Bench:
         task: Task,
         source: Source,
         failure: Outcome | None = None,
-        on_fit: Callable[[], None] = lambda: None,
+        on_fit: Callable[[int], None] = lambda locations: None,
         on_fitted: Callable[[Sequence[Estimate | None], Sequence[Estimate]], None] = lambda *_: None,
     ) -> Outcome:
         """Given the `failure` that stopped an earlier attempt, fit nothing and mark the task as unanswered."""
@@ -65,7 +67,7 @@ class Bench:
             return Outcome(task, NOT_APPLICABLE, reason)
         estimates: Sequence[Estimate | None] = [None] * len(baselines)
         if (outcome := failure) is None:
-            on_fit()
+            on_fit(question.locations)
             estimates, outcome = self._fit_all(estimator, task, question)
         if outcome.status == NOT_APPLICABLE:
             return outcome
@@ -90,19 +92,29 @@ class Bench:
         ending = Outcome(task, OK)
         with self._registry.active():
             stopwatch = Stopwatch()
-            for data in question.views:
-                try:
-                    estimates.append(fit(estimator, data, streams))
-                except self._caught as error:
-                    estimates.append(None)
-                    if ending.status == OK or _of_the_machine(error):
-                        ending = _failure(task, error, question.place(data))
+            answers = self._answers(estimator, question.views, question.locations, streams)
+            for data, answer in zip(question.views, answers, strict=True):
+                estimates.append(answer if isinstance(answer, Estimate) else None)
+                if not isinstance(answer, Estimate) and (ending.status == OK or _of_the_machine(answer)):
+                    ending = _failure(task, answer, question.place(data))
             ending = ending._replace(seconds=stopwatch.seconds())
-            for data in question.extra_views:
-                estimates.append(None)
-                with suppress(*self._caught):
-                    estimates[-1] = fit(estimator, data, streams)
+            answers = self._answers(estimator, question.extra_views, question.locations, streams)
+            estimates += [answer if isinstance(answer, Estimate) else None for answer in answers]
         return estimates, ending
+
+    def _answers(
+        self, estimator: Estimator, views: Sequence[Observations], locations: int, streams: Streams
+    ) -> Iterator[Estimate | BaseException]:
+        """Each view's estimate, or what went wrong. An error that a joint fit raises is that of all its locations."""
+        size = locations if "locations" in estimator.models else 1
+        for first in range(0, len(views), size):
+            some = views[first : first + size]
+            try:
+                answers = fit_locations(estimator, some, streams) if size > 1 else [fit(estimator, some[0], streams)]
+            except self._caught as error:
+                yield from [error] * len(some)
+            else:
+                yield from answers
 
 
 def _of_the_machine(error: BaseException) -> bool:

@@ -19,6 +19,9 @@ class Question(ABC):
     """The data of each fit."""
     extra_views: Sequence[Observations] = ()
     """Those of further fits, which are not timed, and whose failure is not the task's."""
+    locations: int = 1
+    """So many views in a row are the locations of one epidemic, as they stood on one day. A method that models
+    `locations` gets them in one fit. The task has its time limit once for each."""
 
     def declines(self, estimator: Estimator) -> str | None:
         """Why the task is not applicable, where that shows only once the question is posed."""

@@ -58,6 +58,8 @@ class Simulated(Source):
             "origins": list(scenario.origins),
             "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
             **({"signals": list(scenario.shown[1:])} if scenario.shown[1:] else {}),
+            **({"locations": list(scenario.locations)} if scenario.locations else {}),
+            **({"groups": {name: list(some) for name, some in scenario.groups.items()}} if scenario.groups else {}),
             "recorded": isinstance(scenario, RecordedScenario),
             **scenario.scoring.model_dump(include={"block_days", "rank_by", "coverage_warning"}),
             "definition": digest(scenario.definition),
@@ -69,13 +71,20 @@ class _Outbreak(Question):
         self, scenario: Scenario, replicate: Replicate, track: str, metrics: list[Metric], drawn: bool
     ) -> None:
         self._replicate, self._track, self._metrics, self._drawn = replicate, track, metrics, drawn
-        real_time = track == "real-time"
-        self.views = list(map(replicate.observations_at, scenario.origins)) if real_time else [replicate.observations]
+        self.locations = len(replicate.each)
+        if track == "real-time":
+            self.views = [series.observations_at(origin) for origin in scenario.origins for series in replicate.each]
+        else:
+            self.views = [series.observations for series in replicate.each]
 
     def place(self, view: Observations) -> str:
-        return f"at origin {len(view) - 1}: " if self._track == "real-time" else ""
+        regions = list(self._replicate.regions)
+        words = [f"in {regions[self.views.index(view) % len(regions)]}"] if regions else []
+        words += [f"at origin {len(view) - 1}"] if self._track == "real-time" else []
+        return f"{' '.join(words)}: " if words else ""
 
     def mark(self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]) -> Scores:
         replicate, track = self._replicate, self._track
         rows = score(replicate, track, estimates, baselines, self._metrics, forecasts="forecast" in estimator.provides)
-        return Scores.of(rows, replicate.redraws, examples.pack(replicate, track, estimates) if self._drawn else b"")
+        example = examples.pack(replicate, track, estimates[:: self.locations]) if self._drawn else b""
+        return Scores.of(rows, replicate.redraws, example)

@@ -81,7 +81,7 @@ def _cases_a_day(scenario: Scenario, seed: int, replicates: int) -> float | None
     ):
         return None
     numbers, first = range(min(replicates, _REPLICATES_COUNTED)), scenario.scoring.burn_in
-    series = (scenario.replicate(seed, number).observations.cases[first:] for number in numbers)
+    series = (one.observations.cases[first:] for number in numbers for one in scenario.replicate(seed, number).each)
     means = [np.nanmean(cases) for cases in series if np.isfinite(cases).any()]
     return float(np.median(means)) / scenario.layout.step_days if means else None
 

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,13 +41,49 @@ def score(
     `estimates` and `baselines` have one entry for the retrospective track, and one per origin in real time. A step
     without an estimate takes the same entry's latest one. The baseline stands in before an entry's first estimate, and
     for an entry that is None. `forecasts` says that the estimator declares them. A step with no truth is not scored.
+
+    With regions, they have an entry for each region in turn, origin by origin. A score is then the mean of those of the
+    regions, or of a group's, whatever their sizes.
     """
-    scenario, metrics = replicate.scenario, list(metrics)
+    metrics, count = list(metrics), len(replicate.each)
+    each = [
+        _rows(series, track, estimates[place::count], baselines[place::count], metrics, forecasts)
+        for place, series in enumerate(replicate.each)
+    ]
+    return (
+        _over_regions(dict(zip(replicate.regions, each, strict=True)), replicate.scenario.groups)
+        if count > 1
+        else each[0]
+    )
+
+
+def _over_regions(
+    rows: Mapping[str, list[tuple[str, str, float]]], groups: Mapping[str, tuple[str, ...]]
+) -> list[tuple[str, str, float]]:
+    values = defaultdict(list)
+    for region, own in rows.items():
+        wholes = ["all", *(group for group, members in groups.items() if region in members)]
+        for period, metric, value in own:
+            for name in wholes if period == "all" else [period]:
+                values[name, metric].append(value)
+    return [(*key, mean) for key, some in values.items() if not math.isnan(mean := sum(some) / len(some))]
+
+
+def _rows(
+    replicate: Replicate,
+    track: str,
+    estimates: Sequence[Estimate | None],
+    baselines: Sequence[Estimate],
+    metrics: Sequence[Metric],
+    forecasts: bool,
+) -> list[tuple[str, str, float]]:
+    """The scores on one series."""
+    scenario = replicate.scenario
     fits = scenario.fits(track)
     steps = np.concatenate(fits)
     whole = beside_truth(replicate, track, fits, estimates, baselines)
     known, rows = ~np.isnan(whole.truth), []
-    for period in scenario.periods:
+    for period in ("all", *scenario.scoring.periods):
         inside = scenario.in_period(period, steps) & known
         if inside.any():
             scored = whole if inside.all() else _subset(whole, inside)

@@ -144,6 +144,8 @@ class Layout(Timeline):
             raise ValueError("days: after skip_days there must be room for two steps of step_days")
         if self.truth_day is not None and self.truth_day >= self.step_days:
             raise ValueError(f"truth_day: allowed are 0 to {self.step_days - 1}, not {self.truth_day}")
+        if len(self.regions) == 1:
+            raise ValueError("regions: give two or more, or none")
         if self.every_region and not self.regions:
             raise ValueError("every_region: the scenario has no regions. Add a table [regions.NAME] for each")
         return self

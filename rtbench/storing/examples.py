@@ -1,4 +1,4 @@
-"""Replicate 0 of each combination, kept whole so that it can be drawn."""
+"""Replicate 0 of each combination, kept whole so that it can be drawn. Of several regions, the first is kept."""
 
 from collections.abc import Sequence
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.running.workers.process import WorkerProcess
-from rtbench.running.workers.serving import END_OF_OUTPUT, FITTING, PREPARING, WARMING_UP
+from rtbench.running.workers.serving import END_OF_OUTPUT, FITTING, PREPARING, WARMING_UP, Stage
 from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Limits, Outcome, Task
 
 _TICK = 0.05
@@ -156,7 +156,7 @@ class Pool:
             process.kill()
 
     def _receive(
-        self, seat: _Seat, process: WorkerProcess, message: Outcome | Exception | str | None
+        self, seat: _Seat, process: WorkerProcess, message: Outcome | Exception | Stage | None
     ) -> Outcome | None:
         if process is not seat.process:
             return None
@@ -164,9 +164,10 @@ class Pool:
             raise message
         if message is None:
             self._died(seat, process)
-        elif isinstance(message, str):
-            seat.stage, seat.elapsed, seat.extension = message, 0.0, 0.0
-            if seat.task and message != WARMING_UP:
+        elif isinstance(message, Stage):
+            seat.stage, seat.elapsed = message.name, 0.0
+            seat.extension = (message.allowances - 1) * self._allowed[seat.stage]
+            if seat.task and seat.stage != WARMING_UP:
                 self._compiled.add(seat.task.estimator)
         else:
             seat.used = True
@@ -191,7 +192,7 @@ class Pool:
             if compiling and seat.elapsed < _LONGEST_PREPARATION:
                 seat.extension += self._allowed[WARMING_UP]
             else:
-                reason = f"took more than {self._allowed[seat.stage]:g} s"
+                reason = f"took more than {self._allowed[seat.stage] + seat.extension:g} s"
                 self._replace(seat, Outcome(seat.task, TIMED_OUT, reason, seat.elapsed, stack, "timeout"))
         elif process.memory() > self._memory:
             reason = f"used more than the memory limit of {self._memory / 1e9:.3g} GB"

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from rtbench.core.errors import InputError
 from rtbench.storing.outcomes import Outcome, Task
@@ -18,13 +18,23 @@ PREPARING, WARMING_UP, FITTING = "preparing", "warming up", "fitting"
 END_OF_OUTPUT = b"\0end of output\0\n"
 
 
+class Stage(NamedTuple):
+    """What a worker has begun, and how many times the usual limit it may take."""
+
+    name: str
+    allowances: int
+
+
 class Performer(Protocol):
     """What does the work in a worker."""
 
     def warm_up(self, spec: str, /) -> None: ...
 
-    def perform(self, task: Task, source: Any, failure: Outcome | None, on_fit: Callable[[], None], /) -> Outcome:
-        """`failure` is what ended an earlier worker on this task. `on_fit` starts the clock of the timeout."""
+    def perform(self, task: Task, source: Any, failure: Outcome | None, on_fit: Callable[[int], None], /) -> Outcome:
+        """`failure` is what ended an earlier worker on this task.
+
+        `on_fit` starts the clock. It is told the number of locations, each of which has the timeout.
+        """
 
 
 def main() -> None:
@@ -59,12 +69,12 @@ def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
     performer: Performer = make_performer()
     sources = {}
 
-    def begin(stage: str, announce: bool = True) -> None:
-        if announce:
-            send(stage)
+    def begin(stage: str, allowances: int = 1, announce: bool = True) -> None:
+        if announce or allowances > 1:
+            send(Stage(stage, allowances))
         if not hasattr(signal, "SIGUSR1"):
             # The run cannot ask where this process is, so it says so each time that its time is up.
-            faulthandler.dump_traceback_later(allowed[stage], repeat=True)
+            faulthandler.dump_traceback_later(allowances * allowed[stage], repeat=True)
 
     while True:
         task, new_source, warm_up, failure, announce = receive()
@@ -75,7 +85,7 @@ def _serve(receive: Callable[[], Any], send: Callable[[object], None]) -> None:
             begin(WARMING_UP)
             performer.warm_up(task.estimator)
             begin(PREPARING)
-        outcome = performer.perform(task, source, failure, partial(begin, FITTING, announce))
+        outcome = performer.perform(task, source, failure, partial(begin, FITTING, announce=announce))
         if outcome.went_wrong:
             with suppress(OSError, ValueError):
                 sys.stderr.flush()
