@@ -230,7 +230,8 @@ def _unpaired(name: str, table: Mapping[str, Any], registry: Registry, folder: P
     def region(prefix: str, values: dict[str, Any]) -> RegionDesign:
         _check_brackets(values, prefix)
         own = RegionLayout._checked({**layout.every_region, **values}, prefix)
-        factors = {key: part(prefix + key, one, registry.curves) for key in FACTORS if (one := getattr(own, key))}
+        curves = own.model_dump(include={*FACTORS}, exclude_none=True)
+        factors = {key: part(prefix + key, curve, registry.curves) for key, curve in curves.items()}
         settings = {**layout.transmission, **layout.every_region.get("transmission", {}), **own.transmission}
         local = part(f"{prefix}transmission", settings, registry.transmissions)
         return RegionDesign(own, factors, local, reporting if own.reporting is None else stages(prefix, own.reporting))

@@ -216,6 +216,21 @@ class Compiled(Noisy):
             done.touch()
 
 
+class Together(Noisy):
+    """It gives every location the mean of all their ratios, but for one that begins with fewer than `least` cases."""
+
+    name = "together"
+    models = ("locations",)
+    least: float = 0.0
+    nap: float = 0.0
+
+    def estimate_locations(self, locations, rng):
+        time.sleep(self.nap)
+        ratio = np.mean([(data.cases + 1) / (data.infection_pressure + 1) for data in locations], axis=0)
+        shared = rtbench.Estimate.from_draws(ratio * rng.lognormal(0, self.spread, (20, len(ratio))))
+        return [shared if data.cases[0] >= self.least else rtbench.EstimationError("too few") for data in locations]
+
+
 @rtbench.hookimpl
 def rtbench_generators():
     return [FickleStage]
@@ -223,4 +238,4 @@ def rtbench_generators():
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed, Fickle, LetDown, Compiled]
+    return [Noisy, Careless, NeedsTests, Absent, Watched, Faulty, Timed, Fickle, LetDown, Compiled, Together]
