@@ -5,6 +5,7 @@ import numpy as np
 from rtbench import Estimate, Observations
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.sampling import Posterior
+from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import MOST_CASES, by_step
 
 _SETTLED = 1e-3
@@ -23,12 +24,17 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     if not len(unsettled):
         return None
     days = slice(unsettled[0] // step * step, None)
-    daily = posterior.eventual_cases[0] * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
     at = posterior.model.layout.observations[0]
     lateness = np.concatenate([batch.last_block[:, at.lateness, None] for batch in posterior.batches])
-    surprise = np.maximum(1 + record.shared_error * np.expm1(priors.LATE_SKEW * lateness) / priors.LATE_SKEW, 0.1)
+    daily = posterior.eventual_cases[0] * np.maximum(1 + posterior.paths.correlated_noise[:, 0], 0.1) + 1e-9
+    surprise = 1 + record.shared_error * _skewed(lateness)
+    # The counts so far say nothing of the tail. So it keeps none of the lateness that they show, and has its own error.
+    tail = record.beyond + record.tail_error * _skewed(rng.standard_normal(lateness.shape))
+    tail -= record.tail_share * record.shared_error * _skewed(lateness.mean())
+    so_far = daily * record.completeness / np.maximum(surprise, 0.1)
+    daily *= np.maximum(surprise + tail, 0.1) / np.maximum(surprise, 0.1)
     mean = by_step(record.spread(daily)[:, days], step)
-    share = by_step(record.spread(daily * record.completeness / surprise)[:, days], step) / mean
+    share = by_step(record.spread(so_far)[:, days], step) / mean
     counts = data.cases[-mean.shape[1] :]
     unknown = np.isnan(counts) | unreported[days][::step]
     counts, share = np.where(unknown, 0, counts), np.maximum(share, 1e-9)
@@ -43,3 +49,7 @@ def nowcast(data: Observations, posterior: Posterior, rng: np.random.Generator) 
     draws = np.full((len(daily), len(data)), np.nan)
     draws[:, -len(counts) :] = np.maximum(counts + np.sign(late) * rng.poisson(np.abs(late)), 0)
     return Estimate.from_draws(draws)
+
+
+def _skewed(scores: Array) -> Array:
+    return np.expm1(priors.LATE_SKEW * scores) / priors.LATE_SKEW
