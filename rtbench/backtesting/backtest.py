@@ -9,7 +9,7 @@ from typing import Any
 from rtbench.backtesting import MAIN_ESTIMATORS, earlier
 from rtbench.backtesting.dataset_file import read_dataset
 from rtbench.backtesting.options import BacktestOptions, DatasetEpidemicOptions
-from rtbench.backtesting.plan import plan_backtest
+from rtbench.backtesting.plan import plan_backtest, wider_models
 from rtbench.backtesting.selection import Selection
 from rtbench.core.errors import InputError
 from rtbench.core.options import with_keywords
@@ -57,7 +57,7 @@ def backtest(
     variations = read_variations(comparing.vary)
     sweep = expand(variations, registry, labels)
     late = None if epidemic.truncation is None else read_distribution(epidemic.truncation, what="a truncation")
-    dataset = read_dataset(data, reading, notes, late)
+    dataset = read_dataset(data, reading, notes, late, bool(epidemic.total or wider_models(registry, sweep.estimators)))
     stated = {name: getattr(dataset, name) for name in ("generation_interval", "delay") if vars(epidemic)[name] is None}
     if stated.get("generation_interval", True) is None:
         raise InputError(f"{dataset.name} states no generation interval. Give --generation-interval.")
@@ -82,6 +82,7 @@ def backtest(
         notes,
         assumptions=assumptions,
         population=epidemic.population,
+        totals=epidemic.total,
         history_days=options.history,
         shorter_history_days=options.shorter_history,
         project_all=options.project_all,

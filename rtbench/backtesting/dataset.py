@@ -39,6 +39,10 @@ class Dataset:
     """Its `description` and `credit`."""
     others: Sequence[History] = ()
     """Locations that were not asked for, which are evidence of how to read the rest."""
+    totals: Sequence[str] | None = None
+    """The locations that it names as holding others."""
+    unfiltered: "Dataset | None" = None
+    """The same with all its locations, where only some were asked for and an estimator sees the rest."""
 
     @property
     def dated(self) -> bool:

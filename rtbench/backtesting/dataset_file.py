@@ -3,6 +3,7 @@
 import os
 import tomllib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,25 @@ from rtbench.backtesting.weekly_targets import with_weekly_targets
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError, unknown
 from rtbench.reading import ReadOptions, read_distribution
-from rtbench.reading.loader import UNNAMED, read
+from rtbench.reading.loader import UNNAMED, as_table, read
 from rtbench.reading.notes import Note, as_options, quoted, some
 from rtbench.reading.signal_options import main_level
+from rtbench.reading.tables.table import Table
 
 _INDEX = "dataset.toml"
 _TABLES = ("counts", "targets", "forecasts")
 _DISTRIBUTIONS = {"generation_interval": "a generation interval", "delay": "a delay"}
 _ABOUT = ("description", "credit")
-_KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline", "signals")
+_KEYS = (*_TABLES, *_DISTRIBUTIONS, *_ABOUT, "baseline", "signals", "totals")
 
 
-def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None) -> Dataset:
-    """`data` is a dataset.toml, its folder, or anything that the reader of counts takes."""
+def read_dataset(
+    data: Any, options: ReadOptions, notes: list[Note], truncation: Distribution | None = None, unfiltered: bool = False
+) -> Dataset:
+    """`data` is a dataset.toml, its folder, or anything that the reader of counts takes.
+
+    With `unfiltered`, it comes with all the locations that `options.location` leaves out.
+    """
     if level := main_level(options):
         raise InputError(
             f"A backtest scores totals of counts, so its main series cannot be the level {quoted(level)}. Name a "
@@ -36,10 +43,21 @@ def read_dataset(data: Any, options: ReadOptions, notes: list[Note], truncation:
     if path and (path / _INDEX).is_file():
         path /= _INDEX
     if path and path.suffix.lower() == ".toml":
-        return _from_index(path, options, notes, truncation)
-    file = read(data, options)
+        reader = partial(_from_index, path, truncation=truncation)
+    else:
+        reader = partial(_from_table, as_table(data, options, notes), bool(path), truncation=truncation)
+    dataset = reader(options, notes)
+    if unfiltered and dataset.others:
+        return replace(dataset, unfiltered=reader(replace(options, location=None), []))
+    return dataset
+
+
+def _from_table(
+    table: Table, is_file: bool, options: ReadOptions, notes: list[Note], truncation: Distribution | None
+) -> Dataset:
+    file = read(table, options)
     notes += file.notes
-    name = Path(file.source.removesuffix(".gz")).stem if path else "data"
+    name = Path(file.source.removesuffix(".gz")).stem if is_file else "data"
     return with_weekly_targets(name, file, notes, options.as_of, truncation)
 
 
@@ -76,6 +94,7 @@ def _from_index(path: Path, options: ReadOptions, notes: list[Note], truncation:
         except InputError as error:
             raise InputError(f"{path}, {key}: {error}") from None
     dataset = replace(dataset, **distributions, about={key: index[key] for key in _ABOUT if key in index})
+    dataset = replace(dataset, totals=index.get("totals"))
     return _where_counted(dataset, file.source, notes if options.location is None else [])
 
 
@@ -93,7 +112,10 @@ def _read_index(path: Path) -> dict[str, Any]:
     for key, value in index.items():
         if key not in _KEYS:
             raise InputError(f"{path}: {unknown('key', key, _KEYS)}")
-        if not (isinstance(value, str) or key == "signals"):
+        if key == "totals":
+            if not (isinstance(value, list) and all(isinstance(name, str) for name in value)):
+                raise InputError(f'{path}: totals must be a list of locations, such as ["US"], not {value!r}.')
+        elif not (isinstance(value, str) or key == "signals"):
             raise InputError(f"{path}: {key} must be text in quotes, not {value!r}.")
     if "counts" not in index:
         raise InputError(f'{path} must name its table of counts, as in counts = "counts.csv".')

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 import polars as pl
 
 from rtbench.backtesting.dataset import Dataset
-from rtbench.backtesting.location import Backtested, Terms, Window
-from rtbench.backtesting.schemas import schemas_at_origins
+from rtbench.backtesting.everywhere import Everywhere
+from rtbench.backtesting.location import Backtested, Schemas, Terms, Window
+from rtbench.backtesting.schemas import schemas_at_origins, schemas_everywhere
 from rtbench.core.errors import InputError
+from rtbench.core.estimator import WIDER
 from rtbench.reading.assumptions import Assumptions
 from rtbench.reading.notes import Note, some
-from rtbench.reading.population import people_by_location
+from rtbench.reading.population import is_one_number, people_by_location
+from rtbench.reading.together import named_totals
 from rtbench.registry import Registry
 from rtbench.running.fingerprints import digest
 from rtbench.running.options import whole_number
@@ -43,6 +47,7 @@ def plan_backtest(
     history_days: int | None,
     seed: int,
     population: Any = None,
+    totals: str | Sequence[str] | None = None,
     shorter_history_days: int | None = None,
     project_all: bool = False,
     scores_only: bool = False,
@@ -75,10 +80,15 @@ def plan_backtest(
 
     notes += assumptions.notes_on_signals(any(history.signals for history in dataset.histories.values()))
 
-    terms = Terms(assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline)
+    wider = wider_models(registry, labels)
+    terms = Terms(
+        assumptions, history_days, shorter_history_days, dataset.levels, project_all, registry.baseline, wider
+    )
     origins = dict(targets.group_by("location", maintain_order=True).agg(pl.col("origin").unique().sort()).rows())
     windows, people = _windows(dataset), _populations(population, dataset, list(origins), notes)
     schemas = schemas_at_origins(dataset, origins, terms, notes)
+    days = sorted({day for own in schemas.values() for day, _ in own})
+    terms, together, wholes = _beyond_one_series(dataset, days, terms, population, people, totals, notes)
     shared = {name for name, own in schemas.items() if any(schema.rests_on_others for schema in own.values())}
     everywhere = [*dataset.histories.values(), *dataset.others] if shared else []
     company = digest(sorted(history.digest() for history in everywhere))
@@ -89,7 +99,7 @@ def plan_backtest(
             windows[name],
             people.get(name),
             terms,
-            schemas[name],
+            {**schemas[name], **wholes.get(name, {})},
             company if name in shared else None,
         )
         for name in origins
@@ -112,7 +122,7 @@ def plan_backtest(
         "unit_days": dataset.unit_days,
         "targets_digest": short_hash([targets.rows(), theirs.rows()]),
     }
-    return make_plan(
+    plan = make_plan(
         registry,
         sources,
         {name: [Origin(dataset.when(day), (name,)) for day in days] for name, days in origins.items()},
@@ -120,6 +130,55 @@ def plan_backtest(
         seed,
         Publication(BacktestResults, about, partial(export, targets, theirs)),
     )
+    return replace(plan, everywhere=together)
+
+
+def wider_models(registry: Registry, labels: Sequence[str]) -> dict[str, frozenset[str]]:
+    """Of each estimator that sees other locations or earlier seasons, which of the two it does."""
+    words = {label: WIDER.intersection(registry.estimator(label).models) for label in labels}
+    return {label: own for label, own in words.items() if own}
+
+
+def _beyond_one_series(
+    dataset: Dataset,
+    days: Sequence[dt.date | int],
+    terms: Terms,
+    population: Any,
+    people: dict[str, float],
+    totals: str | Sequence[str] | None,
+    notes: list[Note],
+) -> tuple[Terms, Everywhere | None, dict[str, Schemas]]:
+    """The terms with their digest of all locations, the source that poses them together if one is needed, and the
+    schemas of the whole series if a method is to have those one at a time."""
+    full, wider = dataset.unfiltered or dataset, terms.wider.values()
+    several = len(full.histories) + len(full.others) > 1
+    together = [words for words in wider if several and "locations" in words]
+    alone = any("seasons" in words for words in wider if words not in together)
+    wholes = schemas_everywhere(full, days, [None]) if alone else {}
+    named = named_totals(totals, full.histories)
+    if named is None and not full.others:
+        named = named_totals(full.totals, full.histories, f"{full.name}, totals")
+    if not several:
+        return terms, None, wholes
+    if together and not is_one_number(population):
+        people = _populations(population, full, list(full.histories), [])
+    windows = _windows(full)
+    seen = [
+        (one.digest(), people.get(name), list(windows.get(name, {}).items())) for name, one in full.histories.items()
+    ]
+    definition = digest(sorted(seen, key=lambda parts: parts[0]), named)
+    terms = replace(terms, all_locations=definition)
+    if not together:
+        return terms, None, wholes
+    lengths = [*terms.lengths, *([None] if any("seasons" in words for words in together) else [])]
+    schemas = schemas_everywhere(full, days, lengths)
+    locations = {
+        name: Backtested(name, history, windows.get(name, {}), people.get(name), terms, schemas[name], None)
+        for name, history in full.histories.items()
+    }
+    source = Everywhere(locations, named, full.own_targets, digest(definition, terms.lengths))
+    notes += source.notes(days[-1])
+    return terms, source, wholes
 
 
 def _signals_without_vintages(dataset: Dataset) -> list[str]:

@@ -1,19 +1,19 @@
 """How the counts are read at each origin. It is inferred here, once, since a worker sees only one location."""
 
 import datetime as dt
+from collections.abc import Iterable, Sequence
 
 from rtbench.backtesting.dataset import Dataset
-from rtbench.backtesting.location import Terms
+from rtbench.backtesting.location import Schemas, Terms
 from rtbench.reading.loader import Histories, Schema, infer
 from rtbench.reading.notes import Note, plural, quoted, some
 
 
 def schemas_at_origins(
     dataset: Dataset, origins: dict[str, list[int]], terms: Terms, notes: list[Note]
-) -> dict[str, dict[tuple[dt.date | int, int], Schema]]:
+) -> dict[str, Schemas]:
     """Each location's part of what all of them showed at each of its origins, for each length of history."""
-    file = Histories(dataset.name, list(dataset.histories.values()), [], list(dataset.others))
-    lengths = list(filter(None, (terms.history_days, terms.shorter_history_days)))
+    file, lengths = _as_a_file(dataset), terms.lengths
     days = [dataset.when(day) for day in sorted({day for own in origins.values() for day in own})]
     schemas = {(day, length): infer(file, day, length)[0] for day in days for length in lengths}
     _compare_with_the_latest(file, {day: schemas[day, terms.history_days] for day in days}, notes)
@@ -27,6 +27,22 @@ def schemas_at_origins(
         }
         for name, own in origins.items()
     }
+
+
+def schemas_everywhere(
+    dataset: Dataset, days: Iterable[dt.date | int], lengths: Sequence[int | None]
+) -> dict[str, Schemas]:
+    """The same for every location on each of the days. A length of None is the whole series."""
+    file = _as_a_file(dataset)
+    schemas = {(day, length): infer(file, day, length)[0] for day in days for length in lengths}
+    return {
+        name: {when: schema.of(history.location) for when, schema in schemas.items()}
+        for name, history in dataset.histories.items()
+    }
+
+
+def _as_a_file(dataset: Dataset) -> Histories:
+    return Histories(dataset.name, list(dataset.histories.values()), [], list(dataset.others))
 
 
 def _signals_left_out(asked: list[tuple[dt.date | int, str | None, Schema]]) -> list[Note]:

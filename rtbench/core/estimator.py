@@ -21,6 +21,8 @@ MODELS = (
     *("holidays", "doubtful", "uncertain-inputs", "population", "signals", "levels", "coverage", "reporting-changes"),
     *("locations", "seasons"),
 )
+WIDER = frozenset({"locations", "seasons"})
+"""The words of `MODELS` that ask for more than the recent part of one location."""
 PROVIDES = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
 TARGETS = ("instantaneous", "case")
 PROVENANCES = {

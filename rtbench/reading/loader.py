@@ -30,6 +30,7 @@ from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables.date_text import read_day
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
+from rtbench.reading.tables.table import Table
 
 __all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Schema", "cut", "infer", "load", "read"]
 
@@ -118,10 +119,15 @@ def with_signals(series: list[CaseSeries], file: Histories, schema: Schema, spar
     return each_with_signals(series, file, schemas_of_signals(file, schema, period, sparing), period, sparing)
 
 
+def as_table(data: Any, options: ReadOptions, notes: list[Note]) -> Table:
+    """The input's cells, which `load` and `read` take too. Standard input can be read only once, and these again."""
+    if isinstance(data, str | os.PathLike):
+        return read_file(os.fspath(data), options, notes)
+    return data if isinstance(data, Table) else table_from_python(data)
+
+
 def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
-    is_path = isinstance(data, str | os.PathLike)
-    table = read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data)
-    return parse(table, options, sparing)[1]
+    return parse(as_table(data, options, sparing.notes), options, sparing)[1]
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:

@@ -48,6 +48,12 @@ class EpidemicOptions(DistributionOptions):
         float | None, Flag("With --population: the share of infections reported. The default is 1.", "SHARE")
     ] = None
     daily: Annotated[bool, Flag("Estimate on daily steps from weekly counts.")] = False
+    total: Annotated[
+        _Names,
+        Flag(
+            "A location that holds others, or none. By default the counts show it. Can be repeated.", "NAME", list[str]
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -75,6 +75,11 @@ def people_by_location(given: Any, locations: list[str | None], notes: list[Note
     return {locations[0]: number}
 
 
+def is_one_number(given: Any) -> bool:
+    """Such a population is that of the one location that was asked for."""
+    return given is not None and _number(given) is not None
+
+
 def _number(given: Any) -> float | None:
     """None if it is a table."""
     if isinstance(given, Mapping) or hasattr(given, "columns") or is_pandas(given):

@@ -66,41 +66,50 @@ class Bench:
         if reason := question.declines(estimator):
             return Outcome(task, NOT_APPLICABLE, reason)
         estimates: Sequence[Estimate | None] = [None] * len(baselines)
-        if (outcome := failure) is None:
+        if failure:
+            outcome, endings = failure, [failure] * len(question.views)
+        else:
             on_fit(question.locations)
-            estimates, outcome = self._fit_all(estimator, task, question)
+            estimates, outcome, endings = self._fit_all(estimator, task, question)
         if outcome.status == NOT_APPLICABLE:
             return outcome
         on_fitted(estimates, baselines)
-        return outcome._replace(result=question.mark(estimator, estimates, baselines))
+        return question.conclude(estimator, outcome, endings, estimates, baselines)
 
     def _pose(self, source: Source, which: int | Origin, track: str) -> tuple[Question, list[Estimate]]:
         question = source.pose(self._seed, which, track)
         task = Task(source.name, self._registry.baseline, track, which, "")
-        baselines, ending = self._fit_all(self._estimator(task.estimator), task, question)
+        baselines, ending, _ = self._fit_all(self._estimator(task.estimator), task, question)
         if ending.status != OK:
             raise InputError(f"{source.name} cannot be scored, since the baseline fails: {ending.reason}")
         return question, [estimate for estimate in baselines if estimate is not None]
 
-    def _fit_all(self, estimator: Estimator, task: Task, question: Question) -> tuple[list[Estimate | None], Outcome]:
-        """A view that raises costs only its own estimate. The task then fails with the first such error."""
+    def _fit_all(
+        self, estimator: Estimator, task: Task, question: Question
+    ) -> tuple[list[Estimate | None], Outcome, list[Outcome]]:
+        """The estimates, how the task ended, and how each view's fit did.
+
+        A view that raises costs only its own estimate. The task then fails with the first such error.
+        """
         which = task.question.day if isinstance(task.question, Origin) else task.question
         # Variants of a scenario are paired in the estimators' randomness too.
         source = task.source if isinstance(task.question, Origin) else original_of(task.source)
         streams = Streams(self._seed, source, which, task.track)
         estimates: list[Estimate | None] = []
-        ending = Outcome(task, OK)
+        ending = well = Outcome(task, OK)
+        endings = []
         with self._registry.active():
             stopwatch = Stopwatch()
             answers = self._answers(estimator, question.views, question.locations, streams)
             for data, answer in zip(question.views, answers, strict=True):
                 estimates.append(answer if isinstance(answer, Estimate) else None)
-                if not isinstance(answer, Estimate) and (ending.status == OK or _of_the_machine(answer)):
-                    ending = _failure(task, answer, question.place(data))
+                endings.append(well if isinstance(answer, Estimate) else _failure(task, answer, question.place(data)))
+                if ending.status == OK or endings[-1].status == NOT_APPLICABLE:
+                    ending = endings[-1]
             ending = ending._replace(seconds=stopwatch.seconds())
             answers = self._answers(estimator, question.extra_views, question.locations, streams)
             estimates += [answer if isinstance(answer, Estimate) else None for answer in answers]
-        return estimates, ending
+        return estimates, ending, endings
 
     def _answers(
         self, estimator: Estimator, views: Sequence[Observations], locations: int, streams: Streams

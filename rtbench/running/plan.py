@@ -32,6 +32,8 @@ class Plan:
     skipped: Mapping[Combination, str]
     """Those that are not applicable or cannot run here, with the reason."""
     publication: Publication
+    everywhere: Source | None = None
+    """Where each source is a location: the one that poses them all at once, to a method that models `locations`."""
 
     @property
     def applicable(self) -> dict[Combination, str]:

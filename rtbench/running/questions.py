@@ -9,7 +9,7 @@ from rtbench.core.estimator import Estimator
 from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints
 from rtbench.storing.answers import Answer, Scores
-from rtbench.storing.outcomes import Combination, Origin, storage_key
+from rtbench.storing.outcomes import Combination, Origin, Outcome, storage_key
 
 
 class Question(ABC):
@@ -36,6 +36,17 @@ class Question(ABC):
         self, estimator: Estimator, estimates: Sequence[Estimate | None], baselines: Sequence[Estimate]
     ) -> Scores | list[Answer] | None:
         """There is an estimate and a baseline for each view, then each extra one. None is a fit that failed."""
+
+    def conclude(
+        self,
+        estimator: Estimator,
+        outcome: Outcome,
+        endings: Sequence[Outcome],
+        estimates: Sequence[Estimate | None],
+        baselines: Sequence[Estimate],
+    ) -> Outcome:
+        """The task's outcome, with its marks. `endings` says how the fit of each view ended."""
+        return outcome._replace(result=self.mark(estimator, estimates, baselines))
 
 
 class Source(ABC):

@@ -1,6 +1,6 @@
 """Carrying out a plan: find what is missing, compute it, and write the tables."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -10,11 +10,12 @@ from rtbench.core.terminal import Progress, say
 from rtbench.reading.notes import plural, some
 from rtbench.running.bench import Bench
 from rtbench.running.fingerprints import DeclaredVersions
+from rtbench.running.gathering import Questions, able_to_pose, by_location, gathered
 from rtbench.running.manifest import describe
 from rtbench.running.options import Running
 from rtbench.running.plan import Plan
 from rtbench.storing.folder import is_by_entry, writing_to
-from rtbench.storing.outcomes import OTHER_CODE, Combination, Origin, Outcome, Task
+from rtbench.storing.outcomes import OTHER_CODE, Combination, Outcome, Task
 from rtbench.storing.store import opened
 
 
@@ -29,15 +30,17 @@ def execute(plan: Plan, running: Running, once_stored: Callable[[Any], object] |
     with opened(running.folder, plan.publication, describe(plan, running.limits)) as store:
         store.keep_absent(plan.skipped, plan.applicable)
         done = store.finished(plan.applicable, running.retry_failed)
-        waiting = {one: [which for which in questions[one] if which not in done[one]] for one in done}
-        missing, total = sum(map(len, waiting.values())), sum(len(questions[one]) for one in done)
+        waiting = gathered(plan, {one: [which for which in questions[one] if which not in done[one]] for one in done})
+        every = gathered(plan, {one: questions[one] for one in done})
+        missing, total = sum(map(len, waiting.values())), sum(map(len, every.values()))
         if running.progress:
             stored = f", {total - missing:,} already stored" if missing < total else ""
             say(f"{plural(missing, 'task')} to run{stored}.")
         if missing:
-            with closing(perform(plan, _in_turn(plan, waiting), missing, running)) as outcomes:
+            work = able_to_pose(plan, waiting)
+            with closing(perform(work, _in_turn(work, waiting), missing, running)) as outcomes:
                 for outcome in outcomes:
-                    store.add(outcome)
+                    store.add(*by_location(plan, outcome))
         results = store.publish(questions, plan.skipped)
         if running.folder and once_stored:
             with writing_to(running.folder):
@@ -81,7 +84,7 @@ def perform(plan: Plan, tasks: Iterable[Task], count: int, running: Running) -> 
         )
 
 
-def _in_turn(plan: Plan, waiting: Mapping[Combination, list[int | Origin]]) -> Iterator[Task]:
+def _in_turn(plan: Plan, waiting: Questions) -> Iterator[Task]:
     """By question first, so that the time left can be judged early; then by source, so that each is posed once."""
     by_question: dict[Any, list[Combination]] = {}
     for one in sorted(waiting):

@@ -18,7 +18,7 @@ from rtbench.storing import backtest_tables
 from rtbench.storing.backtest_ranking import rank_a_backtest
 from rtbench.storing.folder import REAL, TASKS, checksums
 from rtbench.storing.manifests import BACKTEST, MANIFEST, Manifest
-from rtbench.storing.outcomes import Outcome
+from rtbench.storing.outcomes import Combination, Outcome, key_with_all_locations
 from rtbench.storing.stored import StoredResults
 
 if TYPE_CHECKING:
@@ -35,6 +35,12 @@ class BacktestResults(StoredResults):
     _WITHHELD = (backtest_tables.PREDICTIONS, backtest_tables.RT)
     _LATER_COLUMNS = backtest_tables.LATER_COLUMNS
     _SOURCES = "locations"
+
+    @classmethod
+    def _key(cls, combination: Combination, manifest: Manifest) -> str:
+        models = manifest["estimators"][combination.estimator].get("models", ())
+        others = manifest["locations"][combination.source].get("locations")
+        return key_with_all_locations(super()._key(combination, manifest), models, others)
 
     @classmethod
     def _joined(

@@ -3,8 +3,10 @@
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Self
+
+from rtbench.core.estimator import WIDER
 
 OK, NOT_APPLICABLE, FAILED, TIMED_OUT = "ok", "not-applicable", "failed", "timed-out"
 OTHER_CODE = "other-code"
@@ -94,3 +96,11 @@ def short_hash(things: Any, plain: Callable[[Any], Any] | None = None) -> str:
 def storage_key(seed: int, combination: Combination, source: str, estimator: str, scoring: str) -> str:
     """What a combination's results are stored under, given the three fingerprints."""
     return short_hash([seed, combination, source, estimator, scoring])
+
+
+def key_with_all_locations(key: str, models: Collection[str], all_locations: str | None) -> str:
+    """In a backtest, what sees other locations or earlier seasons is keyed on a digest of all the locations too.
+
+    A whole series is read as all the locations' rows show that it should be, so that holds for `seasons` alone.
+    """
+    return short_hash([key, all_locations]) if all_locations and not WIDER.isdisjoint(models) else key

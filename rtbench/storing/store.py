@@ -132,9 +132,9 @@ class Store:
                     "are not lost, mend that or give another folder."
                 )
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, *outcomes: Outcome) -> None:
         with writing_to(self._folder):
-            self._cache.add([outcome], self._limits)
+            self._cache.add(outcomes, self._limits)
 
     def publish(
         self, questions: Mapping[Combination, Sequence[int | Origin]], skipped: Mapping[Combination, str]

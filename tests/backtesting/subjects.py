@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import time
 
 import numpy as np
 
@@ -50,12 +51,18 @@ class Spy(Steady):
     models = ("delay", "missing", "truncation", "weekday")
 
     def estimate(self, data, rng):
-        names = [field.name for field in dataclasses.fields(data) if field.name != "signals"]
-        parts = [getattr(series, name) for series in (data, *data.signals) for name in names]
-        seen = repr([part.tobytes() if isinstance(part, np.ndarray) else str(part) for part in (*parts, rng.random())])
-        return rtbench.Estimate.from_point(
-            np.full(len(data), 0.5 + int(hashlib.sha1(seen.encode()).hexdigest(), 16) / 2**160)
-        )
+        return rtbench.Estimate.from_point(np.full(len(data), mark_of(contents(data), rng.random())))
+
+
+def contents(data):
+    """Every field of a question, of its signals and of its history."""
+    names = [field.name for field in dataclasses.fields(data) if field.name not in ("signals", "history")]
+    own = [part.tobytes() if isinstance(part := getattr(data, name), np.ndarray) else str(part) for name in names]
+    return [own, *map(contents, data.signals), data.history and contents(data.history)]
+
+
+def mark_of(*seen):
+    return 0.5 + int(hashlib.sha1(repr(seen).encode()).hexdigest(), 16) / 2**160
 
 
 class SpyOnAll(Spy):
@@ -63,6 +70,36 @@ class SpyOnAll(Spy):
 
     name = "spy-on-all"
     models = (*Spy.models, "signals", "levels", "coverage", "reporting-changes")
+
+
+class SpyEverywhere(SpyOnAll):
+    """The same, of every location and its history. `fault` strikes the locations that have `steps` steps."""
+
+    name = "spy-everywhere"
+    models = (*SpyOnAll.models, "locations", "seasons")
+    seconds: float = 0
+
+    def estimate_locations(self, locations, rng):
+        time.sleep(self.seconds)
+        if self.fault == "crash":
+            raise RuntimeError("all is lost")
+        everything = mark_of([contents(data) for data in locations], rng.random())
+        return [
+            rtbench.EstimationError("gave up here")
+            if len(data) == self.steps
+            else rtbench.Estimate.from_point(np.full(len(data), mark_of(everything, contents(data))))
+            for data in locations
+        ]
+
+
+class Historian(Steady):
+    """Its Rt is the number of steps in its history."""
+
+    name = "historian"
+    models = ("seasons",)
+
+    def estimate(self, data, rng):
+        return rtbench.Estimate.from_point(np.full(len(data), len(data.history or ())))
 
 
 class Adder(Steady):
@@ -96,4 +133,4 @@ class Picky(Steady):
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Steady, Forecaster, Spy, SpyOnAll, Adder, Ruler, Picky]
+    return [Steady, Forecaster, Spy, SpyOnAll, SpyEverywhere, Historian, Adder, Ruler, Picky]

@@ -45,7 +45,9 @@ class Period:
             say(note.text, note.warning)
         if snapshot.since is None:
             return series
-        early = int((series.days()[0].astype(np.int64) <= snapshot.since + MAX_AGE // _unit(snapshot.history)).sum())
+        early = int(
+            (series.days()[0].astype(np.int64) <= snapshot.since + MAX_AGE // unit_days(snapshot.history)).sum()
+        )
         if early == len(series.cases):
             raise InputError(
                 f"{snapshot.records.source} has no counts {self._bounds(snapshot.history)[snapshot.since]}."
@@ -76,7 +78,7 @@ class Period:
         return self.series(snapshot, schema or infer_schema([snapshot], [], sparing), sparing.say)
 
     def _bounds(self, history: History) -> dict[int, str]:
-        unit, when, bounds = _unit(history), history.records.when, {}
+        unit, when, bounds = unit_days(history), history.records.when, {}
         own_end = int(history.dates[-1]) if history.main_end is None else history.main_end
         end = own_end if self.today is None else self.today
         if self.history_days is not None:
@@ -152,6 +154,6 @@ def _check_readable(name: str, signal: Histories, schema: Schema, period: Period
         raise InputError(str(reasons[0]))
 
 
-def _unit(history: History) -> int:
+def unit_days(history: History) -> int:
     """The days from one of its times to the next."""
     return 7 if history.form.weekly and not history.records.dated else 1
