@@ -45,7 +45,7 @@ def ranking_figure(ranked: Ranked) -> Figure:
     ]
     heights = np.array([_LINE_INCHES * (name.count("\n") + 1) + 0.03 for name in names])
     places, values = heights.cumsum() - heights / 2, ranked.rows[ranked.score].to_numpy()
-    with paper_figure(heights.sum() + 0.62) as figure:
+    with paper_figure(max(heights.sum(), 0.65) + 0.62) as figure:
         axes = figure.add_subplot()
         axes.set_yticks(places, names, fontsize=7)
         axes.set(ylim=(heights.sum(), 0), xlabel=shown(ranked.title, 1.5))
@@ -83,7 +83,7 @@ def _ratios(axes: Axes, ranked: Ranked, places: Sequence[float] | np.ndarray) ->
     ranks.set_ticks(places, [str(rank or formats.ABSENT) for rank in ranked.rows["rank"]], fontsize=7)
     ranks.tick_params(length=0)
     ranks.spines["right"].set_visible(False)
-    ranks.set_ylabel("Rank")
+    ranks.set_ylabel(f"Rank of {ranked.among}" if ranked.among else "Rank")
 
 
 def _means(axes: Axes, ranked: Ranked, values: np.ndarray) -> None:

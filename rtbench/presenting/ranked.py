@@ -61,6 +61,8 @@ class Ranked:
     """The entries that ran against borrowed ones."""
     partial: Collection[str] = ()
     """Those that answered only some of the questions."""
+    among: int | None = None
+    """How many entries the ranks are among, if only some of their rows are here."""
 
     @property
     def partial_rows(self) -> list[str]:
@@ -93,7 +95,8 @@ class Ranked:
             "methods that cannot be told apart share a rank."
         )
         partial = "An entry marked * answered only some of the questions, and its figures are on those."
-        sentences = [f"{self.scope}.", meaning * self.ranks, *self.notes, partial * bool(self.partial_rows)]
+        among = f"The ranks are among {self.among} entries." if self.among else ""
+        sentences = [f"{self.scope}.", meaning * self.ranks, among, *self.notes, partial * bool(self.partial_rows)]
         return " ".join(filter(None, sentences))
 
     def only(self, estimators: str | Collection[str] | None) -> Self:
@@ -104,8 +107,7 @@ class Ranked:
                 raise InputError(unknown("scored entry", str(label), scored))
         if len(rows := self.rows.filter(pl.col("estimator").is_in(labels))) in (0, len(self.rows)):
             return self
-        note = f"The ranks are among {self.rows['rank'].count()} entries." * self.ranks
-        return replace(self, rows=rows, notes=[*self.notes, note])
+        return replace(self, rows=rows, among=self.rows["rank"].count())
 
 
 def no_ranks_note(metric: str, order: str, reason: str = "alone cannot say which method is best") -> str:

@@ -65,6 +65,8 @@ def _of_the_median(own: _OrNan, rival: _OrNan, fit: Fit | None) -> Iterator[str]
         # A few spikes are all on one side too, and would pass for bias.
         if cost > _ONE_SIDED * sum(misses.values()) and not own["masv"] > own["absolute_deviation"]:
             yield f"too {side} ({cost / sum(misses.values()):.0%} of the cost of its misses is on that side)"
+    if own["carried_share"] > rival["carried_share"] + 0.25:
+        yield f"late (it withheld {own['carried_share']:.0%} of the steps, so older estimates were scored)"
     # A smooth estimate is late too, but one that is only late moves as much as any.
     if own["masv"] < _SMOOTHER * min(own["true_masv"], rival["masv"]):
         yield f"too smooth {moves}"
@@ -82,8 +84,6 @@ def _of_the_median(own: _OrNan, rival: _OrNan, fit: Fit | None) -> Iterator[str]
                 yield f"{'late' if lag > 0 else 'early'} (by about {days} days)"
     if own["masv"] > _NOISIER * max(own["true_masv"], rival["masv"]):
         yield f"too noisy {moves}"
-    if own["carried_share"] > rival["carried_share"] + 0.25:
-        yield f"late (it withheld {own['carried_share']:.0%} of the steps, so older estimates were scored)"
     if fit is None and (later := own["detection_days"] - rival["detection_days"]) >= _SHORTEST_LAG_DAYS:
         yield f"late (it sees Rt cross 1 about {later:.0f} days after its rival)"
 
