@@ -14,6 +14,8 @@ from rtbench.core.terminal import plain, wrapped
 from rtbench.presenting import formats
 from rtbench.presenting.ranked import Ranked, heading, is_share
 
+_LONGEST_LATEX_LABEL = 32
+"""Characters. A longer one is wrapped, so that the table fits a page."""
 _LATEX = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     # After the end of a row, LaTeX would take these for its options.
@@ -117,13 +119,25 @@ def as_latex(text: str) -> str:
 
 
 def _latex(ranked: Ranked) -> str:
-    """A bare tabular, so that it fits any `table` environment, with its caption in a comment."""
+    """A tabular in small type, which fits any `table` environment, with its caption in a comment."""
+
+    def cell(text: str) -> str:
+        if len(text) <= _LONGEST_LATEX_LABEL:
+            return as_latex(text)
+        pieces = r"\allowbreak{}".join(map(as_latex, re.split(r"(?<=[:,])(?=\w)", text)))
+        return rf"\parbox[t]{{13em}}{{\raggedright {pieces}\strut}}"
+
     columns = _columns(ranked)
-    headings, *rows = (f"{' & '.join(cells)} \\\\" for cells in _cells(columns, as_latex))
+    headings, *rows = (f"{' & '.join(cells)} \\\\" for cells in _cells(columns, cell))
     alignment = "".join("l" if column.is_text else "r" for column in columns)
-    caption = wrapped(as_latex(_one_line(ranked.caption)), "% ", "% ", width=120)
-    body = [r"\hline", headings, r"\hline", *rows, r"\hline"]
-    return "\n".join([*caption, f"\\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", ""])
+    lines = [
+        *wrapped(as_latex(_one_line(ranked.caption)), "% ", "% ", width=120),
+        r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}%",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        *(r"\hline", headings, r"\hline", *rows, r"\hline"),
+        r"\end{tabular}\endgroup",
+    ]
+    return "\n".join([*lines, ""])
 
 
 def _html(ranked: Ranked) -> str:

@@ -117,12 +117,14 @@ class Board(ABC):
     def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
         """Each method's variants together, in the order of its best.
 
-        A forecast that came with a dataset stands alone, and so does a new entry among borrowed ones.
+        A forecast that came with a dataset stands alone, and so does a new entry among borrowed ones. Variants that saw
+        different data are kept apart.
         """
         groups: dict[tuple[str, str], list[Row]] = {}
         for row in rows:
             entry = None if self.is_new(row["estimator"]) else self.entries.get(row["estimator"])
-            groups.setdefault((entry.method or entry.name, "") if entry else ("", row["estimator"]), []).append(row)
+            key = (entry.method or entry.name, row.get("saw") or "") if entry else ("", row["estimator"])
+            groups.setdefault(key, []).append(row)
         return list(groups.values())
 
 

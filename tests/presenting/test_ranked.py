@@ -119,7 +119,7 @@ def test_an_entry_saw_several_signals_if_it_declares_them_and_the_scenarios_had_
     assert f"{INFORMED} used several signals." in results.methods()
     page = write_site(results).read_text("utf-8")
     equals = page.partition("Rank among those that saw one series")[2].partition("</details>")[0]
-    assert "saw several signals</span>" in page
+    assert "(saw several signals)</span>" in page
     assert ("well-informed" in equals, "withheld=3" in equals) == (False, True)
 
 

@@ -9,9 +9,8 @@ import pytest
 
 import rtbench
 from docs.tutorials import make_cases
+from docs.tutorials.make_pictures import BLOCK, PAGE, pictures
 from tests.support import ROOT, need_r
-
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
 def follow(page, shell):
@@ -28,7 +27,6 @@ def follow(page, shell):
     ("page", "expected"),
     [
         ("adding-an-estimator", ["ratio keeps the contract", "my-method keeps the contract", "2 passed", "rel. WIS"]),
-        ("tutorials/developer", ["my-method keeps the contract", "my-method *", "Where my-method wins and loses"]),
         ("other-languages", ["my-r-method keeps the contract", "2 passed", "rel. WIS"]),
         ("adding-a-scenario", ["replicate,time,cases,true_rt", "rel. WIS"]),
         ("recorded-scenarios", ["1 scenario, 3 replicates", "no-change"]),
@@ -41,6 +39,20 @@ def test_a_tutorial_works_as_written(environment, page, expected):
     printed = follow((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), environment(checkout=True))
     for phrase in expected:
         assert phrase in printed
+
+
+def test_the_developers_tutorial_works_as_written_and_makes_its_pictures(environment):
+    page, shell = PAGE.read_text(encoding="utf-8"), environment(checkout=True)
+    printed = " ".join(follow(page, shell).split())
+    for phrase in ("my-method keeps the contract", "my-method *", "Where my-method wins and loses", "We compared"):
+        assert phrase in printed
+    assert printed.count("The best is my-method:window=15.") == 2
+    assert "my-method loses to epiestim at transmission.initial=300 (about 450 cases a day)" in printed
+    assert re.search(r"weekly-fast-pathogen, [\d.]+ times the WIS of \S+: too low", printed)
+    assert "my-method &" in (shell.folder / "ranking.tex").read_text(encoding="utf-8")
+    shown = pictures(page)
+    assert [name for name in shown if not ((shell.folder / name).exists() and PAGE.with_name(name).exists())] == []
+    assert len(shown) == 5
 
 
 def test_the_analysts_tutorial_works_as_written_and_says_what_rtbench_says(environment):
