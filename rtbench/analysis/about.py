@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rtbench import __version__
 from rtbench.analysis.analysis import Analysis
 from rtbench.analysis.inputs import Settings
 from rtbench.reading.loader import LoadedSeries
+from rtbench.running.manifest import installed_versions
 
 _LEFT_OUT = {"out", "plot", "table", "jobs", "scheduler", "seed", "mark_prior", "by_location"}
 """These change no estimate, or have lines of their own."""
@@ -19,15 +19,16 @@ _DIGEST_LETTERS = 12
 
 def about(data: Any, settings: Settings, dataset: LoadedSeries, analysis: Analysis) -> dict[str, str]:
     """It has no time of day and no folder, so that the same inputs give the same report anywhere."""
-    ends = [end for one in analysis.locations if (end := one.last_day) is not None]
+    signals = [signal for location in analysis.locations for signal in location.signals()]
+    ends = [end for one in signals if (end := one.last_day) is not None]
     facts = {
-        "rtbench": __version__,
+        "rtbench": installed_versions().get("rtbench", "unknown"),
         "seed": str(analysis.request.seed),
         "file": _shown(data) if isinstance(data, str | os.PathLike) and data != "-" else dataset.source,
         "data up to": str(max(ends)),
     }
     if dataset.schema.form.revised:
-        facts["vintage"] = str(max(one.stood_on() for one in analysis.locations))
+        facts["vintage"] = str(max(one.stood_on() for one in signals))
     facts["estimator"] = ", ".join(analysis.labels)
     facts |= {name: _shown(value) for name, value in _given(settings) if name not in {*_LEFT_OUT, "estimator"}}
     return facts | {f"for {name}": _shown(own) for name, own in settings.by_location().items() if own}

@@ -30,31 +30,27 @@ _STRIPS_ON_A_PAGE = 8
 _NO_DATE: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write_plots(
-    analysis: Analysis, paths: Sequence[Path], days: int | None, reference: Reference | None, progress: Progress | None
-) -> None:
-    """`days` is how far back the panels go. What the user should know is added to the analysis's notes."""
-    plots = _Plots(analysis, days, reference, progress or (lambda done, total: None))
-    analysis.notes.extend(plots.notes())
-    for path in paths:
-        kind = path.suffix.lower().removeprefix(".")
-        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            content = plots.page().encode() if kind == "html" else plots.image(kind)
-        if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
-            analysis.notes.append(
-                Note("The plot's font lacks some letters of the names. An .svg or .html plot has them.")
-            )
-        with replacing(path) as file:
-            file.write(content)
-
-
 @dataclass(frozen=True)
-class _Plots:
+class Plots:
+    """The plots of one analysis. `days` is how far back the panels go."""
+
     analysis: Analysis
     days: int | None
     reference: Reference | None
     progress: Progress
+
+    def write(self, paths: Sequence[Path]) -> None:
+        for path in paths:
+            kind = path.suffix.lower().removeprefix(".")
+            with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                content = self.page().encode() if kind == "html" else self.image(kind)
+            if kind in ("png", "pdf") and any("missing from font" in str(warning.message) for warning in caught):
+                self.analysis.notes.append(
+                    Note("The plot's font lacks some letters of the names. An .svg or .html plot has them.")
+                )
+            with replacing(path) as file:
+                file.write(content)
 
     @property
     def several(self) -> bool:
@@ -112,9 +108,11 @@ class _Plots:
         if kind == "pdf":
             from matplotlib.backends.backend_pdf import PdfPages
 
+            height = max(sheet.height for sheet in sheets)
             with PdfPages(buffer, metadata=_NO_DATE[kind]) as pages:
                 for done, sheet in enumerate(sheets):
                     self.progress(done, len(sheets))
+                    sheet.height = height
                     pages.savefig(sheet.figure())
         else:
             self.progress(0, 1)
@@ -130,8 +128,10 @@ class _Plots:
             everywhere = [f"Everywhere: {text}" for text in shared_warnings([row[0] for row in self.rows])]
             sheet.caption(" ".join([self._of_the_overview(), *everywhere]))
         if locations:
+            key, is_tall = panel_key(locations, self.view), len(locations) > columns
+            sheet.key(key if is_tall else [])
             sheet.panels(locations, self.view, columns)
-            sheet.key(panel_key(locations, self.view))
+            sheet.key([] if is_tall else key)
         made = f"Data up to {about['data up to']}. rtbench {about['rtbench']}, seed {about['seed']}."
         sheet.caption(f"{_assumptions(self.analysis)} {self._of_the_panels() if locations else ''} {made}")
         return sheet
