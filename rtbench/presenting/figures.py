@@ -25,6 +25,7 @@ from rtbench.scoring.seen import ONE_SERIES
 _LINE_INCHES = 0.125
 """The height of a line of small type."""
 _HIGHEST_DRAWN = 1e6
+_PARTIAL = " *Answered only some questions."
 _BAND_COLOUR = "#b5d6ea"
 
 
@@ -64,7 +65,7 @@ def ranking_figure(ranked: Ranked) -> Figure:
             axes.plot(np.clip(value, low, high), place, marker=marker, color=colour, clip_on=False, zorder=3)
             name.set_fontweight("bold" if row["estimator"] in ranked.new else "normal")
         against = f" Lower is better, and {ranked.baseline} is 1." * ranked.ranks
-        _titled(figure, f"{ranked.scope}.{against}{' * Answered only some.' * bool(ranked.partial_rows)}")
+        _titled(figure, f"{ranked.scope}.{against}{_PARTIAL * bool(ranked.partial_rows)}")
     return figure
 
 
@@ -141,11 +142,11 @@ def calibration_figure(ranked: Ranked, labels: Sequence[str], coverage: pl.DataF
         for place, label in enumerate(labels):
             shares = coverage.filter(estimator=label).select(COVERAGE_METRICS).to_numpy()[0]
             known = ~np.isnan(shares)
-            above.plot(np.array(COVERAGES)[known], 100 * shares[known], label=label, **look(place))
+            above.plot(np.array(COVERAGES)[known], 100 * shares[known], label=ranked.marked(label), **look(place))
         for below in others:
             _draw_errors(below, labels, errors)
         legend_below(figure, above.lines[1:])
-        _titled(figure, f"{ranked.scope}.")
+        _titled(figure, f"{ranked.scope}.{_PARTIAL * any(label in ranked.partial for label in labels)}")
     return figure
 
 
@@ -181,7 +182,7 @@ def fits_figure(
             for (_,), fit in fits.filter(estimator=label).group_by("origin", maintain_order=True):
                 _draw_fit(axes, fit)
             axes.plot(time, truth, color="black", linewidth=0.8, linestyle=(0, (3, 1.2)))
-            axes.set(title=text, ylabel="Rt", ylim=_rt_range(truth, fits))
+            axes.set(title=text, ylabel="Rt", ylim=_rt_range(truth, fits, label))
         panels[-1].set_xlabel(unit)
         panels[-1].xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
         key = {
@@ -209,14 +210,14 @@ def _draw_fit(axes: Axes, fit: pl.DataFrame) -> None:
     axes.plot(time, own, color=COLOURS[0])
 
 
-def _rt_range(truth: np.ndarray, fits: pl.DataFrame) -> tuple[float, float]:
+def _rt_range(truth: np.ndarray, fits: pl.DataFrame, label: str) -> tuple[float, float]:
     """The truth and the bands. A spike runs off the axis, so that the truth can still be read."""
     truth, ends = truth[np.isfinite(truth)], fits.select(BAND).to_numpy().ravel()
     truth = truth if len(truth) else np.ones(1)
     reach, ends = max(np.ptp(truth), 0.5), np.concatenate([ends[np.isfinite(ends)], truth, [1]])
     low, high = max(ends.min(), min(truth.min() - reach, 1)), min(ends.max(), max(truth.max() + reach, 1))
-    # Half of each estimator's medians are always in sight.
-    median = pl.col("median").filter(pl.col("median").is_finite())
-    quartiles = fits.group_by("estimator").agg(low=median.quantile(0.25), high=median.quantile(0.75)).drop_nulls()
-    low, high = min([low, *quartiles["low"]]), max([high, *quartiles["high"].clip(upper_bound=_HIGHEST_DRAWN)])
+    # The panels share that range, unless it would hide most of this estimator's medians.
+    if len(medians := fits.filter(estimator=label)["median"].drop_nulls().to_numpy()):
+        lower, upper = np.quantile(np.clip(medians, -_HIGHEST_DRAWN, _HIGHEST_DRAWN), [0.25, 0.75])
+        low, high = min(low, lower), max(high, upper)
     return low - 0.04 * (high - low + 0.1), high + 0.04 * (high - low + 0.1)

@@ -33,7 +33,8 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         manifest,
         scenarios.values(),
         f"on {' and '.join(filter(None, sources))}, with seed {manifest['seed']}. All saw the same outbreaks.",
-        f"Estimates were scored against the true instantaneous Rt by the {measure.name.removesuffix(')')}{cited}: "
+        f"Estimates were scored against the {'true instantaneous' if simulated else 'recorded'} Rt by the "
+        f"{measure.name.removesuffix(')')}{cited}: "
         f"{', and '.join(_TRACKS[track] for track in manifest['tracks'])}.",
         "Where an estimator withheld a step, its latest estimate was carried forward. Where it failed or had given "
         "nothing yet, the baseline's estimate was scored. A relative score is the geometric mean over scenarios of the "

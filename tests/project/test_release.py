@@ -100,6 +100,7 @@ def test_its_leaderboard_opens_whole_and_gives_a_ranking_and_a_site(release, tmp
         now = results.ranking(track).join(then.filter(track=track), on="estimator")
         assert len(now) == {"5b464b1": 26, "10af909": 35}[release.name]
         assert now["relative_wis"].to_list() == pytest.approx(now["relative_wis_right"].to_list(), rel=1e-5)
+    assert all("latent-renewal" in text for text in (results.table("tex"), results.methods()))
     python("-m", "rtbench", "report", folder, source=ROOT)
     assert "latent-renewal" in (folder / "site" / "index.html").read_text(encoding="utf-8")
 
