@@ -50,7 +50,7 @@ def report(
     if figure is not None and plot is None:
         raise InputError("--figure chooses what --plot draws. Add --plot FILE.")
     site = out is not None or (table is None and plot is None and not methods)
-    if site and folder == "published" and out is None:
+    if site and out is None and (folder == "published" or results_folder(folder) != Path(folder).expanduser()):
         raise InputError("Say where the published leaderboard's site should go, with --out DIR.")
     table_path = None if table is None else checked_path(table, "--table", TABLE_FORMATS)
     plot_path = None if plot is None else checked_path(plot, "--plot", FIGURE_FORMATS)

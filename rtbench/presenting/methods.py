@@ -5,7 +5,7 @@ from typing import Any
 
 from rtbench.presenting.measures import MEASURES
 from rtbench.reading.notes import plural, some
-from rtbench.scoring.comparison import RESAMPLES
+from rtbench.scoring.comparison import RESAMPLES, original_of
 from rtbench.scoring.ranking import ranking_metric
 from rtbench.scoring.seen import ONE_SERIES, what_each_saw
 
@@ -26,7 +26,7 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         f"the series of {plural(len(recorded), 'recorded scenario')} ({_all(recorded)})" * bool(recorded),
     ]
     in_blocks = all(entry.get("block_days") for entry in scenarios.values())
-    resampled = "scenarios and replicates" if len(scenarios) > 1 else "replicates"
+    resampled = "scenarios and replicates" if len(set(map(original_of, scenarios))) > 1 else "replicates"
     intervals = "a jackknife over blocks of time" if in_blocks else f"{RESAMPLES:,} paired resamples of the {resampled}"
     cited = f"; {_BRACHER})" if measure.metric == "wis" else ""
     return _paragraph(

@@ -14,5 +14,10 @@ def as_argument(folder: Path) -> str:
 
 
 def results_folder(given: str | Path) -> Path:
-    """The word `published` means the leaderboard. A folder of that name is `./published`."""
+    """The word `published` means the leaderboard. A folder of that name is `./published`.
+
+    `published/real/NAME` is a folder within the leaderboard, unless there is one at that path.
+    """
+    if isinstance(given, str) and given.startswith("published/") and not Path(given).exists():
+        return PUBLISHED / given.removeprefix("published/")
     return PUBLISHED if given == "published" else Path(given).expanduser()

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 import rtbench
 from rtbench import InputError
 from rtbench.presenting import style
-from rtbench.storing.published import PUBLISHED
 from tests.presenting.kit import AWKWARD, AWKWARD_SCENARIO, PLUGIN, WITHHOLDS, command, mean
 
 DAILY = ("plain", AWKWARD_SCENARIO)
@@ -61,7 +60,7 @@ def test_in_real_time_the_days_are_counted_back_from_each_origin(small):
 @pytest.mark.parametrize("kind", ["ranking", "calibration"])
 def test_a_published_backtest_is_drawn(kind, tmp_path):
     choices = ["--figure", kind, "--track", "rt", "--estimator", "spline", "--baseline", "epiestim"]
-    command("report", PUBLISHED / "real" / "germany-covid-admissions", "--plot", tmp_path / "f.svg", *choices)
+    command("report", "published/real/germany-covid-admissions", "--plot", tmp_path / "f.svg", *choices)
     picture = (tmp_path / "f.svg").read_text("utf-8")
     assert all(text in picture for text in (">spline<", "Relative log WIS", "epiestim"))
 
