@@ -1,5 +1,7 @@
 """Settings and declaration of `latent-renewal`."""
 
+from typing import Any
+
 import numpy as np
 
 import rtbench
@@ -33,6 +35,10 @@ class LatentRenewal(rtbench.Estimator):
         "holidays",
         "doubtful",
         "uncertain-inputs",
+        "signals",
+        "levels",
+        "coverage",
+        "reporting-changes",
     )
     provides = ("intervals", "expected_cases", "infections", "forecast", "nowcast")
     implementation = "rtbench's own model"
@@ -54,53 +60,45 @@ class LatentRenewal(rtbench.Estimator):
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
         from rtbench_latent_renewal import forecasting, nowcasting
         from rtbench_latent_renewal.diagnostics import describe
-        from rtbench_latent_renewal.inference.fitting import ABOVE_1, MEAN, fit, mostly_prior
-        from rtbench_latent_renewal.model.transmission import Renewal
-        from rtbench_latent_renewal.reports.record import imported_infections, read
+        from rtbench_latent_renewal.inference.fitting import fit
+        from rtbench_latent_renewal.inference.summaries import ABOVE_1, MEAN
+        from rtbench_latent_renewal.notes import notes
+        from rtbench_latent_renewal.reports.calendar import Calendar
         from rtbench_latent_renewal.uncertainty import InputUncertainty
 
-        record, pauses = read(data)
-        if not record.totals.any():
-            raise EstimationError(f"{self.name} needs at least one locally acquired case, but the series has none.")
-        renewal = Renewal(np.array(data.daily().generation_weights), imported_infections(data, record))
-        uncertainty = InputUncertainty(data, self.least_doubt, self.drift, rng)
+        calendar = Calendar(data)
+        if not any(record.totals.any() for record in calendar.records):
+            needed = "sample above the limit of detection" if data.level else "locally acquired case"
+            raise EstimationError(f"{self.name} needs at least one {needed}, but the series has none.")
         result = fit(
-            renewal,
-            record,
-            data.step_days,
-            uncertainty,
+            calendar,
+            np.array(data.daily().generation_weights),
+            InputUncertainty(data, self.least_doubt, self.drift, rng),
             draws=self.draws,
             weekday=self.weekday,
             shocks=self.shocks,
             rng=rng,
         )
-        forecast = nowcast = None
-        if data.horizon:
-            # An outbreak that is long over leaves no cases to come.
-            daily = np.zeros((len(result.rt_draws), data.horizon * data.step_days))
-            if result.is_current:
-                daily = forecasting.forecast(
-                    result.posterior, daily.shape[1], rng, immunity_apart=bool(data.population)
-                )
-            forecast = Estimate.from_draws(by_step(daily, data.step_days))
-        if result.is_current:
-            nowcast = nowcasting.nowcast(data, result.posterior, rng)
+        forecasts = nowcasts = [None] * len(calendar.signals)
 
-        def counts(summary: Array) -> Estimate:
-            return Estimate.from_quantiles(summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1])
+        def summarised(summary: Array, **extras: Any) -> Estimate:
+            return Estimate.from_quantiles(
+                summary[:, :MEAN], mean=summary[:, MEAN], p_above_1=summary[:, ABOVE_1], **extras
+            )
 
-        infections = np.repeat(np.nan_to_num(counts(result.infections).median) / data.step_days, data.step_days)
-        return Estimate.from_quantiles(
-            result.rt[:, :MEAN],
-            mean=result.rt[:, MEAN],
-            p_above_1=result.rt[:, ABOVE_1],
-            expected_cases=counts(result.expected_cases),
-            infections=counts(result.infections),
-            forecast=forecast,
-            nowcast=nowcast,
+        others = zip(data.signals, result.expected[1:], nowcasts[1:], forecasts[1:], strict=True)
+        return summarised(
+            result.rt,
+            expected_cases=summarised(result.expected[0]),
+            infections=summarised(result.infections),
+            forecast=forecasts[0],
+            nowcast=nowcasts[0],
+            signals={
+                other.name: summarised(expected, nowcast=nowcast, forecast=forecast)
+                for other, expected, nowcast, forecast in others
+            },
             draws=result.rt_draws,
-            mostly_prior=mostly_prior(renewal, record, infections, data.step_days),
-            diagnostics=describe(result.posterior),
-            notes=[f"Reporting seems to pause: {pauses} of the counts were pooled with later ones, or set aside."]
-            * bool(pauses),
+            mostly_prior=result.mostly_prior,
+            diagnostics=describe(result.last, calendar),
+            notes=notes(calendar, result.rescaling),
         )

@@ -150,6 +150,8 @@ class Correlation(NamedTuple):
 SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0))
 MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5))
 """Both were chosen on the scenarios and on real data."""
+EACH_ITS_OWN = Correlation(1.0, LogNormal(0.05, 1.0, cap=0.6), LogNormal(5.0, 0.0))
+"""Several signals show what is Rt's and what is one signal's own, so they need no choice between the two. Scenarios."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
 WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)
@@ -180,9 +182,13 @@ FIRST_SCALE_SD = 2.0
 """Around a guess from the signal's own size, so that it says next to nothing. Judged."""
 REPORTING_CHANGE_SD = 1.0
 """Of the jump on a day when reporting is known to have changed. Judged."""
-SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.002, 1.5), 30.0
+SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 7.0
 """The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
-SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.1, 300)
+HOLD = True
+KAPPA = 1.0
+MOST_SHARED_DRIFT = 0.04
+PER_COUNT = 3.0
+SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.01, 1000)
 """A jump of which no one has told. Scenarios."""
 
 # What the counts cannot tell.

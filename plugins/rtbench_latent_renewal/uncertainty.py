@@ -27,10 +27,12 @@ class InputUncertainty:
         intervals = _plausible(data.generation_interval, least, rng)
         self._generations = [np.array(one.weights(first_lag=1)) for one in intervals]
         self._later = self._wider = np.zeros(VARIANTS)
-        if data.delay:
-            delays = _plausible(data.delay, least, rng)
-            self._later = np.array([one.mean for one in delays]) - data.delay.mean
-            self._wider = np.array([one.sd for one in delays]) ** 2 - data.delay.sd**2
+        # Of several signals, the promptest does most to date a change.
+        stated = min((one.delay for one in (data, *data.signals)), key=lambda one: (one.mean, one.sd) if one else (0, 0))
+        if stated:
+            delays = _plausible(stated, least, rng)
+            self._later = np.array([one.mean for one in delays]) - stated.mean
+            self._wider = np.array([one.sd for one in delays]) ** 2 - stated.sd**2
         self._drift, self._drifts = drift, _SCORES[_mirrored(rng)]
 
     def widened(self, model: Model, paths: Path, correlated_noise: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from rtbench_latent_renewal.inference.kalman import Filtered, information, own_s
 from rtbench_latent_renewal.inference.shocks import Quadratic, Shocks, log_probability, search, with_shocks
 from rtbench_latent_renewal.inference.smoother import posterior_mean
 from rtbench_latent_renewal.inference.spells import spell_factors
-from rtbench_latent_renewal.model.hyperparameters import Prior
+from rtbench_latent_renewal.model.hyperparameters import Prior, TransmissionParameters
 from rtbench_latent_renewal.model.joint import Linearised, Model, Path, ShockKinds, Sizes
 from rtbench_latent_renewal.model.state import ShockPrior, System
 from rtbench_latent_renewal.model.transmission import LEAST_RT, Link
@@ -21,7 +21,7 @@ from rtbench_toolkit import Array
 _START = {
     **{"walk": 0.05, "superspreading": 0.7, "scale": 1.2, "scale_ratio": 1.0, "cv": 0.12, "cv_ratio": 0.7},
     **{"correlated_noise": 0.08, "correlated_days": 4.0, "weekday": 0.2, "weekday_drift": 0.01},
-    "scale_drift": 0.01,
+    "scale_drift": 0.015,
 }
 """Where the search begins. It is loose, since a variance falls to its mode more surely than it rises to it."""
 _TREND = "walk", "wave", "wave_days", "damping"
@@ -62,6 +62,8 @@ class Mode:
     log_spread: float = 0.0
     """The log of the mass of similar sets of shocks, relative to this set's."""
     settled: bool = False
+    holds_reporting: bool = False
+    """Whether `tune` leaves the observation processes' hyperparameters, and their precision, as they are."""
 
     @property
     def model(self) -> Model:
@@ -109,13 +111,14 @@ class Mode:
         here = self._filter(self.scores, self.shocks, shock_prior)
         # Each innovation is normal, so the slopes of its mean and log variance give both gradient and information.
         means, spreads = np.zeros((2, len(unit), len(here.variances)))
-        for i in np.flatnonzero(self.prior.log_sd):
+        held = np.arange(len(unit)) >= (len(TransmissionParameters._fields) if self.holds_reporting else len(unit))
+        for i in np.flatnonzero(self.prior.log_sd * ~held):
             there = self._filter(self.scores + _NUDGE * unit[i], self.shocks, shock_prior)
             means[i], spreads[i] = there.innovations - here.innovations, np.log(there.variances / here.variances)
         means, spreads = means / np.sqrt(here.variances) / _NUDGE, spreads / _NUDGE
         residuals = here.innovations / np.sqrt(here.variances)
-        gradient = spreads @ (residuals**2 - 1) / 2 - means @ residuals - self.scores
-        self.precision = means @ means.T + spreads @ spreads.T / 2 + unit
+        gradient = spreads @ (residuals**2 - 1) / 2 - means @ residuals - self.scores * ~held
+        self.precision = np.where(np.outer(held, held), self.precision, means @ means.T + spreads @ spreads.T / 2 + unit)
         log_sd = np.where(self.prior.log_sd > 0, self.prior.log_sd, 1)
         step = np.linalg.solve(self.precision, gradient) * log_sd
         height = here.log_likelihood - float(self.scores @ self.scores) / 2
@@ -174,7 +177,8 @@ class Mode:
         superspreading = prior.names.index("superspreading")
         scores[superspreading] = max(scores[superspreading], 0.8)
         linear = self.model.around(self.path, regime)
-        return Mode(prior, self.path, linear, scores, self._reporting_shocks(), self.precision)
+        shocks = self._reporting_shocks()
+        return Mode(prior, self.path, linear, scores, shocks, self.precision, holds_reporting=self.holds_reporting)
 
     def with_slight_noise(self) -> "Mode":
         """With a loose walk again, since the correlated noise may have taken Rt's swings for its own."""
@@ -197,9 +201,10 @@ class Mode:
 
 def find_modes(model: Model) -> tuple[list[Mode], Array]:
     """The modes and their shares. The rough regime goes first, since it can follow anything."""
-    prior = model.prior(priors.ROUGH, priors.MARKED)
+    several = len(model.observations) > 1
+    prior = model.prior(priors.ROUGH, priors.EACH_ITS_OWN if several else priors.MARKED)
     scores = prior.with_values(np.zeros(len(prior.names)), **_START)
-    rough = Mode(prior, model.guess, model.around(model.guess, priors.ROUGH), scores, (), np.eye(0))
+    rough = Mode(prior, model.guess, model.around(model.guess, priors.ROUGH), scores, (), np.eye(len(scores)))
     rough.follow()
     for _ in range(2):
         rough.follow()
@@ -209,17 +214,8 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
         rough.climb()
         if weighing and change < _SPELLS_SETTLED:
             break
-    steady = rough.with_slight_noise()
-    for _ in range(2):
-        steady.follow()
-        steady.tune()
-    steady.climb()
-    modes, sizes = [steady, rough], Sizes.mean([steady.linear.sizes, rough.linear.sizes])
-    lead = steady.log_mass(sizes) - rough.log_mass(sizes)
-    if lead > _WORTH_TRYING[0]:
-        modes += _other_regimes(steady)
-    if lead < _WORTH_TRYING[1]:
-        modes += _other_regimes(rough)
+    rough.holds_reporting = several and priors.HOLD
+    modes = [rough, *_other_regimes(rough)] if several else _with_either_noise(rough)
     sizes = Sizes.mean([mode.linear.sizes for mode in modes])
     masses, gains = np.array([mode.log_mass(sizes) for mode in modes]), np.full(len(modes), _FIRST_GAIN)
     for _ in range(_MOST_ROUNDS):
@@ -233,6 +229,22 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
             masses[i] += gains[i]
     shares = np.exp(masses - masses.max())
     return modes, shares / shares.sum()
+
+
+def _with_either_noise(rough: Mode) -> list[Mode]:
+    """The regimes with slight and with marked correlated noise, where either is worth trying."""
+    steady = rough.with_slight_noise()
+    for _ in range(2):
+        steady.follow()
+        steady.tune()
+    steady.climb()
+    modes, sizes = [steady, rough], Sizes.mean([steady.linear.sizes, rough.linear.sizes])
+    lead = steady.log_mass(sizes) - rough.log_mass(sizes)
+    if lead > _WORTH_TRYING[0]:
+        modes += _other_regimes(steady)
+    if lead < _WORTH_TRYING[1]:
+        modes += _other_regimes(rough)
+    return modes
 
 
 def _other_regimes(rough: Mode) -> list[Mode]:

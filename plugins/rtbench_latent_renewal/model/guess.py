@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.levels import LevelProcess
 from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import mean_lag
@@ -23,7 +25,8 @@ def first_guess(observations: Sequence[ObservationProcess]) -> tuple[Array, Arra
     trust = (np.array([_trust(process) for process in observations]) * guesses / (guesses + _FEW))[:, 1:]
     growth = (trust * np.diff(np.log(guesses))).sum(axis=0) / (trust.sum(axis=0) + 1e-6)
     infections = np.exp(np.append(0, np.cumsum(growth)))
-    infections *= max(process.record.totals.sum() / _seen(process, infections).sum() for process in observations)
+    several = len(observations) > 1
+    infections *= max(process.record.totals.sum() / _seen(process, infections).sum() * (1 if not several else 0.03 if isinstance(process, LevelProcess) else priors.PER_COUNT) for process in observations)
     return infections, np.array([_log_scale(process, infections) for process in observations])
 
 

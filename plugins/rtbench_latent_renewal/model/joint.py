@@ -13,6 +13,7 @@ from rtbench_latent_renewal.model.guess import first_guess
 from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Prior
 from rtbench_latent_renewal.model.lags import part_in_state
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
+from rtbench_latent_renewal.model.scales import Scales
 from rtbench_latent_renewal.model.state import Dynamics, Layout, ShockPrior, System
 from rtbench_latent_renewal.model.transmission import LEAST_RT, LinearRenewal, Link, Renewal, Transmission
 from rtbench_latent_renewal.priors import Correlation, Regime
@@ -67,7 +68,9 @@ class Model:
         self.observations, self.has_shocks, self.days = list(observations), shocks, len(renewal.imported)
         self.renewal, in_state = renewal, part_in_state(renewal.generation)
         ring = max(len(in_state) - 1, *(process.memory for process in observations))
-        self.layout = layout = Layout([process.needs for process in observations], ring)
+        self.scales = Scales(observations)
+        needs = [process.needs for process in observations]
+        self.layout = layout = Layout(needs, ring, shared_drift=bool(self.scales.sharing))
         infections, log_scales = first_guess(observations)
         self.transmission = Transmission(renewal, in_state, infections, layout)
         self.observed = np.column_stack([np.isin(np.arange(self.days), one.record.last) for one in observations])
@@ -94,7 +97,7 @@ class Model:
         shortest = min(process.shortest_cycle for process in self.observations)
         transmission = self.transmission.priors(regime, self.observations[0].noise_priors, shortest)
         return Prior(
-            regime, correlation, Hyperparameters(transmission, [one.priors(correlation) for one in self.observations])
+            regime, correlation, Hyperparameters(transmission, [one.priors(correlation, drift) for one, drift in zip(self.observations, self.scales.priors(), strict=True)])
         )
 
     def shock_kinds(self, prior: Prior) -> ShockKinds:
@@ -112,8 +115,7 @@ class Model:
         self.transmission.set_dynamics(dynamics, regime, hyper.transmission)
         for process, at, own in zip(self.observations, layout.observations, hyper.observations, strict=True):
             process.set_dynamics(dynamics, at, own)
-        for at in layout.observations[1:]:
-            dynamics.covariance[at.log_scale, at.log_scale] = priors.FIRST_SCALE_SD**2
+        self.scales.set_dynamics(dynamics, layout, [own.scale_drift for own in hyper.observations])
         return dynamics
 
     def around(self, path: Path, regime: Regime) -> "Linearised":

@@ -19,7 +19,7 @@ from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.hyperparameters import Noise, ObservationParameters
 from rtbench_latent_renewal.model.lags import part_in_state, past_sums
 from rtbench_latent_renewal.model.state import Dynamics, Layout, Needs, ObservationStates
-from rtbench_latent_renewal.priors import Correlation, Rate
+from rtbench_latent_renewal.priors import Correlation, LogNormal, Rate
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import moments, past_sum
@@ -118,7 +118,7 @@ class ObservationProcess:
             return priors.NOISE_AMONG_SIGNALS
         return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
 
-    def priors(self, correlation: Correlation) -> ObservationParameters:
+    def priors(self, correlation: Correlation, scale_drift: LogNormal) -> ObservationParameters:
         return ObservationParameters(
             scale=self.noise_priors.scale,
             cv=self.noise_priors.cv,
@@ -126,7 +126,7 @@ class ObservationProcess:
             correlated_days=correlation.days,
             weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
-            scale_drift=priors.SCALE_DRIFT if self.drifts else priors.ABSENT,
+            scale_drift=scale_drift,
         )
 
     def shocks(self, at: ObservationStates) -> dict[int, tuple[float, Rate]]:
@@ -207,12 +207,6 @@ class ObservationProcess:
         noise[at.correlated] = hyper.correlated_noise**2 * (1 - kept**2)
         if self.needs.lateness:
             transition[at.lateness, at.lateness] = covariance[at.lateness, at.lateness] = 1
-        if self.needs.log_scale:
-            transition[at.log_scale, at.log_scale] = 1
-        if self.drifts:
-            transition[at.log_scale, at.drift], transition[at.drift, at.drift] = 1, math.exp(-1 / priors.DRIFT_DAYS)
-            covariance[at.drift, at.drift] = hyper.scale_drift**2
-            noise[at.drift] = hyper.scale_drift**2 * -math.expm1(-2 / priors.DRIFT_DAYS)
         if self.weekday:
             dynamics.place(at.week, _WEEK, hyper.weekday)
             noise[at.weekday] = hyper.weekday_drift**2

@@ -65,7 +65,7 @@ class Needs(NamedTuple):
 class Layout:
     """The positions for some observation processes, and a ring of so many days."""
 
-    def __init__(self, processes: Sequence[Needs], ring: int) -> None:
+    def __init__(self, processes: Sequence[Needs], ring: int, *, shared_drift: bool = False) -> None:
         position = count()
 
         def take(states: int) -> list[int]:
@@ -74,10 +74,13 @@ class Layout:
         def take_if(*needed: bool) -> list[int]:
             return [next(position) if one else self.nothing for one in needed]
 
-        self.infection = self.nothing = 4 + sum(1 + one.weekday + one.log_scale + one.drift for one in processes)
+        optional = shared_drift + sum(one.weekday + one.log_scale + one.drift for one in processes)
+        self.infection = self.nothing = 4 + len(processes) + optional
         """The channel of the day's infections, before which all disturb the block; and a state that is always 0."""
         self.channels = self.infection + 1 + len(processes)
         own, theirs = take(4), [take_if(True, one.weekday, one.log_scale, one.drift) for one in processes]
+        (self.shared_drift,) = take_if(shared_drift)
+        """A daily change that the log scales of several processes share. It is a channel too."""
         self.transmission = TransmissionStates(*own, *take(5)[1:])
         self.observations = []
         for one, (correlated, today, log_scale, drift), report in zip(processes, theirs, count(self.infection + 1)):

@@ -1,0 +1,81 @@
+"""What the user should know of a fit: pauses in reporting, signals that were left out, and signals that disagree."""
+
+import datetime as dt
+
+import numpy as np
+
+from rtbench_latent_renewal.reports.calendar import Calendar, Signal
+from rtbench_toolkit import Array
+
+_SLOWEST, _LEAST_CHANGE = 0.007, np.log(1.5)
+"""In the log of the ratio of two signals: the daily change below which they agree, and the least change worth a note."""
+_MOST_PERIODS = 3
+
+
+def notes(calendar: Calendar, rescaling: Array) -> list[str]:
+    """`rescaling` has the daily change of each signal's log scale."""
+    found = []
+    for signal in calendar.signals:
+        name = signal.data.name
+        if signal.pauses:
+            whose = f" of {name}" * (len(calendar.signals) > 1)
+            found.append(
+                f"Reporting{whose} seems to pause: {signal.pauses} of the counts were pooled with later ones, or set aside."
+            )
+        if not signal.record.totals.any():
+            found.append(f"The signal {name} is left out, since it has no value above {signal.data.detection_limit:g}.")
+    return found + disagreements(calendar, rescaling)
+
+
+def disagreements(calendar: Calendar, rescaling: Array) -> list[str]:
+    """A note for each pair of signals whose ratio moved far and fast, apart from on the days of stated changes."""
+    signals, found = calendar.signals, []
+    unexplained = np.where([signal.record.changes for signal in signals], 0, rescaling)
+    for j, other in enumerate(signals):
+        for i, one in enumerate(signals[:j]):
+            periods = _periods((unexplained[i] - unexplained[j]) * _span(one) * _span(other))
+            if periods:
+                moves = [
+                    f"{_change(change)} from {_when(calendar, first)} to {_when(calendar, last)}"
+                    for first, last, change in periods
+                ]
+                names = one.data.name, other.data.name
+                found.append(
+                    "The signals {} and {} disagree. Allowing for their delays, {} ".format(*names, names[0])
+                    + f"{', and '.join(moves)}, relative to {names[1]}."
+                )
+    return found
+
+
+def _span(signal: Signal) -> Array:
+    """1 from a signal's first report with a case until its last."""
+    days, cases = np.arange(len(signal.record)), signal.record.last[signal.record.totals > 0]
+    return 1.0 * ((days > cases.min(initial=len(days))) & (days <= cases.max(initial=0)))
+
+
+def _periods(changes: Array) -> list[tuple[int, int, float]]:
+    """The first day, the last and the total of the largest runs of change in one direction, in order of time."""
+    changes, found = changes.copy(), []
+    while len(found) < _MOST_PERIODS:
+        # The run that gains most on the slowest pace ends where the running gain stands highest above its lowest so far.
+        gains = np.cumsum(np.pad([changes - _SLOWEST, -changes - _SLOWEST], ((0, 0), (1, 0))), axis=1)
+        sign, stop = divmod(int(np.argmax(gains - np.minimum.accumulate(gains, axis=1))), gains.shape[1])
+        start = int(np.argmin(gains[sign, : stop + 1]))
+        if abs(total := float(changes[start:stop].sum())) < _LEAST_CHANGE:
+            break
+        found.append((max(start - 1, 0), stop - 1, total))
+        changes[start:stop] = 0
+    return sorted(found)
+
+
+def _change(log_ratio: float) -> str:
+    ratio = np.exp(log_ratio)
+    return f"rose {ratio:.1f}-fold" if ratio > 1 else f"fell by {min(1 - ratio, 0.99):.0%}"
+
+
+def _when(calendar: Calendar, day: int) -> str:
+    """The date or the number of the main series' step."""
+    main = calendar.signals[0]
+    step = (day - main.steps.start) // main.steps.days
+    start = main.data.start
+    return str(start + dt.timedelta(step * main.steps.days)) if isinstance(start, dt.date) else f"step {start + step}"
