@@ -87,7 +87,7 @@ class PaperFigure(Figure):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        return _image(self, "png", dpi=150)
+        return image(self, "png", dpi=150)
 
 
 @contextmanager
@@ -111,8 +111,10 @@ def look(place: int, *, marker: bool = True) -> dict[str, Any]:
 def shown(text: str, inches: float = COLUMN - 0.6) -> str:
     """A user's text in lines of about this width. It breaks at a space, or after a label's colon or comma."""
     most, lines = max(1, round(inches * _CHARACTERS_AN_INCH)), [""]
-    for piece in re.findall(rf"[^ :,]{{1,{most}}}[ :,]?|[ :,]", " ".join(plain(text).split())):
-        if lines[-1] and len(lines[-1] + piece.rstrip()) > most:
+    # A word that is too long for a line breaks after a hyphen, or failing that anywhere.
+    piece_of_a_line = rf"[^ :,]{{0,{most}}}(?:[ :,]|$)|[^ :,]{{1,{most}}}-|[^ :,]{{{most}}}"
+    for piece in re.findall(piece_of_a_line, " ".join(plain(text).split())):
+        if lines[-1] and piece and len(lines[-1] + piece.rstrip()) > most:
             lines.append("")
         lines[-1] += piece
     return "\n".join(line.strip() for line in lines)
@@ -141,7 +143,7 @@ def ratio_axis(axis: Axis, values: Sequence[float]) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _image(figure: Figure, kind: str, **options: Any) -> bytes:
+def image(figure: Figure, kind: str, **options: Any) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, metadata=_NO_DATE.get(kind), **options)
     return buffer.getvalue()
@@ -151,7 +153,7 @@ def save(figure: Figure, path: Path) -> None:
     """Write it whole, as one of `FIGURE_FORMATS`. The same figure gives the same bytes."""
     kind = path.suffix.lower().removeprefix(".")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        content = _image(figure, kind)
+        content = image(figure, kind)
     if kind != "svg" and any("missing from font" in str(warning.message) for warning in caught or ()):
         say("The plot's font lacks some letters of the names. An .svg plot has them.")
     with replacing(path) as file:

@@ -7,6 +7,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,12 @@ from rtbench.core.errors import InputError
 from rtbench.core.specs import parse_spec, split_outside_brackets, unbracket
 from rtbench.registry import Registry
 from rtbench.simulation.layout import (
+    FACTORS,
     Extinction,
     Layout,
     Recorded,
     RecordedLayout,
+    RegionLayout,
     Scoring,
     SignalLayout,
     Timeline,
@@ -29,7 +32,7 @@ from rtbench.simulation.recording import READ_OPTIONS
 
 # A path may hold colons, so one that ends in .toml is taken whole. A name ends at its first colon.
 _NAME_AND_SETTINGS = re.compile(r"(.*?\.toml(?=:|$)|(?:[a-z]:[\\/])?[^:]*):?(.*)", re.IGNORECASE | re.DOTALL)
-_NOT_SETTINGS = ("reporting", "signals", "paired_with")
+_NOT_SETTINGS = ("reporting", "signals", "regions", "every_region", "paired_with")
 
 
 def split_settings(scenario: str | Path) -> tuple[str, str]:
@@ -87,6 +90,7 @@ def _sections(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, 
             fixed[name] = _of_kind(table.get(name), kinds)
         yield from _stages(table, registry)
         yield from _signals(table, registry)
+        yield from _regions(table, registry)
     yield "", _Section(table, {key: top[key] for key in top.keys() - {*fixed, *_NOT_SETTINGS}})
     for name, annotations in fixed.items():
         if isinstance(values := table.setdefault(name, {}), dict):
@@ -99,6 +103,20 @@ def _signals(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _
         yield name, _Section(signal, own)
         yield f"{name}.told", _Section(signal.setdefault("told", {}), _annotations(Told))
         yield from ((f"{name}.{stage}", section) for stage, section in _stages(signal, registry))
+
+
+def _regions(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
+    if not table.get("regions"):
+        return
+    own = {key: kind for key, kind in _annotations(RegionLayout).items() if key not in ("reporting", "transmission")}
+    defaults, transmission = table.setdefault("every_region", {}), table.get("transmission")
+    for name, region in {"every_region": defaults, **table["regions"]}.items():
+        yield name, _Section(region, own)
+        local = region.setdefault("transmission", {})
+        yield f"{name}.transmission", _Section(local, _of_kind(transmission, registry.transmissions))
+        for key in region.keys() & FACTORS:
+            yield f"{name}.{key}", _Section(region[key], _of_kind(region[key], registry.curves))
+        yield from ((f"{name}.{stage}", section) for stage, section in _stages(region, registry))
 
 
 def _stages(table: dict[str, Any], registry: Registry) -> Iterator[tuple[str, _Section]]:
@@ -126,6 +144,8 @@ def _change(sections: Mapping[str, _Section], key: str, text: str, folder: Path)
         return
     if key in sections[""].values.get("signals", ()):
         raise InputError(f"{key} is a signal. To leave it out, name the others, as in show=cases.")
+    if key in sections[""].values.get("regions", ()):
+        raise InputError(f"{key} is a region. Set one of its keys, as in {key}.transmission.initial=100.")
     prefix = max((name for name in sections if not name or key.startswith(f"{name}.")), key=len)
     section, (name, *inner) = sections[prefix], key[len(prefix) :].removeprefix(".").split(".")
     if name not in section.annotations:
@@ -140,9 +160,10 @@ def _change(sections: Mapping[str, _Section], key: str, text: str, folder: Path)
 
 def _with_inner(value: Any, key: str, inner: list[str], text: str) -> Any:
     """One key of a table or of a distribution, as in `scoring.origins.every` and `delay.distribution.mean`."""
-    name, *deeper = inner
+    (name, *deeper), text = inner, unbracket(text)
     if isinstance(value, dict) and not deeper:
-        return {**value, name: _literal(unbracket(text))}
+        changed = {**value, name: _literal(text)}
+        return {word: one for word, one in changed.items() if word != name or text.lower() != "none"}
     if isinstance(value, str) and not deeper and ":" in value and len(split_outside_brackets(value, "+")) == 1:
         family, numbers = parse_spec(value)
         return f"{family}:" + ",".join(f"{word}={number}" for word, number in {**numbers, name: text}.items())
@@ -156,8 +177,9 @@ def _value(text: str, annotation: Any, folder: Path) -> Any:
     items = typing.get_args(annotation)[:1] if typing.get_origin(annotation) is tuple else ()
     if items and typing.get_origin(items[0]) is not tuple and not isinstance(value, list | dict):
         return [_literal(unbracket(item)) for item in split_outside_brackets(unbracket(text), "+")]
-    if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
-        return str((folder / value).resolve())
+    with suppress(OSError):  # Of text that is too long to be a file's name.
+        if isinstance(value, str) and Path(value).suffix and (folder / value).is_file():
+            return str((folder / value).resolve())
     return value
 
 

@@ -6,7 +6,7 @@ In wide form a signal is a column. In long form it is the rows that bear its nam
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -22,11 +22,16 @@ from rtbench.reading.signal_options import (
     main_level,
     named_values,
     same_name,
+    spelling,
 )
 from rtbench.reading.tables import names
 from rtbench.reading.tables.table import Table, as_labels
 
 _MOST_LABELS = 300
+_NO_MAIN_SERIES = (
+    "has no main series beside its signals. Name one with --cases-column, or with --level, and give its delay with "
+    "--delay in place of --signal."
+)
 
 
 class Place(NamedTuple):
@@ -60,20 +65,45 @@ def main_rows(
         )
     reserved = [*reserved, *columns_among(places)]
     if main is None or main.labels is None:
-        try:
-            rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
-        except InputError as error:
-            if given is None and options.signal and "no column of counts" in str(error):
-                raise InputError(
-                    f"{table.source} has no main series beside its signals. Name one with --cases-column, or with "
-                    "--level, and give its delay with --delay in place of --signal."
-                ) from None
-            raise
-        return rows, next(iter(rows.roles.cases), "cases")
+        free = (values for name, values in table.columns.items() if name not in reserved)
+        if options.signal and not given and "number" not in map(content, free):
+            raise InputError(f"{table.source} {_NO_MAIN_SERIES}")
+        rows = settle_rows(table, replace(options, cases_column=given), notes, reserved)
+        return rows, rows.values or "cases"
     values = [name for name in table.columns if names.role(name) in ("count", "cases") and name not in reserved]
     column = given if given and _is_column(table, given) else values[0] if len(values) == 1 else None
-    rows = settle_rows(labelled(table, main), replace(options, cases_column=column), notes, [*reserved, main.labels])
+    beside = {
+        role: place
+        for role in ("tests", "imported")
+        if (name := getattr(options, f"{role}_column"))
+        and not _is_column(table, name)
+        and (place := _among_labels(table, name))
+    }
+    own: dict[str, Any] = {"cases_column": column, **{f"{role}_column": "none" for role in beside}}
+    rows = settle_rows(labelled(table, main), replace(options, **own), notes, [*reserved, main.labels])
+    for role, place in beside.items():
+        rows = _joined(
+            rows, role, place, strata.selected(labelled(table, place), without_where(options, table, main.labels))
+        )
+    if not (given or same_name(main.name, "cases")):
+        notes.append(Note(f"Took {quoted(main.name)} as the main series. For another, give --cases-column."))
+    if unused := _other_labels(table, main.labels, [main, *places.values(), *beside.values()]):
+        notes.append(Note(f"Left out the rows whose {quoted(main.labels)} is {some([*map(quoted, unused)], shown=8)}."))
     return renamed(rows, main.name), main.name
+
+
+def _joined(rows: Rows, role: str, place: Place, table: Table) -> Rows:
+    """With the tests or the imported cases, which have rows of their own in `table`, as a column beside the cases."""
+    keys = [str(rows.roles.time), *rows.roles.location]
+    if rows.roles.as_of or not {*keys, rows.values} <= set(table.columns) or table.kinds(*keys) < len(table):
+        raise InputError(
+            f"{table.source}: the rows of {quoted(place.name)} can be matched with the cases only if each date and "
+            "location has one, and there are no vintages. Give them a column of their own."
+        )
+    theirs = pl.DataFrame({name: table.columns[name] for name in (*keys, str(rows.values))})
+    ours = pl.DataFrame({name: rows.table.columns[name] for name in keys})
+    matched = ours.join(theirs, on=keys, how="left", nulls_equal=True, maintain_order="left")[str(rows.values)]
+    return _with_column(rows, place.name, matched, {role: place.name})
 
 
 def _main_place(table: Table, given: str | None, options: ReadOptions, places: Mapping[str, Place]) -> Place | None:
@@ -84,21 +114,25 @@ def _main_place(table: Table, given: str | None, options: ReadOptions, places: M
     labels = next((place.labels for place in places.values() if place.labels), None)
     if labels is None:
         return Place(find_column(table, given, _flag(options))) if given else None
-    taken = [place.name for place in places.values()]
-    there = as_labels(strata.selected(table, options).columns[labels]).drop_nulls().unique(maintain_order=True)
-    free = [name for name in there if name not in taken]
-    likely = [name for name in free if same_name(name, "cases")] or [
-        name for name in free if names.role(name) == "cases"
-    ]
+    free = _other_labels(strata.selected(table, options), labels, places.values())
+    likely = [name for name in free if same_name(name, "cases")]
+    likely = likely or [name for name in free if names.role(name) == "cases"]
     if len(likely or free) != 1:
         raise InputError(
             f"{table.source}: under {quoted(labels)}, {some([*map(quoted, likely or free)], shown=8)} could each be "
             "the main series. Say which with --cases-column."
             if free
-            else f"{table.source} has no main series beside its signals. Name one with --cases-column, and give its "
-            "delay with --delay in place of --signal."
+            else f"{table.source} {_NO_MAIN_SERIES}"
         )
     return Place((likely or free)[0], labels)
+
+
+def _other_labels(table: Table, column: str, taken: Collection[Place]) -> list[str]:
+    """Each in its first spelling."""
+    labels: dict[str, str] = {}
+    for label in as_labels(table.columns[column]).fill_null("").unique(maintain_order=True):
+        labels.setdefault(spelling(label), label)
+    return [label for label in labels.values() if not any(same_name(label, place.name) for place in taken)]
 
 
 def _flag(options: ReadOptions) -> str:
@@ -159,9 +193,12 @@ def renamed(rows: Rows, name: str) -> Rows:
     """With the column of values under the signal's name, by which the rules judge it and the notes call it."""
     if rows.roles.wide:
         return rows
-    columns = {**rows.table.columns, name: rows.table.columns[rows.roles.cases[0]]}
+    return _with_column(rows, name, rows.table.columns[rows.roles.cases[0]], {"cases": [name]})
+
+
+def _with_column(rows: Rows, name: str, values: pl.Series, role: dict[str, Any]) -> Rows:
     return rows._replace(
-        table=replace(rows.table, columns=columns),
-        roles=replace(rows.roles, cases=[name]),
+        table=replace(rows.table, columns={**rows.table.columns, name: values}),
+        roles=replace(rows.roles, **role),
         written=list(dict.fromkeys([*rows.written, name])),
     )
