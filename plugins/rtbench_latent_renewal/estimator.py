@@ -1,5 +1,6 @@
 """Settings and declaration of `latent-renewal`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
 from rtbench_toolkit import Array
-from rtbench_toolkit.reporting import by_step
 
 
 class LatentRenewal(rtbench.Estimator):
@@ -79,7 +79,10 @@ class LatentRenewal(rtbench.Estimator):
             shocks=self.shocks,
             rng=rng,
         )
-        forecasts = nowcasts = [None] * len(calendar.signals)
+        forecasts: Sequence[Estimate | None] = [None] * len(calendar.signals)
+        if data.horizon:
+            forecasts = forecasting.forecasts(result, calendar, rng, immunity_apart=bool(data.population))
+        nowcasts = nowcasting.nowcasts(result, calendar, rng)
 
         def summarised(summary: Array, **extras: Any) -> Estimate:
             return Estimate.from_quantiles(

@@ -8,7 +8,7 @@ from rtbench_latent_renewal.reports.calendar import Calendar, Signal
 from rtbench_toolkit import Array
 
 _SLOWEST, _LEAST_CHANGE = 0.007, np.log(1.5)
-"""In the log of the ratio of two signals: the daily change below which they agree, and the least change worth a note."""
+"""In the log of two signals' ratio: the daily change below which they agree, and the least change worth a note."""
 _MOST_PERIODS = 3
 
 
@@ -19,9 +19,8 @@ def notes(calendar: Calendar, rescaling: Array) -> list[str]:
         name = signal.data.name
         if signal.pauses:
             whose = f" of {name}" * (len(calendar.signals) > 1)
-            found.append(
-                f"Reporting{whose} seems to pause: {signal.pauses} of the counts were pooled with later ones, or set aside."
-            )
+            done = f"{signal.pauses} of the counts were pooled with later ones, or set aside"
+            found.append(f"Reporting{whose} seems to pause: {done}.")
         if not signal.record.totals.any():
             found.append(f"The signal {name} is left out, since it has no value above {signal.data.detection_limit:g}.")
     return found + disagreements(calendar, rescaling)
@@ -55,9 +54,9 @@ def _span(signal: Signal) -> Array:
 
 def _periods(changes: Array) -> list[tuple[int, int, float]]:
     """The first day, the last and the total of the largest runs of change in one direction, in order of time."""
-    changes, found = changes.copy(), []
+    changes, found = changes.copy(), list[tuple[int, int, float]]()
     while len(found) < _MOST_PERIODS:
-        # The run that gains most on the slowest pace ends where the running gain stands highest above its lowest so far.
+        # The run that gains most on the slowest pace ends where the running gain is highest above its lowest so far.
         gains = np.cumsum(np.pad([changes - _SLOWEST, -changes - _SLOWEST], ((0, 0), (1, 0))), axis=1)
         sign, stop = divmod(int(np.argmax(gains - np.minimum.accumulate(gains, axis=1))), gains.shape[1])
         start = int(np.argmin(gains[sign, : stop + 1]))

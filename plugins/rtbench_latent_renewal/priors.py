@@ -172,9 +172,14 @@ MISSING_SOURCES_SD = 0.05
 """The further error of a count from half of the sources. Its variance goes with the odds of missing. Judged."""
 OUTLYING_SAMPLES, OUTLYING_SAMPLE_SD = Rate(1.0, 40), 1.2
 """Of a level, with the sd in its logarithm. Judged."""
+
+# The scale of infections, which no signal gives. It sets only how much chance there can be in transmission.
+
 LOW_LEVEL = 300.0
-"""Infections a day for which a level's lowest tenth of samples is taken to stand, so that chance in transmission is
-slight. Judged."""
+"""Infections a day for which the lowest tenth of a lone level's samples stand, so that chance is slight. Judged."""
+INFECTIONS_PER_COUNT, LOW_LEVEL_AMONG_SIGNALS = 3.0, 10.0
+"""With several signals, infections are so many times the largest count, or so many a day at a level's lowest tenth
+if that is more. Scenarios."""
 
 # Each signal's scale, which is its value for each infection. Every sd is in its logarithm.
 
@@ -184,10 +189,8 @@ REPORTING_CHANGE_SD = 1.0
 """Of the jump on a day when reporting is known to have changed. Judged."""
 SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 7.0
 """The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
-HOLD = True
-KAPPA = 1.0
 MOST_SHARED_DRIFT = 0.04
-PER_COUNT = 3.0
+"""The cap on the sd of the drift that later signals share. Beyond it, the promptest is taken to be wrong. Judged."""
 SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.01, 1000)
 """A jump of which no one has told. Scenarios."""
 

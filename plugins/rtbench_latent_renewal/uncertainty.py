@@ -28,7 +28,9 @@ class InputUncertainty:
         self._generations = [np.array(one.weights(first_lag=1)) for one in intervals]
         self._later = self._wider = np.zeros(VARIANTS)
         # Of several signals, the promptest does most to date a change.
-        stated = min((one.delay for one in (data, *data.signals)), key=lambda one: (one.mean, one.sd) if one else (0, 0))
+        stated = min(
+            (one.delay for one in (data, *data.signals)), key=lambda one: (one.mean, one.sd) if one else (0, 0)
+        )
         if stated:
             delays = _plausible(stated, least, rng)
             self._later = np.array([one.mean for one in delays]) - stated.mean

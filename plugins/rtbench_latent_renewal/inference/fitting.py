@@ -22,7 +22,7 @@ from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.levels import LevelProcess
 from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.model.transmission import Link, Renewal
-from rtbench_latent_renewal.reports.calendar import Calendar, Steps
+from rtbench_latent_renewal.reports.calendar import Calendar
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_latent_renewal.reports.samples import Samples
 from rtbench_latent_renewal.uncertainty import InputUncertainty
@@ -139,14 +139,14 @@ def model_between(
     """
     parts = {i: part for i, record in enumerate(calendar.records) if (part := record.between(*days)).totals.any()}
     signals = sorted(parts, key=lambda i: (parts[i].first[0], moments(parts[i].delay), calendar.signals[i].data.name))
-    processes = [_process(parts[i], weekday and parts[i].has_weekday_pattern(), len(parts) > 1) for i in signals]
+    processes = [process_of(parts[i], weekday and parts[i].has_weekday_pattern(), len(parts) > 1) for i in signals]
     generation, imported = renewal.between(*days)
     if imported.any() and 0 in signals:
         imported = imported / np.exp(first_guess(processes)[1][signals.index(0)])
     return Model(Renewal(generation, imported), processes, shocks=shocks), signals
 
 
-def _process(record: Record, weekday: bool, drifts: bool) -> ObservationProcess:
+def process_of(record: Record, weekday: bool, drifts: bool) -> ObservationProcess:
     if isinstance(record, Samples):
         return LevelProcess(record, weekday, drifts)
     return ObservationProcess(record, weekday, drifts)

@@ -118,7 +118,9 @@ class Mode:
         means, spreads = means / np.sqrt(here.variances) / _NUDGE, spreads / _NUDGE
         residuals = here.innovations / np.sqrt(here.variances)
         gradient = spreads @ (residuals**2 - 1) / 2 - means @ residuals - self.scores * ~held
-        self.precision = np.where(np.outer(held, held), self.precision, means @ means.T + spreads @ spreads.T / 2 + unit)
+        self.precision = np.where(
+            np.outer(held, held), self.precision, means @ means.T + spreads @ spreads.T / 2 + unit
+        )
         log_sd = np.where(self.prior.log_sd > 0, self.prior.log_sd, 1)
         step = np.linalg.solve(self.precision, gradient) * log_sd
         height = here.log_likelihood - float(self.scores @ self.scores) / 2
@@ -214,7 +216,7 @@ def find_modes(model: Model) -> tuple[list[Mode], Array]:
         rough.climb()
         if weighing and change < _SPELLS_SETTLED:
             break
-    rough.holds_reporting = several and priors.HOLD
+    rough.holds_reporting = several
     modes = [rough, *_other_regimes(rough)] if several else _with_either_noise(rough)
     sizes = Sizes.mean([mode.linear.sizes for mode in modes])
     masses, gains = np.array([mode.log_mass(sizes) for mode in modes]), np.full(len(modes), _FIRST_GAIN)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbench_latent_renewal import priors
-from rtbench_latent_renewal.model.levels import LevelProcess
 from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import mean_lag
@@ -18,15 +16,14 @@ _WINDOW = 41
 
 
 def first_guess(observations: Sequence[ObservationProcess]) -> tuple[Array, Array]:
-    """Infections by day, as many as the largest signal's values, and the log scales by process and day."""
+    """Infections by day, on the scale that the largest signal suggests, and the log scales by process and day."""
     guesses = np.array([process.guess_infections() for process in observations])
     if not any(process.needs.log_scale for process in observations):
         return guesses[0], np.zeros(guesses.shape)
     trust = (np.array([_trust(process) for process in observations]) * guesses / (guesses + _FEW))[:, 1:]
     growth = (trust * np.diff(np.log(guesses))).sum(axis=0) / (trust.sum(axis=0) + 1e-6)
     infections = np.exp(np.append(0, np.cumsum(growth)))
-    several = len(observations) > 1
-    infections *= max(process.record.totals.sum() / _seen(process, infections).sum() * (1 if not several else 0.03 if isinstance(process, LevelProcess) else priors.PER_COUNT) for process in observations)
+    infections *= max(one.record.totals.sum() / _seen(one, infections).sum() * one.infections_per_unit for one in observations)
     return infections, np.array([_log_scale(process, infections) for process in observations])
 
 

@@ -15,6 +15,11 @@ class Noise(NamedTuple):
     linear: Any
     quadratic: Any
 
+    def draw(self, mean: Array, rng: np.random.Generator) -> Array:
+        """From a gamma distribution."""
+        scale = self.linear + self.quadratic * mean
+        return rng.gamma(mean / scale, scale)
+
 
 class TransmissionParameters(NamedTuple):
     """Each field holds a value, a value for each draw, or a prior. `priors.py` describes them."""

@@ -97,7 +97,15 @@ class Model:
         shortest = min(process.shortest_cycle for process in self.observations)
         transmission = self.transmission.priors(regime, self.observations[0].noise_priors, shortest)
         return Prior(
-            regime, correlation, Hyperparameters(transmission, [one.priors(correlation, drift) for one, drift in zip(self.observations, self.scales.priors(), strict=True)])
+            regime,
+            correlation,
+            Hyperparameters(
+                transmission,
+                [
+                    one.priors(correlation, drift)
+                    for one, drift in zip(self.observations, self.scales.priors(), strict=True)
+                ],
+            ),
         )
 
     def shock_kinds(self, prior: Prior) -> ShockKinds:

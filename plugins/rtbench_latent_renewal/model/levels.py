@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from rtbench_latent_renewal import priors
+from rtbench_latent_renewal.model.hyperparameters import Noise
 from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess, ReportNoise
 from rtbench_latent_renewal.model.state import Layout, ObservationStates
 from rtbench_latent_renewal.priors import NoisePriors, Rate
@@ -33,6 +34,10 @@ class LevelProcess(ObservationProcess):
     @property
     def is_multiplicative(self) -> bool:
         return True
+
+    @property
+    def infections_per_unit(self) -> float:
+        return priors.LOW_LEVEL_AMONG_SIGNALS / priors.LOW_LEVEL if self.drifts else 1.0
 
     @property
     def usual_days(self) -> int:
@@ -76,6 +81,11 @@ class LevelProcess(ObservationProcess):
     def outliers(self, expected: Array) -> tuple[Array, Array]:
         misses = self.record.logs - np.log(expected)
         return priors.OUTLYING_SAMPLE_SD**2 + misses**2 / 4, np.ones(len(misses))
+
+    def draw(self, means: Array, correlated: Array, noise: Noise, rng: np.random.Generator) -> Array:
+        """Samples of the typical weight, with no outliers and no limit of detection."""
+        sd = np.sqrt(noise.linear * priors.SAMPLING_SD**2 + noise.quadratic)[:, None]
+        return self.record.unit * means * np.exp(correlated + sd * rng.standard_normal(means.shape))
 
     @cached_property
     def _lowest(self) -> Array:

@@ -23,6 +23,7 @@ from rtbench_latent_renewal.priors import Correlation, LogNormal, Rate
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import moments, past_sum
+from rtbench_toolkit.reporting import MOST_CASES
 from rtbench_toolkit.smoothing import centred_mean
 
 _LEAST_WEEKDAY = 0.02
@@ -93,6 +94,11 @@ class ObservationProcess:
     def is_multiplicative(self) -> bool:
         """Whether it tells of the logarithm of infections, and not of their number."""
         return self.needs.log_scale
+
+    @property
+    def infections_per_unit(self) -> float:
+        """The least infections for which 1 in its record is taken to stand."""
+        return priors.INFECTIONS_PER_COUNT if self.drifts else 1.0
 
     @property
     def memory(self) -> int:
@@ -217,6 +223,12 @@ class ObservationProcess:
         if self.needs.log_scale:
             cases *= np.exp(log_scale)
         return cases * self.record.testing * (weekday_factors(weekday) if self.weekday else 1)
+
+    def draw(self, means: Array, correlated: Array, noise: Noise, rng: np.random.Generator) -> Array:
+        """Reports of single days, in the signal's own units. The arrays have shape (draws, days)."""
+        cases = noise.draw(np.minimum(means * np.maximum(1 + correlated, 0.1), MOST_CASES).T, rng).T
+        # Rounding at random gives whole counts with the same mean.
+        return np.floor(cases + rng.random(cases.shape))
 
 
 def weekday_factors(effects: Array) -> Array:

@@ -80,7 +80,7 @@ class Calendar:
         if not (others or self.signals[0].data.level):
             return main
         days = np.flatnonzero(sum(record.covered() for record in records))
-        totals = sum(np.bincount(record.last, record.totals, len(record)) for record in records)
+        totals = np.sum([np.bincount(record.last, record.totals, len(record)) for record in records], axis=0)
         delay = max((record.delay for record in records), key=len)
         fields = {field.name: getattr(main, field.name) for field in dataclasses.fields(Record)}
-        return Record(**fields | {"first": days, "last": days, "totals": np.asarray(totals)[days], "delay": delay})
+        return dataclasses.replace(Record(**fields), first=days, last=days, totals=totals[days], delay=delay)

@@ -2,20 +2,32 @@
 
 import numpy as np
 
-from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.priors import MARKED, SMOOTH
-from rtbench_latent_renewal.reports.record import read
 from tests.plugins.latent_renewal.series import model_of, outbreak
 
 
-def small_problem(seed, days=24, *, delay=True, weekday=True, second_signal=False):
-    """The model, its system and the shocks' prior, for a series with a missing day and a report of three days."""
+def small_problem(seed, days=24, *, delay=True, weekday=True, others=()):
+    """The model, its system and the shocks' prior, for a series with a missing day and a report of three days.
+
+    The `others` can be admissions with gaps and a change of reporting, weekly deaths, and wastewater with weights and
+    samples below detection.
+    """
     data = outbreak(np.linspace(1.3, 0.9, days), seed, delay="gamma:mean=3,sd=2" if delay else None)
     cases, report_steps = data.cases.copy(), np.ones(days)
     cases[4], cases[8:11], report_steps[8:11] = np.nan, cases[8:11].mean(), [0, 0, 3]
-    later = data.replace(cases=np.where(np.arange(days) % 3, data.cases / 5, np.nan), delay="gamma:mean=5,sd=2")
-    others = [ObservationProcess(read(later)[0], not weekday)] * second_signal
-    model = model_of(data.replace(cases=cases, report_steps=report_steps), *others, weekday=weekday)
+    day, later = np.arange(days), data.replace(delay="gamma:mean=5,sd=2")
+    signals = {
+        "admissions": later.replace(cases=np.where(day % 3, data.cases / 5, np.nan), reporting_changes=(9,)),
+        "deaths": later.replace(cases=data.cases[: days // 7 - 1 or 1] / 3, step_days=7, offset=2),
+        "wastewater": later.replace(
+            cases=np.where(day % 2, data.cases, np.nan),
+            level=True,
+            weights=1 + day % 5,
+            detection_limit=np.quantile(data.cases, 0.3),
+        ),
+    }
+    signals = tuple(signals[name].replace(name=name) for name in others)
+    model = model_of(data.replace(cases=cases, report_steps=report_steps, signals=signals), weekday=weekday)
     prior = model.prior(SMOOTH, MARKED)
     hyper = prior.values(np.random.default_rng(seed).normal(0, 0.7, len(prior.log_sd)))
     linear = model.around(model.guess, SMOOTH)

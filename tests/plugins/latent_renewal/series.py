@@ -1,14 +1,12 @@
 """Small outbreaks with a known Rt."""
 
-from dataclasses import replace
-
 import numpy as np
 
 import rtbench
+from rtbench_latent_renewal.inference.fitting import process_of
 from rtbench_latent_renewal.model.joint import Model
-from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.model.transmission import Renewal
-from rtbench_latent_renewal.reports.record import imported_infections, read
+from rtbench_latent_renewal.reports.calendar import Calendar
 
 INTERVAL = rtbench.Distribution.parse("gamma:mean=4.8,sd=2.3")
 
@@ -41,12 +39,35 @@ def outbreak(rt, seed=0, *, seeds=100, delay=None, dispersion=None, transmission
     return rtbench.Observations(cases[30:], INTERVAL, delay=delay, imported=imported)
 
 
-def model_of(data, *others, weekday=False, shocks=True):
-    """The model of a series, with any further observation processes."""
-    record = read(data)[0]
-    renewal = Renewal(np.array(data.generation_weights), imported_infections(data, record))
-    processes = [replace(one, drifts=bool(others)) for one in (ObservationProcess(record, weekday), *others)]
-    return Model(renewal, processes, shocks=shocks)
+def signal_of(rt, name, scale, delay, *, spread=0.0, every=None, exact=False):
+    """One signal of an outbreak that has no noise in transmission. With samples `every` so many days it is a level.
+
+    Each name has noise of its own, which is log-normal with this `spread`, and Poisson in a count. If `exact`, only
+    the means are given.
+    """
+    weights, infections = INTERVAL.weights(first_lag=1), np.full(60 + len(rt), 5000.0)
+    for day in range(60, len(infections)):
+        infections[day] = rt[day - 60] * infections[day::-1][: len(weights)] @ weights[: day + 1]
+    means = scale * np.convolve(infections, rtbench.Distribution.parse(delay).weights())[60 : len(infections)]
+    if exact:
+        return means
+    rng = np.random.default_rng(list(name.encode()))
+    values = means * np.exp(rng.normal(0, spread, len(rt)))
+    values = np.where(np.arange(len(rt)) % every, np.nan, values) if every else rng.poisson(values)
+    return rtbench.Observations(values, INTERVAL, delay=delay, name=name, level=bool(every))
+
+
+def covered(estimate, truth):
+    return np.mean((estimate.quantile(0.025) <= truth) & (truth <= estimate.quantile(0.975)))
+
+
+def model_of(data, *, weekday=False, shocks=True):
+    """The model of a question's signals. With `weekday`, every other one has weekday effects."""
+    calendar = Calendar(data)
+    processes = [
+        process_of(record, weekday and not i % 2, bool(data.signals)) for i, record in enumerate(calendar.records)
+    ]
+    return Model(Renewal(np.array(data.generation_weights), calendar.imported), processes, shocks=shocks)
 
 
 def fit(data, settings="", seed=0):

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 import rtbench
 from rtbench_latent_renewal.inference.fitting import LONGEST_STRETCH, OVERLAP, stretches
 from rtbench_latent_renewal.priors import SLIGHT
-from tests.plugins.latent_renewal.series import INTERVAL, fit, outbreak, random_walk
+from tests.plugins.latent_renewal.series import INTERVAL, covered, fit, outbreak, random_walk
 from tests.support import shared
 
 DELAY = "gamma:mean=6,sd=3"
@@ -22,10 +22,6 @@ def error(estimate, rt, steps=slice(14, None)):
 
 def width(estimate):
     return estimate.quantile(0.975) - estimate.quantile(0.025)
-
-
-def covered(estimate, truth):
-    return np.mean((estimate.quantile(0.025) <= truth) & (truth <= estimate.quantile(0.975)))
 
 
 def test_a_constant_rt_is_total_cases_over_total_pressure():

@@ -99,7 +99,7 @@ def test_a_second_observation_process_tells_what_the_first_has_missed():
 
     cases, admissions = signal(1, "gamma:mean=4,sd=2"), signal(0.1, "gamma:mean=9,sd=4")
     stopped = cases.replace(cases=np.where(np.arange(110) < 40, cases.cases, np.nan))
-    both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False))
+    both = model_of(stopped.replace(signals=(admissions.replace(name="admissions"),)))
     assert error(both) < 0.02 < error(model_of(stopped))
 
 

@@ -70,3 +70,16 @@ def test_englands_weekly_misfit_is_no_weekly_cycle_of_rt(location):
 def test_influenzas_latest_rt_does_not_turn_on_the_autumns_poor_reporting(location):
     early, late = (fit(real.influenza(location, first)) for first in ("2024-08-31", "2024-11-01"))
     assert early.quantile(0.25)[-4] < late.median[-4] < early.quantile(0.75)[-4] < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "rt"),
+    [
+        ("proportion", {"level": "value", "daily": True}, 1.25),
+        ("wastewater", {"level": "copies_per_person"}, 1.0),
+        ("fewer-hospitals", {"daily": True, "cases_column": "admissions", "coverage_column": "hospitals_reporting"}, 1.1),
+        ("wider-definition", {"reporting_change": "2023-03-03"}, 0.9),
+    ],
+)
+def test_levels_and_changes_in_reporting_give_the_latest_rt(name, options, rt):
+    assert estimate(shared(f"faults/{name}.csv"), **options)["median"][-7] == pytest.approx(rt, abs=0.05)
