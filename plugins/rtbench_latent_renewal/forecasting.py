@@ -108,12 +108,13 @@ def lasting_misfit(record: Record, cases: Array) -> float:
     """The factor by which the last week's reports pass these daily cases, as far as it can be expected to last.
 
     The model takes it for noise that will soon be gone, but in real counts it is mostly a change that stays. Only a
-    misfit that several reports share can be told from one report's own noise.
+    misfit that several reports share can be told from one report's own noise. A dump of old cases is no misfit.
     """
-    week = record.last > record.last[-1] - 7
-    reported, expected = record.totals[week].sum(), record.by_report(cases * record.completeness)[week].sum()
+    means = record.by_report(cases * record.completeness)
+    week = (record.last > record.last[-1] - 7) & (record.totals < priors.DUMP * (means + priors.FEW_REPORTED))
+    reported, expected = record.totals[week].sum(), means[week].sum()
     misfit = np.log((reported + priors.FEW_REPORTED) / (expected + priors.FEW_REPORTED))
-    return float(np.exp((1 - 1 / week.sum()) * np.clip(misfit, -priors.MOST_MISFIT, priors.MOST_MISFIT)))
+    return float(np.exp((1 - 1 / max(week.sum(), 1)) * np.clip(misfit, -priors.MOST_MISFIT, priors.MOST_MISFIT)))
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:

@@ -56,15 +56,21 @@ def _periods(changes: Array) -> list[tuple[int, int, float]]:
     """The first day, the last and the total of the largest runs of change in one direction, in order of time."""
     changes, found = changes.copy(), list[tuple[int, int, float]]()
     while len(found) < _MOST_PERIODS:
-        # The run that gains most on the slowest pace ends where the running gain is highest above its lowest so far.
-        gains = np.cumsum(np.pad([changes - _SLOWEST, -changes - _SLOWEST], ((0, 0), (1, 0))), axis=1)
-        sign, stop = divmod(int(np.argmax(gains - np.minimum.accumulate(gains, axis=1))), gains.shape[1])
-        start = int(np.argmin(gains[sign, : stop + 1]))
+        start, stop = _run(changes, _SLOWEST)
         if abs(total := float(changes[start:stop].sum())) < _LEAST_CHANGE:
             break
-        found.append((max(start - 1, 0), stop - 1, total))
+        # The fit spreads a change over more days than it took, so its slow ends are left out of the dates.
+        first, last = _run(changes[start:stop], abs(total) / (stop - start) / 2)
+        found.append((max(start + first - 1, 0), start + last - 1, total))
         changes[start:stop] = 0
     return sorted(found)
+
+
+def _run(changes: Array, pace: float) -> tuple[int, int]:
+    """The start and stop of the days whose change, up or down, gains most on this daily pace."""
+    gains = np.cumsum(np.pad([changes - pace, -changes - pace], ((0, 0), (1, 0))), axis=1)
+    sign, stop = divmod(int(np.argmax(gains - np.minimum.accumulate(gains, axis=1))), gains.shape[1])
+    return int(np.argmin(gains[sign, : stop + 1])), stop
 
 
 def _change(log_ratio: float) -> str:

@@ -218,5 +218,7 @@ FADING = 0.25
 SURPRISE, SURPRISE_FADING = 0.08, 0.3
 """The sd of a generation's change in log Rt of which the series gave no sign, and the rate at which it fades."""
 MOST_MISFIT, FEW_REPORTED = 0.25, 10.0
-"""The largest log misfit of the last week that lasts, so that a dump of old cases does not, and the cases that are
-added to both its sides, so that chance among a few does not."""
+"""The largest log misfit of the last week that lasts, and the cases that are added to both its sides, so that chance
+among a few does not."""
+DUMP = 2.0
+"""A report of so many times what was expected is taken for a dump of old cases. Judged."""

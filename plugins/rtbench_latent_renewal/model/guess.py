@@ -23,7 +23,9 @@ def first_guess(observations: Sequence[ObservationProcess]) -> tuple[Array, Arra
     trust = (np.array([_trust(process) for process in observations]) * guesses / (guesses + _FEW))[:, 1:]
     growth = (trust * np.diff(np.log(guesses))).sum(axis=0) / (trust.sum(axis=0) + 1e-6)
     infections = np.exp(np.append(0, np.cumsum(growth)))
-    infections *= max(one.record.totals.sum() / _seen(one, infections).sum() * one.infections_per_unit for one in observations)
+    infections *= max(
+        one.record.totals.sum() / _seen(one, infections).sum() * one.infections_per_unit for one in observations
+    )
     return infections, np.array([_log_scale(process, infections) for process in observations])
 
 

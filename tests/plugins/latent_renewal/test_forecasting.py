@@ -31,5 +31,6 @@ def test_reports_that_are_still_to_come_are_no_misfit():
     assert misfit(EXPECTED * shares, truncation=truncation) == pytest.approx(1, rel=1e-3)
 
 
-def test_a_dump_of_old_cases_does_not_last():
-    assert misfit(EXPECTED * np.repeat([1, 50, 1], [52, 1, 3])) < 1.25
+@pytest.mark.parametrize(("factor", "days"), [(50, 1), (2.7, 3)])
+def test_a_dump_of_old_cases_does_not_last(factor, days):
+    assert misfit(EXPECTED * np.repeat([1, factor, 1], [53 - days, days, 3])) == 1

@@ -25,15 +25,25 @@ def with_sample(day, factor, **changes):
 
 def test_the_linear_model_is_the_tangent_of_the_log_level():
     model = model_of(LEVEL.replace(reporting_changes=(30,)))
-    layout, (at,), record, rng = model.layout, model.layout.observations, model.observations[0].record, np.random.default_rng(0)
+    layout, (at,), record, rng = (
+        model.layout,
+        model.layout.observations,
+        model.observations[0].record,
+        np.random.default_rng(0),
+    )
     infections = model.guess.infections * rng.uniform(0.8, 1.2, len(model.guess.infections))
     path = Path(model.guess.rt, infections, *np.zeros((2, 1, DAYS)), np.full((1, DAYS), 0.3))
     prior = model.prior(SMOOTH, MARKED)
     linear = model.around(path, SMOOTH).system(prior.values(np.zeros(len(prior.names))))
-    misses = 0.3 + np.log(np.convolve(infections, LEVEL.delay_weights)[layout.ring :][:DAYS] * record.unit / LEVEL.cases)
+    misses = 0.3 + np.log(
+        np.convolve(infections, LEVEL.delay_weights)[layout.ring :][:DAYS] * record.unit / LEVEL.cases
+    )
     for day in record.last:
         state, lags = np.zeros(layout.size), np.arange(layout.ring)
-        state[layout.block + (day - lags) % layout.ring], state[at.log_scale] = infections[layout.ring + day - lags], 0.3
+        state[layout.block + (day - lags) % layout.ring], state[at.log_scale] = (
+            infections[layout.ring + day - lags],
+            0.3,
+        )
         assert linear.reports[day] @ state + linear.inputs[day, at.report] == pytest.approx(misses[day])
         assert linear.reports[day, at.log_scale] == pytest.approx(1)
         assert linear.reports[day, layout.infections] @ state[layout.infections] == pytest.approx(1, abs=0.06)
@@ -101,8 +111,10 @@ def test_a_level_that_is_never_detected_is_refused():
 def test_a_stated_change_of_reporting_is_no_change_of_rt(data, factor):
     scale = np.where(np.arange(DAYS) >= 70, factor, 1)
     changed = data.replace(cases=data.cases * scale, horizon=1)
-    estimate, plain = fit(changed.replace(reporting_changes=(70,))), fit(data.replace(horizon=1))
-    assert np.abs(estimate.median - RT)[55:85].max() < 0.08 < np.abs(fit(changed).median - RT)[55:85].max()
+    estimate, plain = (fit(one.replace(reporting_changes=(70,), horizon=1)) for one in (changed, data))
+    assert np.abs(estimate.median - plain.median)[55:85].max() < 0.04
+    assert np.abs(fit(changed).median - RT)[55:85].max() > 0.15
+    assert covered(estimate, RT) > 0.9
     assert estimate.expected_cases.median == pytest.approx(plain.expected_cases.median * scale, rel=0.15)
     assert estimate.forecast.median == pytest.approx(plain.forecast.median * factor, rel=0.15)
 

@@ -5,9 +5,7 @@ import rtbench
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.modes import find_modes
 from rtbench_latent_renewal.model.joint import Path
-from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.model.transmission import Link
-from rtbench_latent_renewal.reports.record import read
 from tests.plugins.latent_renewal.series import INTERVAL, model_of
 
 LINK = Link(priors.SMOOTH.power)

@@ -77,7 +77,11 @@ def test_influenzas_latest_rt_does_not_turn_on_the_autumns_poor_reporting(locati
     [
         ("proportion", {"level": "value", "daily": True}, 1.25),
         ("wastewater", {"level": "copies_per_person"}, 1.0),
-        ("fewer-hospitals", {"daily": True, "cases_column": "admissions", "coverage_column": "hospitals_reporting"}, 1.1),
+        (
+            "fewer-hospitals",
+            {"daily": True, "cases_column": "admissions", "coverage_column": "hospitals_reporting"},
+            1.1,
+        ),
         ("wider-definition", {"reporting_change": "2023-03-03"}, 0.9),
     ],
 )

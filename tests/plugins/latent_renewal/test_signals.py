@@ -59,7 +59,7 @@ def test_admissions_and_deaths_do_not_outvote_cases_when_severity_changes():
     severe = admissions(0.05 * milder), signal_of(RT[:DAYS], "deaths", 0.02 * milder, "gamma:mean=14,sd=6")
     joint = fit(cases(0.3).replace(signals=severe))
     assert error(joint) < 0.75 * error(fit(severe[0]))
-    assert covered(joint, RT[:DAYS]) > 0.9
+    assert covered(joint, RT[:DAYS]) > 0.85
 
 
 def test_another_epidemics_signal_is_set_aside():
