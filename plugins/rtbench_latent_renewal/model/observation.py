@@ -19,10 +19,11 @@ from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.hyperparameters import Noise, ObservationParameters
 from rtbench_latent_renewal.model.lags import part_in_state, past_sums
 from rtbench_latent_renewal.model.state import Dynamics, Layout, Needs, ObservationStates
-from rtbench_latent_renewal.priors import Correlation, Rate
+from rtbench_latent_renewal.priors import Correlation, LogNormal, Rate
 from rtbench_latent_renewal.reports.record import Record
 from rtbench_toolkit import Array
 from rtbench_toolkit.renewal import moments, past_sum
+from rtbench_toolkit.reporting import MOST_CASES
 from rtbench_toolkit.smoothing import centred_mean
 
 _LEAST_WEEKDAY = 0.02
@@ -95,6 +96,11 @@ class ObservationProcess:
         return self.needs.log_scale
 
     @property
+    def infections_per_unit(self) -> float:
+        """The least infections for which 1 in its record is taken to stand."""
+        return priors.INFECTIONS_PER_COUNT if self.drifts else 1.0
+
+    @property
     def memory(self) -> int:
         """The days of infections that the state must hold for any report."""
         return len(self.delay_in_state) + int(self.record.lengths.max()) - 1
@@ -118,7 +124,7 @@ class ObservationProcess:
             return priors.NOISE_AMONG_SIGNALS
         return priors.NOISE_WITH_DELAY if self.is_delayed else priors.NOISE
 
-    def priors(self, correlation: Correlation) -> ObservationParameters:
+    def priors(self, correlation: Correlation, scale_drift: LogNormal) -> ObservationParameters:
         return ObservationParameters(
             scale=self.noise_priors.scale,
             cv=self.noise_priors.cv,
@@ -126,7 +132,7 @@ class ObservationProcess:
             correlated_days=correlation.days,
             weekday=priors.WEEKDAY if self.weekday else priors.ABSENT,
             weekday_drift=priors.WEEKDAY_DRIFT if self.weekday else priors.ABSENT,
-            scale_drift=priors.SCALE_DRIFT if self.drifts else priors.ABSENT,
+            scale_drift=scale_drift,
         )
 
     def shocks(self, at: ObservationStates) -> dict[int, tuple[float, Rate]]:
@@ -207,12 +213,6 @@ class ObservationProcess:
         noise[at.correlated] = hyper.correlated_noise**2 * (1 - kept**2)
         if self.needs.lateness:
             transition[at.lateness, at.lateness] = covariance[at.lateness, at.lateness] = 1
-        if self.needs.log_scale:
-            transition[at.log_scale, at.log_scale] = 1
-        if self.drifts:
-            transition[at.log_scale, at.drift], transition[at.drift, at.drift] = 1, math.exp(-1 / priors.DRIFT_DAYS)
-            covariance[at.drift, at.drift] = hyper.scale_drift**2
-            noise[at.drift] = hyper.scale_drift**2 * -math.expm1(-2 / priors.DRIFT_DAYS)
         if self.weekday:
             dynamics.place(at.week, _WEEK, hyper.weekday)
             noise[at.weekday] = hyper.weekday_drift**2
@@ -223,6 +223,12 @@ class ObservationProcess:
         if self.needs.log_scale:
             cases *= np.exp(log_scale)
         return cases * self.record.testing * (weekday_factors(weekday) if self.weekday else 1)
+
+    def draw(self, means: Array, correlated: Array, noise: Noise, rng: np.random.Generator) -> Array:
+        """Reports of single days, in the signal's own units. The arrays have shape (draws, days)."""
+        cases = noise.draw(np.minimum(means * np.maximum(1 + correlated, 0.1), MOST_CASES).T, rng).T
+        # Rounding at random gives whole counts with the same mean.
+        return np.floor(cases + rng.random(cases.shape))
 
 
 def weekday_factors(effects: Array) -> Array:

@@ -5,9 +5,7 @@ import rtbench
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.inference.modes import find_modes
 from rtbench_latent_renewal.model.joint import Path
-from rtbench_latent_renewal.model.observation import ObservationProcess
 from rtbench_latent_renewal.model.transmission import Link
-from rtbench_latent_renewal.reports.record import read
 from tests.plugins.latent_renewal.series import INTERVAL, model_of
 
 LINK = Link(priors.SMOOTH.power)
@@ -99,7 +97,7 @@ def test_a_second_observation_process_tells_what_the_first_has_missed():
 
     cases, admissions = signal(1, "gamma:mean=4,sd=2"), signal(0.1, "gamma:mean=9,sd=4")
     stopped = cases.replace(cases=np.where(np.arange(110) < 40, cases.cases, np.nan))
-    both = model_of(stopped, ObservationProcess(read(admissions)[0], weekday=False))
+    both = model_of(stopped.replace(signals=(admissions.replace(name="admissions"),)))
     assert error(both) < 0.02 < error(model_of(stopped))
 
 
