@@ -163,6 +163,8 @@ class Correlation(NamedTuple):
 SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0))
 MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5))
 """Both were chosen on the scenarios and on real data."""
+EACH_ITS_OWN = Correlation(1.0, LogNormal(0.05, 1.0, cap=0.6), LogNormal(5.0, 0.0))
+"""Several signals show what is Rt's and what is one signal's own, so they need no choice between the two. Scenarios."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
 WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)
@@ -183,9 +185,14 @@ MISSING_SOURCES_SD = 0.05
 """The further error of a count from half of the sources. Its variance goes with the odds of missing. Judged."""
 OUTLYING_SAMPLES, OUTLYING_SAMPLE_SD = Rate(1.0, 40), 1.2
 """Of a level, with the sd in its logarithm. Judged."""
+
+# The scale of infections, which no signal gives. It sets only how much chance there can be in transmission.
+
 LOW_LEVEL = 300.0
-"""Infections a day for which a level's lowest tenth of samples is taken to stand, so that chance in transmission is
-slight. Judged."""
+"""Infections a day for which the lowest tenth of a lone level's samples stand, so that chance is slight. Judged."""
+INFECTIONS_PER_COUNT, LOW_LEVEL_AMONG_SIGNALS = 3.0, 10.0
+"""With several signals, infections are so many times the largest count, or so many a day at a level's lowest tenth
+if that is more. Scenarios."""
 
 # Each signal's scale, which is its value for each infection. Every sd is in its logarithm.
 
@@ -193,9 +200,11 @@ FIRST_SCALE_SD = 2.0
 """Around a guess from the signal's own size, so that it says next to nothing. Judged."""
 REPORTING_CHANGE_SD = 1.0
 """Of the jump on a day when reporting is known to have changed. Judged."""
-SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.002, 1.5), 30.0
+SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 7.0
 """The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
-SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.1, 300)
+MOST_SHARED_DRIFT = 0.04
+"""The cap on the sd of the drift that later signals share. Beyond it, the promptest is taken to be wrong. Judged."""
+SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.01, 1000)
 """A jump of which no one has told. Scenarios."""
 
 # What the counts cannot tell.
@@ -222,5 +231,5 @@ FADING = 0.25
 SURPRISE, SURPRISE_FADING = 0.08, 0.3
 """The sd of a generation's change in log Rt of which the series gave no sign, and the rate at which it fades."""
 MOST_MISFIT, FEW_REPORTED = 0.25, 10.0
-"""The largest log misfit of the last week that lasts, so that a dump of old cases does not, and the cases that are
-added to both its sides, so that chance among a few does not."""
+"""The largest log misfit of the last week that lasts, and the cases that are added to both its sides, so that chance
+among a few does not."""

@@ -54,7 +54,7 @@ class SharedTrend:
 
     def learn(self, estimate: Estimate) -> None:
         """A place that departs from the trend by as much as the trend itself moves does not count as following it."""
-        share = estimate.diagnostics["shared"]
+        share = estimate.diagnostics.get("shared", 0.0)
         if share and estimate.diagnostics["own_wave"] > priors.WIDEST_DEPARTURE:
             share = 0.0
         self._following, self._apart = self._following + share, self._apart + 1 - share
