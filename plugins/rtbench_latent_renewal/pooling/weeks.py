@@ -10,6 +10,8 @@ from rtbench_latent_renewal.pooling.tracks import Tracks
 from rtbench_toolkit import Array
 
 _KEPT_AS_IT_IS = ("holidays", "aggregated")
+_MEDIAN_SQUARE = 0.455
+"""Of a standard normal."""
 _MOST_WEEKS = 520
 """Older weeks would weigh next to nothing."""
 
@@ -60,4 +62,14 @@ class Weeks:
             return by_week.sum(axis=1), 1.0
         detected = series.cases > series.detection_limit
         unit = series.cases[detected].sum() / max(counted[detected].sum(), 1)
-        return 7 * np.nansum(by_week, axis=1) / np.isfinite(by_week).sum(axis=1), float(unit)
+        weekly = 7 * np.nansum(by_week, axis=1) / np.isfinite(by_week).sum(axis=1)
+        scatter = _over_poisson(weekly)
+        return weekly / scatter, float(unit) * scatter
+
+
+def _over_poisson(counts: Array) -> float:
+    """The variance of weekly counts about the line through their neighbours, over a Poisson's. It is at least 1."""
+    logs = np.log(np.where(counts > 0, counts, np.nan))
+    squares = np.diff(logs, 2) ** 2 / 6 * counts[1:-1]
+    known = squares[np.isfinite(squares)]
+    return max(float(np.median(known)) / _MEDIAN_SQUARE, 1.0) if len(known) else 1.0
