@@ -1,8 +1,9 @@
 """From counts and a request to estimates."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rtbench.analysis.growth import interval_step
 from rtbench.analysis.preparing import by_request, prepare_locations, with_staleness
 from rtbench.analysis.request import Request
 from rtbench.analysis.suitability import check_suits
+from rtbench.analysis.together import Surroundings, joint_job, questions, wider_words
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
@@ -33,24 +35,29 @@ def analyse(
     wanted: Collection[str] = (),
     progress: Progress | None = None,
     earlier: LoadedSeries | None = None,
+    surroundings: Callable[[LoadedSeries], Surroundings] | None = None,
 ) -> Analysis:
     """Add to `notes` as it goes, so that they can be shown even if it raises, which it does if nothing is estimated.
 
     `wanted` names the tables that will be made, and has `outlook` if forecasts will be taken as draws or totals.
-    `earlier` holds the counts as they stood a week before, which are fitted too.
+    `earlier` holds the counts as they stood a week before, which are fitted too. `surroundings` reads what
+    else of the input stood beside either, for an estimator that sees other locations or earlier seasons.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     locations = with_staleness(prepare_locations(dataset, request, notes), dataset, request, notes)
     _check_estimators(locations, dataset, request, notes)
     before = [] if earlier is None else _earlier_locations(earlier, request)
-    pairs, work = _work(locations, dataset)
-    earlier_pairs, earlier_work = ([], []) if earlier is None else _work(before, earlier)
-    outcomes = fit_all(Fitter(request, wanted), work + earlier_work, jobs, progress, scheduler)
-    failure = _record(pairs, outcomes[: len(work)], notes)
+    fitter = Fitter(request, wanted)
+    today = _work(locations, dataset, fitter, surroundings, notes)
+    then = _work(before, earlier, fitter, surroundings, []) if earlier and before else _Work([], [])
+    waiting = [job for job in today.jobs + then.jobs if isinstance(job, Job)]
+    done = iter(fit_all(fitter, waiting, jobs, progress, scheduler))
+    outcomes = [next(done) if isinstance(job, Job) else job for job in today.jobs + then.jobs]
+    failure = _record(today.pairs, outcomes[: len(today.pairs)], notes)
     if failure and not any(location.fits for location in locations):
         raise failure
-    _record(earlier_pairs, outcomes[len(work) :], [])
+    _record(then.pairs, outcomes[len(today.pairs) :], [])
     if {"growth", "summary"} & {*wanted}:
         _find_interval_steps(locations, Fitter(request))
     schema = statements(dataset.schema, dataset.series) if "schema" in wanted else []
@@ -80,10 +87,37 @@ def _check_estimators(locations: list[Location], dataset: LoadedSeries, request:
             notes += [note._replace(location=group[0].location) for note in said if note not in told]
 
 
-def _work(locations: list[Location], dataset: LoadedSeries) -> tuple[list[tuple[Location, str]], list[Job]]:
+class _Work(NamedTuple):
+    pairs: list[tuple[Location, str]]
+    jobs: list[Job | FitOrError]
+    """For each pair, its job or else its part of a fit to all locations."""
+
+
+def _work(
+    locations: list[Location],
+    dataset: LoadedSeries,
+    fitter: Fitter,
+    surroundings: Callable[[LoadedSeries], Surroundings] | None,
+    notes: list[Note],
+) -> _Work:
+    """A fit to all locations is made here and now, so that what it was handed need not be kept."""
+    request, around = fitter.request, surroundings(dataset) if surroundings else Surroundings()
     origins = {series.location: _origin(series, dataset) for series in dataset.series if not series.lacks}
     pairs = [(location, label) for location in locations if location.name in origins for label in location.labels]
-    return pairs, [Job(place.data, label, *origins[place.name]) for place, label in pairs]
+    models = {label: request.estimator(label).models for label in dict.fromkeys(label for _, label in pairs)}
+    handed = questions(locations, dataset, request, around, notes) if wider_words(request) else {}
+    jobs: dict[tuple[str | None, str], Job | FitOrError] = {}
+    for label, words in models.items():
+        asked = [place for place, own in pairs if own == label]
+        if (everywhere := around.everywhere) and "locations" in words:
+            origin = max(_origin(series, everywhere)[1] for series in everywhere.series)
+            fits = fitter.fit_together(joint_job(label, handed, asked, origin))
+            jobs |= {(place.name, label): fit for place, fit in zip(asked, fits, strict=True)}
+            continue
+        for place in asked:
+            data = place.data.replace(history=handed[place.name].history) if "seasons" in words else place.data
+            jobs[place.name, label] = Job(data, label, *origins[place.name])
+    return _Work(pairs, [jobs[place.name, label] for place, label in pairs])
 
 
 def _record(

@@ -5,7 +5,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing, redirect_stdout
+from contextlib import closing, contextmanager, redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,9 +22,11 @@ from rtbench.core.errors import EstimationError, InputError
 from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import Estimator
 from rtbench.core.fitting import fit, prepared
+from rtbench.core.locations import Answer, fit_locations
 from rtbench.core.observations import Observations
 from rtbench.core.seeding import Streams, global_streams_kept
 from rtbench.reading.loader import UNNAMED
+from rtbench.reading.together import ALL_LOCATIONS
 from rtbench.storing.backtest_tables import TRACK
 from rtbench.storing.outcomes import OK, Limits, Outcome, Task
 
@@ -57,6 +59,16 @@ class Job(NamedTuple):
     origin: dt.date | int = 0
 
 
+class JointJob(NamedTuple):
+    """One estimator on all the locations at once."""
+
+    locations: Sequence[Observations]
+    label: str
+    asked: Sequence[int]
+    """The positions of those whose estimates are wanted."""
+    origin: dt.date | int
+
+
 FitOrError = Fit | InputError | EstimationError
 Progress = Callable[[int, int], None]
 
@@ -86,21 +98,83 @@ class Fitter:
         return Outcome(task, OK, seconds=time.perf_counter() - start, result=result)
 
     def fit(self, job: Job) -> FitOrError:
-        data, label, estimator = job.data, job.label, self.request.estimator(job.label)
-        week = -(-7 // data.step_days)
-        asked = data.replace(horizon=max(data.horizon, week)) if "summary" in self.wanted else data
+        data, estimator = job.data, self.request.estimator(job.label)
+        asked = data.replace(horizon=self._horizon(data)) if "summary" in self.wanted else data
+
+        def estimated(question: Observations) -> Estimate:
+            with self._fitting(job.location, job.origin) as streams:
+                return fit(estimator, question, streams)
+
         try:
-            estimate, for_growth = self._estimate(estimator, asked, job), None
-            if "growth" in self.wanted and data.generation_interval.in_doubt:
-                known = asked.replace(generation_interval=taken_as_known(data.generation_interval))
-                for_growth = summarised(self._estimate(estimator, known, job), self.request.quantiles)
-        except (InputError, EstimationError) as error:
-            return (InputError if isinstance(error, InputError) else EstimationError)(str(error))
+            estimate, for_growth = estimated(asked), None
+            if self._needs_known_interval(data):
+                for_growth = summarised(estimated(_with_known_interval(asked)), self.request.quantiles)
         except (Exception, SystemExit) as error:
-            failure = EstimationError(f"{label} failed: {type(error).__name__}: {error}")
-            failure.__cause__ = error
-            return failure
-        seen = prepared(estimator, asked)
+            return _as_ours(error, job.label)
+        return self._of_the_estimate(estimator, estimate, data, asked, for_growth)
+
+    def fit_together(self, job: JointJob) -> list[FitOrError]:
+        """For each location that is asked. As in a backtest, all their forecasts reach the same day."""
+        estimator, kept = self.request.estimator(job.label), [job.locations[place] for place in job.asked]
+        handed = self._to_one_end(job.locations)
+
+        def estimated(questions: Sequence[Observations]) -> list[Answer]:
+            with self._fitting(ALL_LOCATIONS, job.origin) as streams:
+                several = len(questions) > 1
+                answers = (
+                    fit_locations(estimator, questions, streams) if several else [fit(estimator, *questions, streams)]
+                )
+            return [answers[place] for place in job.asked]
+
+        for_growth: Sequence[Answer | None] = [None] * len(kept)
+        try:
+            if any(map(self._needs_known_interval, kept)):
+                for_growth = [
+                    summarised(one, self.request.quantiles) if isinstance(one, Estimate) else one
+                    for one in estimated(list(map(_with_known_interval, handed)))
+                ]
+            answers = estimated(handed)
+        except (Exception, SystemExit) as error:
+            return [_as_ours(error, job.label)] * len(kept)
+        fits: list[FitOrError] = []
+        for place, data, answer, known in zip(job.asked, kept, answers, for_growth, strict=True):
+            if not isinstance(answer, Estimate):
+                fits.append(_as_ours(answer, job.label))
+            elif isinstance(known, Exception):
+                fits.append(_as_ours(known, job.label))
+            else:
+                fits.append(self._of_the_estimate(estimator, answer, data, handed[place], known))
+        return fits
+
+    def _horizon(self, data: Observations) -> int:
+        """The summary tells of the next seven days."""
+        return max(data.horizon, -(-7 // data.step_days) * ("summary" in self.wanted))
+
+    def _to_one_end(self, locations: Sequence[Observations]) -> list[Observations]:
+        ends = [data.offset + (len(data) + self._horizon(data)) * data.step_days for data in locations]
+        if not any(map(self._horizon, locations)):
+            return list(locations)
+        end = max(ends)
+        return [data.replace(horizon=-((data.offset - end) // data.step_days) - len(data)) for data in locations]
+
+    def _needs_known_interval(self, data: Observations) -> bool:
+        return "growth" in self.wanted and data.generation_interval.in_doubt
+
+    @contextmanager
+    def _fitting(self, location: str, origin: dt.date | int) -> Iterator[Streams]:
+        with self.request.registry.active(), redirect_stdout(sys.stderr), global_streams_kept():
+            yield Streams(self.request.seed, location, origin, TRACK)
+
+    def _of_the_estimate(
+        self,
+        estimator: Estimator,
+        estimate: Estimate,
+        data: Observations,
+        asked: Observations,
+        for_growth: Estimate | None,
+    ) -> Fit:
+        """`asked` is `data` with the horizon that the estimator was given."""
+        seen = prepared(estimator, asked.replace(history=None) if asked.history else asked)
         rt = replace(self._kept(estimate, data), mostly_prior=mostly_prior(estimate, estimator, seen))
         signals = {
             other.name: self._of_a_signal(estimate.signals[other.name], other)
@@ -120,10 +194,6 @@ class Fitter:
             self._kept(estimate, data), Check(nothing, nothing), _next_week(fitted.forecast, data), outlook=ahead
         )
 
-    def _estimate(self, estimator: Estimator, data: Observations, job: Job) -> Estimate:
-        with self.request.registry.active(), redirect_stdout(sys.stderr), global_streams_kept():
-            return fit(estimator, data, Streams(self.request.seed, job.location, job.origin, TRACK))
-
     def _kept(self, estimate: Estimate, data: Observations) -> Estimate:
         bare = partial(summarised, levels=self.request.quantiles)
         kept: dict[str, Any] = {"diagnostics": estimate.diagnostics, "notes": estimate.notes}
@@ -135,6 +205,20 @@ class Fitter:
             if uses & {*self.wanted} and (part := getattr(estimate, name)) is not None:
                 kept[name] = bare(part)
         return replace(bare(estimate), draws=estimate.draws if "draws" in self.wanted else None, **kept)
+
+
+def _with_known_interval(data: Observations) -> Observations:
+    history = _with_known_interval(data.history) if data.history else None
+    return data.replace(generation_interval=taken_as_known(data.generation_interval), history=history)
+
+
+def _as_ours(error: BaseException, label: str) -> InputError | EstimationError:
+    """One that can be pickled, and that holds no frame of a fit unless it is the estimator's own fault."""
+    if isinstance(error, InputError | EstimationError):
+        return (InputError if isinstance(error, InputError) else EstimationError)(str(error))
+    failure = EstimationError(f"{label} failed: {type(error).__name__}: {error}")
+    failure.__cause__ = error
+    return failure
 
 
 def _next_week(forecast: Estimate | None, data: Observations) -> tuple[float, float, float]:

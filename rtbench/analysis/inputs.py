@@ -10,7 +10,7 @@ from rtbench.analysis.options import EstimateOptions, check_by_location
 from rtbench.analysis.quantiles import read_levels
 from rtbench.analysis.request import Request, make_request
 from rtbench.core.errors import InputError, unknown
-from rtbench.reading.loader import LoadedSeries, load
+from rtbench.reading.loader import CaseSeries, LoadedSeries, as_table, load, load_wholes
 from rtbench.reading.notes import Note
 from rtbench.reading.options import EpidemicOptions, ReadOptions, as_names
 from rtbench.running.options import whole_number
@@ -97,6 +97,24 @@ def read_counts(data: Any, settings: Settings, as_of: dt.date | int | None = Non
             alone = _load(data, settings.changed({**changes, "location": places[name]}))
             dataset = _with_location(dataset, alone, places[name])
     return dataset
+
+
+def read_wholes(data: Any, settings: Settings, dataset: LoadedSeries) -> dict[str | None, CaseSeries]:
+    """All of each of its series, unless no period cuts any short."""
+    own = settings.by_location()
+    if all(one.get(key) is None for one in (vars(settings.options), *own.values()) for key in _PERIOD):
+        return {}
+    wholes = load_wholes(data, settings.reading)
+    for place, name in dataset.names.items():
+        if own.get(name, {}).keys() & vars(settings.reading):
+            wholes.pop(place, None)
+            wholes |= load_wholes(data, settings.changed({**own[name], "location": place}).reading)
+    return wholes
+
+
+def held_for_rereading(data: Any, settings: Settings, notes: list[Note]) -> Any:
+    """The same counts, in a form that can be read more than once."""
+    return as_table(data, settings.reading, notes) if _is_standard_input(data) else data
 
 
 def a_week_before(data: Any, settings: Settings, dataset: LoadedSeries) -> LoadedSeries | None:

@@ -100,7 +100,8 @@ def check_by_location(given: object) -> dict[str, dict[str, Any]]:
     if not isinstance(given, Mapping) or not all(isinstance(own, Mapping) for own in given.values()):
         raise InputError("by_location holds a table of settings for each location, as under [by_location.North].")
     allowed = {field.name for group in (EpidemicOptions, ReadOptions) for field in fields(group)}
-    allowed = allowed - {"location", "location_column", "wide", "as_of"} | {"estimator", "history", "since", "max_age"}
+    allowed -= {"location", "location_column", "wide", "as_of", "total"}
+    allowed |= {"estimator", "history", "since", "max_age"}
     every = {"file", "format", *declarations()}
     for name, own in given.items():
         for key in own:

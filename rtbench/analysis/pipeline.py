@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -11,12 +12,13 @@ from rtbench.analysis.about import about
 from rtbench.analysis.analysing import analyse
 from rtbench.analysis.analysis import Analysis
 from rtbench.analysis.fitting import Progress
-from rtbench.analysis.inputs import Settings, a_week_before, read_counts, request_for
+from rtbench.analysis.inputs import Settings, a_week_before, held_for_rereading, read_counts, request_for
 from rtbench.analysis.options import DEFAULT_ESTIMATOR, EstimateOptions
 from rtbench.analysis.reference import Reference, read_reference
 from rtbench.analysis.request import Request
 from rtbench.analysis.submitting import plan_submission, submit
 from rtbench.analysis.tables import check_table_names, make_tables
+from rtbench.analysis.together import notes_on_pooling, read_surroundings, wider_words
 from rtbench.analysis.writing import Destinations, plan, write_tables
 from rtbench.core.errors import InputError
 from rtbench.reading.loader import LoadedSeries
@@ -59,7 +61,8 @@ def answer(
     check_table_names(tables, request.horizon_days)
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
     destinations = plan(options.out, as_names(options.plot), names, [data, *settings.inputs()])
-    dataset = read_counts(data, settings)
+    counts = held_for_rereading(data, settings, notes) if wider_words(request) else data
+    dataset = read_counts(counts, settings)
     notes += dataset.notes + request.notes_on_signals(any(series.signals for series in dataset.series))
     reference = _reference(options, dataset, notes)
     if "draws" in names:
@@ -76,6 +79,7 @@ def answer(
             wanted.add("summary")
     if "schema" in names and wanted <= {"schema", "cases"}:  # Checking how a file is read takes no fit.
         request = replace(request, estimators={})
+    notes += notes_on_pooling(dataset, request, settings)
     analysis = analyse(
         dataset,
         request,
@@ -84,7 +88,8 @@ def answer(
         scheduler=options.scheduler,
         wanted=wanted,
         progress=progress,
-        earlier=a_week_before(data, settings, dataset) if "summary" in wanted else None,
+        earlier=a_week_before(counts, settings, dataset) if "summary" in wanted else None,
+        surroundings=partial(read_surroundings, counts, settings, request=request) if request.estimators else None,
     )
     if destinations.plots or "about" in names:
         analysis = replace(analysis, about=about(data, settings, dataset, analysis))

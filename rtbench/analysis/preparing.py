@@ -10,6 +10,7 @@ from rtbench.analysis.checking import at_full_coverage
 from rtbench.analysis.request import Request
 from rtbench.analysis.staleness import how_old, present_day, stale
 from rtbench.core.errors import EstimationError
+from rtbench.core.observations import Observations
 from rtbench.reading.loader import CaseSeries, LoadedSeries
 from rtbench.reading.notes import Note, gathered
 from rtbench.reading.population import populations
@@ -74,7 +75,7 @@ def _doubtful_readings(notes: list[Note]) -> defaultdict[str | None, list[Cautio
 def _location(
     series: CaseSeries, population: float | None, request: Request, doubts: list[Caution], notes: list[Note]
 ) -> Location:
-    data = request.observations(series, population)
+    data = with_horizon(request.observations(series, population), request)
     as_read = series.observations(request.generation_interval, truncation=request.truncation)
     stride, days = series.stride, series.step_days
     found = () if data.level else cautions(at_full_coverage(as_read))
@@ -91,10 +92,12 @@ def _location(
                 "Give --daily to estimate on daily steps."
             )
         )
-    if request.horizon_days:
-        data = data.replace(horizon=-(-request.horizon_days // data.step_days))
     found = (*found, *{doubt.warning: doubt for doubt in doubts}.values())
     return Location(series.location, data, stride, found, {}, series.dated_by, days, request)
+
+
+def with_horizon(data: Observations, request: Request) -> Observations:
+    return data.replace(horizon=-(-request.horizon_days // data.step_days)) if request.horizon_days else data
 
 
 def with_staleness(

@@ -9,15 +9,14 @@ from rtbench.core.estimate import Estimate
 from rtbench.core.estimator import NEEDS, Estimator
 from rtbench.core.observations import Observations
 from rtbench.reading.notes import Note
-from rtbench.reading.together import notes_on_totals, on_one_calendar, revisions_fit
+from rtbench.reading.together import ALL_LOCATIONS, notes_on_totals, on_one_calendar, revisions_fit
 from rtbench.running.fingerprints import Fingerprints
 from rtbench.running.questions import Question, Source
 from rtbench.storing.outcomes import NOT_APPLICABLE, OK, Origin, Outcome
 
 
 class Everywhere(Source):
-    name = "(all locations)"
-    """The random streams take this name, and so none of the locations'."""
+    name = ALL_LOCATIONS
 
     def __init__(
         self, locations: Mapping[str, Backtested], totals: Collection[str] | None, own_targets: bool, definition: str

@@ -1,6 +1,7 @@
 """Dates in messages, which are days since 1970-01-01, and results that come by date."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -29,8 +30,15 @@ class Span(NamedTuple):
         start = data.start if isinstance(data.start, dt.date) else _STAND_IN_START
         return cls(start.toordinal() - _EPOCH, len(data), data.step_days)
 
+    @classmethod
+    def of_locations(cls, locations: Sequence[Observations]) -> list[Self]:
+        """On one calendar, even where they have only numbers."""
+        earliest = min(locations, key=lambda data: data.offset)
+        shared = cls(cls.of(earliest).first_day - earliest.offset, 0, 1)
+        return [shared.beside(data) for data in locations]
+
     def beside(self, signal: Observations) -> Self:
-        """That of one of the `signals` of this span's series."""
+        """That of one of the `signals` of this span's series, or of its history."""
         return type(self)(self.first_day + signal.offset, len(signal), signal.step_days)
 
     @property

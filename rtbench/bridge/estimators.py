@@ -42,15 +42,38 @@ class ExternalEstimator(Estimator):
         return next((f"The file {file.name} is missing." for file in cls._files() if not file.exists()), None)
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
-        request = messages.request(data, self.model_dump(mode="json"), seed=int(rng.integers(2**31 - 1)))
+        request = messages.request(data, self.model_dump(mode="json"), _seed(rng))
         try:
-            return messages.parse_reply(ask(tuple(map(str, self._command())), request), data)
+            return messages.parse_reply(self._ask(request), data)
         except EstimationError as error:
-            raise EstimationError(f"{self.name}: {error}") from None
+            raise self._named(error) from None
+
+    def estimate_locations(
+        self, locations: Sequence[Observations], rng: np.random.Generator
+    ) -> list[Estimate | EstimationError]:
+        request = messages.request_of_locations(locations, self.model_dump(mode="json"), _seed(rng))
+        try:
+            answers = messages.parse_reply_of_locations(self._ask(request), locations)
+        except EstimationError as error:
+            raise self._named(error) from None
+        return [answer if isinstance(answer, Estimate) else self._named(answer) for answer in answers]
+
+    def _ask(self, request: str) -> list[str]:
+        return ask(tuple(map(str, self._command())), request)
+
+    def _named(self, error: EstimationError) -> EstimationError:
+        return EstimationError(f"{self.name}: {error}")
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31 - 1))
 
 
 class REstimator(ExternalEstimator):
-    """An estimator in R: a script that defines `estimate <- function(data, settings)`."""
+    """An estimator in R: a script that defines `estimate <- function(data, settings)`.
+
+    If it models `locations`, the script defines `estimate_locations <- function(locations, settings)`.
+    """
 
     script: ClassVar[str | Path] = "estimate.R"
     """The script, relative to the Python file that defines the class."""

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Unpack
 from urllib.parse import quote
 
@@ -24,18 +24,40 @@ _ARRAYS = (
 _COUNTS = ("expected_cases", "infections", "forecast", "nowcast")
 _OF_A_SIGNAL = ("forecast", "nowcast")
 _FIELD = re.compile(rf"(?:({'|'.join(_COUNTS)})\.)?(date|mean|median|p_above_1|draws|q0\.\d+)")
+_OF_A_LOCATION = re.compile(r"location\.(\d+)\.")
 
 Fields = Mapping[str, list[Series]]
 
 
 def request(data: Observations, settings: Mapping[str, Any], seed: int) -> str:
-    span, dated = Span.of(data), isinstance(data.start, dt.date)
-    lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *_signal_lines(data, span, dated)]
+    return _request(_question_lines(data, Span.of(data)), settings, seed)
+
+
+def request_of_locations(locations: Sequence[Observations], settings: Mapping[str, Any], seed: int) -> str:
+    lines = [f"locations {len(locations)}"]
+    for number, (data, span) in enumerate(zip(locations, Span.of_locations(locations), strict=True), 1):
+        own = [f"offset {data.offset}", f"is_total {int(data.total)}", *_question_lines(data, span)]
+        lines += [f"location.{number}.{line}" for line in own]
+    return _request(lines, settings, seed)
+
+
+def _question_lines(data: Observations, span: Span) -> list[str]:
+    """One series, with its other signals and its history."""
+    dated = isinstance(data.start, dt.date)
+    lines = _signal_lines(data, span, dated)
     if data.signals:
         lines.append(f"name {quote(data.name, safe='')}")
     for place, other in enumerate(data.signals):
         own = [f"name {quote(other.name, safe='')}", f"offset {other.offset}"]
         lines += [_prefix(place) + line for line in (*own, *_signal_lines(other, span.beside(other), dated))]
+    if history := data.history:
+        own = [f"offset {history.offset}", *_question_lines(history, span.beside(history))]
+        lines += [f"history.{line}" for line in own]
+    return lines
+
+
+def _request(question: Iterable[str], settings: Mapping[str, Any], seed: int) -> str:
+    lines = [f"seed {seed}", f"levels {_words(QUANTILE_LEVELS)}", *question]
     for name, value in settings.items():
         items = value if isinstance(value, list) else [value]
         if value is None or not items:
@@ -87,7 +109,35 @@ def _words(numbers: Iterable[float]) -> str:
     return " ".join("NaN" if math.isnan(number) else str(number) for number in numbers)
 
 
-def parse_reply(lines: Iterable[str], data: Observations) -> Estimate:
+def parse_reply_of_locations(
+    lines: Iterable[str], locations: Sequence[Observations]
+) -> list[Estimate | EstimationError]:
+    """What is wrong in one location's lines costs only itself. A note or an error of no location is of them all."""
+    own: dict[str, list[str]] = {str(number + 1): [] for number in range(len(locations))}
+    notes = []
+    for line in lines:
+        name, _, rest = line.partition(" ")
+        if name == "error":
+            raise EstimationError(rest)
+        if name == "note":
+            notes.append(line)
+        elif (match := _OF_A_LOCATION.match(line)) and match[1] in own:
+            own[match[1]].append(line[match.end() :])
+        else:
+            raise EstimationError(
+                f"The reply has the field {name!r}. For {len(own)} locations, begin each field with its location, "
+                f"from location.1. to location.{len(own)}."
+            )
+    answers: list[Estimate | EstimationError] = []
+    for reply, data, span in zip(own.values(), locations, Span.of_locations(locations), strict=True):
+        try:
+            answers.append(parse_reply([*reply, *notes], data, span))
+        except EstimationError as error:
+            answers.append(error)
+    return answers
+
+
+def parse_reply(lines: Iterable[str], data: Observations, span: Span | None = None) -> Estimate:
     """The estimate in a reply's lines, given without their marker."""
     main, notes = _no_fields(_COUNTS), []
     others = {_prefix(place): _no_fields(_OF_A_SIGNAL) for place in range(len(data.signals))}
@@ -107,7 +157,7 @@ def parse_reply(lines: Iterable[str], data: Observations) -> Estimate:
                 "Give mean, median, quantiles such as q0.025, p_above_1 or draws, and optionally date."
             )
         fields[match[1] or ""][match[2]].append(parse_days(rest) if match[2] == "date" else _numbers(name, rest))
-    span = Span.of(data)
+    span = span or Span.of(data)
     signals = {
         other.name: _fitted(fields, other, span.beside(other))
         for other, fields in zip(data.signals, others.values(), strict=True)

@@ -13,6 +13,13 @@ def frozen(values: ArrayLike) -> Series:
     return array
 
 
+def sealed(values: ArrayLike) -> Series:
+    """As `frozen`, for a large array. Nothing can make it writeable again, so it is shared and never copied twice."""
+    array = np.asarray(values, dtype=np.float64, order="C")
+    whole = isinstance(array.base, bytes) and len(array.base) == array.nbytes and not array.flags.writeable
+    return np.ndarray(array.shape, np.float64, array.base if whole else array.tobytes())
+
+
 def interpolate_missing(values: Series) -> Series:
     """Fill NaN by straight lines between known neighbours, and level at the ends. All zeros if none is known."""
     known = ~np.isnan(values)

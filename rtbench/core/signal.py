@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench.core.arrays import Series, frozen, interpolate_missing
+from rtbench.core.arrays import Series, frozen, interpolate_missing, sealed
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.levels import counts_per_unit
@@ -67,7 +67,7 @@ class Signal:
         object.__setattr__(self, "reporting_changes", tuple(sorted(set(map(int, self.reporting_changes)))))
         self._check_kind()
         if self.revisions is not None:
-            object.__setattr__(self, "revisions", revisions := frozen(self.revisions))
+            object.__setattr__(self, "revisions", revisions := sealed(self.revisions))
             if revisions.ndim != 2 or len(revisions) != len(self) or not revisions.size:
                 raise InputError(f"revisions must have shape ({len(self)}, ages), not {revisions.shape}.")
         if self.report_steps is not None:

@@ -6,6 +6,7 @@ the schema from all locations, and `cut` each by it.
 
 import datetime as dt
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +32,7 @@ from rtbench.reading.tables.date_text import read_day
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
 from rtbench.reading.tables.table import Table
+from rtbench.reading.together import revisions_fit, without_revisions
 
 __all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Schema", "cut", "infer", "load", "read"]
 
@@ -82,6 +84,19 @@ def load(
     return LoadedSeries(source, series, sparing.all_notes(), names, as_of, schema)
 
 
+def load_wholes(data: Any, options: ReadOptions) -> dict[str | None, CaseSeries]:
+    """By location, all of each series that can be read, as a backtest gives it to a method that models `seasons`."""
+    file, wholes = read(data, options), {}
+    period = Period(_day_to_use(file.histories + file.others * options.line_list, options, Sparing()))
+    schema, _ = schema_or_refusals(file, period)
+    keep = revisions_fit([schema])
+    for history in file.histories:
+        with suppress(InputError):
+            series = _cut(history, period, schema, Sparing())
+            wholes[history.location] = series if keep else without_revisions(series)
+    return wholes
+
+
 def read(data: Any, options: ReadOptions | None = None) -> Histories:
     """Settle the input's form, and leave all else to `infer` and `cut`. `options.as_of` is not used."""
     return _read(data, options or ReadOptions(), Sparing())
@@ -101,9 +116,13 @@ def cut(
     days. Without one, the location is judged alone.
     """
     period, sparing = Period(None if day is None else _day(day, history), history_days), Sparing()
-    series = period.cut(history, schema, sparing)
-    series = replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
+    series = _cut(history, period, schema, sparing)
     return series, [note._replace(location=history.location) for note in sparing.notes]
+
+
+def _cut(history: History, period: Period, schema: Schema | None, sparing: Sparing) -> CaseSeries:
+    series = period.cut(history, schema, sparing)
+    return replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
 
 
 def read_signal(

@@ -14,6 +14,9 @@ from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.schema import Schema
 from rtbench.reading.sums import find_totals
 
+ALL_LOCATIONS = "(all locations)"
+"""It names the random streams of a fit to all at once, so that no location's name has a part in them."""
+
 
 def first_day(series: CaseSeries) -> int:
     """In days from 1970, or from the file's own time 0."""

@@ -97,8 +97,10 @@ def recommend(
 
 
 def _needing_no_settings(registry: Registry) -> list[str]:
+    """One series gives a method that takes all locations at once nothing to show, so it runs only if it is named."""
     return [
         name
         for name, kind in registry.estimators.items()
-        if not kind.trivial and not any(field.is_required() for field in kind.model_fields.values())
+        if not (kind.trivial or "locations" in kind.models)
+        and not any(field.is_required() for field in kind.model_fields.values())
     ]

@@ -92,6 +92,23 @@ class SpyEverywhere(SpyOnAll):
         ]
 
 
+class SpyOnSeasons(SpyOnAll):
+    """The same, of one location with its history."""
+
+    name = "spy-on-seasons"
+    models = (*SpyOnAll.models, "seasons")
+
+
+class EachAlone(Forecaster):
+    """It takes all locations at once, and says of each what the forecaster does."""
+
+    name = "each-alone"
+    models = ("locations",)
+
+    def estimate_locations(self, locations, rng):
+        return [self.estimate(data, rng) for data in locations]
+
+
 class Historian(Steady):
     """Its Rt is the number of steps in its history."""
 
@@ -133,4 +150,4 @@ class Picky(Steady):
 
 @rtbench.hookimpl
 def rtbench_estimators():
-    return [Steady, Forecaster, Spy, SpyOnAll, SpyEverywhere, Historian, Adder, Ruler, Picky]
+    return [Steady, Forecaster, Spy, SpyOnAll, SpyEverywhere, SpyOnSeasons, EachAlone, Historian, Adder, Ruler, Picky]

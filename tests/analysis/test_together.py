@@ -1,0 +1,146 @@
+"""`estimate` hands all locations and earlier seasons to the methods that take them, as a backtest does."""
+
+import io
+import sys
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import rtbench
+from rtbench.analysis import fitting
+from rtbench.core.locations import fit_locations
+from tests.backtesting.kit import INTERVAL, PLUGIN, backtest, day, waves
+from tests.backtesting.test_everywhere import PLACES, SPY, counts, with_total
+
+
+def estimate(data, estimator=SPY, **options):
+    """The table or tables, and the notes as one text."""
+    usual = {"generation_interval": INTERVAL, "plugins": PLUGIN, "jobs": 1}
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        tables = rtbench.estimate(data, estimator=estimator, **{**usual, **options})
+    return tables, "\n".join(str(note.message) for note in notes)
+
+
+@pytest.fixture
+def handed(monkeypatch):
+    """The locations of each joint fit."""
+    fits = []
+
+    def noting(estimator, locations, rng):
+        fits.append(locations)
+        return fit_locations(estimator, locations, rng)
+
+    monkeypatch.setattr(fitting, "fit_locations", noting)
+    return fits
+
+
+def revised():
+    """With a total, a second signal, a location that began late and one that stopped early."""
+    table = with_total(counts(starts=(0, 10, 50))).filter((pl.col("location") != "south") | (pl.col("date") < day(66)))
+    return pl.concat(
+        table.with_columns(
+            as_of=pl.col("date") + pl.duration(days=lag),
+            cases=pl.col("cases") * share // 10,
+            deaths=pl.col("cases") * share // 100,
+        )
+        for lag, share in ((0, 5), (1, 8), (4, 10))
+    )
+
+
+@pytest.mark.parametrize("label", [SPY, "spy-on-seasons"])
+@pytest.mark.parametrize("location", [None, "west"])
+def test_it_gives_what_a_backtest_gives_at_that_origin(performed, label, location):
+    asked = {"history": 28, "signal": "deaths=gamma:mean=9,sd=4", "cases_column": "cases", "location": location}
+    table = revised().filter(pl.col("location") != "south" if label == "spy-on-seasons" else True)
+    theirs = backtest(table, label, since=day(76), until=day(76), **asked).rt.filter(estimator=label)
+    ours, _ = estimate(table, label, as_of=day(76), horizon=14, **asked)
+    assert len(theirs)
+    for (name,), own in theirs.group_by("location"):
+        assert set(ours.filter(location=name)["median"].drop_nulls()) == set(own["median"])
+
+
+def test_locations_have_their_own_settings_and_one_calendar(handed):
+    own = {"south": {"history": 14, "generation_interval": "gamma:mean=9,sd=2"}, "west": {"estimator": "steady"}}
+    rt, _ = estimate(counts(), history=28, by_location=own, location=["north", "west"])
+    ((north, west, south),) = handed
+    assert [(one.offset, len(one), len(one.history)) for one in (north, south, west)] == [
+        (0, 28, 84),
+        (14, 14, 84),
+        (0, 28, 84),
+    ]
+    assert [one.generation_interval.mean for one in (south, south.history, north)] == pytest.approx([9, 9, 4.8])
+    assert rt.select("location", "estimator").unique(maintain_order=True).rows() == [("north", SPY), ("west", "steady")]
+
+
+def test_since_leaves_the_earlier_counts_as_history(handed):
+    estimate(counts(), since=day(60))
+    assert (handed[0][0].history.offset, handed[0][0].history.cases.tolist()) == (-60, waves(84).tolist())
+    estimate(counts())
+    assert handed[1][0].history is None
+
+
+def test_all_forecasts_reach_one_day_but_each_table_keeps_to_the_horizon(handed, tmp_path):
+    tables = ["rt", "summary", "growth", "weekly", "forecast", "nowcast", "series", "diagnostics", "draws", "about"]
+    asked = {"horizon": 14, "table": tables, "cases_column": "cases", "history": 42}
+    ours, _ = estimate(revised(), "each-alone", plot=tmp_path / "report.html", **asked)
+    alone, _ = estimate(revised(), "forecaster", **asked)
+    today, week_before = handed
+    assert len({one.offset + len(one) + one.horizon for one in today}) == 1
+    assert max(one.horizon for one in today) > 14
+    assert max(map(len, week_before)) == 42
+    for name in set(tables) - {"about"}:
+        assert_frame_equal(ours[name].drop("estimator"), alone[name].drop("estimator"))
+    assert "each-alone" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_location_that_fails_or_has_no_cases_costs_only_itself():
+    table = counts(starts=(0, 10, 0)).with_columns(pl.col("cases") * (pl.col("location") != "west"))
+    rt, notes = estimate(table, f"{SPY}:steps=74")
+    assert rt.drop_nulls("median").filter(pl.col("median").is_not_nan())["location"].unique().to_list() == ["north"]
+    assert "No estimate. gave up here" in notes
+    with pytest.raises(rtbench.EstimationError, match="RuntimeError: all is lost"):
+        estimate(table, f"{SPY}:fault=crash")
+
+
+def test_names_and_order_change_nothing():
+    usual, _ = estimate(counts(), history=28)
+    other, _ = estimate(counts(("z", "a", "m")).reverse(), history=28)
+    for old, new in zip(PLACES, "zam", strict=True):
+        assert_frame_equal(usual.filter(location=old).drop("location"), other.filter(location=new).drop("location"))
+
+
+def test_standard_input_is_read_once(monkeypatch, handed):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(counts().write_csv().encode())))
+    estimate("-", history=28, location="west")
+    assert [len(one.history) for one in handed[0]] == [84] * 3
+
+
+def test_a_total_is_found_or_named(handed):
+    table = with_total(counts())
+    assert "All is the total of the other locations" in estimate(table)[1]
+    estimate(table, total="none")
+    estimate(table, total="NORTH")
+    assert [[one.total for one in each] for each in handed] == [[0, 0, 0, 1], [0, 0, 0, 0], [1, 0, 0, 0]]
+    assert "--total matters only to" in estimate(table, "steady", total="All")[1]
+
+
+def test_an_estimator_that_pools_is_suggested_for_many_locations():
+    many = counts(list("abcde"), [0] * 5)
+    (note,) = [line for line in estimate(many, "steady")[1].splitlines() if "estimated alone" in line]
+    assert SPY in note
+    assert "total-for-all" not in note
+    assert "estimated alone" not in estimate(many)[1] + estimate(counts(), "steady")[1]
+
+
+def test_revisions_are_shared_between_copies_and_cannot_be_changed():
+    revisions = np.ones((3, 2))
+    data = rtbench.Observations([1, 2, 3], INTERVAL, revisions=revisions)
+    copy = data.replace(offset=1)
+    assert np.shares_memory(data.revisions, copy.revisions)
+    assert not np.shares_memory(data.revisions, revisions)
+    with pytest.raises(ValueError, match="WRITEABLE"):
+        copy.revisions.flags.writeable = True
