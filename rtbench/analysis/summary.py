@@ -52,6 +52,7 @@ class Standing:
     """The row of another signal has its own last count and next week, and the location's Rt."""
     last_time: dt.date | int | None = None
     last_count: float = np.nan
+    """The whole of the last report, though it may have been spread over several steps."""
     next_week_days: tuple[dt.date | int, dt.date | int] | None = None
     """Its first and last, where there is a forecast."""
 
@@ -115,7 +116,9 @@ def band(low: float, high: float, decimals: int) -> str:
 
 
 def amount(value: float, level: bool) -> str:
-    """A count is whole. A level, whose units may be any, has three figures at least."""
+    """A count is whole. A level, whose units may be any, has three significant figures."""
+    if level:
+        value = float(f"{value:.3g}")
     if level and 0 < abs(value) < 100:
         return f"{value:#.3g}".removesuffix(".")
     return number(value, 0)
@@ -148,7 +151,7 @@ def _of_signal(row: Standing, signal: Location, is_main: bool) -> Standing:
         fit = signal.fits.get(row.estimator)
         row = replace(row, next_week=fit.next_week if fit else _UNKNOWN, is_main=False)
     if (step := signal.last_reported) is not None:
-        row = replace(row, last_time=signal.times()[step].item(), last_count=float(signal.data.cases[step]))
+        row = replace(row, last_time=signal.times()[step].item(), last_count=float(signal.data.reports.total[-1]))
     days = None if np.isnan(row.next_week[0]) else signal.next_week()
     return replace(row, counted=signal.counted, level=signal.data.level, next_week_days=days)
 

@@ -19,7 +19,7 @@ _TITLES = {
     "rt": "Rt",
     "forecast": "Forecast of {}",
     "growth": "Growth rate a day",
-    "nowcast": "Eventual {}",
+    "nowcast": "Nowcast of {}",
 }
 
 
@@ -29,34 +29,28 @@ def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
     rows, labels = everything[:_MOST_ROWS], analysis.labels
     warned, usual = warnings_by_text(rows), usual_next_week(rows)
     numbers = {text: place for place, text in enumerate(warned, 1)}
-    cells = []
+    of_rt, of_counts = [], []
     for row in rows:
-        words = row.words()
+        words, who = row.words(), {" ": [row.location or "", row.estimator * (len(labels) > 1)]}
         marks = ",".join(str(place) for text, place in numbers.items() if text in row.warnings)
-        of_rt = {
-            " ": [row.location or "", row.estimator * (len(labels) > 1)],
-            "latest": [words["time"], marks and f"! {marks}"],
-            "Rt": [words["rt"] + f" ({words['change']})" * bool(words["change"]), words["rt_band"]],
-            "trend": [words["trend"], words["pace"]],
+        dates = words["next_week_days"] * (words["next_week_days"] != usual)
+        counts = {
+            "last": [words["last_count"], words["last_time"] * analysis.has_signals],
+            "next week": [words["next_week"], words["next_week_band"], dates],
         }
-        cells.append(
-            {
-                **(of_rt if row.is_main else {column: ["", ""] for column in of_rt}),
-                "last": [words["last_count"], row.counted * analysis.has_signals],
-                "next week": [words["next_week"], words["next_week_band"]],
+        if row.is_main:
+            rt = {
+                "latest": [words["time"], marks and f"! {marks}"],
+                "Rt": [words["rt"] + f" ({words['change']})" * bool(words["change"]), words["rt_band"]],
+                "trend": [words["trend"], words["pace"]],
             }
-        )
-        if words["next_week_days"] not in ("", usual):
-            cells[-1]["next week"].append(words["next_week_days"])
-    table = _table("Summary" + f" by {labels[0]}" * (len(labels) == 1))
-    kept = [column for column in cells[0] if any(any(row[column]) for row in cells)]
-    for column in kept:
-        side: JustifyMethod = "right" if column in ("Rt", "last", "next week") else "left"
-        table.add_column(column, justify=side, no_wrap=column in ("latest", "Rt"), overflow="fold")
-    for row_cells in cells:
-        table.add_row(*(_lines(*row_cells[column]) for column in kept))
+            of_rt.append(who | rt | ({} if analysis.has_signals else counts))
+        of_counts.append(who | {"signal": [row.counted]} | counts)
+    tables = [_stacked("Summary" + f" by {labels[0]}" * (len(labels) == 1), of_rt)]
+    if analysis.has_signals:
+        tables.append(_stacked("Each signal", of_counts))
     key = [
-        "Medians, over their 95% bands." * any(row["Rt"][1] for row in cells),
+        "Medians, over their 95% bands." * any(row["Rt"][1] for row in of_rt),
         "Rt is the latest that is well founded.",
         "In brackets is its change since a week before." * any(row.words()["change"] for row in rows),
         f"The figures are of {rows[0].counted}." * (not analysis.has_signals and rows[0].counted != "cases"),
@@ -68,7 +62,18 @@ def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
         for text, about in warned.items()
         for line in wrapped(plain(f"{some(about, shown=8)}: " * bool(about) + text), f"! {numbers[text]} ", width=width)
     ]
-    return Group(table, *map(Text, warnings), Text("\n".join(wrapped(plain(" ".join(key)), width=width)) + "\n", "dim"))
+    return Group(*tables, *map(Text, warnings), Text("\n".join(wrapped(plain(" ".join(key)), width=width)) + "\n", "dim"))
+
+
+def _stacked(title: str, cells: list[dict[str, list[str]]]) -> Table:
+    """Each cell is a few lines. A column that is empty throughout is left out."""
+    table, kept = _table(title), [column for column in cells[0] if any(any(row[column]) for row in cells)]
+    for column in kept:
+        side: JustifyMethod = "right" if column in ("Rt", "last", "next week") else "left"
+        table.add_column(column, justify=side, no_wrap=column in ("latest", "Rt"), overflow="fold")
+    for row in cells:
+        table.add_row(*(_lines(*row[column]) for column in kept))
+    return table
 
 
 def _lines(first: str, *others: str) -> Text:
@@ -117,7 +122,7 @@ def for_terminal(
         captions.append(f"The latest {len(shown):,} of {len(table):,} rows. {hint}")
     signals = [signal for location in analysis.locations for signal in location.signals()]
     levels = {signal.counted for signal in signals if signal.data.level}
-    counted = "values" if analysis.has_signals else signals[0].counted
+    counted = "each signal" if analysis.has_signals else signals[0].counted
     title = _TITLES.get(name, name.capitalize()).format(counted)
     if "estimator" in groups and "time" in table.columns and table["estimator"].n_unique() == 1:
         title, shown = f"{title} by {table['estimator'][0]}", shown.drop("estimator")
@@ -161,8 +166,9 @@ def _cells(row: dict[str, object], whole: bool, level: bool) -> dict[str, str]:
     cells["median"] = shown("median")
     for band, ends in (("50% band", ("q0.25", "q0.75")), ("95% band", ("q0.025", "q0.975"))):
         cells[band] = (" to " if "doubling_days" in row else " – ").join(filter(None, map(shown, ends)))
-    if "doubling_days" in row:
+    if "doubling_days" in row or "signal" in row:
         del cells["50% band"]
+    if "doubling_days" in row:
         cells["doubling days"] = shown("doubling_days")
     if "p_above_1" in row:
         cells["P(Rt > 1)"] = shown("p_above_1")

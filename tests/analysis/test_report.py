@@ -1,15 +1,21 @@
 import base64
 import datetime as dt
 import hashlib
+import io
 import re
 
 import numpy as np
 import polars as pl
 import pytest
+from rich.console import Console
 
 import rtbench
 from rtbench.analysis import panels
 from rtbench.analysis.reference import read_reference
+from rtbench.analysis.options import EstimateOptions
+from rtbench.analysis.pipeline import answer
+from rtbench.analysis.terminal import summary_for_terminal
+from rtbench.reading.options import EpidemicOptions, ReadOptions
 from tests.analysis.probes import run
 from tests.analysis.test_writing import svg_text
 from tests.reading.samples import write
@@ -67,6 +73,10 @@ def test_the_summary_has_the_last_count_the_dates_of_next_week_and_the_change_si
     assert run(frame, table="summary", as_of=DAYS[33])[0]["median"].item() == row["median_week_before"]
     assert run(frame.drop("as_of"), table="summary")[0]["change"].item() is None
     assert run(frame.with_columns(as_of=DAYS[40]), table="summary")[0]["change"].item() is None
+
+
+def test_the_last_count_is_the_whole_report_on_daily_steps_too():
+    assert run([70, 140, 210], table="summary", step_days=7, daily=True)[0]["last_count"].item() == pytest.approx(210)
 
 
 class Counting(rtbench.Estimator):
@@ -171,6 +181,16 @@ def test_tables_cover_each_signal_and_a_level_is_averaged_and_never_rounded(tmp_
     assert sewage.get_ylim()[1] < 0.03
     (undetected,) = (line for line in sewage.lines if line.get_marker() == "v")
     assert undetected.get_xdata().tolist() == [day_number(day) for day in DAYS[2:28:4]]
+
+
+def test_a_terminal_shows_each_signal_within_its_width():
+    settings = EstimateOptions(Joint()), EpidemicOptions(generation_interval=DELAY, delay=DELAY)
+    reading = ReadOptions(**{key: value for key, value in WITH_SIGNALS.items() if key != "delay"})
+    screen = Console(width=80, record=True, file=io.StringIO())
+    screen.print(summary_for_terminal(answer(SIGNALS, *settings, reading, [], with_summary=True).analysis, 80))
+    lines = [line.split() for line in screen.export_text().splitlines()]
+    assert ["sewage", "0.0246", "0.0123"] in lines
+    assert ["deaths", "14", "14"] in lines
 
 
 def test_a_note_says_what_an_estimator_did_not_see():
