@@ -5,7 +5,7 @@ from typing import Any
 
 from rtbench.presenting.measures import MEASURES
 from rtbench.reading.notes import plural, some
-from rtbench.scoring.comparison import RESAMPLES
+from rtbench.scoring.comparison import RESAMPLES, original_of
 from rtbench.scoring.ranking import ranking_metric
 from rtbench.scoring.seen import ONE_SERIES, what_each_saw
 
@@ -26,14 +26,15 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         f"the series of {plural(len(recorded), 'recorded scenario')} ({_all(recorded)})" * bool(recorded),
     ]
     in_blocks = all(entry.get("block_days") for entry in scenarios.values())
-    resampled = "scenarios and replicates" if len(scenarios) > 1 else "replicates"
+    resampled = "scenarios and replicates" if len(set(map(original_of, scenarios))) > 1 else "replicates"
     intervals = "a jackknife over blocks of time" if in_blocks else f"{RESAMPLES:,} paired resamples of the {resampled}"
     cited = f"; {_BRACHER})" if measure.metric == "wis" else ""
     return _paragraph(
         manifest,
         scenarios.values(),
         f"on {' and '.join(filter(None, sources))}, with seed {manifest['seed']}. All saw the same outbreaks.",
-        f"Estimates were scored against the true instantaneous Rt by the {measure.name.removesuffix(')')}{cited}: "
+        f"Estimates were scored against the {'true instantaneous' if simulated else 'recorded'} Rt by the "
+        f"{measure.name.removesuffix(')')}{cited}: "
         f"{', and '.join(_TRACKS[track] for track in manifest['tracks'])}.",
         "Where an estimator withheld a step, its latest estimate was carried forward. Where it failed or had given "
         "nothing yet, the baseline's estimate was scored. A relative score is the geometric mean over scenarios of the "
