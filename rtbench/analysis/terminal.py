@@ -62,7 +62,9 @@ def summary_for_terminal(analysis: Analysis, width: int) -> RenderableType:
         for text, about in warned.items()
         for line in wrapped(plain(f"{some(about, shown=8)}: " * bool(about) + text), f"! {numbers[text]} ", width=width)
     ]
-    return Group(*tables, *map(Text, warnings), Text("\n".join(wrapped(plain(" ".join(key)), width=width)) + "\n", "dim"))
+    return Group(
+        *tables, *map(Text, warnings), Text("\n".join(wrapped(plain(" ".join(key)), width=width)) + "\n", "dim")
+    )
 
 
 def _stacked(title: str, cells: list[dict[str, list[str]]]) -> Table:

@@ -11,9 +11,9 @@ from rich.console import Console
 
 import rtbench
 from rtbench.analysis import panels
-from rtbench.analysis.reference import read_reference
 from rtbench.analysis.options import EstimateOptions
 from rtbench.analysis.pipeline import answer
+from rtbench.analysis.reference import read_reference
 from rtbench.analysis.terminal import summary_for_terminal
 from rtbench.reading.options import EpidemicOptions, ReadOptions
 from tests.analysis.probes import run

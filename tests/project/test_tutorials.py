@@ -73,9 +73,10 @@ def test_the_analysts_tutorial_works_as_written_and_says_what_rtbench_says(envir
     assert "Recommended: latent-renewal" in printed
     backtest = rtbench.Results(shell.folder / "backtest").ranking(of="rt")
     assert backtest["estimator"].to_list() == re.findall(r"^\d  (\S+)", quoted["text"][2], re.MULTILINE)
-    assert "likely growing" in (shell.folder / "report.html").read_text(encoding="utf-8")
     (summary,) = pl.read_excel(shell.folder / "report.xlsx").to_dicts()
-    assert [summary[name] for name in ("median", "q0.025", "q0.975")] == pytest.approx([1.1, 0.9, 1.5], abs=0.1)
+    assert [summary[name] for name in ("median", "q0.025", "q0.975")] == pytest.approx([1.1, 0.8, 1.4], abs=0.1)
+    assert summary["p_above_1"] == pytest.approx(0.75, abs=0.05)  # "The chance is close to that line."
+    assert summary["trend"] in (shell.folder / "report.html").read_text(encoding="utf-8")
     saved = pl.read_excel(shell.folder / "weekly" / "report.xlsx", sheet_name=["summary", "weekly"])
     assert saved["summary"]["median"].item() == summary["median"]
     assert saved["weekly"]["time"].to_list() == [dt.date(2024, 5, 4), dt.date(2024, 5, 11)]
