@@ -19,6 +19,11 @@ def describe(stretch: Stretch, calendar: Calendar) -> dict[str, float]:
     posterior = stretch.posterior
     regimes, layout = [batch.regime for batch in posterior.batches], posterior.model.layout
     facts = {regime.name: regimes.count(regime) / len(regimes) for regime in priors.REGIMES}
+    if guide := posterior.model.renewal.guide:
+        guided = [batch.hyper.transmission for batch in posterior.batches if batch.regime is guide.regime]
+        facts["shared"] = len(guided) / len(regimes)
+        if guided:
+            facts |= {f"own_{name}": np.median([getattr(one, name) for one in guided]) for name in ("walk", "wave")}
     transmission, reporting = posterior.hyper
     facts |= {name: np.median(getattr(transmission, name)) for name in ("superspreading", "scale_ratio", "cv_ratio")}
     trend, counts = layout.transmission, np.mean([batch.shock_counts for batch in posterior.batches], axis=(0, 1))

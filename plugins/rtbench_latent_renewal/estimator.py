@@ -1,13 +1,17 @@
 """Settings and declaration of `latent-renewal`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import rtbench
 from rtbench import Estimate, EstimationError, Observations, setting
 from rtbench_toolkit import Array
+
+if TYPE_CHECKING:
+    from rtbench_latent_renewal.model.guide import Guide
+    from rtbench_latent_renewal.reports.revisions import Maturity
 
 
 class LatentRenewal(rtbench.Estimator):
@@ -58,6 +62,16 @@ class LatentRenewal(rtbench.Estimator):
         return 3
 
     def estimate(self, data: Observations, rng: np.random.Generator) -> Estimate:
+        return self._estimate(data, rng)
+
+    def _estimate(
+        self,
+        data: Observations,
+        rng: np.random.Generator,
+        guide: "Guide | None" = None,
+        mature: "Maturity | None" = None,
+    ) -> Estimate:
+        """With what other places have shown of the trend, and of how complete the last counts are."""
         from rtbench_latent_renewal import forecasting, nowcasting
         from rtbench_latent_renewal.diagnostics import describe
         from rtbench_latent_renewal.inference.fitting import fit
@@ -66,7 +80,7 @@ class LatentRenewal(rtbench.Estimator):
         from rtbench_latent_renewal.reports.calendar import Calendar
         from rtbench_latent_renewal.uncertainty import InputUncertainty
 
-        calendar = Calendar(data)
+        calendar = Calendar(data, mature)
         if not any(record.totals.any() for record in calendar.records):
             needed = "sample above the limit of detection" if data.level else "locally acquired case"
             raise EstimationError(f"{self.name} needs at least one {needed}, but the series has none.")
@@ -74,6 +88,7 @@ class LatentRenewal(rtbench.Estimator):
             calendar,
             np.array(data.daily().generation_weights),
             InputUncertainty(data, self.least_doubt, self.drift, rng),
+            guide=guide,
             draws=self.draws,
             weekday=self.weekday,
             shocks=self.shocks,

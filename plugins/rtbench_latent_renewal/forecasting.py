@@ -108,13 +108,15 @@ def lasting_misfit(record: Record, cases: Array) -> float:
     """The factor by which the last week's reports pass these daily cases, as far as it can be expected to last.
 
     The model takes it for noise that will soon be gone, but in real counts it is mostly a change that stays. Only a
-    misfit that several reports share can be told from one report's own noise. A dump of old cases is no misfit.
+    misfit that several reports share can be told from one report's own noise, or from a dump of old cases. So it is at
+    most twice that of the week's middle report.
     """
-    means = record.by_report(cases * record.completeness)
-    week = (record.last > record.last[-1] - 7) & (record.totals < priors.DUMP * (means + priors.FEW_REPORTED))
-    reported, expected = record.totals[week].sum(), means[week].sum()
-    misfit = np.log((reported + priors.FEW_REPORTED) / (expected + priors.FEW_REPORTED))
-    return float(np.exp((1 - 1 / max(week.sum(), 1)) * np.clip(misfit, -priors.MOST_MISFIT, priors.MOST_MISFIT)))
+    week = record.last > record.last[-1] - 7
+    few = priors.FEW_REPORTED / week.sum()
+    reported, expected = record.totals[week] + few, record.by_report(cases * record.completeness)[week] + few
+    most = np.clip(2 * np.median(np.log(reported / expected)), -priors.MOST_MISFIT, priors.MOST_MISFIT)
+    misfit = np.clip(np.log(reported.sum() / expected.sum()), min(most, 0), max(most, 0))
+    return float(np.exp((1 - 1 / week.sum()) * misfit))
 
 
 def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> Array:
@@ -123,6 +125,8 @@ def _future(model: Model, batch: Batch, days: int, rng: np.random.Generator) -> 
     trend, block = model.layout.transmission, slice(model.layout.infection)
     chance = (kinds.possible * (kinds.shape + batch.shock_counts) / (kinds.rate + model.days))[:, block]
     shocked = rng.random((days, *chance.shape)) < chance
+    if guide := model.guide(batch.regime):
+        dynamics.noise[trend.level] += guide.daily_variance()
     states = np.zeros((days, *batch.last_block.shape))
     states[..., block] = rng.standard_normal(shocked.shape) * np.sqrt(dynamics.noise + shocked * kinds.sd[block] ** 2)
     states[..., [trend.level, trend.slope]] *= link.proportional(batch.paths.rt[:, -1:])

@@ -18,6 +18,7 @@ from rtbench_latent_renewal.inference.sampling import Posterior, sample
 from rtbench_latent_renewal.inference.smoother import BATCH
 from rtbench_latent_renewal.inference.summaries import Blend, quantiles, summarise
 from rtbench_latent_renewal.model.guess import first_guess
+from rtbench_latent_renewal.model.guide import Guide
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.levels import LevelProcess
 from rtbench_latent_renewal.model.observation import ObservationProcess
@@ -71,13 +72,19 @@ def fit(
     generation: Array,
     uncertainty: InputUncertainty,
     *,
+    guide: Guide | None,
     draws: int,
     weekday: bool,
     shocks: bool,
     rng: np.random.Generator,
 ) -> Fit:
-    """Some signal must have a case. Steps before the first infection have no Rt, and are NaN."""
-    renewal, (_, step_days, steps, _) = Renewal(generation, calendar.imported), calendar.steps
+    """Some signal must have a case. Steps before the first infection have no Rt, and are NaN.
+
+    A guide is on the days of the main series.
+    """
+    before = calendar.signals[0].steps.start
+    renewal = Renewal(generation, calendar.imported, guide and guide.between(-before, calendar.steps.stop - before))
+    _, step_days, steps, _ = calendar.steps
     rt, infections, modelled = (Blend(calendar.steps) for _ in range(3))
     expected = [Blend(signal.steps) for signal in calendar.signals]
     rescaling, weights = np.zeros((len(expected), calendar.steps.stop)), np.zeros(calendar.steps.stop)
@@ -140,10 +147,10 @@ def model_between(
     parts = {i: part for i, record in enumerate(calendar.records) if (part := record.between(*days)).totals.any()}
     signals = sorted(parts, key=lambda i: (parts[i].first[0], moments(parts[i].delay), calendar.signals[i].data.name))
     processes = [process_of(parts[i], weekday and parts[i].has_weekday_pattern(), len(parts) > 1) for i in signals]
-    generation, imported = renewal.between(*days)
+    generation, imported, guide = renewal.between(*days)
     if imported.any() and 0 in signals:
         imported = imported / np.exp(first_guess(processes)[1][signals.index(0)])
-    return Model(Renewal(generation, imported), processes, shocks=shocks), signals
+    return Model(Renewal(generation, imported, guide), processes, shocks=shocks), signals
 
 
 def process_of(record: Record, weekday: bool, drifts: bool) -> ObservationProcess:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbench import Observations
 from rtbench_latent_renewal.reports.record import Record, at_full_coverage, imported_infections, read
+from rtbench_latent_renewal.reports.revisions import Maturity
 from rtbench_latent_renewal.reports.samples import read_samples
 from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import by_step
@@ -54,7 +55,8 @@ class Signal(NamedTuple):
 class Calendar:
     """The first of `signals` is the main series."""
 
-    def __init__(self, data: Observations) -> None:
+    def __init__(self, data: Observations, mature: Maturity | None = None) -> None:
+        """`mature` is that of the main series, where it is not to be learnt from that series alone."""
         step, each = data.step_days, [at_full_coverage(one) for one in (data, *data.signals)]
         offsets = [0, *(other.offset for other in data.signals)]
         start = min(offsets) // step * step
@@ -62,7 +64,7 @@ class Calendar:
         self.steps = Steps(0, step, -(-(stop - start) // step))
         self.signals = []
         for offset, given, one in zip(offsets, (data, *data.signals), each, strict=True):
-            record, pauses = (read_samples(given), 0) if given.level else read(given)
+            record, pauses = (read_samples(given), 0) if given.level else read(given, mature if given is data else None)
             steps = Steps(offset - start, one.step_days, len(one), one.level)
             if given is data:
                 margins = steps.start, self.steps.stop - steps.stop

@@ -144,13 +144,13 @@ class Record:
         return bool(between / 6 > 2.5 * (residuals @ residuals - between) / (len(days) - 7) + 1e-6)
 
 
-def read(data: Observations) -> tuple[Record, int]:
+def read(data: Observations, mature: Maturity | None = None) -> tuple[Record, int]:
     """The record, and the number of reports that were read as held back by a pause in reporting."""
     coverage, data = _coverage(data.daily()), at_full_coverage(data)
     daily = data.daily()
     first, last, totals = daily.reports
     testing, delay = _relative_tests(daily), np.array(daily.delay_weights)
-    mature = maturity(data)
+    mature = mature or maturity(data)
     holidays = np.isin(np.arange(len(daily)), data.holidays)
     known_error = holiday_error(holidays) + (
         0 if daily.doubtful is None else priors.UNPLACED_CORRECTION_SD * daily.doubtful
