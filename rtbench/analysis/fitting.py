@@ -120,10 +120,9 @@ class Fitter:
 
         def estimated(questions: Sequence[Observations]) -> list[Answer]:
             with self._fitting(ALL_LOCATIONS, job.origin) as streams:
-                several = len(questions) > 1
-                answers = (
-                    fit_locations(estimator, questions, streams) if several else [fit(estimator, *questions, streams)]
-                )
+                if len(questions) == 1:
+                    return [fit(estimator, questions[0], streams)]
+                answers = fit_locations(estimator, questions, streams)
             return [answers[place] for place in job.asked]
 
         for_growth: Sequence[Answer | None] = [None] * len(kept)
