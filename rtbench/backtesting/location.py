@@ -168,13 +168,14 @@ class AsItStood(Question):
         self.views, self.extra_views = views[:1], views[1:]
 
     def _cut(self, history_days: int | None) -> tuple[CaseSeries, Observations]:
+        """The series is wanted for its days, so only the question keeps the revisions."""
         source = self._source
         series, _ = cut(source.history, self._day, history_days, source.schemas[self._day, history_days])
         if series.lacks:
             raise InputError(f"{source.history.records.source} {series.lacks}.")
         if history_days is None and self._company and not self._company.revisions_fit:
             series = without_revisions(series)
-        return series, source.terms.assumptions.observations(series, source.population)
+        return without_revisions(series), source.terms.assumptions.observations(series, source.population)
 
     def _positions(self, days: ArrayLike) -> Series:
         """Of the start of each day, where step i of the data covers i to i + 1."""

@@ -20,6 +20,8 @@ from rtbench.running.questions import Question, Source
 from rtbench.scoring.comparison import original_of
 from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, OK, OTHER_CODE, Origin, Outcome, Task
 
+_MOST_LOCATIONS_KEPT = 100
+"""A question of more locations can fill a gigabyte, so it is forgotten before the next is posed."""
 _LONGEST_REASON = 500
 _LONGEST_TRACEBACK = 20_000
 _SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EACCES", "EPERM", "EMFILE", "ENFILE", "ENOMEM", "EIO")
@@ -39,6 +41,7 @@ class Bench:
         self._registry, self._seed, self._caught = registry, seed, caught
         self._estimator = cache(registry.estimator)
         self._question = lru_cache(4)(self._pose)
+        self._large: tuple[Source, int | Origin, str] | None = None
         self._prints = prints(registry) if prints else None
         self._keys: dict[str, str] = {}
 
@@ -61,7 +64,10 @@ class Bench:
             self._keys[task.key] = source.key(self._prints, self._seed, task.estimator, task.track)
         if self._keys.get(task.key, task.key) != task.key:
             return Outcome(task, OTHER_CODE)
-        question, baselines = self._question(source, task.question, task.track)
+        if self._large not in (None, asked := (source, task.question, task.track)):
+            self._question.cache_clear()
+        question, baselines = self._question(*asked)
+        self._large = asked if question.locations > _MOST_LOCATIONS_KEPT else None
         estimator = self._estimator(task.estimator)
         if reason := question.declines(estimator):
             return Outcome(task, NOT_APPLICABLE, reason)

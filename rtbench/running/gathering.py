@@ -1,5 +1,6 @@
 """A method that models `locations` answers for all of them at an origin in one task, which is stored by location."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -14,14 +15,13 @@ def gathered(plan: Plan, questions: Questions) -> Questions:
     if plan.everywhere is None:
         return questions
     kept = {one: own for one, own in questions.items() if "locations" not in plan.estimators[one.estimator].models}
-    asked: dict[Combination, dict[object, Origin]] = {}
+    asked: dict[Combination, dict[dt.date | int, list[str]]] = {}
     for one in sorted(questions.keys() - kept.keys()):
         days = asked.setdefault(one._replace(source=plan.everywhere.name), {})
         for origin in questions[one]:
             assert isinstance(origin, Origin)
-            before = days[origin.day].locations if origin.day in days else ()
-            days[origin.day] = Origin(origin.day, before + origin.locations)
-    return kept | {one: list(days.values()) for one, days in asked.items()}
+            days.setdefault(origin.day, []).extend(origin.locations)
+    return kept | {one: [Origin(day, tuple(names)) for day, names in days.items()] for one, days in asked.items()}
 
 
 def able_to_pose(plan: Plan, questions: Questions) -> Plan:
