@@ -76,6 +76,23 @@ def test_locations_have_their_own_settings_and_one_calendar(handed):
     assert rt.select("location", "estimator").unique(maintain_order=True).rows() == [("north", SPY), ("west", "steady")]
 
 
+@pytest.mark.parametrize(
+    ("people", "expected"), [(1e6, [1e6, None, None]), ({"north": 2e6, "south": 1e6}, [1e6, 2e6, None])]
+)
+def test_one_population_is_that_of_the_location_asked_for(handed, people, expected):
+    estimate(counts(), location="south", population=people)
+    assert [one.population for one in handed[0]] == expected
+
+
+def test_an_uncertain_generation_interval_is_taken_as_known_for_the_growth_of_all(handed):
+    asked = {"generation_interval": "gamma:mean=4.8,sd=2.3,mean_sd=1", "table": "growth", "history": 28}
+    ours, theirs = (
+        estimate(counts(), f"{name}:rt=1.3", **asked)[0].drop("estimator") for name in ("each-alone", "steady")
+    )
+    assert_frame_equal(ours, theirs)
+    assert [{one.generation_interval.in_doubt for one in each} for each in handed] == [{False}, {True}]
+
+
 def test_since_leaves_the_earlier_counts_as_history(handed):
     estimate(counts(), since=day(60))
     assert (handed[0][0].history.offset, handed[0][0].history.cases.tolist()) == (-60, waves(84).tolist())

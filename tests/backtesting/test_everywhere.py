@@ -185,6 +185,31 @@ def test_entries_say_what_they_saw_and_can_be_borrowed(tmp_path, performed):
     assert ranked(backtest(path, SPY))[SPY]["saw"] == "other locations"
 
 
+def test_a_folder_of_entries_gains_one_file_for_it(tmp_path, performed):
+    (out := tmp_path / "out" / "entries").mkdir(parents=True)
+    path, manifest = dataset(tmp_path), out.with_name("manifest.json")
+    backtest(path, "steady", out=out.parent)
+    before = manifest.read_bytes()
+    assert ranked(backtest(path, SPY, out=out.parent))[SPY]["failed"] == 0
+    assert (out / f"{SPY}.parquet").exists()
+    assert manifest.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("people", "expected"), [(1e6, [None, 1e6, None]), ({"north": 2e6, "south": 1e6}, [2e6, 1e6, None])]
+)
+def test_one_population_is_that_of_the_location_asked_for(handed, people, expected):
+    backtest(counts(), SPY, location="south", population=people, origins=1)
+    assert [one.population for one in handed[0]] == expected
+
+
+@pytest.mark.parametrize(("options", "horizon"), [({}, 2), ({"daily": True}, 14)])
+def test_weeks_that_are_only_numbered_are_offset_in_days(handed, options, horizon):
+    weeks = [(name, week, 100 + 37 * week % 23) for name, first in (("a", 1), ("b", 4)) for week in range(first, 16)]
+    backtest(pl.DataFrame(weeks, ["location", "week", "cases"], orient="row"), SPY, origins=1, **options)
+    assert [(one.offset, one.horizon) for one in handed[0]] == [(0, horizon), (21, horizon)]
+
+
 def test_a_shorter_history_and_a_sweep_are_fitted_together_too(handed):
     results = backtest(counts(), SPY, history=42, shorter_history=21, origins=1, vary=f"{SPY}.rt=2,3")
     assert [[len(one) for one in locations] for locations in handed[:4]] == [[42] * 3, [21] * 3] * 2

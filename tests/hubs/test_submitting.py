@@ -41,6 +41,13 @@ class NoDraws(Steady):
         return Estimate.from_quantiles(Estimate.from_draws(paths).quantiles, mean=paths.mean(axis=0))
 
 
+class Together(Steady):
+    models = ("locations",)
+
+    def estimate_locations(self, locations, rng):
+        return [self.estimate(data.replace(cases=data.cases * len(locations)), rng) for data in locations]
+
+
 class NeverFitted(Steady):
     def estimate(self, data, rng):
         pytest.fail("A refusal must come before any fit.")
@@ -165,6 +172,12 @@ def test_each_row_is_its_weeks_total_at_the_hubs_levels(tmp_path, step, last, sc
     assert values(table, location="50", horizon=1) == steady(70 * scale)
     assert f"leaves out the target that ends on {day(55)}: its count is reported" in said
     assert table.height == 2 * 2 * len(LEVELS)
+
+
+def test_a_fit_to_all_locations_at_once_is_submitted_for_each(tmp_path):
+    submitted(hub := folder(tmp_path, files()), estimator=Together)
+    assert values(valid(hub), location="06", horizon=0) == steady(2 * 700)
+    assert values(valid(hub), location="50", horizon=1) == steady(2 * 70)
 
 
 def test_a_week_that_has_begun_adds_its_reported_days(tmp_path):

@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 
 import rtbench
@@ -7,7 +8,7 @@ from rtbench.recommending.profile import profile_of, recent
 from rtbench.recommending.recommend import _needing_no_settings
 from rtbench.registry import load_registry
 from rtbench.running import runner
-from tests.backtesting.kit import in_this_process
+from tests.backtesting.kit import daily, in_this_process, waves
 from tests.plugins.outbreaks import INTERVAL
 from tests.support import rtbench_command
 
@@ -117,6 +118,17 @@ def test_a_trivial_reference_is_no_candidate_unless_it_is_named():
     candidates = set(_needing_no_settings(load_registry()))
     assert "epiestim" in candidates
     assert not candidates & {"no-change", "damped-growth"}
+
+
+def test_a_method_that_takes_all_locations_runs_only_if_named_and_then_on_the_one_series(monkeypatch):
+    assert "total-for-all" not in _needing_no_settings(load_registry())
+    monkeypatch.setattr(runner, "perform", in_this_process([]))
+    table = pl.concat(daily(waves(70, seed)).with_columns(location=pl.lit(name)) for seed, name in enumerate("ab"))
+    labels = ["epiestim", "total-for-all:estimator=epiestim"]
+    asked = {"generation_interval": "gamma:mean=4.8,sd=2.3", "location": "b", "simulations": 2, "progress": False}
+    ranking = rtbench.recommend(table, estimators=labels, on_note=lambda note: None, **asked).ranking()
+    alone, together = (ranking.filter(estimator=label).row(0, named=True) for label in labels)
+    assert (together["failed"], together["overall"]) == (0, pytest.approx(alone["overall"], rel=0.01))
 
 
 @pytest.mark.parametrize(
