@@ -13,8 +13,9 @@ from rtbench_toolkit import Array
 from rtbench_toolkit.reporting import MOST_CASES
 
 # These were chosen on the development splits of US influenza and COVID-19 admissions, and of Europe's cases.
-MOST_TRUST = 0.9
-"""The weight of the learnt forecast against the model's own, where the past is long."""
+MOST_TRUST = {7: 0.9, 1: 0.4}
+"""The weight of the learnt forecast against the model's own where the past is long, by the days in a step. From daily
+counts the model sees a turn within the last week, which weekly totals hide."""
 TOO_LITTLE, HALF_TRUST = 30.0, 40.0
 """In `Lesson.evidence`: up to the first nothing is learnt, and so much more earns half of the most trust."""
 _FREEDOM, _MEAN_ABSOLUTE = 5, 0.949
@@ -86,16 +87,16 @@ class Forecasts:
                 # A week that the forecast ends in is completed as the week before it ran.
                 before = usual[len(data) + start :][:steps] + 1e-9
                 totals = part.sum(axis=1) * before.sum() / before[: part.shape[1]].sum() / self._weeks.units[place]
-                factors = _blended(totals, lesson, place, rng) / totals
+                factors = _blended(totals, lesson, place, MOST_TRUST[data.step_days], rng) / totals
             draws[:, start : start + steps] = part * factors[:, None]
         return draws if data.level else np.floor(np.minimum(draws, MOST_CASES) + rng.random(draws.shape))
 
 
-def _blended(totals: Array, lesson: Lesson, place: int, rng: np.random.Generator) -> Array:
+def _blended(totals: Array, lesson: Lesson, place: int, most_trust: float, rng: np.random.Generator) -> Array:
     """The mean of the two forecasts' quantiles on the log scale, at each draw's own rank."""
     ranks = np.argsort(np.lexsort([rng.random(len(totals)), totals]))
     learnt = lesson.centre[place] + lesson.miss[place] / _MEAN_ABSOLUTE * stdtrit(_FREEDOM, (ranks + 0.5) / len(ranks))
-    trust = MOST_TRUST * (lesson.evidence - TOO_LITTLE) / (lesson.evidence - TOO_LITTLE + HALF_TRUST)
+    trust = most_trust * (lesson.evidence - TOO_LITTLE) / (lesson.evidence - TOO_LITTLE + HALF_TRUST)
     return np.expm1(np.maximum(trust * learnt + (1 - trust) * np.log1p(totals), 0))
 
 
