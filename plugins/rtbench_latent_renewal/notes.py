@@ -1,15 +1,15 @@
 """What the user should know of a fit: pauses in reporting, signals that were left out, and signals that disagree."""
 
 import datetime as dt
+from itertools import combinations
 
 import numpy as np
 
 from rtbench_latent_renewal.reports.calendar import Calendar, Signal
 from rtbench_toolkit import Array
 
-_SLOWEST, _LEAST_CHANGE = 0.007, np.log(1.5)
+_SLOWEST, _LEAST_CHANGE = 0.005, np.log(1.5)
 """In the log of two signals' ratio: the daily change below which they agree, and the least change worth a note."""
-_MOST_PERIODS = 3
 
 
 def notes(calendar: Calendar, rescaling: Array) -> list[str]:
@@ -27,22 +27,21 @@ def notes(calendar: Calendar, rescaling: Array) -> list[str]:
 
 
 def disagreements(calendar: Calendar, rescaling: Array) -> list[str]:
-    """A note for each pair of signals whose ratio moved far and fast, apart from on the days of stated changes."""
-    signals, found = calendar.signals, []
-    unexplained = np.where([signal.record.changes for signal in signals], 0, rescaling)
-    for j, other in enumerate(signals):
-        for i, one in enumerate(signals[:j]):
-            periods = _periods((unexplained[i] - unexplained[j]) * _span(one) * _span(other))
-            if periods:
-                moves = [
-                    f"{_change(change)} from {_when(calendar, first)} to {_when(calendar, last)}"
-                    for first, last, change in periods
-                ]
-                names = one.data.name, other.data.name
-                found.append(
-                    "The signals {} and {} disagree. Allowing for their delays, {} ".format(*names, names[0])
-                    + f"{', and '.join(moves)}, relative to {names[1]}."
-                )
+    """A note for each pair of signals whose ratio moved far and fast, apart from on the days of stated changes.
+
+    It gives the largest such move, and the latest.
+    """
+    found, unexplained = [], np.where([record.changes for record in calendar.records], 0, rescaling)
+    for (one, changes), (other, others_changes) in combinations(zip(calendar.signals, unexplained, strict=True), 2):
+        if periods := _periods((changes - others_changes) * _span(one) * _span(other)):
+            told = sorted({max(periods, key=lambda period: abs(period[2])), periods[-1]})
+            moves = [f"{_change(total)} from {_when(calendar, a)} to {_when(calendar, b)}" for a, b, total in told]
+            first, second, more = one.data.name, other.data.name, len(periods) - len(told)
+            found.append(
+                f"The signals {first} and {second} disagree. Allowing for their delays, {first} "
+                f"{', and '.join(moves)}, relative to {second}."
+                + f" They also part in {more} other period{'s' * (more > 1)}." * (more > 0)
+            )
     return found
 
 
@@ -52,18 +51,15 @@ def _span(signal: Signal) -> Array:
     return 1.0 * ((days > cases.min(initial=len(days))) & (days <= cases.max(initial=0)))
 
 
-def _periods(changes: Array) -> list[tuple[int, int, float]]:
-    """The first day, the last and the total of the largest runs of change in one direction, in order of time."""
-    changes, found = changes.copy(), list[tuple[int, int, float]]()
-    while len(found) < _MOST_PERIODS:
-        start, stop = _run(changes, _SLOWEST)
-        if abs(total := float(changes[start:stop].sum())) < _LEAST_CHANGE:
-            break
-        # The fit spreads a change over more days than it took, so its slow ends are left out of the dates.
-        first, last = _run(changes[start:stop], abs(total) / (stop - start) / 2)
-        found.append((max(start + first - 1, 0), start + last - 1, total))
-        changes[start:stop] = 0
-    return sorted(found)
+def _periods(changes: Array, start: int = 0) -> list[tuple[int, int, float]]:
+    """The first day, the last and the total of each run of change in one direction that is worth a note."""
+    begin, stop = _run(changes, _SLOWEST)
+    if abs(total := float(changes[begin:stop].sum())) < _LEAST_CHANGE:
+        return []
+    # The fit spreads a change over more days than it took, so its slow ends are left out of the dates.
+    first, last = _run(changes[begin:stop], abs(total) / (stop - begin) / 2)
+    period = max(start + begin + first - 1, 0), start + begin + last - 1, total
+    return [*_periods(changes[:begin], start), period, *_periods(changes[stop:], start + stop)]
 
 
 def _run(changes: Array, pace: float) -> tuple[int, int]:

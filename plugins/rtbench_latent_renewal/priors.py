@@ -150,7 +150,7 @@ class Correlation(NamedTuple):
 SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0))
 MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5))
 """Both were chosen on the scenarios and on real data."""
-EACH_ITS_OWN = Correlation(1.0, LogNormal(0.05, 1.0, cap=0.6), LogNormal(5.0, 0.0))
+EACH_ITS_OWN = Correlation(1.0, LogNormal(0.06, 0.7, cap=0.6, floor=0.05), LogNormal(7.0, 0.0))
 """Several signals show what is Rt's and what is one signal's own, so they need no choice between the two. Scenarios."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
@@ -177,7 +177,7 @@ OUTLYING_SAMPLES, OUTLYING_SAMPLE_SD = Rate(1.0, 40), 1.2
 
 LOW_LEVEL = 300.0
 """Infections a day for which the lowest tenth of a lone level's samples stand, so that chance is slight. Judged."""
-INFECTIONS_PER_COUNT, LOW_LEVEL_AMONG_SIGNALS = 3.0, 10.0
+INFECTIONS_PER_COUNT, LOW_LEVEL_AMONG_SIGNALS = 5.0, 10.0
 """With several signals, infections are so many times the largest count, or so many a day at a level's lowest tenth
 if that is more. Scenarios."""
 
@@ -187,10 +187,11 @@ FIRST_SCALE_SD = 2.0
 """Around a guess from the signal's own size, so that it says next to nothing. Judged."""
 REPORTING_CHANGE_SD = 1.0
 """Of the jump on a day when reporting is known to have changed. Judged."""
-SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 7.0
+SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 5.0
 """The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
-MOST_SHARED_DRIFT = 0.04
-"""The cap on the sd of the drift that later signals share. Beyond it, the promptest is taken to be wrong. Judged."""
+IMPLAUSIBLE_DRIFT = 0.05
+"""An sd of the daily change. Well beyond it, a change of severity can no longer explain why two later signals part from
+the promptest, so that one is taken to be wrong. Judged."""
 SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.01, 1000)
 """A jump of which no one has told. Scenarios."""
 

@@ -43,7 +43,7 @@ class Scales:
         if self.sharing:
             sd = sds[self._promptest]
             if len(self.sharing) > 1:
-                sd = sd / (1 + (sd / priors.MOST_SHARED_DRIFT) ** 4) ** 0.25
+                sd = sd / (1 + (sd / priors.IMPLAUSIBLE_DRIFT) ** 4)
             _set_drift(dynamics, layout.shared_drift, sd, [layout.observations[i].log_scale for i in self.sharing])
 
 
