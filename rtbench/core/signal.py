@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbench.core.arrays import Series, frozen, interpolate_missing
+from rtbench.core.arrays import Series, frozen, interpolate_missing, sealed
 from rtbench.core.distribution import Distribution
 from rtbench.core.errors import InputError
 from rtbench.core.levels import counts_per_unit
@@ -67,7 +67,7 @@ class Signal:
         object.__setattr__(self, "reporting_changes", tuple(sorted(set(map(int, self.reporting_changes)))))
         self._check_kind()
         if self.revisions is not None:
-            object.__setattr__(self, "revisions", revisions := frozen(self.revisions))
+            object.__setattr__(self, "revisions", revisions := sealed(self.revisions))
             if revisions.ndim != 2 or len(revisions) != len(self) or not revisions.size:
                 raise InputError(f"revisions must have shape ({len(self)}, ages), not {revisions.shape}.")
         if self.report_steps is not None:
@@ -149,11 +149,11 @@ class Signal:
         """The factor by which `as_counts` multiplies."""
         return counts_per_unit(self.cases, self.detection_limit) if self.level else 1.0
 
-    def as_counts(self) -> Self:
+    def as_counts(self, factor: float | None = None) -> Self:
         """A level as whole numbers that do not depend on its units. A sample below detection is half the limit."""
         if not self.level:
             return self
-        factor = self.counts_per_unit()
+        factor = factor or self.counts_per_unit()
 
         def counted(values: Series) -> Series:
             return np.round(factor * np.where(values <= self.detection_limit, self.detection_limit / 2, values))

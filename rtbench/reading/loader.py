@@ -6,6 +6,7 @@ the schema from all locations, and `cut` each by it.
 
 import datetime as dt
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +31,8 @@ from rtbench.reading.series.sparing import Sparing
 from rtbench.reading.tables.date_text import read_day
 from rtbench.reading.tables.files import read_file
 from rtbench.reading.tables.frames import table_from_python
+from rtbench.reading.tables.table import Table
+from rtbench.reading.together import revisions_fit, without_revisions
 
 __all__ = ["UNNAMED", "CaseSeries", "Histories", "History", "LoadedSeries", "Schema", "cut", "infer", "load", "read"]
 
@@ -81,6 +84,19 @@ def load(
     return LoadedSeries(source, series, sparing.all_notes(), names, as_of, schema)
 
 
+def load_wholes(data: Any, options: ReadOptions) -> dict[str | None, CaseSeries]:
+    """By location, all of each series that can be read, as a backtest gives it to a method that models `seasons`."""
+    file, wholes = read(data, options), {}
+    period = Period(_day_to_use(file.histories + file.others * options.line_list, options, Sparing()))
+    schema, _ = schema_or_refusals(file, period)
+    keep = revisions_fit([schema])
+    for history in file.histories:
+        with suppress(InputError):
+            series = _cut(history, period, schema, Sparing())
+            wholes[history.location] = series if keep else without_revisions(series)
+    return wholes
+
+
 def read(data: Any, options: ReadOptions | None = None) -> Histories:
     """Settle the input's form, and leave all else to `infer` and `cut`. `options.as_of` is not used."""
     return _read(data, options or ReadOptions(), Sparing())
@@ -100,9 +116,13 @@ def cut(
     days. Without one, the location is judged alone.
     """
     period, sparing = Period(None if day is None else _day(day, history), history_days), Sparing()
-    series = period.cut(history, schema, sparing)
-    series = replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
+    series = _cut(history, period, schema, sparing)
     return series, [note._replace(location=history.location) for note in sparing.notes]
+
+
+def _cut(history: History, period: Period, schema: Schema | None, sparing: Sparing) -> CaseSeries:
+    series = period.cut(history, schema, sparing)
+    return replace(series, signals=period.signals(history, schema.signals if schema else {}, sparing))
 
 
 def read_signal(
@@ -118,10 +138,15 @@ def with_signals(series: list[CaseSeries], file: Histories, schema: Schema, spar
     return each_with_signals(series, file, schemas_of_signals(file, schema, period, sparing), period, sparing)
 
 
+def as_table(data: Any, options: ReadOptions, notes: list[Note]) -> Table:
+    """The input's cells, which `load` and `read` take too. Standard input can be read only once, and these again."""
+    if isinstance(data, str | os.PathLike):
+        return read_file(os.fspath(data), options, notes)
+    return data if isinstance(data, Table) else table_from_python(data)
+
+
 def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
-    is_path = isinstance(data, str | os.PathLike)
-    table = read_file(os.fspath(data), options, sparing.notes) if is_path else table_from_python(data)
-    return parse(table, options, sparing)[1]
+    return parse(as_table(data, options, sparing.notes), options, sparing)[1]
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:
