@@ -29,10 +29,11 @@ def describe(stretch: Stretch, calendar: Calendar) -> dict[str, float]:
     trend, counts = layout.transmission, np.mean([batch.shock_counts for batch in posterior.batches], axis=(0, 1))
     channels = {"steps": trend.level, "bends": trend.slope, "pulses": trend.drive, "introductions": layout.infection}
     facts |= {kind: counts[channel] for kind, channel in channels.items()}
-    for signal, hyper, at in zip(stretch.signals, reporting, layout.observations, strict=True):
+    drifts = posterior.model.scales.drifts([hyper.scale_drift for hyper in reporting])
+    for signal, hyper, at, drift in zip(stretch.signals, reporting, layout.observations, drifts, strict=True):
         own = {name: np.median(values) for name, values in hyper._asdict().items()} | {"outliers": counts[at.report]}
         if len(reporting) > 1:
-            own["scale_jumps"] = counts[at.log_scale]
+            own |= {"scale_drift": np.median(drift), "scale_jumps": counts[at.log_scale]}
         else:
             del own["scale_drift"]
         prefix = f"{calendar.signals[signal].data.name}." if signal else ""

@@ -14,7 +14,6 @@ from rtbench_latent_renewal.inference.sampling import Batch, Posterior
 from rtbench_latent_renewal.model.joint import Model
 from rtbench_latent_renewal.model.lags import past_sums
 from rtbench_latent_renewal.model.levels import LevelProcess
-from rtbench_latent_renewal.model.observation import weekday_factors
 from rtbench_latent_renewal.model.transmission import Link, surplus_unit
 from rtbench_latent_renewal.reports.calendar import Calendar
 from rtbench_latent_renewal.reports.record import Record
@@ -98,7 +97,7 @@ def _reports(
     cases = cases[:, : days.stop - first] * np.resize(record.testing[:first][-7:], days.stop - first)
     if not isinstance(process, LevelProcess):
         cases *= lasting_misfit(record, posterior.eventual_cases[i].mean(axis=0))
-    cases *= onwards(weekday_factors(paths.weekday[:, i]), weekday_factors(states[..., at.weekday].T))
+    cases *= onwards(*map(process.weekday_factors, (paths.weekday[:, i], states[..., at.weekday].T)))
     cases *= np.exp(onwards(paths.log_scale[:, i], states[..., at.log_scale].T))
     correlated = onwards(paths.correlated_noise[:, i], states[..., at.correlated].T)
     return process.draw(cases, correlated, posterior.hyper.reporting_noise(i), rng)

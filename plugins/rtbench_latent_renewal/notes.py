@@ -40,7 +40,8 @@ def disagreements(calendar: Calendar, rescaling: Array) -> list[str]:
             found.append(
                 f"The signals {first} and {second} disagree. Allowing for their delays, {first} "
                 f"{', and '.join(moves)}, relative to {second}."
-                + f" They also part in {more} other period{'s' * (more > 1)}." * (more > 0)
+                + f" They also part in {more} other period{'s' * (more > 1)}."
+                * (more > 0)
             )
     return found
 

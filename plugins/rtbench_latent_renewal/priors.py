@@ -202,9 +202,9 @@ REPORTING_CHANGE_SD = 1.0
 """Of the jump on a day when reporting is known to have changed. Judged."""
 SCALE_DRIFT, DRIFT_DAYS = LogNormal(0.003, 1.5), 5.0
 """The sd of the scale's daily change, and the days in which such a change fades by a factor e. Scenarios and real."""
-IMPLAUSIBLE_DRIFT = 0.05
+IMPLAUSIBLE_DRIFT = 0.04
 """An sd of the daily change. Well beyond it, a change of severity can no longer explain why two later signals part from
-the promptest, so that one is taken to be wrong. Judged."""
+the promptest, so that one is taken to be wrong. Scenarios."""
 SCALE_JUMP_SD, SCALE_JUMPS = 0.6, Rate(0.01, 1000)
 """A jump of which no one has told. Scenarios."""
 

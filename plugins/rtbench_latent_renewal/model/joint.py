@@ -134,7 +134,9 @@ class Model:
 
     def around(self, path: Path, regime: Regime) -> "Linearised":
         rt = np.maximum(path.rt, LEAST_RT)
-        renewal = self.transmission.linearised(rt, path.infections, Link(regime.power))
+        renewal = self.transmission.linearised(
+            rt, path.infections, Link(regime.power), free_scale=len(self.observations) > 1
+        )
         expected = np.concatenate([np.maximum(path.infections[: self.layout.ring], 0), renewal.expected])
         reports = [
             process.linearised(path.infections, expected, path.weekday[i], path.log_scale[i], self.layout, at)

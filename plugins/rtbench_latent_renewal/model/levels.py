@@ -1,6 +1,6 @@
 """How infections become the samples of a level, such as a concentration in wastewater.
 
-    log sample = log(scale · (1 + weekday) · Σ delay[lag] · infections[t − lag]) + correlated noise + noise
+    log sample = log(scale · Σ delay[lag] · infections[t − lag]) + weekday + correlated noise + noise
 
 A sample below the limit of detection says only that this was not above the limit's logarithm.
 """
@@ -60,12 +60,16 @@ class LevelProcess(ObservationProcess):
         layout: Layout,
         at: ObservationStates,
     ) -> LinearReports:
-        """The tangent of the logarithm of a count's tangent."""
-        count, record = super().linearised(infections, expected, weekday, log_scale, layout, at), self.record
+        """The tangent of the logarithm of a count's tangent. At a weekday effect of 0, that is exact in the effect."""
+        count, record = super().linearised(infections, expected, 0 * weekday, log_scale, layout, at), self.record
         around = np.maximum(count.on_path, self._lowest)
-        logs = np.where(record.totals > 0, record.logs, self._below_detection(around)[0])
+        means = around * np.exp(weekday[record.last])
+        logs = np.where(record.totals > 0, record.logs, self._below_detection(means)[0])
         offsets = (count.offsets + record.totals) / around - 1 + np.log(around) - logs
-        return LinearReports(count.rows / around[:, None], offsets, around, around)
+        return LinearReports(count.rows / around[:, None], offsets, means, means)
+
+    def weekday_factors(self, effects: Array) -> Array:
+        return np.exp(effects)
 
     def noise(self, expected: Array) -> ReportNoise:
         record = self.record

@@ -222,7 +222,7 @@ class ObservationProcess:
         cases = np.maximum(past_sums(infections, self.record.delay)[:, -len(self.record) :], 0)
         if self.needs.log_scale:
             cases *= np.exp(log_scale)
-        return cases * self.record.testing * (weekday_factors(weekday) if self.weekday else 1)
+        return cases * self.record.testing * (self.weekday_factors(weekday) if self.weekday else 1)
 
     def draw(self, means: Array, correlated: Array, noise: Noise, rng: np.random.Generator) -> Array:
         """Reports of single days, in the signal's own units. The arrays have shape (draws, days)."""
@@ -230,10 +230,9 @@ class ObservationProcess:
         # Rounding at random gives whole counts with the same mean.
         return np.floor(cases + rng.random(cases.shape))
 
-
-def weekday_factors(effects: Array) -> Array:
-    """From draws of shape (draws, days). A factor below 0 becomes 0, and the rest of its week makes up for that."""
-    if effects.min() >= -1:
-        return 1 + effects
-    factors = np.maximum(1 + effects, 0)
-    return factors / (1 + uniform_filter1d(factors - 1 - effects, 7, mode="reflect"))
+    def weekday_factors(self, effects: Array) -> Array:
+        """From draws of shape (draws, days). A factor below 0 becomes 0, and the rest of its week makes up for that."""
+        if effects.min() >= -1:
+            return 1 + effects
+        factors = np.maximum(1 + effects, 0)
+        return factors / (1 + uniform_filter1d(factors - 1 - effects, 7, mode="reflect"))

@@ -129,11 +129,16 @@ class Transmission:
             kinds[at.drive] = priors.PULSE_SD, priors.PULSES
         return kinds
 
-    def linearised(self, rt: Array, infections: Array, link: Link) -> LinearRenewal:
-        """The tangent of the renewal equation at this course of Rt and of infections."""
+    def linearised(self, rt: Array, infections: Array, link: Link, *, free_scale: bool) -> LinearRenewal:
+        """The tangent of the renewal equation at this course of Rt and of infections.
+
+        Where drifting scales leave infections a `free_scale`, the path's own noise moves in proportion to the pressure.
+        Otherwise fewer infections would seem to need less noise, and each step of the fit would shrink them further.
+        """
         layout, at = self.layout, self.layout.transmission
         pressure = self.pressure(infections)
-        outside_state = pressure - past_sum(infections, self._in_state)[layout.ring :]
+        in_state = past_sum(infections, self._in_state)[layout.ring :]
+        outside_state = pressure - in_state
         pressure = np.maximum(pressure, 0)
         by_trend = link.slope(rt) * pressure
         rows = np.zeros((len(rt), layout.size))
@@ -141,6 +146,11 @@ class Transmission:
         rows[:, at.surplus] = rt * surplus_unit(pressure)
         rows[:, layout.infections] = rt[:, None] * self._ring_rows
         offsets = rt * outside_state - by_trend * link.trend(rt) + priors.BACKGROUND
+        if free_scale:
+            luck = (infections[layout.ring :] - rt * pressure - priors.BACKGROUND) / (pressure + 1)
+            luck = np.clip(luck, -rt, rt) * (self.seeding == 0)
+            rows[:, layout.infections] += luck[:, None] * self._ring_rows
+            offsets -= luck * in_state
         # A variance that followed its own day's count would give low counts too much weight.
         expected = np.where(self.seeding > 0, np.maximum(infections[layout.ring :], 0), rt * pressure)
         return LinearRenewal(rows, offsets, expected)

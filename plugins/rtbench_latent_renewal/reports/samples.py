@@ -37,7 +37,7 @@ class Samples(Record):
 
 
 def read_samples(data: Observations) -> Samples:
-    """A sample with no weight is left out. A limit that is not stated is taken to be the lowest value detected."""
+    """A sample with no weight is left out. With no stated limit, a 0 says that the level was in its lowest tenth."""
     daily = data.daily()
     weights = np.full(len(daily), np.nan) if daily.weights is None else daily.weights
     days = np.flatnonzero(~np.isnan(daily.cases) & (weights != 0))
@@ -62,5 +62,5 @@ def read_samples(data: Observations) -> Samples:
         changes=days_of_change(daily),
         delay=np.array(daily.delay_weights),
         unit=unit,
-        detection_limit=(daily.detection_limit or float(detected.min())) / unit,
+        detection_limit=daily.detection_limit / unit or priors.LOW_LEVEL,
     )

@@ -51,6 +51,36 @@ def england(signal, location="England", first="2020", last="2021-12-31"):
     return observations(_signals("england-survey/signals", first, last)[location, signal], **_english_options(signal))
 
 
+def all_of_england(**span):
+    """Cases, with admissions and deaths as other signals."""
+    main, *others = (england(signal, **span).replace(name=signal) for signal in ENGLISH_DELAYS)
+    return main.replace(signals=tuple(other.replace(offset=(other.start - main.start).days) for other in others))
+
+
+def new_zealand(first, last):
+    """Cases, and wastewater with the people that each sample covers."""
+    table = pl.read_csv(shared("signals/new-zealand/signals.csv.gz"), schema_overrides={"value": pl.Float64})
+    return observations(
+        table.filter(pl.col("date").is_between(pl.lit(first), pl.lit(last)), location="New Zealand"),
+        generation_interval="gamma:mean=3.3,sd=1.3",
+        delay="gamma:mean=4.9,sd=2.6",
+        signal="wastewater=gamma:mean=4,sd=3",
+        level="wastewater",
+        weight_column="wastewater_population",
+    )
+
+
+def zurich(*levels):
+    """Cases, and these measures of wastewater, with the interval and delays of EpiSewer's example."""
+    return observations(
+        shared("signals/zurich-wastewater/signals.csv.gz"),
+        generation_interval="shifted-gamma:mean=3,sd=2.4",
+        delay="gamma:mean=6.2,sd=3.2",
+        signal=[f"{name}=gamma:mean=10.1,sd=7.1" for name in levels],
+        level=list(levels),
+    )
+
+
 def survey_rt(data):
     """On each day of the data, or NaN."""
     known = dict(_signals("england-survey/reference", "2020-05-10", "2021-12-31")["England", "rt"].rows())

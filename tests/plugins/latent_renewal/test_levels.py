@@ -72,6 +72,15 @@ def test_a_weekly_level_is_a_sample_of_its_last_day():
     assert 1.1 < estimate.forecast.median[0] / levels[-1] < 1.4
 
 
+def test_a_levels_weekday_effects_are_factors_however_large():
+    week = np.resize([3, 1, 1, 0.1, 1, 2, 0.5], DAYS)
+    daily = signal_of(RT, "visits", 1e-6, DELAY, spread=0.1, every=1)
+    estimate = fit(daily.replace(cases=daily.cases * week, horizon=7))
+    assert error(estimate) < 0.03
+    assert estimate.expected_cases.median == pytest.approx(week * signal_of(RT, "", 1e-6, DELAY, exact=True), rel=0.2)
+    assert estimate.forecast.median[3] / estimate.forecast.median[4] == pytest.approx(0.1, rel=0.2)
+
+
 @pytest.mark.parametrize("factor", [0, 0.02, 50])
 def test_one_wild_sample_barely_moves_rt(factor):
     assert np.abs(fit(with_sample(60, factor)).median - fit(LEVEL).median)[14:-10].max() < 0.04

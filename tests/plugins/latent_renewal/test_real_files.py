@@ -1,6 +1,7 @@
 """Real and awkward files on which a model is easily sure and wrong."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import polars as pl
@@ -87,3 +88,21 @@ def test_influenzas_latest_rt_does_not_turn_on_the_autumns_poor_reporting(locati
 )
 def test_levels_and_changes_in_reporting_give_the_latest_rt(name, options, rt):
     assert estimate(shared(f"faults/{name}.csv"), **options)["median"][-7] == pytest.approx(rt, abs=0.05)
+
+
+def test_in_new_zealand_one_small_sample_spoils_nothing_and_a_note_says_that_cases_fell_away():
+    data = real.new_zealand("2023-03-01", "2023-09-27")
+    (wastewater,) = data.signals
+    day = (dt.date(2023, 6, 9) - wastewater.start).days
+    assert wastewater.weights[day] == 5800
+    without = wastewater.replace(cases=np.where(np.arange(len(wastewater)) == day, np.nan, wastewater.cases))
+    assert np.abs(fit(wastewater).median - fit(without).median)[day - 25 : day + 25].max() < 0.04
+    (note,) = fit(data).notes
+    assert re.search(r"cases fell by \d+% from 2023-0[5-8]-\d+ to 2023-0[7-9]-\d+, relative to wastewater", note)
+
+
+@pytest.mark.parametrize("measure", ["load", "concentration"])
+def test_zurichs_scales_do_not_drift_together_and_take_infections_with_them(measure):
+    data = real.zurich(f"{measure}_v1").until(320)
+    joint, alone = fit(data, "draws=100"), fit(data.replace(signals=()), "draws=100")
+    assert np.ptp(np.log(joint.infections.median / alone.infections.median)) < np.log(5)
