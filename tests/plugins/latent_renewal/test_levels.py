@@ -83,7 +83,8 @@ def test_a_levels_weekday_effects_are_factors_however_large():
 
 @pytest.mark.parametrize("factor", [0, 0.02, 50])
 def test_one_wild_sample_barely_moves_rt(factor):
-    assert np.abs(fit(with_sample(60, factor)).median - fit(LEVEL).median)[14:-10].max() < 0.04
+    spoilt, sound = (fit(data, "draws=2000") for data in (with_sample(60, factor), LEVEL))
+    assert np.abs(spoilt.median - sound.median)[14:-10].max() < 0.04
 
 
 def test_a_last_sample_counts_by_its_weight():
