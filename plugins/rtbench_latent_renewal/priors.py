@@ -163,8 +163,9 @@ class Correlation(NamedTuple):
 SLIGHT = Correlation(0.8, LogNormal(0.005, 0.0), LogNormal(3.5, 0.0))
 MARKED = Correlation(0.2, LogNormal(0.1, 0.8, cap=0.6), LogNormal(3.5, 0.5))
 """Both were chosen on the scenarios and on real data."""
-EACH_ITS_OWN = Correlation(1.0, LogNormal(0.06, 0.7, cap=0.6, floor=0.05), LogNormal(7.0, 0.0))
-"""Several signals show what is Rt's and what is one signal's own, so they need no choice between the two. Scenarios."""
+EACH_ITS_OWN = Correlation(1.0, LogNormal(0.06, 0.7, cap=0.6, floor=0.08), LogNormal(4.0, 0.0))
+"""Several signals show what is Rt's and what is one signal's own, so they need no choice between the two. The floor
+keeps the smoothest signal from setting Rt's quick swings alone. Scenarios and real."""
 CORRELATED_SPAN = 9.0
 """Days. The mean of the correlated noise over n days has 1 / (1 + (n − 1) / 9) of one day's variance. Judged."""
 WEEKDAY, WEEKDAY_DRIFT = LogNormal(0.2, 1.0, cap=1.0), LogNormal(0.005, 1.5, cap=0.15)

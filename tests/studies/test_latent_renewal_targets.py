@@ -169,7 +169,7 @@ def test_its_forecasts_in_europe_are_at_most_2_percent_worse_than_the_releases(r
 
 def three_scores():
     (scenarios,), _, _ = scenario_scores([OURS], 1, ["retrospective"])["retrospective"]
-    europe = np.mean([wis for wis, _, _ in backtest_scores([OURS], "europe-covid-cases", "development", 40).values()])
+    europe = np.mean([wis for wis, _, _ in backtest_scores([OURS], "europe-covid-cases", "development", 150).values()])
     return np.array([scenarios, survey_error(OURS, real.england("cases")), europe])
 
 
