@@ -60,11 +60,15 @@ def test_latent_renewal_against_the_release(benchmark, target, tmp_path):
 
 def test_latent_renewal_on_three_signals(benchmark, target):
     kinds = {
-        "the signals suite": [one.replicate(1001, n).observations for one in load_suite("signals").scenarios for n in (0, 1)],
+        "the signals suite": [
+            one.replicate(1001, n).observations for one in load_suite("signals").scenarios for n in (0, 1)
+        ],
         "England": [real.all_of_england()],
     }
     for kind, series in kinds.items():
-        three, one = np.sum([[seconds_to_fit(data, 1), seconds_to_fit(data.replace(signals=()), 1)] for data in series], axis=0)
+        three, one = np.sum(
+            [[seconds_to_fit(data, 1), seconds_to_fit(data.replace(signals=()), 1)] for data in series], axis=0
+        )
         print(f"\nA fit on {kind}: {three / len(series):.2f} s, and {one / len(series):.2f} s for its cases alone.")
         target(f"latent-renewal's time on three signals over one, {kind}", three / one, at_most=2)
     benchmark.pedantic(fit, (kinds["the signals suite"][0],), rounds=1)
