@@ -14,7 +14,7 @@ import rtbench
 from rtbench.scoring.intervals import weighted_interval_score
 from rtbench.simulation import load_scenario, load_suite
 from tests.plugins.latent_renewal import real
-from tests.studies.test_latent_renewal_targets import OURS, RIVAL, survey_error
+from tests.studies.test_latent_renewal_targets import OURS, RIVAL, missed, survey_error
 from tests.support import shared
 
 SEED, REPLICATES, ORIGINS = 1001, 12, 2

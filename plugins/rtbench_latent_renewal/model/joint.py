@@ -13,7 +13,7 @@ from rtbench_latent_renewal.model.guess import first_guess
 from rtbench_latent_renewal.model.guide import Guide
 from rtbench_latent_renewal.model.hyperparameters import Hyperparameters, Prior
 from rtbench_latent_renewal.model.lags import part_in_state
-from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess
+from rtbench_latent_renewal.model.observation import Course, LinearReports, ObservationProcess
 from rtbench_latent_renewal.model.scales import Scales
 from rtbench_latent_renewal.model.state import Dynamics, Layout, ShockPrior, System
 from rtbench_latent_renewal.model.transmission import LEAST_RT, LinearRenewal, Link, Renewal, Transmission
@@ -22,6 +22,7 @@ from rtbench_toolkit import Array
 from rtbench_toolkit.smoothing import centred_mean
 
 _LARGEST_SHARES = -2.0, 1.0
+"""Of the departures from a path that are made factors. Beyond them a departure stays a sum."""
 
 
 class Path(NamedTuple):
@@ -139,7 +140,7 @@ class Model:
         )
         expected = np.concatenate([np.maximum(path.infections[: self.layout.ring], 0), renewal.expected])
         reports = [
-            process.linearised(path.infections, expected, path.weekday[i], path.log_scale[i], self.layout, at)
+            process.linearised(Course(path.infections, expected, path.weekday[i], path.log_scale[i]), self.layout, at)
             for i, (process, at) in enumerate(zip(self.observations, self.layout.observations, strict=True))
         ]
         sizes = Sizes(centred_mean(rt, 7), renewal.expected, [one.expected for one in reports])

@@ -13,7 +13,7 @@ from scipy.special import erfcx
 
 from rtbench_latent_renewal import priors
 from rtbench_latent_renewal.model.hyperparameters import Noise
-from rtbench_latent_renewal.model.observation import LinearReports, ObservationProcess, ReportNoise
+from rtbench_latent_renewal.model.observation import Course, LinearReports, ObservationProcess, ReportNoise
 from rtbench_latent_renewal.model.state import Layout, ObservationStates
 from rtbench_latent_renewal.priors import NoisePriors, Rate
 from rtbench_latent_renewal.reports.samples import Samples
@@ -51,19 +51,11 @@ class LevelProcess(ObservationProcess):
     def outlier_rate(self) -> Rate:
         return priors.OUTLYING_SAMPLES
 
-    def linearised(
-        self,
-        infections: Array,
-        expected: Array,
-        weekday: Array,
-        log_scale: Array,
-        layout: Layout,
-        at: ObservationStates,
-    ) -> LinearReports:
+    def linearised(self, course: Course, layout: Layout, at: ObservationStates) -> LinearReports:
         """The tangent of the logarithm of a count's tangent. At a weekday effect of 0, that is exact in the effect."""
-        count, record = super().linearised(infections, expected, 0 * weekday, log_scale, layout, at), self.record
+        count, record = super().linearised(course._replace(weekday=0 * course.weekday), layout, at), self.record
         around = np.maximum(count.on_path, self._lowest)
-        means = around * np.exp(weekday[record.last])
+        means = around * np.exp(course.weekday[record.last])
         logs = np.where(record.totals > 0, record.logs, self._below_detection(means)[0])
         offsets = (count.offsets + record.totals) / around - 1 + np.log(around) - logs
         return LinearReports(count.rows / around[:, None], offsets, means, means)

@@ -32,6 +32,16 @@ _WEEK = np.vstack([-np.ones(6), np.eye(5, 6)]), np.eye(6) - 1 / 7, 0.0
 """The transition and the covariance of seven effects that sum to 0."""
 
 
+class Course(NamedTuple):
+    """What one process needs of a path. Both kinds of infections begin a ring's length early."""
+
+    infections: Array
+    expected: Array
+    """The infections that the days before lead one to expect."""
+    weekday: Array
+    log_scale: Array
+
+
 class LinearReports(NamedTuple):
     """For each report, its row · the state + its offset + noise is 0."""
 
@@ -149,17 +159,9 @@ class ObservationProcess:
         days, cases = np.arange(len(self.record)), centred_mean(self.record.rough_cases(), 7) + 0.1
         return np.interp(days + moments(self.record.delay)[0], days, cases)
 
-    def linearised(
-        self,
-        infections: Array,
-        expected: Array,
-        weekday: Array,
-        log_scale: Array,
-        layout: Layout,
-        at: ObservationStates,
-    ) -> LinearReports:
-        """The tangent at these infections, weekday effects and scales. All infections begin a ring's length early."""
-        record, ring = self.record, layout.ring
+    def linearised(self, course: Course, layout: Layout, at: ObservationStates) -> LinearReports:
+        """The tangent at this course."""
+        (infections, expected, weekday, log_scale), record, ring = course, self.record, layout.ring
         weekday, visibility = np.maximum(weekday, _LEAST_WEEKDAY - 1), np.exp(log_scale) * record.visibility
         by_cases = visibility * (1 + weekday)
         cases = past_sum(infections, record.delay)[ring:]
