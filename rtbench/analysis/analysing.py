@@ -49,10 +49,14 @@ def analyse(
     _check_estimators(locations, dataset, request, notes)
     before = [] if earlier is None else _earlier_locations(earlier, request)
     fitter = Fitter(request, wanted)
+    total = len(_pairs(locations, dataset)) + (len(_pairs(before, earlier)) if earlier else 0)
+    progress = progress or (lambda done, total: None)
+    progress(0, total)
     today = _work(locations, dataset, fitter, surroundings, notes)
+    progress(sum(not isinstance(job, Job) for job in today.jobs), total)
     then = _work(before, earlier, fitter, surroundings, []) if earlier and before else _Work([], [])
     waiting = [job for job in today.jobs + then.jobs if isinstance(job, Job)]
-    done = iter(fit_all(fitter, waiting, jobs, progress, scheduler))
+    done = iter(fit_all(fitter, waiting, jobs, lambda fits, of: progress(total - of + fits, total), scheduler))
     outcomes = [next(done) if isinstance(job, Job) else job for job in today.jobs + then.jobs]
     failure = _record(today.pairs, outcomes[: len(today.pairs)], notes)
     if failure and not any(location.fits for location in locations):
@@ -93,6 +97,12 @@ class _Work(NamedTuple):
     """For each pair, its job or else its part of a fit to all locations."""
 
 
+def _pairs(locations: list[Location], dataset: LoadedSeries) -> list[tuple[Location, str]]:
+    """Each location that has cases, with each of its estimators."""
+    usable = {series.location for series in dataset.series if not series.lacks}
+    return [(location, label) for location in locations if location.name in usable for label in location.labels]
+
+
 def _work(
     locations: list[Location],
     dataset: LoadedSeries,
@@ -103,7 +113,7 @@ def _work(
     """A fit to all locations is made here and now, so that what it was handed need not be kept."""
     request, around = fitter.request, surroundings(dataset) if surroundings else Surroundings()
     origins = {series.location: _origin(series, dataset) for series in dataset.series if not series.lacks}
-    pairs = [(location, label) for location in locations if location.name in origins for label in location.labels]
+    pairs = _pairs(locations, dataset)
     models = {label: request.estimator(label).models for label in dict.fromkeys(label for _, label in pairs)}
     handed = questions(locations, dataset, request, around, notes) if wider_words(request) else {}
     jobs: dict[tuple[str | None, str], Job | FitOrError] = {}

@@ -89,8 +89,8 @@ def read_counts(data: Any, settings: Settings, as_of: dt.date | int | None = Non
     dataset = _load(data, settings)
     places = {name: location for location, name in dataset.names.items()}
     for name, changes in settings.by_location().items():
-        if name not in places and not settings.reading.location:
-            raise InputError(f"by_location: {unknown('location', name, places)}")
+        if name not in places and name not in dataset.all_names:
+            raise InputError(f"by_location: {unknown('location', name, dataset.all_names or places)}")
         if name in places and changes.keys() & {*vars(settings.reading), *_PERIOD}:
             if _is_standard_input(data):
                 raise InputError(f"{name} is read in its own way, and standard input cannot be read twice.")
@@ -143,5 +143,6 @@ def _with_location(dataset: LoadedSeries, alone: LoadedSeries, location: str | N
         return alone
     series = {one.location: one for one in [*dataset.series, *alone.series]}
     notes = [note for note in dataset.notes if note.location != location]
-    notes += [note._replace(location=location) for note in alone.notes if note not in notes]
+    of_all = {note.text for note in notes if note.location is None}
+    notes += [note._replace(location=location) for note in alone.notes if note.text not in of_all]
     return replace(dataset, series=[series[place] for place in dataset.names if place in series], notes=notes)

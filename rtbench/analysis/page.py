@@ -56,6 +56,7 @@ def page(analysis: Analysis, rows: Sequence[Sequence[Standing]], pictures: Pictu
         about=analysis.about,
         several=len(rows) > 1,
         tally=_tally(rows),
+        tallied_by=some([label for label in analysis.labels if any(row[0].estimator == label for row in rows)]),
         labels=analysis.labels,
         has_signals=analysis.has_signals,
         counted=standings[0].counted,

@@ -18,7 +18,7 @@ from rtbench.analysis.reference import Reference, read_reference
 from rtbench.analysis.request import Request
 from rtbench.analysis.submitting import plan_submission, submit
 from rtbench.analysis.tables import check_table_names, make_tables
-from rtbench.analysis.together import notes_on_pooling, read_surroundings, wider_words
+from rtbench.analysis.together import notes_on_daily_steps, notes_on_pooling, read_surroundings, wider_words
 from rtbench.analysis.writing import Destinations, plan, write_tables
 from rtbench.core.errors import InputError
 from rtbench.reading.loader import LoadedSeries
@@ -79,7 +79,7 @@ def answer(
             wanted.add("summary")
     if "schema" in names and wanted <= {"schema", "cases"}:  # Checking how a file is read takes no fit.
         request = replace(request, estimators={})
-    notes += notes_on_pooling(dataset, request, settings)
+    notes += notes_on_pooling(dataset, request, settings) + notes_on_daily_steps(dataset, request)
     analysis = analyse(
         dataset,
         request,

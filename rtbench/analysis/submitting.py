@@ -52,6 +52,11 @@ def plan_submission(
     _check_estimators(request)
     if not isinstance(dataset.series[0].start, dt.date):
         raise InputError(f"--hub needs counts with dates, and those of {dataset.source} are numbered.")
+    if levels := [one.name for one in dataset.series if one.level]:
+        raise InputError(
+            f"--hub writes a forecast of counts, and the main series, {quoted(levels[0])}, is a level. Make the counts "
+            "the main series, and give the level with --signal too."
+        )
     (label,), hub = request.estimators, Path(options.hub).expanduser()
     model = options.hub_model or "rtbench-" + re.sub(r"\W", "_", label.partition(":")[0], flags=re.ASCII)
     check_model(model)

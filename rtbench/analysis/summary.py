@@ -151,7 +151,11 @@ def _of_signal(row: Standing, signal: Location, is_main: bool) -> Standing:
         fit = signal.fits.get(row.estimator)
         row = replace(row, next_week=fit.next_week if fit else _UNKNOWN, is_main=False)
     if (step := signal.last_reported) is not None:
-        row = replace(row, last_time=signal.times()[step].item(), last_count=float(signal.data.reports.total[-1]))
+        last = float(signal.data.reports.total[-1])
+        # The shares of a report that was spread over its days add up to it only within rounding.
+        row = replace(
+            row, last_time=signal.times()[step].item(), last_count=last if signal.data.level else round(last, 6)
+        )
     days = None if np.isnan(row.next_week[0]) else signal.next_week()
     return replace(row, counted=signal.counted, level=signal.data.level, next_week_days=days)
 

@@ -96,6 +96,19 @@ def joint_job(
     return JointJob(list(handed.values()), label, [places[location.name] for location in asked], origin)
 
 
+def notes_on_daily_steps(dataset: LoadedSeries, request: Request) -> list[Note]:
+    """Revisions are of whole steps, so on daily ones there are none for locations to learn from one another."""
+    daily = (series for series in dataset.series if request_at(series.location, dataset, request).daily)
+    if not (dataset.schema.form.revised and dataset.schema.form.several and any(one.step_days > 1 for one in daily)):
+        return []
+    text = (
+        "With --daily it gets each location's truncation, but not the revisions. So a location with few vintages "
+        "cannot borrow the others' pattern, and may have no nowcast. For that, leave out --daily."
+    )
+    labels = request.all_estimators if request.estimators else ()
+    return [Note(text, None, one) for one in labels if {"locations", "revisions"} <= {*request.estimator(one).models}]
+
+
 def notes_on_pooling(dataset: LoadedSeries, request: Request, settings: Settings) -> list[Note]:
     """Where no estimator takes all locations at once. One that only hands them on to another is not suggested."""
     if not request.estimators or "locations" in wider_words(request):

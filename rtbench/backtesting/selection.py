@@ -11,6 +11,8 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.reading.notes import Note, plural, some
 from rtbench.running.options import whole_number
 
+_AN_ORIGIN_NEEDS = "An origin needs three weeks and six counts before it, and a week of complete counts after it."
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -23,6 +25,8 @@ class Selection:
         targets = dataset.targets.drop_nulls("observed")
         if targets.is_empty():
             raise InputError(_why_none(dataset))
+        if dataset.own_targets and (short := sorted(dataset.histories.keys() - {*targets["location"].unique()})):
+            notes.append(Note(f"Too short to backtest, and so not scored: {some(short)}. {_AN_ORIGIN_NEEDS}"))
         targets = self._in_period(self._of_split(targets, notes), dataset)
         most = ORIGINS_OF_A_PLAIN_FILE if self.origins is None and dataset.own_targets else self.origins
         if most is not None:
@@ -69,7 +73,4 @@ def _why_none(dataset: Dataset) -> str:
     if not dataset.own_targets:
         return f"No target of {dataset.name} has an observed count, so there is nothing to score."
     advice = " Origins are vintages. To cut the final counts instead, keep only those, with --as-of-column none."
-    return (
-        f"{dataset.name} is too short to backtest. An origin needs three weeks and six counts before it, and a week "
-        f"of complete counts after it.{advice * dataset.has_vintages}"
-    )
+    return f"{dataset.name} is too short to backtest. {_AN_ORIGIN_NEEDS}{advice * dataset.has_vintages}"

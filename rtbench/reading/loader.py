@@ -16,6 +16,7 @@ from rtbench.reading.notes import Note
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.case_series import CaseSeries
 from rtbench.reading.series.history import Histories, History
+from rtbench.reading.series.parsing import Rows
 from rtbench.reading.series.period import (
     Period,
     each_with_signals,
@@ -52,6 +53,8 @@ class LoadedSeries:
     """What a backtest calls each series' location, even where the input has only one."""
     as_of: dt.date | int | None
     schema: Schema
+    all_names: list[str]
+    """Of every location in the input, also those that were not asked for or cannot be read."""
 
 
 def load(
@@ -62,7 +65,7 @@ def load(
     With `options.as_of` and `history_days`, the series are exactly those of a backtest at that origin.
     """
     options, sparing = options or ReadOptions(), Sparing()
-    file = _read(data, options, sparing)
+    rows, file = _read(data, options, sparing)
     source, first = file.source, file.histories[0]
     day = _day_to_use(file.histories + file.others * options.line_list, options, sparing)
     period = Period(day, history_days, None if since is None else _day(since, first, "--since"))
@@ -81,7 +84,7 @@ def load(
     sparing.notes += [Note(f"This location {one.lacks}. Its Rt is left empty.", one.location) for one in empty]
     names = {history.location: history.name or UNNAMED for history in file.histories}
     as_of = None if options.as_of is None or day is None else first.records.when(day)
-    return LoadedSeries(source, series, sparing.all_notes(), names, as_of, schema)
+    return LoadedSeries(source, series, sparing.all_notes(), names, as_of, schema, rows.all_names)
 
 
 def load_wholes(data: Any, options: ReadOptions) -> dict[str | None, CaseSeries]:
@@ -99,7 +102,7 @@ def load_wholes(data: Any, options: ReadOptions) -> dict[str | None, CaseSeries]
 
 def read(data: Any, options: ReadOptions | None = None) -> Histories:
     """Settle the input's form, and leave all else to `infer` and `cut`. `options.as_of` is not used."""
-    return _read(data, options or ReadOptions(), Sparing())
+    return _read(data, options or ReadOptions(), Sparing())[1]
 
 
 def infer(file: Histories, day: Day, history_days: int | None = None) -> tuple[Schema, list[Note]]:
@@ -145,8 +148,8 @@ def as_table(data: Any, options: ReadOptions, notes: list[Note]) -> Table:
     return data if isinstance(data, Table) else table_from_python(data)
 
 
-def _read(data: Any, options: ReadOptions, sparing: Sparing) -> Histories:
-    return parse(as_table(data, options, sparing.notes), options, sparing)[1]
+def _read(data: Any, options: ReadOptions, sparing: Sparing) -> tuple[Rows, Histories]:
+    return parse(as_table(data, options, sparing.notes), options, sparing)
 
 
 def _day(given: object, history: History, flag: str = "--as-of") -> int:

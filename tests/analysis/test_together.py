@@ -11,8 +11,12 @@ from polars.testing import assert_frame_equal
 
 import rtbench
 from rtbench.analysis import fitting
+from rtbench.analysis.options import EstimateOptions
+from rtbench.analysis.pipeline import answer
 from rtbench.core.locations import fit_locations
+from rtbench.reading.options import EpidemicOptions, ReadOptions
 from tests.backtesting.kit import INTERVAL, PLUGIN, backtest, day, waves
+from tests.backtesting.subjects import SpyEverywhere
 from tests.backtesting.test_everywhere import PLACES, SPY, counts, with_total
 
 
@@ -161,3 +165,75 @@ def test_revisions_are_shared_between_copies_and_cannot_be_changed():
     assert not np.shares_memory(data.revisions, revisions)
     with pytest.raises(ValueError, match="WRITEABLE"):
         copy.revisions.flags.writeable = True
+
+
+def weekly_vintages():
+    """Eight weeks in two locations. Each count is first published at half its size."""
+    rows = [
+        (place, day(7 * week + 6), day(7 * (week + lag) + 9), 2981 // share)
+        for place in PLACES[:2]
+        for week in range(8)
+        for lag, share in ((0, 2), (1, 1))
+    ]
+    return pl.DataFrame(rows, ["location", "week_ending", "as_of", "cases"], orient="row")
+
+
+def test_the_progress_counts_each_location_of_a_joint_fit():
+    told = []
+    options = EstimateOptions([SPY, "steady"], plugins=PLUGIN, jobs=1)
+    answer(
+        counts(),
+        options,
+        EpidemicOptions(generation_interval=INTERVAL),
+        ReadOptions(),
+        [],
+        progress=lambda *pair: told.append(pair),
+    )
+    assert list(dict.fromkeys(told)) == [(0, 6), (3, 6), (4, 6), (5, 6), (6, 6)]
+
+
+class Borrowing(SpyEverywhere):
+    models = (*SpyEverywhere.models, "revisions")
+
+
+@pytest.mark.parametrize(("estimator", "daily"), [(Borrowing, True), (Borrowing, False), (SPY, True)])
+def test_a_note_says_when_daily_steps_leave_no_revisions_to_borrow(handed, estimator, daily):
+    _, notes = estimate(weekly_vintages(), estimator, daily=daily)
+    assert (handed[0][0].revisions is None) == daily
+    assert ("cannot borrow" in notes) == (daily and estimator is Borrowing)
+
+
+def test_the_last_count_stays_whole_when_it_is_spread_over_its_days():
+    summary, _ = estimate(weekly_vintages(), "steady", daily=True, table="summary")
+    assert summary["last_count"].to_list() == [2981, 2981]
+
+
+def test_a_location_that_is_read_again_repeats_no_note_that_holds_for_all():
+    notes, _ = estimate(weekly_vintages(), "steady", by_location={"north": {"history": 42}}, table="notes")
+    assert notes.filter(pl.col("note").str.contains("weekly total"))["location"].to_list() == [None]
+
+
+def test_settings_for_an_unknown_location_are_refused_also_when_only_some_are_asked_for():
+    rt, _ = estimate(counts(), "steady", location="west", by_location={"north": {"history": 14}})
+    assert len(rt) == 84
+    with pytest.raises(rtbench.InputError, match=r"Unknown location 'nort'.*north"):
+        estimate(counts(), "steady", location="west", by_location={"nort": {"history": 14}})
+
+
+def test_a_location_with_settings_of_its_own_that_cannot_be_read_costs_only_itself():
+    table = counts().with_columns(cases=pl.when(location="north").then(pl.lit("many")).otherwise("cases"))
+    rt, notes = estimate(table, "steady", cases_column="cases", by_location={"north": {"history": 14}})
+    assert set(rt["location"]) == {"south", "west"}
+    assert "north: Left out." in notes
+
+
+def test_a_location_that_lacks_the_main_level_is_left_out_for_that_reason():
+    table = counts().with_columns(wastewater=pl.when(pl.col("location") != "north").then("cases"))
+    _, notes = estimate(table, "steady", level="wastewater")
+    assert 'north: Left out. the data has no values of "wastewater" for it.' in notes
+
+
+def test_the_reports_tally_names_each_estimator_that_it_counts(tmp_path):
+    own = {"north": {"estimator": "baseline"}}
+    estimate(counts(PLACES[:2], (0, 0), days=21), "steady", by_location=own, plot=tmp_path / "report.html")
+    assert ", by baseline and steady." in (tmp_path / "report.html").read_text()

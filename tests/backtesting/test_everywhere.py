@@ -236,3 +236,10 @@ def test_a_total_is_found_or_named(tmp_path, handed):
         backtest(table, total="nroth")
     with pytest.raises(rtbench.InputError, match="totals must be a list of locations"):
         backtest(dataset(tmp_path, {"totals": "west"}))
+
+
+def test_a_location_that_is_too_short_for_any_origin_is_named():
+    said = []
+    table = counts(starts=(0, 0, 80))
+    rtbench.backtest(table, "baseline", generation_interval="gamma:mean=4,sd=2", origins=1, jobs=1, on_note=said.append)
+    assert any(note.startswith("Too short to backtest, and so not scored: west.") for note in said)

@@ -311,6 +311,7 @@ LONG_WINDOW = {"relative_to": "reference_date", "start": -6, "end": 30}
         (files(tasks(task(horizon=optional(10**12)))), {}, "no number of steps"),
         (files(), {"data": counts(last=56)}, "run from Monday to Sunday.*end on Saturday"),
         (files(), {"data": [5.0] * 30, "as_of": None}, "needs counts with dates"),
+        (files(), {"level": "cases"}, 'a forecast of counts, and the main series, "cases", is a level'),
         (files(), {"estimator": "epiestim"}, "needs a forecast with intervals, which epiestim lacks"),
         (files(), {"estimator": [NeverFitted, "epifilter"]}, "give one --estimator"),
         (files(), {"hub_model": "../team-a"}, "--hub-model must be TEAM-MODEL"),

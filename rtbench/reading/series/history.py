@@ -10,7 +10,7 @@ import numpy as np
 
 from rtbench.core.errors import InputError
 from rtbench.core.vintages import Vintages
-from rtbench.reading.notes import Note
+from rtbench.reading.notes import Note, quoted
 from rtbench.reading.options import ReadOptions
 from rtbench.reading.series.records import Form, Records, Stated
 from rtbench.reading.tables.table import Integers
@@ -112,7 +112,9 @@ class History:
         rows = self._of_its_own(rows)
         if not len(rows):
             if day is None:
-                raise InputError(f"{self.records.source} has no values{'' if since is None else ' in that period'}.")
+                what = f" of {quoted(self.form.signal.name)}" * self.form.signal.sampled
+                where = " for it" * (self.location is not None) + " in that period" * (since is not None)
+                raise InputError(f"{self.records.source} has no values{what}{where}.")
             begins = self.first_vintage or self.first_date
             why = f"Its first are from {begins}." if since is None else "It has none in the days before."
             raise InputError(f"{self.records.source} has no counts as of {self.records.when(day)}. {why}")

@@ -51,6 +51,8 @@ class Rows(NamedTuple):
     """The names of the columns, as the file has them."""
     values: str | None
     """The column of counts, by the name that it had when the roles were settled."""
+    all_names: list[str]
+    """Of every location in the table, asked for or not."""
 
 
 def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved: Collection[str] = ()) -> Rows:
@@ -66,7 +68,8 @@ def settle_rows(table: Table, options: ReadOptions, notes: list[Note], reserved:
     groups = locations.groups(table, roles, notes)
     chosen = locations.chosen(table, roles, groups, as_names(options.location))
     values = None if roles.wide else next(iter(roles.cases), None)
-    return Rows(table, roles, times, known, chosen, locations.witnesses(groups, chosen), written, values)
+    others, all_names = locations.witnesses(groups, chosen), [name for name in groups if name is not None]
+    return Rows(table, roles, times, known, chosen, others, written, values, all_names)
 
 
 def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing, signal: Stated) -> Histories:
@@ -121,7 +124,7 @@ def histories_of(settled: Rows, options: ReadOptions, sparing: Sparing, signal: 
 
 
 def _form(settled: Rows, additions: bool, options: ReadOptions, notes: list[Note]) -> Form:
-    table, roles, times, _, groups, others, written, _ = settled
+    table, roles, times, _, groups, others, written, *_ = settled
     given = {"time": roles.time, "tests": roles.tests, "imported": roles.imported}
     given["cases"] = EACH_COLUMN if roles.wide else next(iter(roles.cases), None)
     columns = {role: name for role, name in given.items() if name}
