@@ -27,7 +27,7 @@ def test_a_nowcast_is_the_count_given_the_part_that_is_in(overdispersion):
 
 @pytest.mark.parametrize(("step_days", "age"), [(1, 0), (1, 2), (7, 0)])
 @pytest.mark.parametrize("estimator", NOWCASTERS)
-def test_a_nowcast_recovers_the_counts(estimator, step_days, age, request):
+def test_a_nowcast_recovers_the_counts(estimator, step_days, age):
     rng, known = np.random.default_rng(3), {"truncation": TRUNCATION, "age": age, "step_days": step_days}
     daily = rng.poisson(steady_growth(1.05, 84))
     share = rtbench.Observations(daily, INTERVAL, truncation=TRUNCATION, age=age).completeness
@@ -37,9 +37,6 @@ def test_a_nowcast_recovers_the_counts(estimator, step_days, age, request):
     assert estimate.nowcast.median[-1] == pytest.approx(eventual[-1], rel=0.12)
     assert np.isnan(estimate.nowcast.median[0])
     assert not (estimate.nowcast.draws < seen).any()
-    if (estimator, step_days, age) == ("latent-renewal", 1, 2):
-        reason = "The correlation is 0.10, which its 480 draws cannot tell from chance."
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     paths = estimate.nowcast.draws[:, -1], estimate.forecast.draws[:, 0]
     assert np.corrcoef(*paths)[0, 1] > 3 / np.sqrt(len(paths[0]))
 
