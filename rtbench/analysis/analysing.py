@@ -11,6 +11,7 @@ from rtbench.analysis.analysis import Analysis, Location
 from rtbench.analysis.findings import findings
 from rtbench.analysis.fitting import Fit, FitOrError, Fitter, Job, Progress, fit_all
 from rtbench.analysis.growth import interval_step
+from rtbench.analysis.options import DEFAULT_ESTIMATOR
 from rtbench.analysis.preparing import by_request, prepare_locations, with_staleness
 from rtbench.analysis.request import Request
 from rtbench.analysis.suitability import check_suits
@@ -62,8 +63,9 @@ def analyse(
     if failure and not any(location.fits for location in locations):
         raise failure
     _record(then.pairs, outcomes[len(today.pairs) :], [])
-    if {"growth", "summary"} & {*wanted}:
+    if tried := bool({"growth", "summary"} & {*wanted}):
         _find_interval_steps(locations, Fitter(request))
+    notes += _notes_on_long_steps(locations, tried)
     schema = statements(dataset.schema, dataset.series) if "schema" in wanted else []
     week_before = Analysis(dataset.source, request, before, [], None) if before else None
     return Analysis(dataset.source, request, locations, notes, failure, schema, week_before)
@@ -172,3 +174,20 @@ def _find_interval_steps(locations: list[Location], fitter: Fitter) -> None:
             if (key := (label, location.data.step_days, location.data.generation_interval)) not in found:
                 found[key] = interval_step(attempt, location.data)
             location.fits[label] = replace(fit, interval_step=found[key])
+
+
+def _notes_on_long_steps(locations: list[Location], tried: bool) -> list[Note]:
+    """`tried` says that each method's own step is known. One that works by day gains nothing from `--daily`."""
+    notes = []
+    for location in locations:
+        mean, days = location.data.generation_interval.mean, location.data.step_days
+        by_day = tried and all(fit.interval_step == 1 for fit in location.fits.values())
+        if days > 1 and mean < 0.75 * days and not by_day:
+            notes.append(
+                Note(
+                    f"The generation interval (mean {mean:.3g} days) is shorter than a step of {days} days, which "
+                    "pushes Rt away from 1 in a method that works on those steps. Give --daily to estimate on daily "
+                    f"steps, unless the method works by day, as {DEFAULT_ESTIMATOR} does."
+                )
+            )
+    return list(dict.fromkeys(notes))

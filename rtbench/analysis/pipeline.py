@@ -58,7 +58,7 @@ def answer(
     request = request_for(settings, notes)
     plot_days = None if options.plot_days is None else whole_number("--plot-days", options.plot_days, 1)
     tables = as_names(options.table)
-    check_table_names(tables, request.horizon_days)
+    check_table_names(tables, forecasts=bool(request.horizon_days) or options.hub is not None)
     names = list(dict.fromkeys([*(tables or ["rt"]), *["forecast"] * bool(request.horizon_days)]))
     destinations = plan(options.out, as_names(options.plot), names, [data, *settings.inputs()])
     counts = held_for_rereading(data, settings, notes) if wider_words(request) else data

@@ -84,14 +84,6 @@ def _location(
         stride = 1
         if not isinstance(series.start, dt.date):
             notes.append(Note(f"With --daily, time counts days, from day {series.start}."))
-    elif days > 1 and request.generation_interval.mean < 0.75 * days:
-        notes.append(
-            Note(
-                f"The generation interval (mean {request.generation_interval.mean:.3g} days) is shorter than a step of "
-                f"{days} days, which pushes Rt away from 1 in a method that works on those steps. "
-                "Give --daily to estimate on daily steps."
-            )
-        )
     found = (*found, *{doubt.warning: doubt for doubt in doubts}.values())
     return Location(series.location, data, stride, found, {}, series.dated_by, days, request)
 

@@ -239,11 +239,11 @@ _TABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
 }
 
 
-def check_table_names(names: Sequence[str], horizon: int) -> None:
+def check_table_names(names: Sequence[str], forecasts: bool) -> None:
     for name in names:
         if name not in _TABLES:
             raise InputError(f"--table: {unknown('table', str(name), _TABLES)}")
-        if name in FORECAST_TABLES and not horizon:
+        if name in FORECAST_TABLES and not forecasts:
             raise InputError(f"--table {name} needs --horizon, the days to forecast.")
 
 

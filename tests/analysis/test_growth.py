@@ -50,3 +50,10 @@ def test_doubt_about_the_interval_widens_rt_and_not_growth():
     assert width("rt", ",mean_sd=1") == pytest.approx(0.25, rel=0.2)
     assert width("rt", "") < 0.03
     assert width("growth", ",mean_sd=1") == width("growth", "")
+
+
+@pytest.mark.parametrize(("estimator", "advised"), [("epiestim", True), ("epiestim:daily=true", False)])
+def test_daily_steps_are_not_advised_to_a_method_that_is_seen_to_work_by_day(estimator, advised):
+    options = {"step_days": 7, "generation_interval": "gamma:mean=3,sd=1.5"}
+    _, notes = run([100, 130, 170, 220, 280, 370, 480, 620], estimator, "summary", **options)
+    assert ("Give --daily" in notes) == advised

@@ -342,6 +342,12 @@ def test_a_second_required_target_is_refused(tmp_path):
         submitted(folder(tmp_path, files(tasks(both))), estimator=NeverFitted)
 
 
+def test_the_rounds_horizons_will_do_for_a_table_of_the_forecast(tmp_path):
+    options = {"generation_interval": "gamma:mean=4,sd=2", "as_of": day(WEDNESDAY), "table": ["weekly", "notes"]}
+    weeks = rtbench.estimate(counts(), Steady, hub=folder(tmp_path, files()), **options)["weekly"]
+    assert weeks.filter(location="CA")["time"].to_list() == [day(SATURDAY), day(SATURDAY + 7)]
+
+
 def test_the_hubs_options_need_a_hub():
     with pytest.raises(InputError, match="--hub-model needs --hub"):
         submitted(None, estimator=NeverFitted)
