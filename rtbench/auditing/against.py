@@ -14,7 +14,8 @@ from rtbench.running.fingerprints import DeclaredVersions
 from rtbench.running.options import OneOrMore, whole_number
 from rtbench.running.plan import Plan, command_line, portable, texts
 from rtbench.running.suites import plan_combinations
-from rtbench.running.sweeps import expand, read_variations
+from rtbench.running.sweeps import expand
+from rtbench.running.variations import read_variations
 from rtbench.scoring.sweeps import SCENARIOS, SWEEP
 from rtbench.storing.results import Results
 
@@ -48,7 +49,7 @@ def plan_against(
             f"The run to compare with has no scores on {variant}, so its entries cannot be ranked there. To vary a "
             "scenario, leave out --against, and name the rivals with --estimator."
         )
-    for kind, names in chosen.items():
+    for kind, names in {**chosen, "scenario": list(sweep.scenarios)}.items():
         for strange in set(names) - set(manifest[f"{kind}s"]):
             raise InputError(f"In the run to compare with: {unknown(kind, strange, manifest[f'{kind}s'])}")
 

@@ -59,7 +59,9 @@ def replay_figure(
     name = f"{scenario.locations[region]} in {task.source}" if scenario.locations else task.source
     title = f"{name}, {task.track}, replicate {task.question}, seed {first.seed}"
     drawn = pl.concat(fits, how="diagonal_relaxed")
-    return fits_figure(title, series.with_row_index("time"), scenario.layout.step_days, drawn, headings)
+    return fits_figure(
+        title, series.with_row_index("time"), scenario.layout.step_days, drawn, headings, scenario.shown[0]
+    )
 
 
 def _as_scored(replay: Replay, replayed: Replayed, region: int) -> pl.DataFrame:

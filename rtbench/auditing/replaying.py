@@ -57,14 +57,8 @@ class Replay:
         return regions.index(region)
 
     def by(self, rival: str, results: Results | None) -> "Replay":
-        """Another estimator on the same question. One of the `results` may come from a plugin that is not here."""
-        try:
-            return _planned(self.registry, self.scenario, rival, self.task.track, self.task.question, self.seed)
-        except InputError:
-            if not (results and (entry := results.manifest["estimators"].get(rival))):
-                raise
-        obstacle = f"its plugin {entry['plugin']} is absent, or has changed"
-        return replace(self, task=self.task._replace(estimator=rival), obstacle=obstacle)
+        """Another estimator on the same question."""
+        return _planned(self.registry, results, self.scenario, rival, self.task.track, self.task.question, self.seed)
 
     def perform(self) -> Replayed:
         fitted: list[Any] = [(), ()]
@@ -112,16 +106,36 @@ def choose_replay(
             given or stored_scenario(results, name, registry),
             results.manifest["seed"] if seed is None else seed,
         )
-    return _planned(registry, loaded, estimator, track, whole_number("replicate", replicate or 0, 0), seed or 0)
+    return _planned(
+        registry, results, loaded, estimator, track, whole_number("replicate", replicate or 0, 0), seed or 0
+    )
 
 
 def _planned(
-    registry: Registry, scenario: Scenario, estimator: str, track: str, replicate: int | Origin, seed: int
+    registry: Registry,
+    results: Results | None,
+    scenario: Scenario,
+    estimator: str,
+    track: str,
+    replicate: int | Origin,
+    seed: int,
 ) -> Replay:
+    """An entry of the `results` may come from a plugin that is not here, which is then its obstacle."""
+    if results and (entry := results.manifest["estimators"].get(estimator)) and not _loads(registry, estimator):
+        stand_in = _planned(registry, None, scenario, registry.baseline, track, replicate, seed)
+        obstacle = f"its plugin {entry['plugin']} is absent, or has changed. Install it, or give it with --plugin"
+        return replace(stand_in, task=stand_in.task._replace(estimator=estimator), obstacle=obstacle)
     combination = Combination(scenario.name, estimator, track)
     plan = plan_combinations(registry, [scenario], [combination], replicates=1, seed=seed)
     task, obstacle = Task(*combination, replicate, plan.keys[combination]), plan.skipped.get(combination, "")
     return Replay(registry, scenario, plan.sources[scenario.name], task, plan.seed, obstacle)
+
+
+def _loads(registry: Registry, estimator: str) -> bool:
+    with suppress(InputError), registry.active():
+        registry.estimator(estimator).uses()
+        return True
+    return False
 
 
 def _stored_task(results: Results, wanted: dict[str, str | int | None]) -> tuple[str, str, str, int]:

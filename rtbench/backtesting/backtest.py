@@ -24,7 +24,8 @@ from rtbench.running.options import Comparing, Running
 from rtbench.running.plan import command_line, portable, texts
 from rtbench.running.runner import execute
 from rtbench.running.suites import estimators_of_files
-from rtbench.running.sweeps import expand, read_variations
+from rtbench.running.sweeps import expand
+from rtbench.running.variations import read_variations
 from rtbench.scoring.sweeps import warn_of_tuning
 from rtbench.storing.backtest_results import BacktestResults
 from rtbench.storing.folder import is_by_entry

@@ -28,7 +28,7 @@ def report(
     baseline: Annotated[str | None, Flag("The entry to measure the others against.", "LABEL")] = None,
     scenario: Annotated[list[str] | None, typer.Option(metavar="NAME|TAG", help="Rank on these scenarios.")] = None,
     horizon: Annotated[int | None, Flag("Rank a backtest at one horizon.", "N")] = None,
-    saw: Annotated[str | None, Flag("Rank among those that saw one-series, or several-signals.", "DATA")] = None,
+    saw: Annotated[str | None, Flag("Rank among those that saw the same, such as one-series.", "DATA")] = None,
     estimator: Annotated[list[str] | None, typer.Option(metavar="LABEL", help="Show only these entries.")] = None,
 ) -> None:
     """Build the site from stored results, or write a table, a figure or the methods for a paper.

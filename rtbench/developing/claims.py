@@ -124,7 +124,8 @@ def _signals(trial: Trial) -> str | None:
     rising, falling = with_admissions(0.01), with_admissions(-0.01)
     if same(rising, falling):
         return "Its estimate is the same whatever data.signals holds."
-    if not np.nanmean(rising.median - falling.median) > 0:
+    # The first steps have hardly any infection pressure, and their wild values would decide a mean.
+    if not np.nanmedian(rising.median - falling.median) > 0:
         return "Its Rt is no higher when a second signal grows faster."
     weekly = Observations(
         7 * wave(len(steps) // 7), Distribution.parse(INTERVAL), name="deaths", delay=LATENESS, step_days=7, offset=-3

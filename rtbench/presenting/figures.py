@@ -164,9 +164,12 @@ def _draw_errors(axes: Axes, labels: Sequence[str], errors: Errors) -> None:
 
 
 def fits_figure(
-    title: str, series: pl.DataFrame, step_days: int, fits: pl.DataFrame, headings: Mapping[str, str]
+    title: str, series: pl.DataFrame, step_days: int, fits: pl.DataFrame, headings: Mapping[str, str], observed: str
 ) -> Figure:
-    """The counts, and below them a panel for each estimator in `headings`. `series` has `time, cases, true_rt`."""
+    """The series that is named `observed`, and below it a panel for each estimator in `headings`.
+
+    `series` has `time, cases, true_rt`.
+    """
     titles = {label: shown(text) for label, text in headings.items()}
     heights = [0.55, *[1.0] * len(titles)]
     time, truth = series["time"].to_numpy(), series["true_rt"].to_numpy()
@@ -175,7 +178,7 @@ def fits_figure(
     with paper_figure(sum(heights) + _LINE_INCHES * lines + 0.5) as figure:
         counts, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
         counts.stairs(series["cases"].fill_null(0), [*(time - 0.5), time[-1] + 0.5], fill=True, color=PALE)
-        counts.set(ylabel="Cases", xlim=(-0.5, time[-1] + 0.5))
+        counts.set(ylabel=shown(observed[:1].upper() + observed[1:], 0.8), xlim=(-0.5, time[-1] + 0.5))
         counts.yaxis.set_major_formatter(lambda value, _: formats.tick(value))
         for axes, (label, text) in zip(panels, titles.items(), strict=True):
             axes.axhline(1, color=PALE, linewidth=0.6)

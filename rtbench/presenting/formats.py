@@ -63,8 +63,13 @@ def interval(low: float | None, high: float | None, show: Callable[[float], str]
     return TOO_FEW if too_wide(low, high) else f"{show(low)}{dash}{show(high)}"
 
 
-def interval_caveat(scenarios: int, replicates: int) -> str:
-    """What a reader must know of the intervals of a small ranking."""
+def interval_caveat(scenarios: int, independent: int, replicates: int) -> str:
+    """What a reader must know of a ranking's intervals. Only the `independent` scenarios have their own epidemics."""
+    paired = "Variants of a scenario count as one." * (independent < scenarios)
+    return f"{paired} {_few_caveat(independent, replicates)}".strip()
+
+
+def _few_caveat(scenarios: int, replicates: int) -> str:
     if scenarios == 2:
         return f"Two scenarios are {TOO_FEW} most methods apart, and an interval may be narrow by chance."
     if scenarios > 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 from rtbench.presenting.measures import MEASURES
 from rtbench.reading.notes import plural, some
-from rtbench.scoring.comparison import RESAMPLES, original_of
+from rtbench.scoring.comparison import RESAMPLES, originals_of
 from rtbench.scoring.ranking import ranking_metric
 from rtbench.scoring.seen import ONE_SERIES, what_each_saw
 
@@ -26,7 +26,8 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         f"the series of {plural(len(recorded), 'recorded scenario')} ({_all(recorded)})" * bool(recorded),
     ]
     in_blocks = all(entry.get("block_days") for entry in scenarios.values())
-    resampled = "scenarios and replicates" if len(set(map(original_of, scenarios))) > 1 else "replicates"
+    independent = len({*originals_of(scenarios).values()})
+    resampled = "scenarios and replicates" if independent > 1 else "replicates"
     intervals = "a jackknife over blocks of time" if in_blocks else f"{RESAMPLES:,} paired resamples of the {resampled}"
     cited = f"; {_BRACHER})" if measure.metric == "wis" else ""
     return _paragraph(
@@ -36,11 +37,14 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         f"Estimates were scored against the {'true instantaneous' if simulated else 'recorded'} Rt by the "
         f"{measure.name.removesuffix(')')}{cited}: "
         f"{', and '.join(_TRACKS[track] for track in manifest['tracks'])}.",
+        "A scenario with regions has the mean of their scores."
+        * any(one.get("locations") for one in scenarios.values()),
         "Where an estimator withheld a step, its latest estimate was carried forward. Where it failed or had given "
         "nothing yet, the baseline's estimate was scored. A relative score is the geometric mean over scenarios of the "
         "ratio to the baseline's."
         + f" Its 95% interval comes from {intervals}."
-        * (in_blocks or len(scenarios) * manifest["replicates"] > 1),
+        * (in_blocks or independent * manifest["replicates"] > 1),
+        "Variants of a scenario share their random draws, and count as one." * (independent < len(scenarios)),
     )
 
 
@@ -67,13 +71,20 @@ def _all(names: Collection[str]) -> str:
     return some(list(names), shown=len(names))
 
 
+def _citations(entry: Mapping[str, Any], entries: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Its own, and those of the estimators that it runs. An older manifest has only those that are entries too."""
+    used = entry.get("citations_of_used") or [one["citation"] for one in entries if one["name"] in entry["uses"]]
+    return list(filter(None, [entry["citation"], *used]))
+
+
 def _paragraph(manifest: Mapping[str, Any], sources: Iterable[Mapping[str, Any]], *sentences: str) -> str:
     """The first sentence goes on from the list of estimators. Each work that they cite follows, on its own line."""
     entries, versions = manifest["estimators"], dict(manifest["versions"])
-    works = list(dict.fromkeys(filter(None, (entry["citation"] for entry in entries.values()))))
+    cited = {label: _citations(entry, entries.values()) for label, entry in entries.items()}
+    works = list(dict.fromkeys(work for own in cited.values() for work in own))
     named = [
-        f"{label} [{works.index(entry['citation']) + 1}]" if entry["citation"] else label
-        for label, entry in entries.items()
+        f"{label} [{', '.join(str(number) for number, work in enumerate(works, 1) if work in own)}]" if own else label
+        for label, own in cited.items()
     ]
     seen = what_each_saw(entries, sources)
     more = [

@@ -111,8 +111,8 @@ def look(place: int, *, marker: bool = True) -> dict[str, Any]:
 def shown(text: str, inches: float = COLUMN - 0.6) -> str:
     """A user's text in lines of about this width. It breaks at a space, or after a label's colon or comma."""
     most, lines = max(1, round(inches * _CHARACTERS_AN_INCH)), [""]
-    # A word that is too long for a line breaks after a hyphen, or failing that anywhere.
-    piece_of_a_line = rf"[^ :,]{{0,{most}}}(?:[ :,]|$)|[^ :,]{{1,{most}}}-|[^ :,]{{{most}}}"
+    # A word that is too long for a line breaks after a hyphen or a plus, or failing that anywhere.
+    piece_of_a_line = rf"[^ :,]{{0,{most}}}(?:[ :,]|$)|[^ :,]{{1,{most}}}[-+]|[^ :,]{{{most}}}"
     for piece in re.findall(piece_of_a_line, " ".join(plain(text).split())):
         if lines[-1] and piece and len(lines[-1] + piece.rstrip()) > most:
             lines.append("")

@@ -44,8 +44,8 @@ class SweepPart:
 
     @property
     def shows_cases(self) -> bool:
-        cases = [row["cases_a_day"] for row in self.rows if row.get("cases_a_day") is not None]
-        return bool(cases) and max(cases) > _NOTABLE_CHANGE * min(cases)
+        cases: list[Any] = [row.get("cases_a_day") for row in self.rows]
+        return None not in cases and max(cases) > _NOTABLE_CHANGE * min(cases)
 
     def short(self, setting: str) -> str:
         """Without the name, where that is plain."""

@@ -21,7 +21,7 @@ from rtbench.reporting.head_to_head import head_to_head
 from rtbench.reporting.real import real_data
 from rtbench.reporting.record import WHOSE, slug
 from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
-from rtbench.scoring.comparison import RESAMPLES
+from rtbench.scoring.comparison import RESAMPLES, original_of
 from rtbench.scoring.pairs import NEGLIGIBLE
 from rtbench.scoring.seen import ONE_SERIES
 from rtbench.storing.results import Results
@@ -66,6 +66,7 @@ def environment() -> Environment:
         optimized=False,
     )
     templates.filters.update(
+        original=original_of,
         number=formats.number,
         percent=formats.percent,
         duration=formats.duration,

@@ -77,6 +77,8 @@ class ScenarioRecord(BaseModel):
     origins: list[int]
     periods: dict[str, list[tuple[int, int]]]
     redraws: list[int]
+    series: str = "cases"
+    """The name of the main series, which is the one that is drawn."""
     locations: list[str] = []
     """The names of its regions. The first is the one that is drawn."""
     groups: dict[str, list[str]] = {}

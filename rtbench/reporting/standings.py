@@ -16,6 +16,7 @@ from rtbench.reading.notes import plural, some
 from rtbench.reporting.kinds import kinds_of
 from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
 from rtbench.scoring import Comparison, compare, rank
+from rtbench.scoring.comparison import originals_of
 from rtbench.scoring.forecast_ranking import relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import time_blocks
@@ -137,8 +138,10 @@ class Leaderboard(Board):
         self.measure = MEASURES[metric := ranking_metric(results.manifest["scenarios"].values())]
         self.recorded = [name for name, scenario in self.run.scenarios.items() if scenario.recorded]
         self.ranked_scores = results.scores.filter(needed_to_rank(metric))
+        self._originals = originals_of(results.manifest["scenarios"])
         self.comparisons: dict[str, Comparison] = {
-            track: compare(self.ranked_scores, track, metric=metric) for track in self.run.tracks
+            track: compare(self.ranked_scores, track, metric=metric, originals=self._originals)
+            for track in self.run.tracks
         }
         scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
         self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored}, self.run.tuned_on)
@@ -177,7 +180,10 @@ class Leaderboard(Board):
             manifest, metric = self._results.manifest, self.measure.metric
             seen = what_each_saw(manifest["estimators"], (manifest["scenarios"][name] for name in ran))
             among = None if saw is None else [label for label in seen if seen[label] == saw]
-            table = with_saw(rank(scores, tasks, track, baseline=self.run.baseline, metric=metric, among=among), seen)
+            table = rank(
+                scores, tasks, track, baseline=self.run.baseline, metric=metric, among=among, originals=self._originals
+            )
+            table = with_saw(table, seen)
             rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
             score, caveat = f"relative_{self.measure.metric}", self._caveat(track, ran)
             self._standings[track, ran, saw] = Standing(track, ran, rows, unranked, score, caveat) if rows else None
@@ -190,8 +196,8 @@ class Leaderboard(Board):
         part = self.comparisons[track].on(scenarios)
         if part.blocks and len(part.without_block) == len(part.scenarios):
             return formats.blocks_caveat(len(part.blocks))
-        caveat = formats.interval_caveat(count := part.independent_scenarios, int(part.replicates.max(initial=1)))
-        return f"{'Variants of a scenario count as one.' * (count < len(part.scenarios))} {caveat}".strip()
+        replicates = int(part.replicates.max(initial=1))
+        return formats.interval_caveat(len(part.scenarios), part.independent_scenarios, replicates)
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
         return formats.coverage_caveat(self.run.scenarios[name].coverage_warning for name in scenarios)

@@ -242,6 +242,8 @@ def standing_text(results: Results, label: str) -> str:
             lines += wrapped(f"{track.capitalize()}: it shares no scenario with another entry.")
             continue
         kinds = {kind.label: set(kind.scenarios) & set(answered) for kind in _kinds(board, comparison) if kind.tag}
+        # With one scenario, each of its kinds would only repeat its ratio.
+        kinds = kinds if len(by_scenario) > 1 else {}
         wins = sum(ratio < 1 for ratio in by_scenario.values())
         lines.append(f"{track.capitalize()}: it is the best on {wins} of {plural(len(by_scenario), 'scenario')}.")
         for what, ratios in (("scenarios", by_scenario), ("data", _over_the_best_other(comparison, label, kinds))):

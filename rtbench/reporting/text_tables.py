@@ -45,9 +45,16 @@ def seen_lines(board: Board, standing: Standing) -> list[str]:
     key = [f"[{word}]: it saw {phrase}." for word, phrase in MORE_DATA.items() if phrase in seen]
     lines = wrapped(" ".join([*key, f"The other estimators saw {ONE_SERIES}."] * bool(key)))
     for saw, group in board.among_equals(standing).items():
-        places = [f"{row['estimator']} ({row['rank']})" for row in group.rows if row["rank"]]
-        lines += wrapped(f"Ranks among those that saw {saw}: {some(places, shown=_LEADERS)}.", rest="  ")
+        lines += wrapped(_ranks_among(saw, group), rest="  ")
     return lines
+
+
+def _ranks_among(saw: str, group: Standing) -> str:
+    """With few replicates even the baseline can tie for first, which a bare rank would hide."""
+    rows = [row for row in group.rows if row["rank"]]
+    places = some([f"{row['estimator']} ({row['rank']})" for row in rows], shown=_LEADERS)
+    all_tie = " All tie, since these questions cannot tell them apart." * (len(rows) > 1 and rows[-1]["rank"] == 1)
+    return f"Ranks among those that saw {saw}: {places}.{all_tie}"
 
 
 def _interval(row: Row) -> str:
@@ -60,7 +67,7 @@ def table_lines(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> I
     others = sum(widths) - widths[1]
     gaps = len(widths) - 1
     gap = 2 if sum(widths) + 2 * gaps <= WIDTH else 1
-    widths[1] = min(widths[1], WIDTH - others - gap * gaps)
+    widths[1] = max(len(headings[1]), min(widths[1], WIDTH - others - gap * gaps))
 
     def line(cells: tuple[str, ...]) -> str:
         aligned = [cell.ljust(widths[1]) if i == 1 else cell.rjust(widths[i]) for i, cell in enumerate(cells)]

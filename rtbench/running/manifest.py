@@ -3,6 +3,7 @@
 import inspect
 import json
 import platform
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -61,6 +62,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         versions = answers_versions(estimator)
         uses = [other.name for other in estimator.uses()]
         entry = {"entry_title": _entry_title(estimator), "method": _method(estimator, plan.registry)}
+        cited = list(dict.fromkeys(filter(None, _citations_of_used(estimator))))
     return {
         "name": kind.name,
         "summary": kind.summary(),
@@ -70,6 +72,7 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         **{key: sorted(getattr(kind, key)) for key in ("needs", "models", "provides")},
         "trivial": kind.trivial,
         "uses": uses,
+        **({"citations_of_used": cited} if cited else {}),
         "settings": {
             name: {"value": _as_json(getattr(estimator, name)), "description": field.description or ""}
             for name, field in kind.model_fields.items()
@@ -79,6 +82,12 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         "answers_versions": versions,
         "fingerprint": plan.fingerprints.estimator(label),
     }
+
+
+def _citations_of_used(estimator: Estimator) -> Iterator[str]:
+    for other in estimator.uses():
+        yield other.citation
+        yield from _citations_of_used(other)
 
 
 def _entry_title(estimator: Estimator) -> str:

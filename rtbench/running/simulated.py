@@ -10,7 +10,9 @@ from rtbench.core.observations import Observations
 from rtbench.running.fingerprints import Fingerprints, digest
 from rtbench.running.questions import Question, Source
 from rtbench.scoring import score
+from rtbench.scoring.comparison import original_of
 from rtbench.simulation import RecordedScenario, Replicate, Scenario
+from rtbench.simulation.layout import CASES
 from rtbench.storing import examples
 from rtbench.storing.answers import Scores
 from rtbench.storing.outcomes import Origin
@@ -57,6 +59,8 @@ class Simulated(Source):
             "burn_in": scenario.scoring.burn_in,
             "origins": list(scenario.origins),
             "periods": {name: list(map(list, spans)) for name, spans in scenario.scoring.periods.items()},
+            **({"paired_with": scenario.base_name} if scenario.base_name != original_of(self.name) else {}),
+            **({"series": scenario.shown[0]} if scenario.shown[0] != CASES else {}),
             **({"signals": list(scenario.shown[1:])} if scenario.shown[1:] else {}),
             **({"locations": list(scenario.locations)} if scenario.locations else {}),
             **({"groups": {name: list(some) for name, some in scenario.groups.items()}} if scenario.groups else {}),

@@ -12,7 +12,8 @@ from rtbench.running.manifest import docstring
 from rtbench.running.options import OneOrMore, whole_number
 from rtbench.running.plan import Plan, command_line, make_plan, portable, texts
 from rtbench.running.simulated import Simulated
-from rtbench.running.sweeps import Sweep, expand, read_variations
+from rtbench.running.sweeps import Sweep, expand
+from rtbench.running.variations import read_variations
 from rtbench.scoring import FORECAST_METRICS
 from rtbench.scoring.comparison import original_of
 from rtbench.scoring.ranking import INDEPENDENT

@@ -1,11 +1,10 @@
 """`--vary`: replacing an estimator or a scenario of a run by a variant for each value of a setting."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,25 +13,15 @@ from rtbench.core.errors import InputError, unknown
 from rtbench.core.estimator import Estimator
 from rtbench.core.specs import as_typed, format_spec, parse_spec, split_outside_brackets, unbracket
 from rtbench.registry import Registry
-from rtbench.running.plan import texts
+from rtbench.running.variations import MOST_ENTRIES, Variation
 from rtbench.scoring.comparison import original_of
 from rtbench.scoring.sweeps import ESTIMATORS, SCENARIOS, SWEEP
+from rtbench.simulation.layout import CASES
 from rtbench.simulation.scenario import Scenario, SimulatedScenario
 
-MOST_ENTRIES = 1000
 _REPLICATES_COUNTED = 20
-_FORM = "Write NAME.SETTING=A,B,C, such as epiestim.window=3,7,14."
 _INNER = "estimator"
 """The setting that names the estimator which a wrapper runs."""
-
-
-class Variation(NamedTuple):
-    key: str
-    """`NAME.SETTING`. Both parts may hold dots, so only the names in a run can say where it divides."""
-    values: tuple[str, ...]
-
-    def __str__(self) -> str:
-        return f"{self.key}={','.join(self.values)}"
 
 
 class _Axis(NamedTuple):
@@ -54,9 +43,11 @@ class Sweep:
     """What the manifest gains. It is empty where nothing varies."""
 
     def after(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
-        """`about`, for a run on an earlier one's questions. Variants of a scenario there are variants here too."""
-        own, then = self.about.get(SWEEP, {}), earlier.get(SWEEP, {}).get(SCENARIOS)
-        if not then:
+        """`about`, for a run on an earlier one's questions. Variants of a scenario there are variants here too,
+        unless only one of them is posed again."""
+        own, then = self.about.get(SWEEP, {}), earlier.get(SWEEP, {}).get(SCENARIOS, {})
+        posed = Counter(then[label]["original"] for label in self.scenarios if label in then)
+        if not (then := {label: variant for label, variant in then.items() if posed[variant["original"]] > 1}):
             return self.about
         return {SWEEP: {ESTIMATORS: own.get(ESTIMATORS, {}), SCENARIOS: then}}
 
@@ -73,9 +64,13 @@ class Sweep:
 
 
 def _cases_a_day(scenario: Scenario, seed: int, replicates: int) -> float | None:
-    """The median over the first replicates of each one's mean after the burn-in, unless they are slow to simulate."""
+    """The median over the first replicates of each one's mean after the burn-in.
+
+    There is none where they are slow to simulate, or where the main series is another signal than the cases.
+    """
     if (
         not isinstance(scenario, SimulatedScenario)
+        or scenario.shown[0] != CASES
         or scenario.unavailable()
         or scenario.transmission.stand_in(scenario.layout.days)
     ):
@@ -84,50 +79,6 @@ def _cases_a_day(scenario: Scenario, seed: int, replicates: int) -> float | None
     series = (one.observations.cases[first:] for number in numbers for one in scenario.replicate(seed, number).each)
     means = [np.nanmean(cases) for cases in series if np.isfinite(cases).any()]
     return float(np.median(means)) / scenario.layout.step_days if means else None
-
-
-def read_variations(given: Any) -> list[Variation]:
-    """From one or more texts `NAME.SETTING=A,B,C`, or from a mapping of `NAME.SETTING` to its values."""
-    if isinstance(given, Mapping):
-        variations = list(_of_mapping(given))
-    else:
-        variations = [_of_text(text) for text in texts("vary", given or None)]
-    for key, times in Counter(one.key for one in variations).items():
-        if times > 1:
-            raise InputError(f"--vary names {key} {times} times. Give all its values in one list.")
-    for key, values in variations:
-        if "." not in key.strip("."):
-            raise InputError(f"--vary {key} does not say whose setting it is. {_FORM}")
-        if not values or not all(values):
-            raise InputError(f"--vary {key} lacks a value. {_FORM}")
-        if repeated := [value for value, times in Counter(values).items() if times > 1]:
-            raise InputError(f"--vary {key} has the value {repeated[0]} twice.")
-    return variations
-
-
-def _of_text(text: str) -> Variation:
-    key, _, values = text.partition("=")
-    return Variation(key.strip(), tuple(split_outside_brackets(values, ",")))
-
-
-def _of_mapping(given: Mapping[Any, Any], start: str = "") -> Iterator[Variation]:
-    """TOML reads `epiestim.window = [3, 7]` as a table within a table."""
-    for name, values in given.items():
-        if isinstance(values, Mapping):
-            yield from _of_mapping(values, f"{start}{name}.")
-        elif isinstance(values, Iterable) and not isinstance(values, str):
-            # An endless list is refused as too large, like any other.
-            yield Variation(f"{start}{name}", tuple(map(_typed, islice(values, MOST_ENTRIES + 1))))
-        else:
-            yield _of_text(f"{start}{name}={as_typed(values)}")
-
-
-def _typed(value: Any) -> str:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list | tuple) and any(isinstance(item, list | tuple) for item in value):
-        return json.dumps(value, separators=(",", ":"))
-    text = as_typed(value).strip()
-    return f"({text})" if len(split_outside_brackets(text, ",")) > 1 else text
 
 
 def expand(
@@ -190,7 +141,7 @@ def _find(variation: Variation, names: Mapping[str, Collection[str]], registry: 
 
     def fit(pair: tuple[str, _Axis]) -> tuple[int, bool, bool]:
         kind, axis = pair
-        return len(axis.name), kind == ESTIMATORS and _has(axis.name, axis.setting, registry), kind == SCENARIOS
+        return len(axis.name), kind == ESTIMATORS and axis.setting in _settings(axis.name, registry), kind == SCENARIOS
 
     return max(found, key=fit, default=None)
 
@@ -248,11 +199,11 @@ def _names_within(label: str, registry: Registry) -> Iterator[str]:
             yield from _names_within(item, registry)
 
 
-def _has(label: str, setting: str, registry: Registry) -> bool:
-    """Whether the setting is an estimator's, or that of the one that it wraps."""
+def _settings(label: str, registry: Registry) -> set[str]:
+    """An estimator's own, and those of the one that it wraps."""
     kind = registry.estimators.get(parse_spec(label)[0])
     inner = _inner_specs(label, registry).get(_INNER, [])
-    return bool(kind and setting in kind.model_fields) or any(_has(item, setting, registry) for item in inner)
+    return set(kind.model_fields if kind else ()).union(*(_settings(item, registry) for item in inner))
 
 
 def _changed(label: str, axis: _Axis, value: str, registry: Registry) -> str:
@@ -260,10 +211,11 @@ def _changed(label: str, axis: _Axis, value: str, registry: Registry) -> str:
     (name, settings), inner = parse_spec(label), _inner_specs(label, registry)
     if name == axis.name:
         wrapped = inner.get(_INNER, [])
-        if not (wrapped and _has(label, axis.setting, registry)) or (
-            axis.setting in registry.estimators[name].model_fields
-        ):
+        if not wrapped or axis.setting in registry.estimators[name].model_fields:
             return _set(label, axis, value)
+        if axis.setting not in (known := _settings(label, registry)):
+            whose = f"Neither {name} nor the {wrapped[0]} that it runs has that setting."
+            raise InputError(f"--vary {axis.variation.key}: {whose} {unknown('setting', axis.setting, known)}")
         axis, inner = axis._replace(name=parse_spec(wrapped[0])[0]), {_INNER: wrapped}
     for key, items in inner.items():
         if (changed := [_changed(item, axis, value, registry) for item in items]) != items:

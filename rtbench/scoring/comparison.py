@@ -8,15 +8,15 @@ A scenario may be cut into blocks of time, as one long series needs. A jackknife
 from all the scenarios at once, since they may be views of one epidemic. Where all have blocks, the scenarios are not
 resampled.
 
-Variants of a scenario, named `scenario:setting=value`, share their epidemics. So their replicates are resampled
-together, and they count as one scenario.
+Variants of a scenario, named `scenario:setting=value`, share their epidemics, as do files that are `paired_with` it.
+So their replicates are resampled together, and they count as one scenario.
 """
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,20 +49,23 @@ class Comparison:
     """Whether the scenarios stand for others like them. If not, intervals are of these scenarios alone."""
     without_block: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
     """By scenario and block of time: each estimator's log score with that block left out."""
+    originals: Mapping[str, str] = field(default_factory=dict)
+    """By scenario, the one whose epidemics it shares. One that is not here shares none."""
 
     @property
     def blocks(self) -> list[str]:
         return sorted({block for scores in self.without_block.values() for block in scores})
 
     @property
-    def _originals(self) -> NDArray[np.intp]:
+    def _families(self) -> NDArray[np.intp]:
         """A number for each scenario, from 0, which the variants of one share."""
         numbers: dict[str, int] = {}
-        return np.array([numbers.setdefault(original_of(name), len(numbers)) for name in self.scenarios], np.intp)
+        originals = (self.originals.get(name, name) for name in self.scenarios)
+        return np.array([numbers.setdefault(name, len(numbers)) for name in originals], np.intp)
 
     @property
     def independent_scenarios(self) -> int:
-        return len(set(self._originals))
+        return len(set(self._families))
 
     def answered(self, estimator: str) -> tuple[str, ...]:
         """The scenarios on which it has a score for every replicate."""
@@ -91,6 +94,7 @@ class Comparison:
                 for name, blocks in self.without_block.items()
                 if name in scenarios
             },
+            self.originals,
         )
 
     def mean_log_scores(self) -> Series:
@@ -101,7 +105,7 @@ class Comparison:
             np.mean([self.without_block.get(name, {}).get(block, whole[name]) for name in whole], axis=0)[None]
             for block in self.blocks
         ]
-        weights = _weights(self.independent_scenarios).take(self._originals, axis=1)
+        weights = _weights(self.independent_scenarios).take(self._families, axis=1)
         over_scenarios = weights @ self.log_scores[0] / weights.sum(axis=1, keepdims=True)
         return np.concatenate([self.log_scores.mean(axis=1), over_scenarios, *without_each])
 
@@ -116,8 +120,8 @@ class Comparison:
         return Pairs(means[0, :, None] - means[0], self._half_width(means, variance_of_differences))
 
     def _half_width(self, resampled: Series, variance: Callable[[Series], Series]) -> Series:
-        scenarios, originals = self.independent_scenarios, self._originals
-        replicates = sum(int(self.replicates[originals == number].max()) for number in range(scenarios))
+        scenarios, families = self.independent_scenarios, self._families
+        replicates = sum(int(self.replicates[families == number].max()) for number in range(scenarios))
         ways = [(resampled[1 : 1 + RESAMPLES], replicates, replicates - scenarios)]
         if self.resample_scenarios and len(self.without_block) < len(self.scenarios):
             ways.append((resampled[1 + RESAMPLES : 1 + 2 * RESAMPLES], scenarios, scenarios - 1))
@@ -137,6 +141,11 @@ def original_of(scenario: str) -> str:
     return name if "=" in settings else scenario
 
 
+def originals_of(scenarios: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    """From their entries in a manifest: the scenario whose epidemics each shares, which may be itself."""
+    return {name: entry.get("paired_with") or original_of(name) for name, entry in scenarios.items()}
+
+
 def compare(
     scores: "pl.DataFrame",
     track: str,
@@ -144,8 +153,12 @@ def compare(
     scenarios: Collection[str] | None = None,
     metric: str = "wis",
     resample_scenarios: bool = True,
+    originals: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """Resample each scenario's replicates, the same ones for all estimators."""
+    """Resample each scenario's replicates, the same ones for all estimators.
+
+    Without `originals`, only their names say which scenarios share their epidemics.
+    """
     import polars as pl
 
     rows = scores.filter(pl.col("track") == track, pl.col("period") == "all", pl.col("metric") == metric)
@@ -154,6 +167,7 @@ def compare(
         rows = rows.filter(pl.col("scenario").is_in(list(scenarios)))
     estimators, names = rows["estimator"].unique().sort().to_list(), rows["scenario"].unique().sort().to_list()
     rows = rows.with_columns(column=pl.col("estimator").cast(pl.Enum(estimators)).to_physical())
+    originals = {name: original_of(name) for name in names} | dict(originals or {})
     parts = rows.partition_by("scenario", as_dict=True)
     log_scores = np.empty((1 + RESAMPLES, len(names), len(estimators)))
     counts = np.empty(len(names), np.int64)
@@ -163,7 +177,7 @@ def compare(
         # One missing replicate makes all of an estimator's means NaN.
         values = np.full((len(replicates), len(estimators)), np.nan)
         values[row, part["column"].to_numpy()] = np.clip(part["value"].to_numpy(), *_SCORE_BOUNDS)
-        log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", original_of(name))))
+        log_scores[:, position] = np.log(_resampled_means(values, stream(0, "bootstrap", originals[name])))
         counts[position] = len(replicates)
     in_blocks = pl.col("period").cast(pl.String).str.starts_with(BLOCK), pl.col("metric").is_in([metric, STEPS])
     blocks = scores.filter(*in_blocks, track=track).with_columns(pl.col(pl.Categorical).cast(pl.String))
@@ -172,7 +186,7 @@ def compare(
         for (name,), part in blocks.partition_by("scenario", as_dict=True).items()
         if name in names and part["period"].n_unique() > 1
     }
-    return Comparison(tuple(estimators), tuple(names), log_scores, counts, resample_scenarios, without_block)
+    return Comparison(tuple(estimators), tuple(names), log_scores, counts, resample_scenarios, without_block, originals)
 
 
 def _without_each_block(rows: "pl.DataFrame", metric: str, estimators: Sequence[str]) -> dict[str, Series]:

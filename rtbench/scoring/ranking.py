@@ -96,6 +96,7 @@ def rank(
     resample_scenarios: bool = True,
     metric: str = "wis",
     among: Collection[str] | None = None,
+    originals: Mapping[str, str] | None = None,
 ) -> "pl.DataFrame":
     """The ranking on one track, best first. Lower relative WIS is better, and the baseline's is 1.
 
@@ -104,10 +105,13 @@ def rank(
     WIS over its rival's, and `won` the share of scenarios on which it is the lower. The metrics of `RANKED_BY` are
     means over scenarios of means over replicates; `seconds` is the mean of the tasks that ran. Another `metric`
     takes the place of WIS, in the columns' names too. Given `among`, only those entries are ranked.
+    `originals` is as for `compare`.
     """
     import polars as pl
 
-    comparison = compare(scores, track, scenarios=scenarios, metric=metric, resample_scenarios=resample_scenarios)
+    comparison = compare(
+        scores, track, scenarios=scenarios, metric=metric, resample_scenarios=resample_scenarios, originals=originals
+    )
     labels = [label for label in comparison.estimators if among is None or label in among]
     rows = _rows(complete := comparison.on(comparison.scenarios), baseline, labels)
     rows += [_partial_row(comparison, label, baseline) for label in labels if label not in complete.estimators]

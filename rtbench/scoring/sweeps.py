@@ -15,7 +15,7 @@ import polars as pl
 
 from rtbench.core.arrays import Series
 from rtbench.core.errors import InputError
-from rtbench.scoring.comparison import Comparison, compare
+from rtbench.scoring.comparison import Comparison, compare, originals_of
 from rtbench.scoring.pairs import Pairs
 from rtbench.scoring.ranking import INDEPENDENT, headline
 
@@ -54,8 +54,9 @@ def sweep_of_a_run(scores: pl.DataFrame, tasks: pl.DataFrame, manifest: Mapping[
     failures = tasks.filter(pl.col("status").is_in(["failed", "timed-out"]))
     entries, rows = manifest[ESTIMATORS], []
     own_first = sorted(entries, key=lambda label: "borrowed" in entries[label])
+    baseline, originals = manifest["baseline"], originals_of(manifest[SCENARIOS])
     for track in manifest["tracks"]:
-        comparison, baseline = compare(scores, track, metric=metric), manifest["baseline"]
+        comparison = compare(scores, track, metric=metric, originals=originals)
         failed = failures.filter(track=track)
         for original, variants in families(manifest, ESTIMATORS).items():
             part = comparison.on(_choosing_scenarios(comparison, variants, manifest))

@@ -142,7 +142,7 @@ class BacktestResults(StoredResults):
         "forecasts", each entry's own where it has one, or of "rt": each estimator's Rt, through one shared rule.
 
         The `metric` "wis" ranks in place of log WIS. Any other, such as "coverage_95", is given with no ranks.
-        `saw` ranks only the estimators that saw "one series", or only those that saw "several signals".
+        `saw` ranks only the estimators that saw the same, such as "one series" or "other locations".
         """
         return self._ranked(horizon=horizon, baseline=baseline, of=of, metric=metric, saw=saw).rows
 

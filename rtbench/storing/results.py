@@ -79,7 +79,7 @@ class Results(StoredResults):
 
         Another `metric` takes the place of WIS. One that must not rank alone, such as "envelope", is given as a mean,
         with no ranks. `baseline` names another entry to measure them against, on the scenarios that it answered.
-        `saw` ranks only the entries that saw "one series", or only those that saw "several signals".
+        `saw` ranks only the entries that saw the same, such as "one series" or "other locations".
         """
         return rank_a_run(self, track, scenarios=scenarios, like=like, metric=metric, baseline=baseline, saw=saw).rows
 
@@ -110,8 +110,10 @@ class Results(StoredResults):
             raise InputError("These results hold scores only. `rtbench replay --plot` runs a task again, and draws it.")
         series = self.examples.filter(scenario=name, track=track, estimator=fits["estimator"][0]).sort("time")
         headings = {label: label for label in labels if label in fits["estimator"]}
-        title, step_days = f"{name}, {track}, replicate 0", self.manifest["scenarios"][name]["step_days"]
-        return fits_figure(title, series, step_days, fits, headings)
+        entry = self.manifest["scenarios"][name]
+        place = f"{entry['locations'][0]} in {name}" if entry.get("locations") else name
+        title, observed = f"{place}, {track}, replicate 0", entry.get("series", "cases")
+        return fits_figure(title, series, entry["step_days"], fits, headings, observed)
 
     def methods(self) -> str:
         """A paragraph for a paper's methods, and then the works that the estimators cite."""

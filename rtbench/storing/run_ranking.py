@@ -1,6 +1,7 @@
 """A run's ranking, on the track, scenarios, metric and baseline that a reader chooses."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from rtbench.presenting import formats
 from rtbench.presenting.ranked import Ranked, ideal_of, no_ranks_note, without_ranks
 from rtbench.reading.notes import plural
 from rtbench.scoring import compare, headline, rank
-from rtbench.scoring.comparison import original_of
+from rtbench.scoring.comparison import original_of, originals_of
 from rtbench.scoring.forecasts import COVERAGE_METRICS
 from rtbench.scoring.ranking import column_of, mean_scores, needed_to_rank, ranking_metric, ranks_alone
 from rtbench.scoring.scores import RANKABLE
@@ -58,16 +59,18 @@ def rank_a_run(
         raise InputError(f"{scale} lacks the metric {by} on some scenarios, so choose another entry as the baseline.")
     seen = what_each_saw(manifest["estimators"], (manifest["scenarios"][name] for name in chosen))
     among = None if saw is None else those_that_saw(saw, seen, set(own["estimator"]))
-    rows = rank(scores, results.tasks, track, baseline=scale, scenarios=chosen, metric=by, among=among)
+    originals = originals_of(manifest["scenarios"])
+    ranked = partial(rank, scores, results.tasks, track, baseline=scale, metric=by, originals=originals)
+    rows = ranked(scenarios=chosen, among=among)
     if (scenarios, like, baseline, saw) == (None,) * 4 and (absent := {*scores["estimator"]} - {*own["estimator"]}):
         # These answered only scenarios that the headline leaves out.
-        rows = rows.vstack(rank(scores, results.tasks, track, baseline=scale, metric=by, among=absent))
+        rows = rows.vstack(ranked(among=absent))
         own = own.vstack(scores.filter(pl.col("estimator").is_in(absent)))
 
     notes = [why_not, *_notes(manifest, own, rows, chosen, ranks=not why_not)]
     means = mean_scores(own, {column_of(name): name for name in (metric, *_IN_PAPERS, "true_masv")})
     score = column_of(metric) if why_not else f"relative_{metric}"
-    partial = rows.filter(pl.col("rank").is_null())["estimator"].to_list()
+    unranked = rows.filter(pl.col("rank").is_null())["estimator"].to_list()
     if why_not:
         figure = means.select("estimator", score)
         rows = rows.drop(score, strict=False).join(figure, on="estimator", how="left", maintain_order="left")
@@ -88,17 +91,21 @@ def rank_a_run(
         scenarios=chosen,
         ideal=ideal_of(better, of_baseline),
         new=results._new,
-        partial=partial,
+        partial=unranked,
     )
 
 
 def _named(words: str | Iterable[str], tags: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
-    """The scenarios that have one of these words as their name or as a tag."""
+    """The scenarios that have one of these words as their name, as a tag, or as the name before their settings."""
     asked = {words} if isinstance(words, str) else set(words)
-    known = {word for name in tags for word in (name, *tags[name])}
+    known_as = {name: {name, *tags[name]} for name in tags}
+    for name in tags:
+        # An original that was run itself can still be chosen alone.
+        known_as[name] |= {original_of(name)} - tags.keys()
+    known = set().union(*known_as.values())
     if strange := sorted(asked - known):
         raise InputError(unknown("scenario or tag", strange[0], known))
-    return tuple(name for name in tags if asked & {name, *tags[name]})
+    return tuple(name for name in tags if asked & known_as[name])
 
 
 def _answered_by(
@@ -128,7 +135,8 @@ def _notes(
     if len(blocks) and blocks["scenario"].n_unique() == len(chosen):
         caveat = formats.blocks_caveat(blocks["period"].n_unique())
     else:
-        caveat = formats.interval_caveat(len(set(map(original_of, chosen))), scores["replicate"].n_unique())
+        originals = originals_of(dict(zip(chosen, entries, strict=True)))
+        caveat = formats.interval_caveat(len(chosen), len({*originals.values()}), scores["replicate"].n_unique())
     tuned = len(set(chosen) & set(manifest.get("tuned_on", ())))
     ours = any(manifest["estimators"][label].get("provenance") == "own" for label in rows["estimator"])
     return [

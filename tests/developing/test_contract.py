@@ -141,6 +141,18 @@ def test_a_false_claim_about_signals_is_found(word, method, breach):
         rtbench.check(Claiming)
 
 
+def test_a_true_claim_about_signals_is_not_decided_by_the_wild_first_steps():
+    class Averaging(rtbench.Estimator):
+        name = "averaging"
+        models = ("signals",)
+
+        def estimate(self, data, rng):
+            alike = [data, *(other for other in data.signals if len(other) == len(data))]
+            return point(np.mean([one.cases / (0.01 + one.infection_pressure) for one in alike], axis=0))
+
+    rtbench.check(Averaging)
+
+
 def test_true_claims_about_levels_coverage_and_reporting_changes_pass():
     class Rescaling(rtbench.Estimator):
         name = "rescaling"

@@ -115,6 +115,8 @@ def test_an_entry_saw_several_signals_if_it_declares_them_and_the_scenarios_had_
     best = next(iter(alone))
     assert f"{INFORMED} [signals]" in text
     assert f"Ranks among those that saw one series: {best} (1)" in text
+    assert {row["rank"] for row in alone.values()} - {None} == {1}
+    assert "All tie, since these questions cannot tell them apart." in text
     assert f"| {INFORMED} | several signals |" in results.table()
     assert f"{INFORMED} used several signals." in results.methods()
     page = write_site(results).read_text("utf-8")

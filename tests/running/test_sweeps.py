@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 
 import rtbench
 from rtbench.registry import load_registry
+from rtbench.reporting.terminal import ranking_text
 from rtbench.running.suites import plan_run
-from rtbench.running.sweeps import expand, read_variations
-from tests.running.kit import options, scenario_file
+from rtbench.running.sweeps import expand
+from rtbench.running.variations import read_variations
+from tests.running.kit import SCENARIO, options, scenario_file
 
 
 def variants(estimators, vary):
@@ -147,3 +149,26 @@ def test_a_sweep_runs_against_an_earlier_one_but_not_on_variants_that_it_lacks(t
     assert set(table.filter(scenario="small:days=35")["estimator"]) == {*labels, "epiestim", "baseline"}
     with pytest.raises(rtbench.InputError, match=r"no scores on small:days=38.*leave out --against"):
         rtbench.run(**against, vary="small.days=35,38")
+    narrowed = rtbench.run(**against | {"scenarios": "small"}, vary="small.days=40")
+    assert list(narrowed.manifest["scenarios"]) == ["small:days=40"]
+    with pytest.raises(rtbench.InputError, match="not of a sweep"):
+        rtbench.run(**against | {"scenarios": "small:days=40"}).sweep()
+
+
+def test_a_setting_that_a_wrapper_lacks_is_looked_up_among_those_of_the_estimator_that_it_runs():
+    with pytest.raises(rtbench.InputError, match=r"Neither shifted nor the epiestim .* Did you mean 'window'"):
+        variants("shifted", "shifted.windw=3,7")
+
+
+def test_a_paired_file_counts_as_a_variant_does(tmp_path):
+    """Its scores are those of the variant, so the intervals must be too."""
+    small = scenario_file(tmp_path)
+    copy = scenario_file(tmp_path, "copy", 'paired_with = "small.toml"' + SCENARIO.replace("= 200", "= 20"))
+    as_file, as_variant = (
+        rtbench.run(**options(tmp_path, scenarios=[small, other], estimators="epiestim", tracks="retrospective"))
+        for other in (copy, f"{small}:transmission.initial=20")
+    )
+    assert as_file.ranking()["low"].to_list() == pytest.approx(as_variant.ranking()["low"].to_list())
+    assert "Variants of a scenario count as one. With one scenario" in as_file.table()
+    assert "Variants of a scenario count as one. With one scenario" in " ".join(ranking_text(as_file).split())
+    assert "resamples of the replicates. Variants" in as_file.methods()
