@@ -17,7 +17,7 @@ class PooledRenewal(LatentRenewal):
     """`latent-renewal`'s model, with what the other places and the earlier seasons of a file teach.
 
     It suits many regions of one epidemic, most of all small ones, and forecasts from a year or more of counts. A region
-    follows the shared trend only as far as its counts allow, but a small one's own outbreak is seen later for it. With
+    follows the shared trend only as far as its counts allow, though that still blurs an outbreak of its own. With
     one location and a short history it gives what `latent-renewal` gives.
     """
 
