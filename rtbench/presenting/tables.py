@@ -125,9 +125,10 @@ def _latex(ranked: Ranked) -> str:
         if len(text) <= _LONGEST_LATEX_LABEL:
             return as_latex(text)
         pieces = r"\allowbreak{}".join(map(as_latex, re.split(r"(?<=[:,])(?=\w)", text)))
-        return rf"\parbox[t]{{13em}}{{\raggedright {pieces}\strut}}"
+        return rf"\parbox[t]{{{7 if text in seen else 13}em}}{{\raggedright {pieces}\strut}}"
 
-    columns = _columns(ranked)
+    # What an entry saw is set narrower than its label, since two such columns would not fit a page.
+    columns, seen = _columns(ranked), {row.get("saw") for row in ranked.rows.to_dicts()}
     headings, *rows = (f"{' & '.join(cells)} \\\\" for cells in _cells(columns, cell))
     alignment = "".join("l" if column.is_text else "r" for column in columns)
     lines = [

@@ -61,6 +61,12 @@ def test_latex_compiles_with_any_character_in_a_label_and_prints_it(small, renam
         assert text in printed
 
 
+def test_latex_sets_what_an_entry_saw_narrower_than_its_label(renamed):
+    ranked = renamed("a-label-that-is-too-long-for-one-line")
+    rows = ranked.rows.with_columns(saw=pl.lit("several signals and other locations"))
+    assert re.findall(r"parbox\[t\]\{(\d+)em", table_text(replace(ranked, rows=rows), "tex")) == ["13", "7"]
+
+
 def test_latex_has_the_usual_escapes():
     assert as_latex("my_method 5% R&D") == r"my\_method 5\% R\&D"
 
