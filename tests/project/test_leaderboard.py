@@ -44,6 +44,11 @@ def test_it_is_a_whole_run_of_the_full_and_independent_suites(published):
     assert not published.tasks["reason"].str.starts_with("unavailable:").any()
 
 
+@pytest.mark.xfail(strict=True, reason="The scenarios with several signals or regions have no published scores.")
+def test_it_has_every_bundled_scenario(published):
+    assert set(published.tasks["scenario"]) == set(scenario_names())
+
+
 def test_each_real_dataset_has_only_scores_of_its_test_split_and_each_entry_or_a_reason(published, real):
     about = tomllib.loads((FOLDER / "real" / "about.toml").read_text("utf-8"))
     assert set(about["datasets"]) == set(real) == {path.name for path in (FOLDER / "real").iterdir() if path.is_dir()}
