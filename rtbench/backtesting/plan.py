@@ -120,6 +120,7 @@ def plan_backtest(
         "vintages": dataset.has_vintages,
         "dated": dataset.dated,
         "unit_days": dataset.unit_days,
+        "horizon_days": _horizon_days(targets, dataset.unit_days),
         "targets_digest": short_hash([targets.rows(), theirs.rows()]),
     }
     plan = make_plan(
@@ -131,6 +132,13 @@ def plan_backtest(
         Publication(BacktestResults, about, partial(export, targets, theirs)),
     )
     return replace(plan, everywhere=together)
+
+
+def _horizon_days(targets: pl.DataFrame, unit_days: int) -> dict[str, list[int]]:
+    """The first and last day of each horizon's usual target, where the origin is day 0."""
+    first, last = ((pl.col(end) - pl.col("origin")).quantile(0.5, "lower") for end in ("first_date", "last_date"))
+    spans = targets.group_by("horizon").agg((first - 1) * unit_days + 1, last * unit_days).sort("horizon")
+    return {str(horizon): [int(day) for day in days] for horizon, *days in spans.rows()}
 
 
 def wider_models(registry: Registry, labels: Sequence[str]) -> dict[str, frozenset[str]]:
