@@ -57,6 +57,7 @@ def page() -> str:
         link = f"[`{one['name']}`](#{one['name']})"
         words = (", ".join(one[key]) for key in ("models", "provides"))
         lines.append(_row(link, one["title"], one["provenance"], one["family"], *words))
+    lines += ["", 'The words under "models" are explained in [Terms](terms.md#what-an-estimator-models).']
     lines += ["", "Provenance says whose an estimator is:", ""]
     lines += [f"- `{key}`: {text}." for key, text in PROVENANCES.items()]
     return "\n".join([*lines, "", *(line for one in entries for line in _section(one))])

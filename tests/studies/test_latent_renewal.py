@@ -10,6 +10,7 @@ import pytest
 import rtbench
 from tests.plugins.latent_renewal import nuts
 from tests.plugins.latent_renewal.series import fit
+from tests.studies.targets import missed
 from tests.support import ROOT, shared
 
 OURS = "latent-renewal"
@@ -23,10 +24,6 @@ HUBS = {
     "us-flu-admissions": ("FluSight-ensemble", 1.0),
     "germany-covid-admissions": ("Epiforecasts-independent", 0.7),
 }
-
-
-def missed(*arguments, by):
-    return pytest.param(*arguments, marks=pytest.mark.xfail(strict=True, reason=f"The target is missed: {by}."))
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +40,11 @@ def runs():
 
 @pytest.mark.parametrize("track", TRACKS)
 @pytest.mark.parametrize(
-    "kind", [missed("independent", by="it ties with sepiar"), missed("faults", by="its lead is about 17%")]
+    "kind",
+    [
+        pytest.param("independent", marks=missed("Lead on independent outbreaks")),
+        pytest.param("faults", marks=missed("Lead on difficult scenarios")),
+    ],
 )
 def test_its_relative_wis_is_a_fifth_below_every_other_single_methods(runs, kind, track):
     results, scenarios = runs[kind]
@@ -54,7 +55,9 @@ def test_its_relative_wis_is_a_fifth_below_every_other_single_methods(runs, kind
 
 
 @pytest.mark.parametrize("track", TRACKS)
-@pytest.mark.parametrize("kind", ["independent", missed("faults", by="they cover 86% to 87%"), "ordinary"])
+@pytest.mark.parametrize(
+    "kind", ["independent", pytest.param("faults", marks=missed("Coverage on difficult scenarios")), "ordinary"]
+)
 def test_its_95_percent_intervals_cover(runs, kind, track):
     results, scenarios = runs[kind]
     scores = results.scores.filter(pl.col("scenario").is_in(scenarios), estimator=OURS, track=track, period="all")
@@ -70,9 +73,9 @@ def test_its_95_percent_intervals_cover(runs, kind, track):
 @pytest.mark.parametrize(
     ("kind", "track"),
     [
-        missed("ordinary", "retrospective", by="surveillance-sparse has 77%"),
+        pytest.param("ordinary", "retrospective", marks=missed("Coverage in each ordinary scenario")),
         ("ordinary", "real-time"),
-        *(missed("faults", track, by="weekly-transmission and one other are under 80%") for track in TRACKS),
+        *(pytest.param("faults", track, marks=missed("Coverage in each difficult scenario")) for track in TRACKS),
     ],
 )
 def test_they_cover_in_each_scenario_whose_inputs_are_right(runs, kind, track):
@@ -92,8 +95,8 @@ def test_its_forecasts_of_simulated_counts_are_calibrated(runs):
     "name",
     [
         "europe-covid-cases",
-        missed("us-flu-admissions", by="it has 0.99 to 1.11 of the ensemble's log WIS"),
-        missed("germany-covid-admissions", by="it has 0.68 to 0.74 of epinowcast's"),
+        pytest.param("us-flu-admissions", marks=missed("Forecasts of US influenza")),
+        pytest.param("germany-covid-admissions", marks=missed("Nowcasts of German admissions")),
     ],
 )
 def test_it_beats_the_hub_at_every_horizon_of_the_test_split(name):

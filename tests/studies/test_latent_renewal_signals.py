@@ -14,7 +14,8 @@ import rtbench
 from rtbench.scoring.intervals import weighted_interval_score
 from rtbench.simulation import load_scenario, load_suite
 from tests.plugins.latent_renewal import real
-from tests.studies.test_latent_renewal_targets import OURS, RIVAL, missed, survey_error
+from tests.studies.targets import missed
+from tests.studies.test_latent_renewal_targets import OURS, RIVAL, survey_error
 from tests.support import shared
 
 SEED, REPLICATES, ORIGINS = 1001, 12, 2
@@ -69,8 +70,8 @@ def against_single_signals(track):
 @pytest.mark.parametrize(
     "track",
     [
-        pytest.param("retrospective", marks=missed("it has 0.86")),
-        pytest.param("real-time", marks=missed("it has 1.00")),
+        pytest.param("retrospective", marks=missed("Gain from several signals")),
+        pytest.param("real-time", marks=missed("Gain from several signals")),
     ],
 )
 def test_its_wis_is_a_fifth_below_that_on_the_best_single_signal(track):
@@ -95,9 +96,7 @@ def test_it_beats_separate_fits_that_are_merged():
     [
         ("retrospective", "cases+admissions"),
         ("real-time", "cases+admissions"),
-        pytest.param(
-            "retrospective", "cases", marks=missed("of two signals it cannot tell which is wrong, and has 2.7")
-        ),
+        pytest.param("retrospective", "cases", marks=missed("Cost of a wrong signal")),
     ],
 )
 def test_a_signal_that_is_plain_wrong_costs_at_most_a_tenth(track, sound):
@@ -126,14 +125,16 @@ def english_errors(track):
     return errors
 
 
-@pytest.mark.parametrize("track", ["retrospective", pytest.param("real-time", marks=missed("it has 1.03"))])
+@pytest.mark.parametrize(
+    "track", ["retrospective", pytest.param("real-time", marks=missed("Three signals against EpiEstim"))]
+)
 def test_in_england_it_has_85_percent_of_shifted_epiestims_least_error(track):
     joint, _, rival = english_errors(track)
     assert joint <= 0.85 * rival
 
 
 @pytest.mark.parametrize(
-    "track", [pytest.param("retrospective", marks=missed("it has 1.05 of its error from cases")), "real-time"]
+    "track", [pytest.param("retrospective", marks=missed("Three signals against one")), "real-time"]
 )
 def test_in_england_it_is_no_worse_than_on_its_best_signal(track):
     joint, own, _ = english_errors(track)

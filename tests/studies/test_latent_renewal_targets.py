@@ -20,14 +20,11 @@ from rtbench.simulation import load_suite
 from rtbench_latent_renewal import priors
 from tests.plugins.latent_renewal import real
 from tests.plugins.latent_renewal.release import released_estimator, timed_fit
+from tests.studies.targets import missed
 from tests.support import shared
 
 OURS, RIVAL = rtbench.load_estimator("latent-renewal"), rtbench.load_estimator("shifted-epiestim")
 TUNING_SEED = 1000
-
-
-def missed(by):
-    return pytest.mark.xfail(strict=True, reason=f"The target is missed: {by}.")
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +45,7 @@ def survey_error(estimator, data):
 
 @pytest.mark.parametrize(
     "signal",
-    ["cases", "admissions", pytest.param("deaths", marks=missed("it is 0.9% further"))],
+    ["cases", "admissions", pytest.param("deaths", marks=missed("Rt from deaths"))],
 )
 def test_it_is_as_near_the_survey_as_shifted_epiestim(release, signal):
     ours, released, rival = (survey_error(one, real.england(signal)) for one in (OURS, release, RIVAL))
@@ -183,7 +180,7 @@ def with_every_mechanism():
     [
         ("PULSE_SD", 1e-6),
         ("SUPERSPREADING", priors.ABSENT),
-        pytest.param("BEND_SD", 1e-9, marks=missed("bends earn 1.5%")),
+        pytest.param("BEND_SD", 1e-9, marks=missed("Gain from changes of slope")),
         ("SPELL_DAYS", 1e12),
         ("WEEKDAY_DRIFT", priors.ABSENT),
     ],

@@ -35,10 +35,6 @@ def rtbench_estimators():
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def missed(*arguments, by):
-    return pytest.param(*arguments, marks=pytest.mark.xfail(strict=True, reason=f"The target is missed: {by}."))
-
-
 @pytest.fixture(scope="module")
 def regions(tmp_path_factory):
     @cache
