@@ -34,20 +34,19 @@ def accidental_markup(text):
 
     A deliberate one follows an empty line, or goes on with a list or a quotation that did.
     """
-    found, allowed, fenced = [], None, False
-    for line in text.splitlines():
-        fence, marker = line.lstrip().startswith("```"), MARKER.match(line)
-        fenced ^= fence
-        if fence or fenced or not line.strip():
-            allowed = None
-        elif allowed is None and not marker:
-            allowed = set()
-        elif marker:
-            indent, number, sign = marker.group("indent", "number", "sign")
-            if allowed is not None and (indent, int(number) if number else sign) not in allowed:
-                found.append(line)
-            else:
-                allowed = {(indent, int(number) + 1 if number else sign)}
+    found, next_item = [], None
+    for block in re.split(r"\n\s*\n", re.sub(r"(?ms)^```.*?^```$", "", text).strip("\n")):
+        if block.startswith("    "):  # Code.
+            continue
+        if not block.startswith(" "):  # An indented paragraph belongs to the list above it.
+            next_item = None
+        for position, line in enumerate(block.splitlines()):
+            if marker := MARKER.match(line):
+                indent, number, sign = marker.group("indent", "number", "sign")
+                if position > 0 and (indent, int(number) if number else sign) != next_item:
+                    found.append(line)
+                else:
+                    next_item = indent, int(number) + 1 if number else sign
     return found
 
 
@@ -62,6 +61,8 @@ def accidental_markup(text):
         ("- It is held at\n  20. Counts are\n- Next", ["  20. Counts are"]),
         ("1. It is under\n5. Then", ["5. Then"]),
         ("# Title\n\n1. One\n   more\n2. Two\n\n- One\n- Two\n\n> One\n> two", []),
+        ("1. One\n\n       a\n       + b\n\n   More\n2. Two", []),
+        ("1. One\n\nIt is under\n2. Then", ["2. Then"]),
         ("It is\n0.5 or\n-1, with\n--daily.\n\n```\nA\n# comment\n```", []),
     ],
 )
