@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat, model_validator
 
 from rtbench import Distribution, InputError, Outbreak, Transmission, setting
-from rtbench_covasim.truth import REACH, Floats, Infections, Integers, generation_weights, reproduction_number
+from rtbench_covasim.keeping import Arrays, kept
+from rtbench_covasim.truth import REACH, Floats, Infections, generation_weights, reproduction_number
 
 LAYERS = {"h": "households", "s": "schools", "w": "workplaces", "c": "community"}
 # By then nearly all who will be diagnosed have been.
@@ -26,7 +27,6 @@ def _rising(changes: tuple[tuple[int, float], ...]) -> tuple[tuple[int, float], 
 
 
 Changes = Annotated[tuple[tuple[int, NonNegativeFloat], ...], AfterValidator(_rising)]
-Events = dict[str, tuple[Floats, Distribution]]
 
 
 def _by_day(changes: Changes, before: float, days: int) -> Floats:
@@ -98,7 +98,9 @@ class Covasim(Transmission):
         factors = np.array([_by_day(getattr(self, layer), 1.0, span) for layer in LAYERS.values()])
         contact = np.pad(rt, (0, REACH), mode="edge") * factors
         seed = int(rng.integers(2**31))
-        infections, (diagnosed, infected), events = with_covasim(lambda covasim: self._run(covasim, contact, seed))
+        inputs = (self.model_dump_json(), contact.tolist(), seed)
+        run = kept(inputs, lambda: with_covasim(lambda covasim: self._run(covasim, contact, seed)))
+        infections, (diagnosed, infected) = Infections(*run["infections"]), run["diagnoses"]
         followed = (diagnosed - infected)[infected < span - _FOLLOW_UP]
         if not followed.size or not infections.age.any():
             raise InputError("Covasim had too few cases to measure their delays. Raise initial, days or the curve.")
@@ -110,10 +112,10 @@ class Covasim(Transmission):
             Distribution.from_table(generation_weights(infections, true_rt)),
             delay=Distribution.from_table(np.bincount(followed)),
             tests=np.rint(_by_day(self.tests, 0.0, days)) if self.tests else None,
-            events={name: (counts[:days], delay) for name, (counts, delay) in events.items()},
+            events={name: (run[name][:days], Distribution.parse(str(run[f"{name}_delay"]))) for name in EVENTS},
         )
 
-    def _run(self, cv: Any, contact: Floats, seed: int) -> tuple[Infections, Integers, Events]:
+    def _run(self, cv: Any, contact: Floats, seed: int) -> Arrays:
         """The infections, two rows with the day of each diagnosis and the day of its infection, and the events."""
         diagnoses: list[tuple[int, int]] = []
 
@@ -135,7 +137,7 @@ class Covasim(Transmission):
         )
         sim.run()
         days = np.array(diagnoses, dtype=np.int64).reshape(-1, 2).T
-        return _infections(sim.people.infection_log), days, _events(sim)
+        return {"infections": np.array(_infections(sim.people.infection_log)), "diagnoses": days, **_events(sim)}
 
     def _interventions(self, cv: Any, contact: Floats) -> list[Any]:
         days = contact.shape[1]
@@ -149,13 +151,15 @@ class Covasim(Transmission):
         return chosen
 
 
-def _events(sim: Any) -> Events:
-    """Each of Covasim's durations is log-normal, with the mean `par1` and the standard deviation `par2`."""
+def _events(sim: Any) -> Arrays:
+    """Each event's daily counts, and the text of its delay.
+
+    Each of Covasim's durations is log-normal, with the mean `par1` and the standard deviation `par2`.
+    """
     stages = {key: "lognormal:mean={par1},sd={par2}".format(**one) for key, one in sim["dur"].items()}
-    return {
-        name: (np.array(sim.results[result], dtype=float), Distribution.parse("+".join(stages[key] for key in keys)))
-        for name, (result, keys) in EVENTS.items()
-    }
+    counts = {name: np.array(sim.results[result], dtype=float) for name, (result, _) in EVENTS.items()}
+    delays = {f"{name}_delay": np.array("+".join(stages[key] for key in keys)) for name, (_, keys) in EVENTS.items()}
+    return counts | delays
 
 
 def _infections(log: list[dict[str, Any]]) -> Infections:

@@ -11,6 +11,7 @@ import pytest
 
 from rtbench import InputError
 from rtbench.simulation import load_scenario, load_suite, scenario_from_table
+from rtbench_covasim import keeping
 from rtbench_covasim.transmission import Covasim, _infections
 from rtbench_covasim.truth import Infections, generation_weights, reproduction_number
 from tests.support import lacking, shared
@@ -88,7 +89,8 @@ def test_an_infector_who_was_infected_twice_counts_from_the_latest_time():
     assert _infections(entries).age.tolist() == [0, 5, 25, 4]
 
 
-def test_a_series_neither_depends_on_nor_disturbs_global_random_numbers():
+def test_a_series_neither_depends_on_nor_disturbs_global_random_numbers(monkeypatch):
+    monkeypatch.setattr(keeping, "_path", lambda inputs: None)
     numba_seed, numba_draw = numba.njit(lambda seed: np.random.seed(seed)), numba.njit(lambda: np.random.random())  # noqa: NPY002
     seeders, draws = (random.seed, np.random.seed, numba_seed), (random.random, np.random.random, numba_draw)
     busy = small(40, population=2000, tests=[[0, 20], [30, 40]], traced=0.3, variant="delta", variant_day=10)
@@ -105,11 +107,32 @@ def test_a_series_neither_depends_on_nor_disturbs_global_random_numbers():
     assert first.tests[[29, 30]].tolist() == [20, 40]
 
 
+def test_an_outbreak_is_simulated_once_and_a_damaged_or_unwritable_cache_only_costs_time(monkeypatch, tmp_path):
+    runs, run = [], Covasim._run
+    monkeypatch.setattr(Covasim, "_run", lambda *given: runs.append(1) or run(*given))
+    monkeypatch.setattr(keeping.platformdirs, "user_cache_path", lambda *_, **__: tmp_path)
+
+    def simulated(replicate=0, initial=60):
+        one = small(40, population=1000, initial=initial).replicate(0, replicate).outbreak
+        counts, delay = one.events["admissions"]
+        return np.r_[one.true_rt, one.cases, counts, delay.weights()].tolist()
+
+    first = simulated()
+    assert (simulated(), len(runs)) == (first, 1)
+    (path,) = (tmp_path / "covasim").iterdir()
+    path.write_bytes(path.read_bytes()[:200])
+    assert (simulated(), simulated(), len(runs)) == (first, first, 2)
+    assert first not in (simulated(replicate=1), simulated(initial=61))
+    monkeypatch.setattr(keeping.platformdirs, "user_cache_path", lambda *_, **__: path)
+    assert simulated() == first
+
+
 def test_it_prints_nothing_and_leaves_no_files_from_its_first_import_on(tmp_path):
     small()
     table = SMALL | {"days": 40, "transmission": {"kind": "covasim", "population": 1000, "initial": 50}}
     program = f"from rtbench.simulation import *; scenario_from_table('tiny', {table}).replicate(0, 0)"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, cwd=tmp_path, timeout=300)
+    no_cache = f"from rtbench_covasim import keeping; keeping._path = lambda inputs: None; {program}"
+    done = subprocess.run([sys.executable, "-c", no_cache], capture_output=True, cwd=tmp_path, timeout=300)
     assert (done.returncode, done.stdout, done.stderr, list(tmp_path.iterdir())) == (0, b"", b"", [])
     assert "STARSIM_INSTALL_FONTS" not in os.environ
 
