@@ -3,6 +3,7 @@ import os
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import rtbench
 from tests.running.kit import Diary, options
@@ -17,6 +18,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants that it finds in whichever of our modules have been imported. Its examples would
+# then depend on the tests that a worker ran before, and it has no setting against that.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture

@@ -28,12 +28,14 @@ def run_forward(counts: Counts, walk: RandomWalk, update: Update) -> Array:
     slopes, t = np.where(np.isnan(cases), 0, delay[0] * pressure), 0
     log_evidence, surprise, memory, infections = np.zeros((4, len(cases)))
     depths, powers = np.full(len(cases), _USUAL_DEPTH), np.array([walk.grid, walk.grid**2])
+    # A posterior that sits on one grid point has no variance, yet a walk too slow to leave that point forgets nothing.
+    within_a_cell = float(walk.grid[1] - walk.grid[0]) ** 2 / 12
     while t < len(cases):
         offset = delay[1 : t + 1] @ infections[:t][: -len(delay) : -1] if len(delay) > 1 else 0.0
         log_evidence[t], best, posterior = update(t, cases.item(t), slopes.item(t), float(offset), depths.item(t))
         mean, square = powers.dot(posterior).tolist()
         # The share of the next step's predicted variance that is inherited from this one.
-        memory[t] = (variance := abs(square - mean**2)) / (variance + walk.eta**2 * mean)
+        memory[t] = (variance := abs(square - mean**2) + within_a_cell) / (variance + walk.eta**2 * mean)
         surprise[t], infections[t] = best - log_evidence[t], mean * pressure[t]
         t = _next_step(t, surprise, memory, depths)
     return log_evidence

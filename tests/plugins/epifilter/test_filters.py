@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import gammaln
 
@@ -81,6 +81,7 @@ def test_a_slow_walk_is_dragged_far_into_its_old_tails():
     st.lists(st.tuples(st.floats(0, 6), st.sampled_from([0, 0.3, 5, 80, 4000, 1e6])), min_size=2, max_size=12),
     st.sampled_from(list(DISPERSIONS)),
 )
+@example([(0.0, 4000), (0.0, 0), (0.0, 0), (0.0, 0), (1.0, 4000)], "poisson")
 def test_any_series_matches_the_dense_filter(steps, dispersion):
     ratio, pressure = np.array(steps).T
     assert_matches_dense(np.round(ratio * pressure), pressure, DISPERSIONS[dispersion], size=61, eta=0.15)
