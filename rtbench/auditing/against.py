@@ -17,6 +17,7 @@ from rtbench.running.suites import plan_combinations
 from rtbench.running.sweeps import expand
 from rtbench.running.variations import read_variations
 from rtbench.scoring.sweeps import SCENARIOS, SWEEP
+from rtbench.storing.manifests import replicates_of
 from rtbench.storing.results import Results
 
 
@@ -41,6 +42,7 @@ def plan_against(
     count = manifest["replicates"] if replicates is None else whole_number("replicates", replicates, 1)
     if count > manifest["replicates"]:
         raise InputError(f"The run to compare with has only {plural(manifest['replicates'], 'replicate')}.")
+    counts = {scenario: min(own, count) for scenario, own in replicates_of(manifest).items()}
     chosen = {"scenario": texts("scenarios", scenarios), "track": texts("tracks", tracks)}
     variations = read_variations(vary)
     sweep = expand(variations, registry, labels, chosen["scenario"] or list(manifest["scenarios"]))
@@ -77,7 +79,7 @@ def plan_against(
         registry,
         loaded,
         [(scenario, label, track) for scenario, track in questions for label in sweep.estimators],
-        replicates=count,
+        replicates=counts,
         seed=manifest["seed"],
         command=command_line(["run"], {**options, "replicates": [str(count)]}),
     )
@@ -87,7 +89,7 @@ def plan_against(
         notes.append("The run to compare with was scored by other code. If the rules differ, the ranking is not fair.")
     plan = plan.stating(metrics={**manifest["metrics"], **plan.publication.about["metrics"]})
     plan = plan.stating(**sweep.after(manifest))
-    rows = [(*question, replicate) for question in questions for replicate in range(count)]
+    rows = [(*question, replicate) for question in questions for replicate in range(counts[question[0]])]
     return borrowing(
         plan, earlier, pl.DataFrame(rows, ["scenario", "track", "replicate"], orient="row"), {"borrowed": name}
     )

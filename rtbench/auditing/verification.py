@@ -5,7 +5,7 @@ import random
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, product, zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import polars as pl
@@ -23,7 +23,7 @@ from rtbench.running.runner import perform
 from rtbench.running.suites import plan_combinations
 from rtbench.simulation import load_suite, scenario_names, split_settings, suite_names
 from rtbench.storing.backtest_results import backtests_in
-from rtbench.storing.manifests import damaged
+from rtbench.storing.manifests import RAN_ON, Manifest, damaged, replicates_of
 from rtbench.storing.outcomes import NOT_APPLICABLE, OK, TIMED_OUT, UNAVAILABLE, Combination, Outcome, Task
 from rtbench.storing.results import Results, measured_in
 
@@ -111,10 +111,16 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
                 "or choose the ones to check with --estimator."
             )
     scenarios = [stored_scenario(results, name, registry) for name in manifest["scenarios"]]
-    combinations = product(manifest["scenarios"], labels, manifest["tracks"])
+    combinations = [one for label in dict.fromkeys([*labels, manifest["baseline"]]) for one in _given(manifest, label)]
     return plan_combinations(
-        registry, scenarios, combinations, replicates=manifest["replicates"], seed=manifest["seed"]
+        registry, scenarios, combinations, replicates=replicates_of(manifest), seed=manifest["seed"]
     )
+
+
+def _given(manifest: Manifest, label: str) -> list[Combination]:
+    """The scenarios and tracks that the manifest says an estimator was run on."""
+    ran_on = manifest["estimators"][label].get(RAN_ON) or dict.fromkeys(manifest["tracks"], manifest["scenarios"])
+    return [Combination(name, label, track) for track, names in ran_on.items() for name in names]
 
 
 def _altered_scenarios(plan: Plan) -> Iterator[str]:
@@ -132,6 +138,11 @@ def _short_of_suite(results: Results, plan: Plan) -> Iterator[str]:
         for kind, names in wanted.items():
             if lacking := [one for one in names if one not in manifest[kind]]:
                 yield f"These results lack {kind} of the suite {name}: {some(lacking)}."
+        for label in sorted(manifest["estimators"].keys() & {*suite.estimators}):
+            met = {one.source for one in _given(manifest, label)}
+            due = [one for one in wanted["scenarios"] if one in manifest["scenarios"] and suite.tracks_of(one, label)]
+            if lacking := [one for one in due if one not in met]:
+                yield f"{label} was not run on scenarios that the suite {name} gives it: {some(lacking)}."
 
 
 def _gaps(results: Results, plan: Plan) -> Iterator[str]:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from rtbench.reading.notes import plural
+
 ABSENT = "–"
 TOO_FEW = "too few to tell"
 WIDEST_INTERVAL = 100
@@ -61,6 +63,12 @@ def interval(low: float | None, high: float | None, show: Callable[[float], str]
     if low is None or high is None:
         return ""
     return TOO_FEW if too_wide(low, high) else f"{show(low)}{dash}{show(high)}"
+
+
+def replicates_text(counts: Iterable[int]) -> str:
+    """From each scenario's number of series, such as "5 replicates" or "2 to 5 replicates"."""
+    least, *others = sorted(set(counts)) or [0]
+    return f"{least} to {others[-1]} replicates" if others else plural(least, "replicate")
 
 
 def interval_caveat(scenarios: int, independent: int, replicates: int) -> str:

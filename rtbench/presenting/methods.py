@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from rtbench.presenting.formats import replicates_text
 from rtbench.presenting.measures import MEASURES
 from rtbench.reading.notes import plural, some
 from rtbench.scoring.comparison import RESAMPLES, originals_of
@@ -20,8 +21,9 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
     scenarios, measure = manifest["scenarios"], MEASURES[ranking_metric(manifest["scenarios"].values())]
     recorded = [name for name, entry in scenarios.items() if entry.get("recorded")]
     simulated = [name for name in scenarios if name not in recorded]
+    counts = [len(scenarios[name]["redraws"]) for name in simulated]
     sources = [
-        f"{plural(manifest['replicates'], 'replicate')} of {'each of ' * (len(simulated) > 1)}"
+        f"{replicates_text(counts)} of {'each of ' * (len(simulated) > 1)}"
         f"{plural(len(simulated), 'simulated scenario')} ({_all(simulated)})" * bool(simulated),
         f"the series of {plural(len(recorded), 'recorded scenario')} ({_all(recorded)})" * bool(recorded),
     ]
@@ -34,6 +36,8 @@ def methods_of_a_run(manifest: Mapping[str, Any]) -> str:
         manifest,
         scenarios.values(),
         f"on {' and '.join(filter(None, sources))}, with seed {manifest['seed']}. All saw the same outbreaks.",
+        "Some were run on only some of the scenarios, and are ranked only there."
+        * any("ran_on" in entry for entry in manifest["estimators"].values()),
         f"Estimates were scored against the {'true instantaneous' if simulated else 'recorded'} Rt by the "
         f"{measure.name.removesuffix(')')}{cited}: "
         f"{', and '.join(_TRACKS[track] for track in manifest['tracks'])}.",

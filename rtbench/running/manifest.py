@@ -15,8 +15,8 @@ from rtbench.core.steps import with_unit
 from rtbench.registry import Registry
 from rtbench.running.fingerprints import answers_versions
 from rtbench.running.plan import Plan
-from rtbench.storing.manifests import TABLES_VERSION
-from rtbench.storing.outcomes import Limits
+from rtbench.storing.manifests import RAN_ON, RUN, TABLES_VERSION
+from rtbench.storing.outcomes import Combination, Limits
 
 _PACKAGES = ("rtbench", "numpy", "scipy", "numba", "cvxpy", "nutpie", "polars")
 _DECLARATIONS = ("title", "provenance", "family", "citation", "implementation", "target")
@@ -81,7 +81,15 @@ def _estimator(plan: Plan, label: str) -> dict[str, Any]:
         "versions": dict(estimator.versions()),
         "answers_versions": versions,
         "fingerprint": plan.fingerprints.estimator(label),
+        **(_ran_on(plan, label) if plan.publication.kind._FORMAT == RUN else {}),
     }
+
+
+def _ran_on(plan: Plan, label: str) -> dict[str, dict[str, list[str]]]:
+    """Nothing for an estimator that meets every scenario on every track."""
+    tracks = plan.publication.about["tracks"]
+    met = {track: [name for name in plan.sources if Combination(name, label, track) in plan.keys] for track in tracks}
+    return {} if all(len(names) == len(plan.sources) for names in met.values()) else {RAN_ON: met}
 
 
 def _citations_of_used(estimator: Estimator) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Plans of simulated outbreaks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ from rtbench.simulation import (
     scenario_names,
     scenario_with,
 )
+from rtbench.simulation.suite import Suite
+from rtbench.storing.manifests import FEWER_REPLICATES
 from rtbench.storing.outcomes import Combination
 from rtbench.storing.results import Results
 from rtbench.storing.store import Publication
@@ -40,13 +42,15 @@ def plan_combinations(
     scenarios: Iterable[Scenario],
     combinations: Iterable[tuple[str, str, str]],
     *,
-    replicates: int,
+    replicates: int | Mapping[str, int],
     seed: int = 0,
     suite: str = "",
     command: str = "",
 ) -> Plan:
-    """A plan of (scenario's name, estimator, track) combinations. The baseline joins each scenario and track."""
-    replicates = whole_number("replicates", replicates, 1)
+    """A plan of (scenario's name, estimator, track) combinations. The baseline joins each scenario and track.
+
+    `replicates` is one number, or one for each scenario's name.
+    """
     sources: dict[str, Simulated] = {}
     for scenario in scenarios:
         source = sources.setdefault(scenario.name, Simulated(scenario, registry.metrics.values()))
@@ -61,11 +65,20 @@ def plan_combinations(
         raise InputError(unknown("track", track, TRACKS))
     metrics = {name: (docstring(metric), metric.better) for name, metric in registry.metrics.items()}
     bundled = scenario_names()
-    numbers = {name: range(one.scenario.replicates(replicates)) for name, one in sources.items()}
+    counts = replicates if isinstance(replicates, Mapping) else dict.fromkeys(sources, replicates)
+    numbers = {
+        name: range(one.scenario.replicates(whole_number("replicates", counts[name], 1)))
+        for name, one in sources.items()
+    }
     about = {
         "command": command,
         "suite": suite,
-        "replicates": max(map(len, numbers.values())),
+        "replicates": (most := max(map(len, numbers.values()))),
+        **(
+            {FEWER_REPLICATES: fewer}
+            if (fewer := {name: len(own) for name, own in numbers.items() if len(own) < most})
+            else {}
+        ),
         "tuned_on": [
             name
             for name, one in sources.items()
@@ -100,11 +113,14 @@ def plan_run(
     base = None if suite is None else load_suite(suite, registry)
     loaded = [load_scenario(path, registry) for path in paths] or list(base.scenarios if base else ())
     tables = [one.recording for one in loaded if isinstance(one, RecordedScenario)]
+    # Other scenarios take the place of all the parts, and meet the estimators of the first.
+    in_parts = base if base and base.parts[1:] and not paths else None
     if replicates is None and paths and len(tables) == len(loaded):
         replicates = max(len(table.series) for table in tables)
-    elif replicates is None:
+    elif replicates is None and not in_parts:
         replicates = base.replicates if base else DEFAULT_REPLICATES
-    running = labels or [*(base.estimators if base else ()), *estimators_of_files(registry)]
+    listed = (in_parts or base.parts[0]).estimators if base else ()
+    running = labels or [*listed, *estimators_of_files(registry)]
     on_tracks = chosen_tracks or (base.tracks if base else TRACKS)
     variations = read_variations(vary)
     # What a suite varies may be among the things that the user has replaced.
@@ -123,19 +139,46 @@ def plan_run(
         "vary": list(map(str, variations)),
         "track": chosen_tracks,
         "plugin": portable(files),
-        "replicates": [str(replicates)],
+        "replicates": [] if replicates is None else [str(replicates)],
         "seed": [str(seed)],
+    }
+    if in_parts:
+        combinations = _of_parts(in_parts, sweep, chosen_tracks, registry.baseline)
+    else:
+        combinations = [(one.name, label, track) for one in loaded for label in sweep.estimators for track in on_tracks]
+    counts = {
+        name: in_parts.replicates_of(given)
+        if in_parts and replicates is None
+        else whole_number("replicates", replicates, 1)
+        for name, given in sweep.scenarios.items()
     }
     plan = plan_combinations(
         registry,
         loaded,
-        [(scenario.name, label, track) for scenario in loaded for label in sweep.estimators for track in on_tracks],
-        replicates=replicates,
+        combinations,
+        replicates=counts,
         seed=seed,
         suite=base.name if base and not (paths or labels or variations) else "",
         command=command_line(["run"], options),
     )
-    return plan.stating(**sweep.with_cases_a_day(loaded, plan.seed, replicates))
+    return plan.stating(**sweep.with_cases_a_day(loaded, plan.seed, counts))
+
+
+def _of_parts(suite: Suite, sweep: Sweep, tracks: list[str], baseline: str) -> list[tuple[str, str, str]]:
+    """An estimator that the suite lists keeps to its parts, and any other meets every scenario.
+
+    So does the baseline, so that the questions are the same whichever estimators are named.
+    """
+    for track in set(tracks) - set(TRACKS):
+        raise InputError(unknown("track", track, TRACKS))
+    listed = {label: given for label, given in sweep.estimators.items() if given in suite.estimators}
+    return [
+        (name, label, track)
+        for name, given in sweep.scenarios.items()
+        for label in dict.fromkeys([*sweep.estimators, baseline])
+        for track in suite.tracks_of(given, None if label == baseline else listed.get(label))
+        if track in (tracks or TRACKS)
+    ]
 
 
 def _with_variants(scenarios: Iterable[Scenario], sweep: Sweep, registry: Registry) -> list[Scenario]:

@@ -36,9 +36,9 @@ class _Axis(NamedTuple):
 class Sweep:
     """The labels of a run's estimators and scenarios, after any variations."""
 
-    estimators: list[str]
+    estimators: dict[str, str]
     scenarios: dict[str, str]
-    """Each label, with that of the scenario that it was made from."""
+    """Each label, with that of the estimator or scenario that it was made from."""
     about: dict[str, Any] = field(default_factory=dict)
     """What the manifest gains. It is empty where nothing varies."""
 
@@ -51,13 +51,15 @@ class Sweep:
             return self.about
         return {SWEEP: {ESTIMATORS: own.get(ESTIMATORS, {}), SCENARIOS: then}}
 
-    def with_cases_a_day(self, scenarios: Iterable[Scenario], seed: int, replicates: int) -> dict[str, Any]:
+    def with_cases_a_day(
+        self, scenarios: Iterable[Scenario], seed: int, replicates: Mapping[str, int]
+    ) -> dict[str, Any]:
         """`about`, with the size of each variant of a scenario, which no one setting states."""
         if not self.about:
             return {}
         loaded = {scenario.name: scenario for scenario in scenarios}
         sized = {
-            label: {**variant, "cases_a_day": _cases_a_day(loaded[label], seed, replicates)}
+            label: {**variant, "cases_a_day": _cases_a_day(loaded[label], seed, replicates[label])}
             for label, variant in self.about[SWEEP][SCENARIOS].items()
         }
         return {SWEEP: {**self.about[SWEEP], SCENARIOS: sized}}
@@ -94,7 +96,7 @@ def expand(
     Unless it `must_apply`, a variation of something that is not in the run is passed over.
     """
     if not variations:
-        return Sweep(list(estimators), {label: label for label in scenarios})
+        return Sweep({label: label for label in estimators}, {label: label for label in scenarios})
     own = {label: parse_spec(label)[0] for label in estimators}
     within = {label: set(_names_within(label, registry)) - {*own.values()} for label in estimators}
     of_estimators = {label: {own[label], *within[label]} for label in estimators}
@@ -126,7 +128,7 @@ def expand(
                 if grid:
                     chosen = {axis.variation.key: value for axis, value in zip(grid, values, strict=True)}
                     record[kind].setdefault(label, {"original": original, "values": chosen})
-    return Sweep(list(made[ESTIMATORS]), made[SCENARIOS], {SWEEP: record} if any(record.values()) else {})
+    return Sweep(made[ESTIMATORS], made[SCENARIOS], {SWEEP: record} if any(record.values()) else {})
 
 
 def _find(variation: Variation, names: Mapping[str, Collection[str]], registry: Registry) -> tuple[str, _Axis] | None:

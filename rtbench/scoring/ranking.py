@@ -20,6 +20,8 @@ ERRORS = (*RANKABLE, "mse", "rmse", "forecast_wis")
 """The bundled metrics that may rank alone. Each of the others can be won by a useless answer, or has no ratio."""
 PAPER, INDEPENDENT = "paper", "independent"
 """The tags of scenarios from the methods' own papers, and of those that nothing was tuned on."""
+SIGNALS, REGIONS = "signals", "regions"
+"""The tags of scenarios with more than one series, on which a method that uses them all has an advantage."""
 FEWEST_FOR_HEADLINE = 5
 _AGAINST_RIVAL = ("rival", "median_ratio", "won")
 _COLUMNS = (
@@ -49,7 +51,9 @@ def needed_to_rank(metric: str = "wis") -> "pl.Expr":
     return overall | pl.col("period").str.starts_with(BLOCK)
 
 
-def headline(tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER, INDEPENDENT)) -> tuple[str, ...]:
+def headline(
+    tags: Mapping[str, Collection[str]], apart: Sequence[str] = (PAPER, INDEPENDENT, SIGNALS, REGIONS)
+) -> tuple[str, ...]:
     """Of some scenarios with their tags, those to rank together: all but those with a tag that is ranked `apart`.
 
     Where that leaves too few, the last of those tags is let back in, and so on.

@@ -16,7 +16,7 @@ import polars as pl
 
 from rtbench.core.errors import InputError
 from rtbench.storing.folder import ENTRIES, checksums
-from rtbench.storing.manifests import ENTRIES_VERSION, MANIFEST, Manifest, damaged
+from rtbench.storing.manifests import ENTRIES_VERSION, FEWER_REPLICATES, MANIFEST, Manifest, damaged
 from rtbench.storing.outcomes import short_hash
 
 _METADATA = "rtbench"
@@ -87,6 +87,7 @@ def _same_but_for_rounding(held: pl.DataFrame, new: pl.DataFrame) -> bool:
 def _digest(manifest: Manifest) -> str:
     sources = manifest["locations" if "locations" in manifest else "scenarios"]
     asked = [manifest.get(key) for key in ("replicates", "tracks", "targets_digest")]
+    asked += [manifest[FEWER_REPLICATES]] if FEWER_REPLICATES in manifest else []
     prints = {name: source["fingerprint"] for name, source in sources.items()}
     return short_hash([manifest["seed"], asked, prints, manifest["scoring_fingerprint"]])
 

@@ -15,6 +15,10 @@ COMMANDS = {RUN: "run", BACKTEST: "backtest"}
 """The command that writes each format."""
 TABLES_VERSION, ENTRIES_VERSION = 1, 2
 """The format's version where a folder has a file for each table, and where it has one for each entry."""
+FEWER_REPLICATES = "fewer_replicates"
+"""The key of a run's manifest that has the scenarios with fewer series than its `replicates`, if there are any."""
+RAN_ON = "ran_on"
+"""The key of an estimator that was not given every scenario and track. It has each track's scenarios."""
 REMEDY = (
     f"Restore {MANIFEST} from a copy. Or delete it and the .parquet files beside it, and give the command that made "
     "them again: the finished tasks in the folder's cache will be reused."
@@ -71,6 +75,11 @@ def manifest_if_ours(folder: Path) -> Manifest | None:
             f"{TABLES_VERSION} and {ENTRIES_VERSION}. Upgrade rtbench."
         )
     return manifest
+
+
+def replicates_of(manifest: Mapping[str, Any]) -> dict[str, int]:
+    """The number of series of each of a run's scenarios."""
+    return dict.fromkeys(manifest["scenarios"], manifest["replicates"]) | manifest.get(FEWER_REPLICATES, {})
 
 
 def damaged(folder: Path, how: str) -> InputError:

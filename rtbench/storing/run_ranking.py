@@ -76,7 +76,7 @@ def rank_a_run(
         rows = rows.drop(score, strict=False).join(figure, on="estimator", how="left", maintain_order="left")
         rows = without_ranks(rows, score)
     of_baseline = next(means.filter(estimator=scale).iter_rows(named=True), {})
-    replicates = plural(own["replicate"].n_unique(), "replicate")
+    replicates = formats.replicates_text(own.group_by("scenario").agg(pl.col("replicate").n_unique())["replicate"])
     return Ranked(
         with_saw(rows, seen),
         metric,

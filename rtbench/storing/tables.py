@@ -12,6 +12,7 @@ import polars as pl
 from rtbench.storing import examples
 from rtbench.storing.answers import Scores
 from rtbench.storing.folder import EXAMPLES, SCORES, TASKS
+from rtbench.storing.manifests import replicates_of
 from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIMED_OUT, Outcome, Task
 
 _NAMES = dict.fromkeys(("scenario", "estimator", "track"), pl.String)
@@ -28,8 +29,8 @@ def export(groups: Iterable[list[Outcome]], manifest: dict[str, Any]) -> dict[st
     """Each table, from each combination's outcomes. The manifest gains each scenario's redraws."""
     tasks: list[tuple[Any, ...]] = []
     scores, drawn, combinations = _ScoreColumns(), [], []
-    for entry in manifest["scenarios"].values():
-        entry["redraws"] = [0] * manifest["replicates"]
+    for name, count in replicates_of(manifest).items():
+        manifest["scenarios"][name]["redraws"] = [0] * count
     for number, group in enumerate(groups):
         combinations.append(group[0].task[:3])
         scores.add(number, group)
