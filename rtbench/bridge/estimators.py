@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rtbench.bridge import messages, r_library
+from rtbench.bridge import messages, r_library, r_program
 from rtbench.bridge.process import ask
 from rtbench.core.errors import EstimationError
 from rtbench.core.estimate import Estimate
@@ -27,6 +27,10 @@ class ExternalEstimator(Estimator):
     @classmethod
     def _command(cls) -> Sequence[str | Path]:
         return cls.command
+
+    @classmethod
+    def _hidden_variables(cls) -> Sequence[str]:
+        return ()
 
     @classmethod
     def _files(cls) -> list[Path]:
@@ -59,7 +63,7 @@ class ExternalEstimator(Estimator):
         return [answer if isinstance(answer, Estimate) else self._named(answer) for answer in answers]
 
     def _ask(self, request: str) -> list[str]:
-        return ask(tuple(map(str, self._command())), request)
+        return ask(tuple(map(str, self._command())), request, self._hidden_variables())
 
     def _named(self, error: EstimationError) -> EstimationError:
         return EstimationError(f"{self.name}: {error}")
@@ -78,7 +82,9 @@ class REstimator(ExternalEstimator):
     script: ClassVar[str | Path] = "estimate.R"
     """The script, relative to the Python file that defines the class."""
     r_packages: ClassVar[Sequence[str]] = ()
-    """The R packages whose code it runs. Write one that comes from GitHub as `owner/name`."""
+    """The R packages whose code it runs. Write one that comes from GitHub as `owner/name`.
+
+    The first of them for which a variable such as `RTBENCH_RSCRIPT_EPINOW2` is set decides which R runs the script."""
 
     @classmethod
     def _packages(cls) -> Sequence[str]:
@@ -90,13 +96,17 @@ class REstimator(ExternalEstimator):
         folder = Path(getattr(sys.modules.get(owner.__module__), "__file__", None) or "unsaved").parent
         # R ignores the versions. They keep a process that loaded a package from serving after its upgrade.
         versions = r_library.installed(cls._packages()).values()
-        return ["Rscript", "--no-save", "--no-restore", _R_HELPER, (folder / cls.script).absolute(), *versions]
+        rscript = r_program.chosen_for(cls._packages()).rscript
+        return [rscript, "--no-save", "--no-restore", _R_HELPER, (folder / cls.script).absolute(), *versions]
+
+    @classmethod
+    def _hidden_variables(cls) -> Sequence[str]:
+        return r_program.chosen_for(cls._packages()).hidden_variables
 
     @classmethod
     def unavailable(cls) -> str | None:
-        if not shutil.which("Rscript"):
-            return "R is not installed: Rscript is not on PATH."
-        return super().unavailable() or r_library.lacking(cls._packages())
+        packages = cls._packages()
+        return r_program.chosen_for(packages).absent() or super().unavailable() or r_library.lacking(packages)
 
     def versions(self) -> Mapping[str, str]:
         return r_library.installed(self._packages())

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Collection
 from contextlib import suppress
 from io import TextIOWrapper
 from typing import cast
@@ -22,13 +23,14 @@ def locate(program: str) -> str:
     return shutil.which(program) or program
 
 
-def environment() -> dict[str, str]:
+def environment(hidden: Collection[str] = ()) -> dict[str, str]:
+    """Our own variables, less the `hidden` ones."""
     # Without a time zone, R asks systemd for one, and some packages fail where it is absent.
-    return {"TZ": "UTC", **os.environ}
+    return {"TZ": "UTC", **{name: value for name, value in os.environ.items() if name not in hidden}}
 
 
 class _Process:
-    def __init__(self, command: tuple[str, ...]) -> None:
+    def __init__(self, command: tuple[str, ...], hidden: Collection[str]) -> None:
         self.program = command[0]
         try:
             self.child = subprocess.Popen(
@@ -38,7 +40,7 @@ class _Process:
                 stderr=subprocess.STDOUT,
                 encoding="utf-8",
                 errors="replace",
-                env=environment(),
+                env=environment(hidden),
             )
         except OSError as error:
             raise EstimationError(f"Cannot start {self.program}: {error.strerror}.") from None
@@ -83,7 +85,7 @@ _idle: dict[tuple[int, tuple[str, ...]], list[_Process]] = {}
 _lock = threading.Lock()
 
 
-def ask(command: tuple[str, ...], request: str) -> list[str]:
+def ask(command: tuple[str, ...], request: str, hidden: Collection[str] = ()) -> list[str]:
     """Send one request, and return the reply's lines. No process serves two threads at once, or a forked child."""
     with _lock:
         idle = _idle.setdefault((os.getpid(), command), [])
@@ -91,7 +93,7 @@ def ask(command: tuple[str, ...], request: str) -> list[str]:
     if process and process.child.poll() is not None:
         process.close()
         process = None
-    process = process or _Process(command)
+    process = process or _Process(command, hidden)
     try:
         reply = process.exchange(request)
     except BaseException:
