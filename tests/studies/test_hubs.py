@@ -13,7 +13,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rtbench
-from leaderboard import england, germany
+from leaderboard import england, germany, us
 from rtbench.core.errors import InputError
 from tests.hubs.kit import git, imported
 from tests.hubs.validator import problems
@@ -24,12 +24,21 @@ def clone(variable):
     return Path(os.environ.get(variable) or pytest.skip(f"{variable} names no clone"))
 
 
+def published_words(name, pattern):
+    """The pattern's group, in the one command that it matches among those that rebuild a dataset."""
+    about = tomllib.loads((ROOT / "leaderboard" / "real" / "about.toml").read_text(encoding="utf-8"))
+    commands = about["datasets"][name]["rebuild"].replace("\\\n", "")
+    (words,) = re.findall(f"^{pattern}$", commands, re.MULTILINE)
+    return shlex.split(words)
+
+
 def assert_is_the_published(name, folder):
     folders = (folder, shared(f"real/{name}"))
     made, published = (tomllib.loads((one / "dataset.toml").read_text(encoding="utf-8")) for one in folders)
     assert made == published
-    for table in ("counts", "targets", "forecasts"):
-        frames = (pl.read_csv(one / made[table], infer_schema_length=None) for one in folders)
+    signals = [signal["table"] for signal in made.get("signals", {}).values()]
+    for table in (made["counts"], made["targets"], made["forecasts"], *signals):
+        frames = (pl.read_csv(one / table, infer_schema_length=None) for one in folders)
         assert_frame_equal(*frames, check_dtypes=False, check_exact=True)
 
 
@@ -38,10 +47,17 @@ def assert_is_the_published(name, folder):
     [("us-flu-admissions", "RTBENCH_FLUSIGHT_CLONE"), ("europe-covid-cases", "RTBENCH_EUROPE_CLONE")],
 )
 def test_the_command_gives_the_published_dataset_row_for_row(name, variable, tmp_path):
-    about = tomllib.loads((ROOT / "leaderboard" / "real" / "about.toml").read_text(encoding="utf-8"))
-    commands = about["datasets"][name]["rebuild"].replace("\\\n", "")
-    (options,) = re.findall(rf"^rtbench import-hub \S+ --out {name} (.*)", commands, re.MULTILINE)
-    imported(clone(variable), *shlex.split(options), out=tmp_path)
+    imported(clone(variable), *published_words(name, rf"rtbench import-hub \S+ --out {name} (.*)"), out=tmp_path)
+    assert_is_the_published(name, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable"), [("us-influenza", "RTBENCH_FLUSIGHT_CLONE"), ("us-covid", "RTBENCH_COVID_CLONE")]
+)
+def test_the_command_and_the_script_give_the_dataset_with_emergency_visits_row_for_row(name, variable, tmp_path):
+    imported(clone(variable), *published_words(name, rf"rtbench import-hub \S+ --out {name} (.*)"), out=tmp_path)
+    (disease,) = published_words(name, rf"python leaderboard/us\.py (\S+) \S+ {name}")
+    us.finish(disease, clone(variable), tmp_path)
     assert_is_the_published(name, tmp_path)
 
 
