@@ -17,6 +17,7 @@ class Shifted(Wrapper):
     """Any estimator that ignores delays, with its estimates moved back by the mean delay.
 
     It removes the lag that a known delay causes, but not the blur, and it gives nothing for the last mean delay.
+    A case reproduction number leads by about the mean generation interval already, so it is moved that much less.
     """
 
     name = "shifted"
@@ -39,7 +40,8 @@ class Shifted(Wrapper):
         return self
 
     def estimate(self, data: rtbench.Observations, rng: np.random.Generator) -> rtbench.Estimate:
-        return _by_infection(self._fit_inner(data.replace(delay=None), rng), data)
+        lead_days = data.generation_interval.mean if self._inner.target == "case" else 0.0
+        return _by_infection(self._fit_inner(data.replace(delay=None), rng), data, lead_days)
 
 
 class ShiftedEpiEstim(EpiEstim):
@@ -63,6 +65,12 @@ class ShiftedEpiEstim(EpiEstim):
         return _by_infection(super().estimate(data, rng), data)
 
 
-def _by_infection(estimate: rtbench.Estimate, data: rtbench.Observations) -> rtbench.Estimate:
-    steps = math.floor(data.delay.mean / data.step_days + 0.5) if data.delay else 0
-    return replace(moved_back(estimate, steps, len(data)), diagnostics={**estimate.diagnostics, "shift": steps})
+def _by_infection(estimate: rtbench.Estimate, data: rtbench.Observations, lead_days: float = 0.0) -> rtbench.Estimate:
+    """`lead_days` is how far the estimate's Rt, but not its infections, runs ahead of the reports already."""
+    delay_days = data.delay.mean if data.delay else 0.0
+    steps, of_infections = (math.floor(days / data.step_days + 0.5) for days in (delay_days - lead_days, delay_days))
+    return replace(
+        moved_back(estimate, steps, len(data)),
+        infections=None if estimate.infections is None else moved_back(estimate.infections, of_infections, len(data)),
+        diagnostics={**estimate.diagnostics, "shift": steps},
+    )

@@ -33,11 +33,15 @@ class Wrapper(Estimator):
 
 
 def moved_back(estimate: Estimate, shift: int, steps: int) -> Estimate:
-    """On so many `steps`, with nothing after its own end. What is of reports, such as a forecast, stays where it is."""
+    """On so many `steps`, with nothing after its own end. What is of reports, such as a forecast, stays where it is.
+
+    A negative shift moves it forward.
+    """
 
     def moved(values: NDArray[Any], fill: float = np.nan) -> NDArray[Any]:
         result = np.full((steps, *values.shape[1:]), fill, values.dtype)
-        result[: len(values[shift:])] = values[shift:]
+        kept, room = values[max(shift, 0) :], result[max(-shift, 0) :]
+        room[: len(kept)] = kept[: len(room)]
         result.flags.writeable = False
         return result
 

@@ -26,6 +26,16 @@ def test_the_shift_is_the_mean_delay_to_the_nearest_step(mean, step_days, shift)
         assert np.isnan(moved.mean[80 - shift :]).all()
 
 
+@pytest.mark.parametrize("delay_days", [0, 2, 9])
+def test_a_case_reproduction_number_is_moved_less_by_its_lead(delay_days):
+    reported = np.concatenate([np.zeros(delay_days), CASES[: 80 - delay_days]])
+    delay = f"gamma:mean={delay_days},sd=0.1" if delay_days else None
+    median = fit("shifted:estimator=(wallinga-teunis:window=1)", reported, delay=delay).median
+    # It is halfway through the fall on the day of the fall.
+    assert median[39] > 1.1 > median[41]
+    assert len(median) == 80
+
+
 def test_draws_move_and_a_forecast_of_reports_does_not():
     inner = "epiestim:si_mean_sd=1,si_draws=2"
     moved = fit(f"shifted:estimator=({inner})", CASES, delay="gamma:mean=5,sd=2")
