@@ -3,6 +3,7 @@
 import math
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 import rtbench
@@ -72,9 +73,10 @@ class Rtestim(_RPackage):
     regular_folds: bool = setting(True, "Deal the days into folds in turn. If false, at random.")
     penalties: int = setting(50, "`nsol`, the number of penalties tried.", ge=2, le=1000)
     iterations: int = setting(10**6, "`maxiter`, the solver's iterations over each path.", ge=1000, le=10**9)
+    daily: bool = setting(True, "Share weekly counts among their days first. If false, fit the weeks as they are.")
 
     def min_steps(self, step_days: int) -> int:
-        return math.ceil((2 * self.degree + self.folds + 4) / step_days)
+        return math.ceil((2 * self.degree + self.folds + 4) / (step_days if self.daily else 1))
 
 
 class EstimateR(_RPackage):
@@ -103,3 +105,92 @@ class EstimateR(_RPackage):
 
     def warm_up(self) -> None:
         rtbench.Estimator.warm_up(self.model_copy(update={"bootstraps": 2}))
+
+
+class EpiInvert(_RPackage):
+    """Alvarez et al.'s own R package, EpiInvert: the renewal equation inverted, with weekdays and holidays corrected.
+
+    It suits large daily counts with a weekly pattern. It gives the case reproduction number, which leads the
+    instantaneous one by about a generation, and ignores reporting delays and imported cases. Its interval says only
+    how much the last days may be revised, and has no width before them.
+    """
+
+    name = "r-epiinvert"
+    title = "EpiInvert, the R package"
+    family = "splines and penalties"
+    target = "case"
+    citation = "Alvarez, Colom, Morel and Morel (2021), PNAS, doi:10.1073/pnas.2105112118"
+    models = ("weekday", "holidays")
+    script = "epiinvert.R"
+    r_packages = ("EpiInvert",)
+
+    smoothness: float = setting(5.0, "`Rt_regularization_weight`, the penalty on changes in Rt.", ge=1e-3, le=1e6)
+    weekday_smoothness: float = setting(
+        5.0, "`seasonality_regularization_weight`, the penalty on changes in the weekly pattern.", ge=1e-3, le=1e6
+    )
+    max_days: int = setting(365, "`max_time_interval`, the last days used. Time grows as its cube.", ge=28, le=3650)
+
+    def min_steps(self, step_days: int) -> int:
+        return math.ceil(23 / step_days)
+
+
+class R0(_RPackage):
+    """Obadia et al.'s own R package, R0: Wallinga and Teunis's method, corrected for offspring still to come.
+
+    It suits looking back over an outbreak. It gives the case reproduction number, which leads the instantaneous one by
+    about a generation, and ignores reporting delays. Its intervals hold only the uncertainty about who infected whom.
+    """
+
+    name = "r-r0"
+    title = "R0, the R package"
+    family = "growth rate and likelihood"
+    target = "case"
+    citation = (
+        "Obadia, Haneef and Boëlle (2012), BMC Medical Informatics and Decision Making, doi:10.1186/1472-6947-12-147"
+    )
+    models = ("imports",)
+    script = "r0.R"
+    r_packages = ("R0",)
+
+    correct_censoring: bool = setting(True, "`correct`: scale up for offspring that fall after the end of the series.")
+    simulations: int | None = setting(
+        None, "`nsim`, which sets the interval only. By default 1,000, and fewer beyond 141 days.", ge=20, le=10_000
+    )
+    max_days: int = setting(1000, "The last days used. Memory grows as its square.", ge=3, le=3650)
+
+    def min_steps(self, step_days: int) -> int:
+        return max(2, math.ceil(3 / step_days))
+
+
+class Ern(_RPackage):
+    """Champredon et al.'s own R package, ern: smoothing, deconvolution and EpiEstim, for cases or wastewater.
+
+    It suits delayed or weekly counts, and concentrations. It lags by half its window, rounds off quick changes and
+    ignores imported cases. Over the last mean delay its Rt drifts to 1. Its intervals are Poisson ones, too narrow for
+    large or noisy counts.
+    """
+
+    name = "r-ern"
+    title = "ern, the R package"
+    family = "deconvolution"
+    citation = "Champredon, Papst and Yusuf (2024), PLOS ONE, doi:10.1371/journal.pone.0305550"
+    models = ("delay", "aggregated", "levels")
+    script = "ern.R"
+    r_packages = ("ern", "EpiEstim")
+
+    window_days: int = setting(7, "The days over which R is constant.", ge=1, le=365)
+    smoothing_days: int = setting(7, "For counts: the days in the centred rolling mean.", ge=1, le=365)
+    level_span: float = setting(0.2, "For a level: the share of the samples in each LOESS fit.", gt=0, le=1)
+    realisations: int = setting(10, "`iter`. Each adds 300 draws of Rt.", ge=1, le=1000)
+
+    def min_steps(self, step_days: int) -> int:
+        return max(2, math.ceil((self.window_days + 5) / step_days))
+
+    def warm_up(self) -> None:
+        rtbench.Estimator.warm_up(self.model_copy(update={"realisations": 1}))
+
+    def estimate(self, data: rtbench.Observations, rng: np.random.Generator) -> rtbench.Estimate:
+        if data.level:
+            # The package takes a level for a count of infections, so its interval would depend on the units.
+            data = data.replace(cases=data.suited_to(("holidays",)).cases, detection_limit=0)
+        return super().estimate(data, rng)

@@ -1,18 +1,19 @@
 invisible(loadNamespace("rtestim"))
 
 estimate <- function(data, settings) {
-  days <- data$daily
-  # The package fails on leading zeros. It takes uneven days, so missing ones are left out.
-  used <- which(!is.na(days$cases) & cumsum(!is.na(days$cases) & days$cases > 0) > 0)
+  steps <- if (settings$daily) data$daily else data
+  # The package fails on leading zeros. It takes uneven steps, so missing ones are left out.
+  used <- which(!is.na(steps$cases) & cumsum(!is.na(steps$cases) & steps$cases > 0) > 0)
   if (length(used) == 0) stop("The series has no cases")
   span <- used[1]:max(used)
+  days <- used * steps$step_days
 
   fit <- withCallingHandlers(
     rtestim::cv_estimate_rt(
-      days$cases[used], x = used, korder = settings$degree, nfold = settings$folds,
+      steps$cases[used], x = days, korder = settings$degree, nfold = settings$folds,
       regular_splits = settings$regular_folds, nsol = settings$penalties, maxiter = settings$iterations,
-      # This is its name for the generation interval, from lag 0.
-      delay_distn = head(days$generation_weights, length(span)), delay_distn_periodicity = 1
+      # This is its name for the generation interval, from lag 0. It is by day even where the counts are by week.
+      delay_distn = head(data$daily$generation_weights, diff(range(days)) + 1), delay_distn_periodicity = 1
     ),
     # No series has infection pressure on its first day, so this warning comes with every fit.
     warning = function(condition) {
@@ -22,10 +23,10 @@ estimate <- function(data, settings) {
   penalty <- if (settings$rule == "min") "lambda.min" else "lambda.1se"
   band <- rtestim::confband(fit, penalty, level = 1 - 2 * data$levels[data$levels < 0.5])
 
-  on_each_day <- function(values) approx(used, values, span, na.rm = FALSE)$y
-  result <- data.frame(date = days$dates[span], median = on_each_day(band$fit))
+  on_each_step <- function(values) approx(used, values, span, na.rm = FALSE)$y
+  result <- data.frame(date = steps$dates[span], median = on_each_step(band$fit))
   for (column in grep("%$", names(band), value = TRUE)) {
-    result[[paste0("q", as.numeric(sub("%", "", column)) / 100)]] <- on_each_day(band[[column]])
+    result[[paste0("q", as.numeric(sub("%", "", column)) / 100)]] <- on_each_step(band[[column]])
   }
   result
 }

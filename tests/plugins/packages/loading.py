@@ -5,10 +5,12 @@ import pytest
 import rtbench
 from tests.support import lacking
 
-NOT_IN_DEBIAN = ("r-epilps", "r-rtestim", "r-estimater")
+NOT_IN_DEBIAN = ("r-epilps", "r-rtestim", "r-estimater", "r-epiinvert", "r-r0", "r-ern")
 # Fewer repetitions of the same steps.
 _QUICK = {
     "r-estimater": "r-estimater:bootstraps=4",
+    "r-ern": "r-ern:realisations=1",
+    "r-r0": "r-r0:simulations=100",
     "r-rtestim": "r-rtestim:degree=1,penalties=15",
     "epyestim": "epyestim:bootstraps=3",
     "sepiar-published": "sepiar-published:particles=1000,filters=4",

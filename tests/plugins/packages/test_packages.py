@@ -70,6 +70,15 @@ def test_weekly_counts_keep_the_daily_generation_interval(name):
     np.testing.assert_allclose(estimate.median[4:-2], 1.2, atol=0.06)
 
 
+def test_rtestim_can_fit_the_weeks_as_they_are():
+    weeks = rtbench.Observations(growing(140).reshape(-1, 7).sum(axis=1), INTERVAL, step_days=7)
+    by_week, by_day = (
+        available(f"r-rtestim:degree=1,penalties=15,daily={daily}").fit(weeks, SEED_1).median for daily in (False, True)
+    )
+    np.testing.assert_allclose(by_week[4:], 1.2, atol=0.03)
+    assert not np.allclose(by_week[4:], by_day[4:])
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_missing_days_get_estimates(name):
     cases = growing()
