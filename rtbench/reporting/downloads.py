@@ -2,13 +2,14 @@
 
 import io
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 
-from rtbench.reporting.standings import BacktestBoard, Leaderboard
+from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
 from rtbench.scoring.scores import STEPS
 
 
@@ -29,6 +30,7 @@ def downloads(board: Leaderboard, manifest: dict[str, Any]) -> list[Download]:
             "The ranking on each track and kind of data. The kind is empty for the headline.",
             rankings_of_a_run(board),
         ),
+        Download("by-scenario.csv", "The ranking on each track and scenario.", rankings_by_scenario(board)),
         Download("means.csv", "Every metric’s mean, by scenario, estimator, track and period.", _as_csv(means)),
         Download(
             f"{board.measure.metric}.parquet",
@@ -53,6 +55,31 @@ def rankings_of_a_run(board: Leaderboard) -> bytes:
         for row in (*standing.rows, *standing.unranked)
     ]
     return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+
+
+def rankings_by_scenario(board: Leaderboard) -> bytes:
+    rankings = [
+        {"track": track, "scenario": name, **row}
+        for track in board.run.tracks
+        for name in board.run.scenarios
+        if (standing := board.standing(track, name))
+        for row in standing.rows
+    ]
+    return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+
+
+def backtest_files(stem: str, board: BacktestBoard) -> Iterator[tuple[str, bytes]]:
+    """The ranking of forecasts, that of Rt if there is one, and the scores of both by location and by origin."""
+    yield f"{stem}.csv", rankings_of_a_backtest(board)
+    yield from ((f"{stem}.rt.csv", rankings_of_a_backtest(one)) for one in board.rankings if one.of == RT)
+    for name, groupings in (("by-location", [["location"], ["location", "horizon"]]), ("by-origin", [["origin"]])):
+        tables = [
+            one.breakdown(*keys).select(pl.lit(one.of).alias("ranking"), pl.all())
+            for one in board.rankings
+            for keys in groupings
+        ]
+        table = pl.concat(tables, how="diagonal")
+        yield f"{stem}.{name}.csv", _as_csv(table.select(*(first := ["ranking", *groupings[-1]]), pl.exclude(first)))
 
 
 def rankings_of_a_backtest(board: BacktestBoard) -> bytes:

@@ -1,19 +1,19 @@
 """What the first page opens with: the main methods on each body of evidence, and where rtbench's own method loses."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rtbench.presenting.axes import Axis, interval_axis
-from rtbench.reporting.standings import BacktestBoard, Board, Leaderboard, Row, Standing
+from rtbench.reporting.standings import NOT_RUN, BacktestBoard, Board, Leaderboard, Row, Standing
 from rtbench.scoring.pairs import Pairs
 
 AT_THE_TIME = "at-the-time"
 _OTHER_METHODS = 3
 _ALWAYS_SHOWN = ("own", "package", "trivial", AT_THE_TIME)
-_WHOLE_PANEL = 8
+WHOLE_PANEL = 8
 
 
 class Point(NamedTuple):
@@ -35,46 +35,52 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
+    board: Board
+    standing: Standing
     points: list[Point]
-    axis: Axis
-    warning: str
-    """That a trivial reference ties with the best, if one does."""
+    packages: set[str]
+    """The points that stand for one of the authors' packages, in whichever form."""
+
+    @cached_property
+    def axis(self) -> Axis:
+        return interval_axis((point.ratio, point.low, point.high) for point in self.points)
 
 
-def simulated_panel(board: Leaderboard, standing: Standing) -> Panel:
-    return _panel(board, standing.rows, standing.score, board.baseline, board.trivial_tie(standing))
+def panel(board: Board, standing: Standing, whole: Board) -> Panel:
+    """Of a long ranking, each method that is ours, a package, trivial or made at the time, in its best form; the
+    leading others; and the best as published. The `whole` run knows a package of which the board has only a variant."""
+    rows = [row for row in standing.rows if row["rank"] and row["estimator"] != board.baseline]
+    groups = board.by_method(rows)
+    sorts = {group[0]["estimator"]: {_whose(board, row) for row in group} for group in groups}
+    for label in sorts.keys() & board.entries.keys():
+        method = board.entries[label].method
+        if any(entry.name == method and entry.provenance == "package" for entry in whole.entries.values()):
+            sorts[label].add("package")
+    if len(rows) > WHOLE_PANEL:
+        shown = {label for label in sorts if board.is_new(label) or not sorts[label].isdisjoint(_ALWAYS_SHOWN)}
+        shown |= {*[label for label in sorts if label not in shown][:_OTHER_METHODS]}
+        shown |= {*[row["estimator"] for row in rows if _whose(board, row) == "published"][:1]}
+        rows = [row for row in rows if row["estimator"] in shown]
+    points = [
+        Point(row["estimator"], _whose(board, row), row[standing.score], row["low"], row["high"], row.get("saw"))
+        for row in rows
+    ]
+    return Panel(board, standing, points, {label for label in sorts if "package" in sorts[label]})
 
 
-def real_panel(board: Leaderboard, real: BacktestBoard) -> Panel:
-    """Of the entries that were made at the time, that are trivial, or that the run holds too."""
-    overall = real.overall
-    return _panel(real, _known_rows(board, real), overall.score, real.baseline, real.trivial_tie(overall))
-
-
-def _known_rows(board: Leaderboard, real: BacktestBoard) -> list[Row]:
-    ranked = (row for row in real.rows if row["rank"])
-    return [row for row in ranked if _whose(real, row) in (AT_THE_TIME, "trivial") or row["estimator"] in board.entries]
+def ranked_on_fewer(board: Leaderboard, standing: Standing) -> list[tuple[Standing, Row]]:
+    """The packages and our own entries that were run on only some of its scenarios, each in the ranking on those."""
+    return [
+        (own, row)
+        for labels, own in board.partial(standing)
+        for label in labels
+        if board.whose(label) in _ALWAYS_SHOWN or board.is_new(label)
+        if NOT_RUN in board.lacking(standing.track, label, standing.scenarios) and (row := own.row(label))
+    ]
 
 
 def _whose(board: Board, row: Row) -> str:
     return AT_THE_TIME if row.get("made_at_the_time") else board.whose(row["estimator"])
-
-
-def _panel(board: Board, rows: Sequence[Row], score: str, baseline: str, warning: str) -> Panel:
-    """All that are ours, packages, trivial or made at the time; the leading others; and the best as published."""
-    if len(rows := [row for row in rows if row["estimator"] != baseline]) > _WHOLE_PANEL:
-        others = board.by_method(row for row in rows if _whose(board, row) not in _ALWAYS_SHOWN)
-        leaders = [group[0] for group in others[:_OTHER_METHODS]]
-        leaders += [row for row in rows if _whose(board, row) == "published"][:1]
-        rows = [
-            row
-            for row in rows
-            if _whose(board, row) in _ALWAYS_SHOWN or row in leaders or board.is_new(row["estimator"])
-        ]
-    points = [
-        Point(row["estimator"], _whose(board, row), row[score], row["low"], row["high"], row.get("saw")) for row in rows
-    ]
-    return Panel(points, interval_axis((point.ratio, point.low, point.high) for point in points), warning)
 
 
 def own_methods(board: Leaderboard) -> list[str]:
@@ -82,14 +88,16 @@ def own_methods(board: Leaderboard) -> list[str]:
     return [label for label, entry in board.run.estimators.items() if board.whose(label) == "own" and not entry.uses]
 
 
-def on_real_data(board: Leaderboard, real: BacktestBoard, label: str) -> Point | None:
+def on_real_data(real: BacktestBoard, label: str) -> Point | None:
     """The best entry that is not ours, with `label`'s score over it. None unless both are ranked."""
-    rows = _known_rows(board, real)
+    rows = [row for row in real.rows if row["rank"]]
     rival = next((row for row in rows if _whose(real, row) not in ("own", "baseline")), None)
     if rival is None or label not in [row["estimator"] for row in rows]:
         return None
-    (row,) = (row for row in real.ranking(baseline=rival["estimator"]) if row["estimator"] == label)
-    return Point(rival["estimator"], _whose(real, rival), row["relative_log_wis"], row["low"], row["high"])
+    places = [row["estimator"] for row in real.rows]
+    log_ratio, half_width = (one[places.index(label), places.index(rival["estimator"])] for one in real.pairs)
+    low, high = (None if np.isnan(half_width) else float(np.exp(log_ratio + side * half_width)) for side in (-1, 1))
+    return None if np.isnan(log_ratio) else Point(rival["estimator"], _whose(real, rival), np.exp(log_ratio), low, high)
 
 
 def on_simulations(board: Leaderboard, standing: Standing | None, label: str) -> Point | None:

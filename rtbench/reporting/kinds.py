@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from rtbench.reporting.record import slug
-from rtbench.scoring.ranking import INDEPENDENT, PAPER, headline
+from rtbench.scoring.ranking import INDEPENDENT, PAPER, REGIONS, SIGNALS, headline
 
 # In the order shown: first what a reader can tell from their own data.
 _KNOWN = {
@@ -23,8 +23,8 @@ _KNOWN = {
     "holidays": ("Holidays", "Reports pause on holidays."),
     "cadence": ("Irregular reports", "Reports come less often as time goes on."),
     "reporting-fault": ("Faults in reporting", "The faults that real surveillance files show."),
-    "signals": ("Several signals", "Admissions, deaths or wastewater are given beside the cases."),
-    "regions": ("Several regions", "Regions of different sizes are given together, and each has its own true Rt."),
+    SIGNALS: ("Several signals", "Admissions, deaths or wastewater are given beside the cases."),
+    REGIONS: ("Several regions", "Regions of different sizes are given together, and each has its own true Rt."),
     "tests": ("Test counts known", "The number of tests is given beside the cases."),
     "ascertainment": ("Changing detection", "The share of infections that is found changes."),
     "imports": ("Imported cases", "Some cases were infected elsewhere."),
@@ -38,6 +38,10 @@ _KNOWN = {
     "random-curve": ("Random Rt curves", "Each replicate has its own true Rt."),
     PAPER: ("The papers’ own scenarios", "Each was designed by the authors of one of the methods, and may favour it."),
 }
+# These say where a scenario came from or what it tests, which no reader can tell from their own data.
+_NOT_TRAITS = {"", INDEPENDENT, PAPER, "survey", "combined", "misspecified", "random-curve", "unusual-curve"}
+FORMS = ("weekly", SIGNALS, REGIONS, "tests")
+"""The traits that change what a method is given, and so which methods can run. The first matters most."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,21 @@ class Kind:
     label: str
     description: str
     scenarios: tuple[str, ...]
+
+    @property
+    def is_trait(self) -> bool:
+        """Whether a reader can say that their own data are of this kind."""
+        return self.tag not in _NOT_TRAITS
+
+    @property
+    def meaning(self) -> str:
+        """Its description, without what that says of this run's scenarios."""
+        return _KNOWN.get(self.tag, ("", ""))[1]
+
+    @property
+    def page(self) -> str:
+        """The path of its ranking within the site."""
+        return f"rankings/{self.key}.html" if self.key else "ranking.html"
 
 
 def kinds_of(tags: Mapping[str, Collection[str]], tuned_on: Collection[str] = ()) -> list[Kind]:
@@ -68,5 +87,7 @@ def kinds_of(tags: Mapping[str, Collection[str]], tuned_on: Collection[str] = ()
             )
         if papers := sum(PAPER in some for some in left_out):
             description += f" This leaves out {papers} from the methods’ own papers."
+        if any({SIGNALS, REGIONS} & {*some} for some in left_out) and not tag:
+            description += " Scenarios with several signals or regions are ranked apart."
         kinds.append(Kind(tag and slug(tag), tag, label, description.strip(), scenarios))
     return kinds

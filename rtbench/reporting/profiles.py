@@ -1,7 +1,7 @@
 """What an estimator's page says of it. All comes from its declarations or from measured results."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,6 +10,7 @@ from rtbench.presenting import formats
 from rtbench.reading.notes import plural
 from rtbench.reporting.record import RunRecord
 from rtbench.reporting.standings import Leaderboard, Row, Standing
+from rtbench.scoring.seen import MORE_DATA
 from rtbench.storing.outcomes import OK
 
 FEATURES = {
@@ -28,6 +29,7 @@ FEATURES = {
     "expected_cases": "expected cases",
     "infections": "infections",
     "forecast": "a forecast of cases",
+    **MORE_DATA,
 }
 _EXTREMES = 4
 
@@ -65,12 +67,25 @@ def extremes(board: Leaderboard, label: str, track: str) -> tuple[list[tuple[Sta
     return strongest, results[len(strongest) :][::-1][:_EXTREMES]
 
 
-def command(run: RunRecord, label: str, scenarios: Iterable[str]) -> str:
-    """The command that runs an entry on a reader's file, if that is like these scenarios."""
-    method, delayed = run.estimators[label], any("delay" in run.scenarios[name].tags for name in scenarios)
+def better_form(board: Leaderboard, label: str, track: str) -> tuple[Standing, Row, Row] | None:
+    """The ranking that pages open on, the entry's row, and that of another form of it that holds a better rank."""
+    standing = board.own_standing(track, label, board.leading.scenarios)
+    if standing is None or (row := standing.row(label)) is None:
+        return None
+    forms = board.forms(label)
+    best = next(other for other in standing.rows if other["estimator"] in forms and other.get("saw") == row.get("saw"))
+    return (standing, row, best) if best["rank"] < row["rank"] else None
+
+
+def command(run: RunRecord, label: str, scenarios: Collection[str], delayed: bool = False) -> str:
+    """The command that runs an entry on a reader's file, if that is like these scenarios, or is `delayed` too."""
+    method, tags = run.estimators[label], {tag for name in scenarios for tag in run.scenarios[name].tags}
+    all_have_signals = bool(scenarios) and all("signals" in run.scenarios[name].tags for name in scenarios)
     words = ["rtbench", "estimate", "cases.csv", "--estimator", label, "--generation-interval", "gamma:mean=4.8,sd=2.3"]
-    if "delay" in method.needs or (delayed and "delay" in method.models):
+    if "delay" in method.needs or ((delayed or "delay" in tags) and "delay" in method.models):
         words += ["--delay", "gamma:mean=6,sd=3.5"]
+    if "signals" in method.needs or ("signals" in method.models and all_have_signals):
+        words += ["--signal", "admissions=gamma:mean=10,sd=4"]
     return shlex.join([*words, "--plot", "rt.png"])
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from rtbench.core.errors import InputError
+from rtbench.reporting.record import slug
 from rtbench.reporting.standings import BacktestBoard, Leaderboard
 from rtbench.storing.backtest_results import BacktestResults, backtests_in
 from rtbench.storing.folder import REAL
@@ -23,6 +24,13 @@ class _Notes(BaseModel, extra="forbid"):
     """The commands that make the dataset."""
     models: dict[str, str] = {}
     """Readers' names for the dataset's own forecasts."""
+    left_out: dict[str, str] = {}
+    """Why each of these entries was not run on it."""
+
+
+class _MeasuredNotes(_Notes):
+    tuned: bool = False
+    """Whether our own methods were tuned on it."""
 
 
 class _About(BaseModel, extra="forbid"):
@@ -31,7 +39,7 @@ class _About(BaseModel, extra="forbid"):
     left_out: dict[str, str] = {}
     """Why each of these entries was not backtested."""
     datasets: dict[str, _Notes] = {}
-    measured: dict[str, _Notes] = {}
+    measured: dict[str, _MeasuredNotes] = {}
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,11 @@ class Backtest:
     def title(self) -> str:
         return self.notes.title or self.board.title
 
+    @property
+    def stem(self) -> str:
+        """The path of its page and its downloads within the site, without their endings."""
+        return f"real/{slug(self.name)}"
+
 
 @dataclass(frozen=True)
 class MeasuredRun:
@@ -52,11 +65,15 @@ class MeasuredRun:
 
     name: str
     board: Leaderboard
-    notes: _Notes
+    notes: _MeasuredNotes
 
     @property
     def title(self) -> str:
         return self.notes.title or self.name
+
+    @property
+    def stem(self) -> str:
+        return f"measured/{slug(self.name)}"
 
 
 @dataclass(frozen=True)
@@ -68,7 +85,7 @@ class RealData:
 
 
 def real_data(folder: Path | None) -> RealData:
-    """The backtests are those that have a ranking, in the order in which `about.toml` lists them."""
+    """The backtests are those that have a ranking. Both sorts are in the order in which `about.toml` lists them."""
     found = backtests_in(folder)
     runs = measured_in(folder)
     about = _read_about(folder / REAL / _ABOUT) if folder and (found or runs) else _About()
@@ -76,7 +93,11 @@ def real_data(folder: Path | None) -> RealData:
     every = (
         Backtest(name, found[name], BacktestBoard(found[name]), about.datasets.get(name, _Notes())) for name in names
     )
-    measured = [MeasuredRun(name, Leaderboard(run), about.measured.get(name, _Notes())) for name, run in runs.items()]
+    measured = [
+        MeasuredRun(name, Leaderboard(runs[name]), about.measured.get(name, _MeasuredNotes()))
+        for name in dict.fromkeys([*about.measured, *runs])
+        if name in runs
+    ]
     return RealData([one for one in every if one.board.rows], measured, about.left_out, about.caveat)
 
 

@@ -3,8 +3,8 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Collection
-from functools import cached_property
+from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
@@ -100,7 +100,6 @@ class RunRecord(BaseModel):
     command: str
     suite: str
     seed: int
-    replicates: int
     tracks: list[Literal["retrospective", "real-time"]]
     baseline: str
     timeout: float
@@ -113,15 +112,14 @@ class RunRecord(BaseModel):
     tuned_on: list[str] = []
     """The scenarios that rtbench's developers wrote, and tuned their methods on."""
 
-    def title(self, label: str) -> str:
-        """An entry's name for readers. It is the label where there is no title, or entries share one."""
-        method = self.estimators[label]
-        title = method.entry_title or (method.title if label == method.name else "")
-        return title if method.title and title and self._entries_by_title[title] == 1 else label
 
-    @cached_property
-    def _entries_by_title(self) -> Counter[str]:
-        return Counter(entry.entry_title or entry.title for entry in self.estimators.values())
+def titles(entries: Mapping[str, EstimatorRecord]) -> dict[str, str]:
+    """Each entry's name for readers. It is the label where there is no title, or entries share one."""
+    counts, found = Counter(entry.entry_title or entry.title for entry in entries.values()), {}
+    for label, entry in entries.items():
+        title = entry.entry_title or (entry.title if label == entry.name else "")
+        found[label] = title if entry.title and title and counts[title] == 1 else label
+    return found
 
 
 class _Entries(BaseModel):
@@ -154,6 +152,7 @@ def read_record(results: Results) -> RunRecord:
     return run
 
 
+@lru_cache(1024)
 def slug(name: str) -> str:
     """A name for a file or an address. It depends on this name alone, so that links outlast a run."""
     safe = re.sub(r"[^a-z0-9]+", "-", name.lower())[:60].strip("-")

@@ -1,6 +1,7 @@
 """A scenario's first replicate and each method's estimate of it, as SVG paths."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from rtbench.core.arrays import Series
+from rtbench.presenting import formats
 from rtbench.presenting.axes import Axis, linear_axis
 from rtbench.reporting.record import ScenarioRecord
+from rtbench.storing.tables import WENT_WRONG
 
 HEIGHT = 300
 """Of the drawing's own grid. Whole numbers on it keep the paths short."""
@@ -22,6 +25,7 @@ _OVERSHOOT = 0.3
 _LINE_SLACK, _BAND_SLACK = 0.5, 3
 # Above and below the truth: as a share of its range, and at least.
 _ROOM, _LEAST_ROOM = 0.35, 0.15
+_IN_A_GAP = {"carried_share": "its latest estimate, carried forward,", "baseline_share": "the baseline’s estimate"}
 
 
 @dataclass(frozen=True)
@@ -38,15 +42,15 @@ class Drawing:
 
 def draw(scenario: ScenarioRecord, examples: pl.DataFrame) -> Drawing:
     """`examples` holds this scenario's rows."""
-    parts = examples.partition_by("track", "estimator", as_dict=True)
-    cases, truth = (next(iter(parts.values()))[name].to_numpy() for name in ("cases", "true_rt"))
+    groups = examples.select("track", "estimator").with_row_index().group_by("track", "estimator", maintain_order=True)
+    parts = {(track, estimator): np.array(rows) for track, estimator, rows in groups.agg("index").rows()}
+    cases, truth = (examples[name].to_numpy()[next(iter(parts.values()))] for name in ("cases", "true_rt"))
     rt = _rt_axis(truth[scenario.burn_in :])
     count = linear_axis(1.05 * _largest(cases), least_step=1)
-    estimates = {}
-    for (track, estimator), part in parts.items():
-        median, low, high = (_heights(part[name].to_numpy(), rt) for name in ("median", "q0.025", "q0.975"))
-        band = "" if np.array_equal(low, high, equal_nan=True) else band_path(low, high)
-        estimates[str(track), str(estimator)] = (line_path(median), band)
+    heights, estimates = _heights(examples.select("median", "q0.025", "q0.975").to_numpy(), rt), {}
+    for key, rows in parts.items():
+        median, low, high = heights[rows].T
+        estimates[key] = (line_path(median), "" if np.array_equal(low, high, equal_nan=True) else band_path(low, high))
     return Drawing(
         width=STEP_WIDTH * len(truth),
         time=linear_axis(len(truth), 5, least_step=1),
@@ -56,6 +60,18 @@ def draw(scenario: ScenarioRecord, examples: pl.DataFrame) -> Drawing:
         truth=line_path(_heights(truth, rt)),
         estimates=estimates,
     )
+
+
+def gaps(scores: pl.DataFrame, tasks: pl.DataFrame) -> dict[tuple[str, str, str], str]:
+    """By scenario, track and estimator: what was scored on the drawn replicate where the estimator gave nothing."""
+    keys, found = ("scenario", "track", "estimator"), defaultdict(list)
+    shares = scores.filter(pl.col("metric").is_in(list(_IN_A_GAP)), pl.col("value") > 0, replicate=0, period="all")
+    for *key, metric, share in shares.sort("metric", descending=True).select(*keys, "metric", "value").rows():
+        found[tuple(key)].append(f"{_IN_A_GAP[metric]} on {formats.percent(share)} of the steps")
+    sentences = {key: f"Scored on {', and on '.join(parts)}." for key, parts in found.items()}
+    for *key, status in tasks.filter(WENT_WRONG, replicate=0).select(*keys, "status").rows():
+        sentences[tuple(key)] = f"It {status.replace('-', ' ')}. {sentences.get(tuple(key), '')}".strip()
+    return sentences
 
 
 def _rt_axis(truth: Series) -> Axis:
@@ -78,9 +94,9 @@ def _heights(values: Series, axis: Axis) -> Series:
 
 def _runs(heights: Series) -> list[range]:
     """The unbroken stretches of steps that have a value, thinned if they are more than a chart can show."""
-    known = ~np.isnan(heights)
+    known = np.concatenate([[False], ~np.isnan(heights), [False]])
     stride = max(1, math.ceil(np.count_nonzero(known) / _MOST_POINTS))
-    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).tolist()
+    edges = (known[1:] != known[:-1]).nonzero()[0].tolist()
     return [range(start, stop, stride) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
@@ -94,13 +110,17 @@ def _points(run: range, heights: Series, slack: float) -> list[tuple[int, int]]:
 
 def _corners(ys: list[int], slack: float) -> list[int]:
     """Some places, whose straight joins pass within `slack` of all the rest."""
-    kept, least, most = [0], -math.inf, math.inf
+    kept, last, least, most = [0], 0, -math.inf, math.inf
     for i in range(1, len(ys)):
-        if not least <= (ys[i] - ys[kept[-1]]) / (i - kept[-1]) <= most:
-            kept.append(i - 1)
-            least, most = -math.inf, math.inf
-        rise, run = ys[i] - ys[kept[-1]], i - kept[-1]
-        least, most = max(least, (rise - slack) / run), min(most, (rise + slack) / run)
+        rise, run = ys[i] - ys[last], i - last
+        if not least <= rise / run <= most:
+            kept.append(last := i - 1)
+            rise, run, least, most = ys[i] - ys[last], 1, -math.inf, math.inf
+        # Calls of max and min would double the time that a site's drawings take.
+        if (slope := (rise - slack) / run) > least:
+            least = slope
+        if (slope := (rise + slack) / run) < most:
+            most = slope
     return [*kept, len(ys) - 1]
 
 

@@ -12,6 +12,7 @@ from rtbench.storing.stored import StoredResults
 _PAGED = (
     "estimators/*.html",
     "scenarios/*.html",
+    "rankings/*.html",
     "locations/*.html",
     "real.html",
     "real/*.html",

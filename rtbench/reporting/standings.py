@@ -1,11 +1,10 @@
 """The rankings that the site and the terminal show, of a run and of a backtest."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 
@@ -13,23 +12,29 @@ from rtbench.presenting import formats
 from rtbench.presenting.axes import Axis, interval_axis
 from rtbench.presenting.measures import MEASURES, WIS
 from rtbench.reading.notes import plural, some
-from rtbench.reporting.kinds import kinds_of
-from rtbench.reporting.record import EstimatorRecord, read_entries, read_record
-from rtbench.scoring import Comparison, compare, rank
+from rtbench.reporting.kinds import Kind, kinds_of
+from rtbench.reporting.rankings import Rankings
+from rtbench.reporting.rankings import Row as Row
+from rtbench.reporting.record import EstimatorRecord, read_entries, read_record, titles
+from rtbench.scoring import Comparison, compare
 from rtbench.scoring.comparison import originals_of
-from rtbench.scoring.forecast_ranking import relative
+from rtbench.scoring.forecast_ranking import _pairs, relative
 from rtbench.scoring.forecasts import COVERAGES, TARGET
 from rtbench.scoring.jackknife import time_blocks
-from rtbench.scoring.ranking import needed_to_rank, ranking_metric
-from rtbench.scoring.seen import ONE_SERIES, what_each_saw, with_saw
+from rtbench.scoring.pairs import Pairs
+from rtbench.scoring.ranking import INDEPENDENT, REGIONS, SIGNALS, needed_to_rank, ranking_metric
+from rtbench.scoring.seen import ONE_SERIES, what_each_saw
+from rtbench.storing.backtest_ranking import rank_a_backtest
 from rtbench.storing.backtest_results import BacktestResults
+from rtbench.storing.outcomes import NOT_APPLICABLE, UNAVAILABLE
 from rtbench.storing.results import Results
 
-Row = dict[str, Any]
 RT, FORECASTS = "rt", "forecasts"
 _FIRST_DRAWN = 4
 _MOST_PERIODS = 24
 _MOST_UNFOLDED = 12
+_MOST_CHARTED = 24
+NOT_RUN, DOES_NOT_APPLY = "not run", "not applicable"
 
 
 @dataclass(frozen=True)
@@ -49,13 +54,17 @@ class Standing:
     caveat: str = ""
     """What a reader must know of its intervals."""
 
-    @property
+    @cached_property
     def axis(self) -> Axis:
         """For its figures and their intervals."""
         return interval_axis((row[self.score], row["low"], row["high"]) for row in self.rows)
 
     def row(self, estimator: str) -> Row | None:
-        return next((row for row in self.rows if row["estimator"] == estimator), None)
+        return self._by_label.get(estimator)
+
+    @cached_property
+    def _by_label(self) -> dict[str, Row]:
+        return {row["estimator"]: row for row in self.rows}
 
     def behind_best(self, row: Row) -> float:
         return row[self.score] / self.rows[0][self.score]
@@ -66,8 +75,19 @@ class Standing:
         seen = {row.get("saw") for row in self.rows} - {None}
         return sorted(map(str, seen), key=lambda words: (words != ONE_SERIES, words)) if len(seen) > 1 else []
 
-    def shares_rank(self, row: Row) -> bool:
-        return sum(other["rank"] == row["rank"] for other in self.rows) > 1
+    @cached_property
+    def at_rank(self) -> Counter[int | None]:
+        """How many entries hold each rank."""
+        return Counter(row["rank"] for row in self.rows)
+
+    def place(self, row: Row) -> str:
+        """Its rank, with "=" if it is shared."""
+        return f"{row['rank']}{'=' * (self.at_rank[row['rank']] > 1)}" if row["rank"] else formats.ABSENT
+
+    def around(self, labels: Collection[str]) -> list[Row]:
+        """The rows, which in a long ranking are cut to its leaders and these entries."""
+        most = _FIRST_DRAWN if len(self.rows) > _MOST_UNFOLDED else len(self.rows)
+        return [row for place, row in enumerate(self.rows) if place < most or row["estimator"] in labels]
 
 
 class Board(ABC):
@@ -78,7 +98,7 @@ class Board(ABC):
     """The scenarios whose series and truth come from a table."""
 
     def __init__(self, entries: Mapping[str, EstimatorRecord], baseline: str) -> None:
-        self.entries, self.baseline = entries, baseline
+        self.entries, self.baseline, self.titles = entries, baseline, titles(entries)
         self.borrowed_from = some(sorted({entry.borrowed for entry in entries.values()} - {""}))
         """The earlier results that some entries' scores were taken from, if any were."""
 
@@ -128,6 +148,16 @@ class Board(ABC):
             groups.setdefault(key, []).append(row)
         return list(groups.values())
 
+    def forms(self, label: str) -> list[str]:
+        """The entries of the same method, this one among them."""
+        methods = {other: entry.method or entry.name for other, entry in self.entries.items()}
+        return [other for other in methods if methods[other] == methods[label]]
+
+    def charted(self, standing: Standing) -> list[Row]:
+        """Its rows, or each method's best if they are too many for a chart."""
+        many = len(standing.rows) > _MOST_CHARTED
+        return [group[0] for group in self.by_method(standing.rows)] if many else standing.rows
+
 
 class Leaderboard(Board):
     """A run's record, and its standings on each track: one for each kind of data, and one for each scenario."""
@@ -146,8 +176,19 @@ class Leaderboard(Board):
         scored = {name for comparison in self.comparisons.values() for name in comparison.scenarios}
         self.kinds = kinds_of({name: self.run.scenarios[name].tags for name in scored}, self.run.tuned_on)
         self.headline = next(kind for kind in self.kinds if not kind.tag)
-        self._scores = self.ranked_scores.partition_by("track", "scenario", as_dict=True)
-        self._tasks = self.tasks.partition_by("track", "scenario", as_dict=True)
+        self.independent: Kind | None = next((kind for kind in self.kinds if kind.tag == INDEPENDENT), None)
+        self.leading = self.independent or self.headline
+        """The kind that pages open on, which is one that nothing was tuned on if there is one."""
+        self.by_entry = results._by_entry
+        """Whether each entry was computed by a command of its own."""
+        self.replicates: dict[str, int] = dict(self.tasks.group_by("scenario").agg(pl.n_unique("replicate")).rows())
+        self._scored = {(track, name) for track, one in self.comparisons.items() for name in one.scenarios}
+        self._rankings = {
+            track: Rankings(
+                one, self.ranked_scores.filter(track=track), self.tasks.filter(track=track), metric, self.baseline
+            )
+            for track, one in self.comparisons.items()
+        }
         self._standings: dict[tuple[str, tuple[str, ...], str | None], Standing | None] = {}
 
     @cached_property
@@ -174,17 +215,14 @@ class Leaderboard(Board):
 
     def standing(self, track: str, *scenarios: str, saw: str | None = None) -> Standing | None:
         """The ranking on those of the scenarios that were run on this track, if any were."""
-        ran = tuple(name for name in scenarios if (track, name) in self._scores)
+        ran = tuple(name for name in scenarios if (track, name) in self._scored)
         if ran and (track, ran, saw) not in self._standings:
-            scores, tasks = (pl.concat(parts[track, name] for name in ran) for parts in (self._scores, self._tasks))
-            manifest, metric = self._results.manifest, self.measure.metric
+            manifest, rankings = self._results.manifest, self._rankings[track]
             seen = what_each_saw(manifest["estimators"], (manifest["scenarios"][name] for name in ran))
             among = None if saw is None else [label for label in seen if seen[label] == saw]
-            table = rank(
-                scores, tasks, track, baseline=self.run.baseline, metric=metric, among=among, originals=self._originals
-            )
-            table = with_saw(table, seen)
-            rows, unranked = table.drop_nulls("rank").to_dicts(), table.filter(pl.col("rank").is_null()).to_dicts()
+            rows, unranked = rankings.ranked(ran, among), rankings.unranked(ran, among)
+            if any(seen[row["estimator"]] != ONE_SERIES for row in (*rows, *unranked)):
+                rows, unranked = ([row | {"saw": seen[row["estimator"]]} for row in one] for one in (rows, unranked))
             score, caveat = f"relative_{self.measure.metric}", self._caveat(track, ran)
             self._standings[track, ran, saw] = Standing(track, ran, rows, unranked, score, caveat) if rows else None
         return self._standings.get((track, ran, saw))
@@ -193,11 +231,19 @@ class Leaderboard(Board):
         return self.standing(standing.track, *standing.scenarios, saw=saw)
 
     def interval_caveat(self, track: str, scenarios: Collection[str]) -> str:
-        part = self.comparisons[track].on(scenarios)
+        whole = self.comparisons[track]
+        # The resamples are slow to copy, and are not needed.
+        part = replace(whole, log_scores=whole.log_scores[:1]).on(scenarios)
         if part.blocks and len(part.without_block) == len(part.scenarios):
             return formats.blocks_caveat(len(part.blocks))
         replicates = int(part.replicates.max(initial=1))
         return formats.interval_caveat(len(part.scenarios), part.independent_scenarios, replicates)
+
+    def replicates_of(self, scenarios: Iterable[str]) -> str:
+        return formats.replicates_text(self.replicates[name] for name in scenarios)
+
+    def extent(self, scenarios: Collection[str]) -> str:
+        return f"{self.replicates_of(scenarios)} of {plural(len(scenarios), 'scenario')}"
 
     def coverage_warning(self, scenarios: Iterable[str]) -> str:
         return formats.coverage_caveat(self.run.scenarios[name].coverage_warning for name in scenarios)
@@ -208,12 +254,50 @@ class Leaderboard(Board):
             sentences.append(f"WIS ranks here. For the ranking that they ask for, run these apart: {some(overruled)}.")
         return " ".join(filter(None, sentences))
 
+    @property
+    def wider(self) -> list[Kind]:
+        """The kinds with several signals or regions, if the headline leaves their scenarios out."""
+        kinds = (kind for kind in self.kinds if kind.tag in (SIGNALS, REGIONS))
+        return [kind for kind in kinds if set(kind.scenarios).isdisjoint(self.headline.scenarios)]
+
     def overall(self, track: str) -> Standing | None:
         return self.standing(track, *self.headline.scenarios)
 
     def own_standing(self, track: str, label: str, scenarios: Collection[str]) -> Standing | None:
         """The ranking on those of the scenarios that an entry answered, if it answered any."""
-        return self.standing(track, *(name for name in self.comparisons[track].answered(label) if name in scenarios))
+        return self.standing(track, *(name for name in self._answered[track, label] if name in scenarios))
+
+    @cached_property
+    def _answered(self) -> dict[tuple[str, str], tuple[str, ...]]:
+        return {
+            (track, label): one.answered(label) for track, one in self.comparisons.items() for label in self.entries
+        }
+
+    @cached_property
+    def _inapplicable(self) -> set[tuple[str, str, str]]:
+        installed = ~pl.col("reason").fill_null("").str.starts_with(UNAVAILABLE)
+        return set(self.tasks.filter(installed, status=NOT_APPLICABLE).select("track", "estimator", "scenario").rows())
+
+    def lacking(self, track: str, label: str, scenarios: Iterable[str]) -> dict[str, list[str]]:
+        """The scenarios that an entry did not answer, as `DOES_NOT_APPLY` and `NOT_RUN`. Neither is a failure."""
+        found: dict[str, list[str]] = {}
+        for name in scenarios:
+            if name not in self._answered[track, label] and (track, name) in self._scored:
+                found.setdefault(DOES_NOT_APPLY if (track, label, name) in self._inapplicable else NOT_RUN, []).append(
+                    name
+                )
+        return found
+
+    def why_absent(self, track: str, label: str, scenarios: Iterable[str]) -> str:
+        return " or ".join(sorted(self.lacking(track, label, scenarios))) or NOT_RUN
+
+    def absent(self, standing: Standing) -> dict[str, list[str]]:
+        """The entries that answered none of its scenarios, by the reason."""
+        found: dict[str, list[str]] = {}
+        for label in self.entries:
+            if set(standing.scenarios).isdisjoint(self._answered[standing.track, label]):
+                found.setdefault(self.why_absent(standing.track, label, standing.scenarios), []).append(label)
+        return found
 
     def main_standing(self, track: str, label: str) -> Standing | None:
         """The headline ranking, or else the one on the entry's own scenarios."""
@@ -221,26 +305,23 @@ class Leaderboard(Board):
 
     def partial(self, standing: Standing) -> list[tuple[list[str], Standing]]:
         """The entries that answered only some of its scenarios, each group with the ranking on those."""
-        groups: dict[tuple[str, ...], tuple[list[str], Standing]] = {}
+        groups: dict[tuple[str, tuple[str, ...]], tuple[list[str], Standing]] = {}
         for label in (row["estimator"] for row in standing.unranked):
             if own := self.own_standing(standing.track, label, standing.scenarios):
-                groups.setdefault(own.scenarios, ([], own))[0].append(label)
+                why = self.why_absent(standing.track, label, standing.scenarios)
+                groups.setdefault((why, own.scenarios), ([], own))[0].append(label)
         return list(groups.values())
 
     def best(self, standing: Standing, provenance: str) -> Row | None:
         """Its leading entry of this provenance."""
         return next((row for row in standing.rows if self.whose(row["estimator"]) == provenance), None)
 
-    def best_variant(self, standing: Standing, row: Row) -> Row:
-        """The leading entry of the same method, which may be this one."""
-        return next(group[0] for group in self.by_method(standing.rows) if row in group)
-
     def drawn(self, scenario: str) -> list[str]:
         """The entries that ran here on a scenario, in the order of their titles."""
         standings = filter(None, (self.standing(track, scenario) for track in self.run.tracks))
         labels = {row["estimator"] for standing in standings for row in standing.rows}
         own = (label for label in labels if not self.run.estimators[label].borrowed)
-        return sorted(own, key=lambda label: (self.run.title(label).lower(), label))
+        return sorted(own, key=lambda label: (self.titles[label].lower(), label))
 
     def first_drawn(self, scenario: str) -> list[str]:
         """The entries that a scenario's page opens with: the best on each track, then the best of each provenance."""
@@ -262,14 +343,22 @@ class BacktestBoard(Board):
         """What is judged: each entry's `RT` through the shared rule, or its `FORECASTS`."""
         self.run, self._results = results.manifest, results
         super().__init__(read_entries(results), self.run["reference"])
-        with_rt = pl.col("estimator").is_in([*self.entries, self.baseline])
-        self._paired = results._of_rt._paired.filter(with_rt) if of == RT else results._paired
+        self._paired = self._through_the_shared_rule() if of == RT else results._paired
         self.overall = self._standing()
         self.rows = self.overall.rows
         self.targets = self._paired.n_unique(TARGET)
         self.coverages = [level for level in COVERAGES if self._paired[f"coverage_{level}"].count()]
         self.coverage = max(self.coverages, default=COVERAGES[-1])
         """The widest interval that the quantile levels allow."""
+
+    def _through_the_shared_rule(self) -> pl.DataFrame:
+        # Joining and sorting millions of rows by text would take twice as long.
+        scores = self._results.scores
+        labels = pl.Enum(sorted({*scores["estimator"].unique(), *self.entries, self.baseline}))
+        coded = (pl.col(name).cast(pl.Enum(scores[name].unique().sort())) for name in ("dataset", "location"))
+        view = self._results._with(scores.with_columns(*coded, pl.col("estimator").cast(labels)))
+        paired = view._of_rt._paired.cast({"estimator": pl.String, "location": pl.String})
+        return paired.filter(pl.col("estimator").is_in([*self.entries, self.baseline]))
 
     @cached_property
     def rankings(self) -> list["BacktestBoard"]:
@@ -283,6 +372,11 @@ class BacktestBoard(Board):
     @property
     def subject(self) -> str:
         return "Rt" if self.of == RT else "forecasts"
+
+    @property
+    def judged(self) -> str:
+        """The subject, for where it stands beside rankings against a true Rt."""
+        return "forecasts from Rt" if self.of == RT else "own forecasts"
 
     @property
     def explanation(self) -> str:
@@ -301,19 +395,27 @@ class BacktestBoard(Board):
             return Standing(self.of, (), [])
         blocks = time_blocks(paired["origin"].unique().to_physical().to_numpy() * self.run["unit_days"])
         caveat = formats.backtest_caveat(paired["location"].n_unique(), len(set(blocks)))
-        rows = self.ranking(horizon)
-        return Standing(self.of, (), rows, score="relative_log_wis", caveat=caveat)
+        return Standing(self.of, (), self._ranking(horizon), score="relative_log_wis", caveat=caveat)
 
     def _among(self, standing: Standing, saw: str) -> Standing:
         """Of the overall standing."""
-        return replace(standing, rows=self._results.ranking(of=self.of, saw=saw).to_dicts())
+        return replace(standing, rows=self._ranking(saw=saw))
 
-    def ranking(self, horizon: int | None = None, baseline: str | None = None) -> list[Row]:
-        return self._results.ranking(horizon=horizon, baseline=baseline, of=self.of).to_dicts()
+    def _ranking(self, horizon: int | None = None, saw: str | None = None) -> list[Row]:
+        ranked = rank_a_backtest(self._results, self._paired, self.of, self.baseline, horizon=horizon, saw=saw)
+        return ranked.rows.to_dicts()
 
     @cached_property
     def horizons(self) -> dict[int, Standing]:
         return {horizon: self._standing(horizon) for horizon in self._paired["horizon"].unique().sort()}
+
+    def span(self, horizon: int) -> str:
+        """The days that a horizon covers, from the origin as day 0. Earlier versions did not record them."""
+        days = [formats.tick(day).replace("-", "−") for day in self.run.get("horizon_days", {}).get(str(horizon), ())]
+        return "" if not days else f"day {days[0]}" if days[0] == days[-1] else f"days {days[0]} to {days[-1]}"
+
+    def horizon_name(self, horizon: int) -> str:
+        return f"horizon {horizon}" + (f" ({span})" if (span := self.span(horizon)) else "")
 
     @property
     def title(self) -> str:
@@ -344,6 +446,18 @@ class BacktestBoard(Board):
     def by_method(self, rows: Iterable[Row]) -> list[list[Row]]:
         """A short ranking is left as it is."""
         return super().by_method(rows) if len(self.rows) > _MOST_UNFOLDED else [[row] for row in rows]
+
+    def breakdown(self, *keys: str) -> pl.DataFrame:
+        """Each entry's figures for each value of some of the targets' columns."""
+        means = pl.col("log_wis", "wis", *(f"coverage_{level}" for level in self.coverages)).mean()
+        groups = self._paired.group_by(*keys, "estimator").agg(relative(), relative("wis"), means, targets=pl.len())
+        return groups.sort(*keys, pl.col("relative_log_wis").round(9), "estimator")
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """Of its `rows`, each two on the targets that both answered."""
+        labels = [row["estimator"] for row in self.rows]
+        return _pairs(self._paired, labels, self.run["unit_days"], "log_wis").among(range(len(labels)))
 
     def by_period(self) -> pl.DataFrame:
         """Relative log WIS by `estimator` in each run of origins, with the `day` in the middle of the run."""

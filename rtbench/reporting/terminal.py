@@ -88,10 +88,12 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
         return
     if independent and independent != main:
         yield table(f"{name}, on the {plural(len(independent), 'scenario')} kept apart from tuning", independent, new)
-    sizes = f"{plural(len(main), 'scenario')}, {plural(run.replicates, 'replicate')}, seed {run.seed}"
+    sizes = f"{plural(len(main), 'scenario')}, {board.replicates_of(main)}, seed {run.seed}"
     papers_apart = bool(papers) and set(papers).isdisjoint(main)
     lines = table(f"{name}: {sizes}", main, None)
     lines += wrapped(tuning_caveat(len(set(main) & set(run.tuned_on)), len(main)))
+    if board.wider:
+        lines += wrapped("Scenarios with several signals or regions are ranked apart.")
     if papers_apart:
         lines += wrapped(f"This leaves out the {plural(len(papers), 'scenario')} from the methods' own papers.")
     elif papers:
@@ -102,6 +104,10 @@ def _track_blocks(board: Leaderboard, track: str) -> Iterator[list[str]]:
         heading = f"No rank above for {some(labels, shown=len(labels))}, which did not answer every scenario."
         own = f"{heading} On the {plural(len(scenarios), 'scenario')} answered ({some(scenarios)}):"
         yield table(own, scenarios, {*labels, *new}) if scenarios else wrapped(heading)
+    for kind in board.wider:
+        if standing := board.standing(track, *kind.scenarios):
+            count = plural(len(standing.scenarios), "scenario")
+            yield table(f"{name}, on the {count} with {kind.label.lower()}", kind.scenarios, None)
     if papers_apart:
         yield table(f"{name}, on the {plural(len(papers), 'scenario')} from the methods' own papers", papers, new)
 
@@ -174,6 +180,9 @@ def _backtest_blocks(whole: BacktestBoard) -> Iterator[list[str]]:
         for start in range(0, len(horizons), _MOST_HORIZONS) if len(horizons) > 1 else ():
             some_horizons = dict(horizons[start : start + _MOST_HORIZONS])
             yield list(entry_lines(board.rows, marks, "log WIS and cover", some_horizons))
+    if len(whole.horizons) > 1 and all(map(whole.span, whole.horizons)):
+        spans = "; ".join(f"horizon {number} is {whole.span(number)}" for number in whole.horizons)
+        yield wrapped(f"With the origin as day 0, {spans}.")
     days = whole.run.get("shorter_history_days")
     shift = f" shift: how far the latest Rt moved with only {days} days of counts." if days else ""
     key = [line for note in _key_to_marks(whole.rankings) for line in wrapped(note, rest="  ")]

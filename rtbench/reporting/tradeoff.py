@@ -1,5 +1,6 @@
 """The chart of accuracy against run time, with its labels kept apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,8 +37,9 @@ class Tradeoff:
     points: list[Point]
 
 
-def tradeoff(standing: Standing) -> Tradeoff:
-    rows = standing.rows
+def tradeoff(standing: Standing, rows: Sequence[Row] = ()) -> Tradeoff:
+    """Of some of its rows, or else of all."""
+    rows = rows or standing.rows
     seconds = [max(row["seconds"] or 0, _SHORTEST_TIME) for row in rows]
     time = log_axis(seconds, 8, margin=0.12)
     skill = log_axis((row[standing.score] for row in rows), 8, margin=0.07)

@@ -8,7 +8,7 @@ from rtbench.storing.folder import ENTRIES, MEASURED, REAL
 from rtbench.storing.manifests import MANIFEST
 from rtbench.storing.stored import StoredResults
 
-_FOLDERS_OF_PAGES = ("estimators", "scenarios", "locations")
+_FOLDERS_OF_PAGES = ("estimators", "scenarios", "rankings", "locations")
 
 
 def site_upkeep(wanted: bool) -> Callable[[StoredResults], None]:

@@ -50,11 +50,11 @@ def test_the_methods_cite_the_estimator_that_a_wrapper_runs(results):
 
 def test_a_variants_page_names_its_series_and_a_command_that_gives_it(results, tmp_path):
     (page,) = write_site(results).parent.glob("scenarios/*show-wastewater*")
-    text = html.unescape(page.read_text("utf-8"))
+    text = html.unescape(re.sub("</?span>", "", page.read_text("utf-8")))
     assert "Reported wastewater" in text
     saved = tmp_path / re.search("Saved as <code>(.*?)</code>", text)[1]
-    saved.write_text(re.search("<pre>(.*?)</pre>", text.partition("Saved as")[2], re.DOTALL)[1])
-    typed = shlex.split(re.search("rtbench simulate (.*?)</code>", text)[1])[0]
+    saved.write_text(re.search("<pre>(.*?)</pre>", text.partition('class="command file"')[2], re.DOTALL)[1])
+    typed = shlex.split(re.search("rtbench simulate (.*?)</pre>", text)[1])[0]
     assert load_scenario(typed, relative_to=tmp_path).definition == load_scenario(WASTEWATER).definition
 
 

@@ -13,6 +13,7 @@ from rtbench.reporting import evidence
 from rtbench.reporting.real import real_data
 from rtbench.reporting.site import write_site
 from rtbench.reporting.standings import Leaderboard, Standing
+from rtbench.reporting.terminal import ranking_text
 from tests.reporting.kit import copy_of_tables
 from tests.reporting.published import OWN
 from tests.reporting.subjects import HOSTILE
@@ -33,9 +34,9 @@ def log_wis(results):
     return dict(scores.group_by("estimator").agg(pl.col("value").mean()).rows())
 
 
-def test_real_data_come_first_and_our_own_scenarios_last_marked_as_tuned_on(whole):
+def test_rt_itself_comes_first_and_our_own_scenarios_last_marked_as_tuned_on(whole):
     text = (whole.folder / "site" / "index.html").read_text("utf-8")
-    sections = ["real-rt", "real-data", "measured-survey", "independent", "simulated", "losses", "ranking"]
+    sections = ["measured-survey", "independent", "real-rt", "real-data", "simulated", "chooser", "losses"]
     assert re.findall(r'<section id="(.*?)"', text) == sections
     assert "we tuned on these" in section(whole, "simulated")
     assert "2 replicates of 5 scenarios" in section(whole, "simulated")
@@ -47,7 +48,7 @@ def test_real_data_come_first_and_our_own_scenarios_last_marked_as_tuned_on(whol
 def test_a_picture_of_real_data_has_each_entrys_mean_log_wis_over_the_baselines(whole):
     means, picture = log_wis(whole), section(whole, "real-data")
     ratios = sorted(mean / means["naive"] for label, mean in means.items() if label != "naive")
-    assert re.findall(r"</div><td>([\d.]+)", picture) == [f"{ratio:.2f}" for ratio in ratios]
+    assert re.findall(r'%"><td>([\d.]+)', picture) == [f"{ratio:.2f}" for ratio in ratios]
     assert 'The team <span class="mark quiet">at the time' in picture
 
 
@@ -56,6 +57,7 @@ def test_a_long_ranking_is_cut_to_ours_the_packages_and_the_best_variants_of_the
     entries = {
         **{label: (label[0], "adapted") for label in ("a1", "a2", "b1", "c1", "d1")},
         **{"e1": ("e", "published"), "f1": ("f", "published"), "g1": ("g", "package"), "h1": ("h", "own")},
+        **{"i-shifted": ("i", "adapted"), "i1": ("i", "package")},
     }
     for label, (method, whose) in entries.items():
         board.run.estimators[label] = board.run.estimators["smooth"].model_copy(
@@ -63,8 +65,9 @@ def test_a_long_ranking_is_cut_to_ours_the_packages_and_the_best_variants_of_the
         )
     figures = {"rank": 1, "relative_wis": 0.5, "low": None, "high": None}
     rows = [{"estimator": label, **figures} for label in (*entries, "baseline")]
-    panel = evidence.simulated_panel(board, Standing("real-time", ("a",), rows))
-    assert [point.label for point in panel.points] == ["a1", "b1", "c1", "e1", "g1", "h1"]
+    panel = evidence.panel(board, Standing("real-time", ("a",), rows), board)
+    assert [point.label for point in panel.points] == ["a1", "b1", "c1", "e1", "g1", "h1", "i-shifted"]
+    assert panel.packages == {"g1", "i-shifted"}
 
 
 @pytest.mark.parametrize("track", ["retrospective", "real-time"])
@@ -85,7 +88,7 @@ def test_our_method_loses_wherever_another_has_the_lower_score(whole, track):
 
 def test_on_real_data_it_is_set_against_the_best_of_the_others(whole):
     means, (backtest,) = log_wis(whole), real_data(whole.folder).backtests
-    point = evidence.on_real_data(Leaderboard(whole), backtest.board, "house")
+    point = evidence.on_real_data(backtest.board, "house")
     assert (point.label, point.ratio) == ("team", pytest.approx(means["house"] / means["team"]))
     assert re.search(rf"{point.ratio:.2f} <small>.*?Loses", section(whole, "losses"))
 
@@ -138,7 +141,7 @@ def test_a_measured_rt_has_a_picture_a_page_and_a_row_among_the_losses(whole):
     means = dict(errors.group_by("estimator").agg(pl.col("value").log().mean().exp()).rows())
     ratios = sorted(mean / means["baseline"] for label, mean in means.items() if label != "baseline")
     picture = section(whole, "measured-survey")
-    assert re.findall(r"</div><td>([\d.]+)", picture)[:3] == [f"{ratio:.2f}" for ratio in ratios]
+    assert re.findall(r'%"><td>([\d.]+)', picture)[:3] == [f"{ratio:.2f}" for ratio in ratios]
     ours = means["house"] / min(mean for label, mean in means.items() if label != "house")
     assert re.search(rf'survey.html\?track=retrospective.*"Ratio">{ours:.2f} ', section(whole, "losses"))
 
@@ -148,3 +151,26 @@ def test_a_measured_rt_has_a_picture_a_page_and_a_row_among_the_losses(whole):
     assert "<img" not in page + picture
     # Only the entries of the whole run have pages.
     assert ("estimators/house.html" in page, "estimators/no-change.html" in page + picture) == (True, False)
+
+
+def test_measured_runs_are_in_the_about_files_order_and_one_that_we_tuned_on_follows_the_forecasts(whole, tmp_path):
+    folder = copy_of_tables(whole, tmp_path / "out")
+    for name in ("a-tuned", "z-held-out"):
+        shutil.copytree(folder / "measured" / "survey", folder / "measured" / name)
+    about = "[measured.a-tuned]\ntuned = true\n[measured.z-held-out]\n[datasets.toy]\nleft_out.smooth = 'Too `slow`.'"
+    (folder / "real" / "about.toml").write_text(about)
+    results = rtbench.Results(folder)
+    sections = re.findall(r'<section id="(.*?)"', write_site(results).read_text("utf-8"))
+    assert sections[:3] == ["measured-z-held-out", "measured-survey", "independent"]
+    assert sections[5:7] == ["measured-a-tuned", "simulated"]
+    assert ["we tuned" in section(results, name) for name in (sections[0], sections[5])] == [False, True]
+    assert "Not run. Too <code>slow</code>." in (folder / "site" / "estimators" / "smooth.html").read_text("utf-8")
+    assert re.search("(?s)Not run here.*smooth.html.*Too <code>slow", section(results, "about", "real/toy.html"))
+
+
+def test_a_backtests_horizons_are_given_in_days(whole):
+    # The toy dataset's targets are the first and the second week after each origin.
+    page = section(whole, "horizon", "real/toy.html")
+    assert re.findall(r"<button>(Horizon.*?)<", page)[:2] == ["Horizon 1 (days 1 to 7)", "Horizon 2 (days 8 to 14)"]
+    text = " ".join(ranking_text(rtbench.Results(whole.folder / "real" / "toy")).split())
+    assert "horizon 1 is days 1 to 7; horizon 2 is days 8 to 14." in text

@@ -93,7 +93,7 @@ def test_scenarios_that_could_not_be_simulated_count_nowhere(results, tmp_path, 
     fewer = altered(results, tmp_path, results.scores.filter(~pl.col("scenario").is_in(unscored)))
     left = 6 - len(unscored)
     assert set(fewer.ranking()["scenarios"]) == ({left} if left else set())
-    assert f" ({left})</option>" in write_site(fewer).read_text("utf-8")
+    assert f" ({left})</option>" in write_site(fewer).with_name("compare.html").read_text("utf-8")
     assert ("1 of the 5 scenarios came from the" if left else "no scenario was scored") in ranking_text(fewer)
 
 
@@ -138,3 +138,73 @@ def test_an_entrys_standing_is_against_the_best_of_the_others(results):
     assert f"best scenarios: {', '.join(ordered[:3])} worst scenarios: {', '.join(ordered[:2:-1])}" in text
     few = means.filter(pl.col("scenario").is_in(OTHERS[2:4])).select(pl.exclude("scenario").log().mean().exp())
     assert f"Few cases {few['house'].item() / min(few.drop('house').row(0)):.2f}" in text
+
+
+def text_of(page):
+    return " ".join(re.sub("<.*?>", "", page.read_text("utf-8")).split())
+
+
+def test_an_entry_that_was_run_on_some_scenarios_is_ranked_there_and_is_not_run_elsewhere(results, tmp_path):
+    kept = (pl.col("estimator") != "house") | pl.col("scenario").is_in(["free-1", "free-2", "plain-1"])
+    slow = altered(results, tmp_path, results.scores.filter(kept))
+    results.tasks.filter(kept).write_parquet(slow.folder / "tasks.parquet")
+    site = write_site(rtbench.Results(slow.folder)).parent
+    main = text_of(site / "ranking.html")
+    assert "house, which answered 3 of these 5 scenarios (not run on the rest)" in main
+    assert "daily-only, which answered 4 of these 5 scenarios (not applicable on the rest)" in main
+    own = results.ranking(scenarios=["free-1", "free-2", "plain-1"]).filter(estimator="house")
+    figures = f"{own['relative_wis'].item():.2f} and rank {own['rank'].item()}"
+    assert f"The house method was run on only 3 of the 5, where it has {figures}" in text_of(site / "index.html")
+    assert "No rank" not in text_of(site / "rankings" / "independent.html")
+    weekly = text_of(site / "scenarios" / "plain-3.html")
+    assert "Not applicable here: daily-only. Not run here: The house method." in weekly
+    assert "No task failed" in text_of(site / "estimators" / "house.html")
+    assert (site / "compare.html").read_text("utf-8").count("<td>·") == 3
+
+
+def test_replicates_are_counted_on_each_scenario(results, tmp_path):
+    kept = (pl.col("replicate") == 0) | pl.col("scenario").is_in(OTHERS[:2])
+    uneven = altered(results, tmp_path, results.scores.filter(kept))
+    results.tasks.filter(kept).write_parquet(uneven.folder / "tasks.parquet")
+    site = write_site(uneven := rtbench.Results(uneven.folder)).parent
+    assert "5 scenarios, 1 to 2 replicates" in ranking_text(uneven)
+    assert "2 replicates of 2 scenarios" in text_of(site / "rankings" / "independent.html")
+    assert "1 replicate of 2 scenarios" in text_of(site / "rankings" / "low-counts.html")
+    assert "plain-1.toml --seed 0 --replicates 1 " in text_of(site / "scenarios" / "plain-1.html")
+
+
+def test_scenarios_with_several_signals_that_the_headline_leaves_out_are_ranked_apart(results, tmp_path):
+    folder = altered(results, tmp_path, results.scores, house={"models": ["signals"]}).folder
+    manifest = json.loads((folder / "manifest.json").read_text())
+    for name, scenario in manifest["scenarios"].items():
+        scenario |= {"tags": ["signals"], "signals": ["deaths"]} if name == "theirs" else {"tags": []}
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    wider = rtbench.Results(folder)
+    block = ranking_text(wider).partition("on the 1 scenario with several signals")[2]
+    assert re.findall(r"^\d +(\S+) ", block, re.MULTILINE) == wider.ranking(scenarios="signals")["estimator"].to_list()
+    before, _, after = text_of(write_site(wider)).partition("from several signals")
+    assert "(saw several signals)" not in before
+    assert "The house method ours (saw several signals)" in after
+
+
+def test_a_panel_says_what_was_scored_where_the_method_gave_nothing(results, varied, tmp_path):
+    withheld = (pl.col("estimator") == "house") & (pl.col("scenario") == "theirs")
+    value = pl.when(withheld, metric="carried_share", replicate=0).then(1.0).otherwise("value")
+    folder = altered(results, tmp_path, results.scores.with_columns(value=value)).folder
+    blank = pl.when(~withheld).then(pl.col("median", "q0.025", "q0.975"))
+    results.examples.with_columns(blank).write_parquet(folder / "examples.parquet")
+    page = text_of(write_site(rtbench.Results(folder)).parent / "scenarios" / "theirs.html")
+    assert "No estimate" not in page
+    assert page.count("Scored on its latest estimate, carried forward, on 100% of the steps.") == 1
+    failed = text_of(varied.folder / "site" / "scenarios" / "sparse.html")
+    assert "It failed. Scored on the baseline’s estimate on 100% of the steps." in failed
+
+
+def test_an_entrys_page_lists_its_other_forms_and_says_if_one_is_better(results, tmp_path):
+    value = pl.when(estimator="house", metric="wis").then(pl.col("value") / 1000).otherwise("value")
+    shifted = altered(results, tmp_path, results.scores.with_columns(value=value), house={"method": "smooth"})
+    pages = write_site(shifted).parent / "estimators"
+    worse, better, alone = (text_of(pages / f"{label}.html") for label in ("smooth", "house", "daily-only"))
+    assert "another form does better: The house method has" in worse
+    assert ["entered in 2 forms" in page for page in (worse, better, alone)] == [True, True, False]
+    assert "another form" not in better + alone

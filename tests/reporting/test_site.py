@@ -10,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rtbench
+from rtbench.reporting.markup import prose
 from rtbench.reporting.record import slug
 from rtbench.reporting.site import write_site
 from rtbench.reporting.standings import Leaderboard, Standing
@@ -83,7 +84,7 @@ def test_a_method_that_never_ran_has_a_page_that_says_why(varied):
     assert re.search(r"not applicable<td[^>]*>30<td[^>]*>needs a count of tests", page)
 
 
-def test_the_recommended_method_is_the_best_that_answered_every_scenario(varied):
+def test_a_rank_needs_every_scenario_and_the_first_answer_is_for_daily_counts(varied):
     board = Leaderboard(varied)
     overall = board.overall("real-time")
     assert "daily-only" not in [row["estimator"] for row in overall.rows]
@@ -91,8 +92,8 @@ def test_the_recommended_method_is_the_best_that_answered_every_scenario(varied)
     assert (labels, set(own.scenarios)) == (["daily-only"], {"sparse", HOSTILE_SCENARIO})
     assert own.row("daily-only")["rank"] >= 1
     index = (varied.folder / "site" / "index.html").read_text("utf-8")
-    view = index.partition('data-track="real-time" data-kind=""')[2]
-    assert re.search(r'class="best"><a href="estimators/(.*?)\.html', view)[1] == slug(overall.rows[0]["estimator"])
+    best = varied.ranking(scenarios=own.scenarios)["estimator"][0]
+    assert re.search(r'class="best"><a href="estimators/(.*?)\.html', index)[1] == slug(best)
 
 
 @pytest.mark.parametrize(
@@ -120,3 +121,29 @@ def test_results_from_before_titles_provenance_and_carrying_still_make_a_site(va
     assert 'smooth</a> <span class="mark quiet">reimplemented' in index
     assert "latest estimate" not in index
     assert_frame_equal(old.ranking().drop("carried_share"), varied.ranking().drop("carried_share"))
+
+
+def test_the_install_command_names_the_repository_only_where_its_address_is_given(least, tmp_path, monkeypatch):
+    def commands():
+        page = write_site(least, tmp_path).with_name("install.html").read_text("utf-8")
+        return re.findall("pip install .*", re.sub("<.*?>", "", page))
+
+    monkeypatch.delenv("RTBENCH_REPOSITORY", raising=False)
+    assert commands() == ["pip install ."]
+    monkeypatch.setenv("RTBENCH_REPOSITORY", "https://example.org/rtbench")
+    assert commands() == ["pip install git+https://example.org/rtbench"]
+    monkeypatch.setenv("RTBENCH_REPOSITORY", "example.org/rtbench; ls")
+    with pytest.raises(rtbench.InputError, match="RTBENCH_REPOSITORY must be"):
+        commands()
+
+
+def test_words_between_backticks_are_code_and_stay_text():
+    assert prose("Use `--a <b>`, not ` <i> doi:10.1/x.") == (
+        'Use <code><span>--a</span> &lt;b&gt;</code>, not ` &lt;i&gt; <a href="https://doi.org/10.1/x">doi:10.1/x</a>.'
+    )
+
+
+def test_no_published_page_shows_a_backtick_outside_a_file_and_each_leads_to_the_install_command(published_site):
+    pages = {path: path.read_text("utf-8") for path in published_site.rglob("*.html")}
+    assert [path.name for path, text in pages.items() if "`" in re.sub("(?s)<pre>.*?</pre>", "", text)] == []
+    assert all('install.html"' in text for text in pages.values())

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from rtbench.reporting.backtest import charts
-from rtbench.reporting.pages import INDEX, assets, environment, ranking_files
+from rtbench.reporting.downloads import backtest_files
+from rtbench.reporting.pages import INDEX, assets, environment, repository
 from rtbench.reporting.record import slug
 from rtbench.reporting.standings import BacktestBoard
 from rtbench.reporting.sweeps import sweep_section
@@ -18,14 +19,15 @@ from rtbench.storing.backtest_results import BacktestResults
 def site_files(results: BacktestResults) -> Iterator[tuple[str, bytes]]:
     """Each file's path within the site and its content, with the index last."""
     board, manifest = BacktestBoard(results), results.manifest
+    alone = {"backtest": None, "whole": None, "repository": repository()}
 
     def page(path: str, template: str, **context: Any) -> tuple[str, bytes]:
         shared = {"board": board, "run": manifest, "charts": charts, "path": path, "root": "../" * path.count("/")}
-        text = environment().get_template(f"backtest/{template}").render(**shared, **context, backtest=None)
+        text = environment().get_template(f"backtest/{template}").render(**shared, **alone, **context)
         return path, text.encode(errors="replace")
 
     yield from assets()
-    yield from ranking_files("data/rankings", board)
+    yield from backtest_files("data/rankings", board)
     yield "data/manifest.json", json.dumps(manifest, indent=1).encode()
     observed = results._observed()
     parts = _to_draw(results, observed).partition_by("location", "horizon", as_dict=True)

@@ -15,10 +15,6 @@ function lookUp(pairs, a, b) {
 
 const asRatio = (log) => (Math.abs(log) < 6.9 ? Math.exp(log).toPrecision(3) : Math.exp(log).toExponential(1));
 
-function add(parent, tag, properties = {}) {
-  return parent.appendChild(Object.assign(document.createElement(tag), properties));
-}
-
 function verdict(a, b, figures, results) {
   const { ratio, ends, tooFew, resampled, toldApart } = figures;
   let interval = ends.length ? ` (95% interval ${ends.map(asRatio).join(" to ")})` : "";
@@ -31,50 +27,63 @@ function verdict(a, b, figures, results) {
   return `${finding} The ${MEASURE} of ${a} is ${asRatio(ratio)} times that of ${b}${interval}, and lower on ${wins} of ${shared}.`;
 }
 
-function drawResults(table, results, track) {
-  const reach = 1.08 * Math.max(Math.log(2), ...results.flatMap(({ figures }) => [figures.ratio, ...figures.ends].map(Math.abs)));
-  const at = (log) => 50 + (50 * log) / reach;
+function drawResults(table, results) {
+  const logs = results.flatMap(({ figures }) => (figures ? [figures.ratio, ...figures.ends] : []));
+  const reach = 1.08 * Math.max(Math.log(2), ...logs.map(Math.abs));
+  const at = (log) => `${50 + (50 * log) / reach}%`;
   const scale = table.tHead.querySelector(".forest div");
   const round = [1000, 100, 30, 10, 5, 3, 2].find((ratio) => Math.log(ratio) < reach);
   scale.replaceChildren();
   for (const [textContent, ratio] of [[`1/${round}`, 1 / round], ["1", 1], [round, round]]) {
-    add(scale, "span", { textContent }).style.left = `${at(Math.log(ratio))}%`;
+    add(scale, "span", { textContent }).style.left = at(Math.log(ratio));
   }
   for (const heading of table.tHead.rows[0].cells) heading.removeAttribute("aria-sort");
   table.tBodies[0].replaceChildren();
   for (const { name, page, figures } of results) {
-    const { ratio, ends: [low, high] } = figures;
     const row = add(table.tBodies[0], "tr");
-    add(add(row, "th", { scope: "row", className: "name" }), "a", { href: `${page}?track=${track}`, textContent: name });
+    add(add(row, "th", { scope: "row", className: "name" }), "a", { href: page, textContent: name });
+    if (!figures) {
+      add(add(row, "td", { className: "skill", colSpan: 2 }), "small", { textContent: "They were not both run on it" });
+      continue;
+    }
+    const { ratio, ends: [low, high] } = figures;
     const cell = add(row, "td", { className: "skill", textContent: `${asRatio(ratio)} ` });
-    const plot = add(add(row, "td", { className: "forest", ariaHidden: "true" }), "div");
+    const plot = add(row, "td", { className: figures.toldApart ? "forest" : "forest hollow", ariaHidden: "true" });
+    plot.style.setProperty("--at", at(ratio));
     if (figures.tooFew) add(cell, "small", { textContent: "too few to tell" });
     if (low !== undefined) {
       add(cell, "small", { textContent: `${asRatio(low)}–${asRatio(high)}` });
-      Object.assign(add(plot, "i").style, { left: `${at(low)}%`, right: `${100 - at(high)}%` });
+      plot.style.setProperty("--low", at(low));
+      plot.style.setProperty("--high", at(high));
     }
-    add(plot, "b", { className: figures.toldApart ? "" : "hollow" }).style.left = `${at(ratio)}%`;
   }
 }
 
 function showPair() {
   const { track, kind, a, b } = choices();
   const { estimators, kinds, scenarios } = PAIRS[track];
-  const chosen = kinds.find((one) => one.key === kind);
-  const figuresIn = ({ pairs }) => (a === b ? null : lookUp(pairs, estimators.indexOf(a), estimators.indexOf(b)));
-  const [table, text, overall] = [document.getElementById("duel"), document.getElementById("verdict"), figuresIn(chosen)];
+  const figuresIn = (one, labels = one.estimators ?? estimators) => (a === b ? null : lookUp(one.pairs, labels.indexOf(a), labels.indexOf(b)));
+  const withFigures = (one) => ({ ...one, figures: figuresIn(one) });
+  const [table, real, text] = ["duel", "real-duel", "verdict"].map((id) => document.getElementById(id));
+  if (real) {
+    real.hidden = a === b;
+    drawResults(real, REAL.filter((body) => (body.track ?? track) === track).map(withFigures));
+  }
+  const view = kinds.find((one) => one.key === kind);
+  const overall = figuresIn(view);
+  document.getElementById("duel-title").textContent = view.label;
   table.hidden = !overall;
   if (!overall) {
     text.textContent = a === b ? "Choose two different methods." : "These two share no scenario of this kind.";
     return;
   }
   const results = scenarios
-    .filter((scenario) => chosen.scenarios.includes(scenario.name))
-    .map((scenario) => ({ ...scenario, figures: figuresIn(scenario) }))
+    .filter((scenario) => view.scenarios.includes(scenario.name))
+    .map(withFigures)
     .filter((result) => result.figures)
     .sort((x, y) => x.figures.ratio - y.figures.ratio);
   text.textContent = verdict(a, b, overall, results);
-  drawResults(table, results, track);
+  drawResults(table, results);
 }
 
 showPair();

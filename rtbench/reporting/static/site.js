@@ -1,11 +1,26 @@
-// Filters, folding and sorting. Every figure is already in the page: this only shows, hides and reorders.
+// Filters, folding, sorting and copying. Every figure is already in the page: this only shows, hides and reorders.
 "use strict";
 
 const forms = [...document.querySelectorAll("form.filters")];
 const boxes = [...document.querySelectorAll(".picker input")];
+const controls = forms.flatMap((form) => [...form.querySelectorAll("input, select")]);
+
+// Every name and value, since a name may have several.
+function chosen() {
+  return new URLSearchParams(forms.flatMap((form) => [...new FormData(form)]));
+}
 
 function choices() {
-  return Object.fromEntries(forms.flatMap((form) => [...new FormData(form)]));
+  return Object.fromEntries(chosen());
+}
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+// Screen readers say this aloud.
+function announce(words) {
+  document.getElementById("status").textContent = words;
 }
 
 function picked() {
@@ -20,21 +35,26 @@ function showChosen() {
     part.hidden = part.dataset.track !== track || (part.dataset.kind ?? kind) !== kind;
   }
   for (const row of document.querySelectorAll("[data-kinds]")) {
-    row.hidden = Boolean(kind) && !row.dataset.kinds.split(" ").includes(kind);
+    row.hidden = !row.dataset.kinds.split(",").slice(0, -1).includes(kind);
   }
-  // A reader who has chosen a track stays on it from page to page.
+  keepTrackInLinks();
+}
+
+// A reader who has chosen a track stays on it from page to page.
+function keepTrackInLinks() {
+  const { value: track, defaultChecked: usual } = document.querySelector("input[name=track]:checked");
   for (const link of document.querySelectorAll('a[href$=".html"], a[data-page]')) {
     link.dataset.page ??= link.getAttribute("href");
-    const usual = document.querySelector("input[name=track]:checked").defaultChecked;
     link.href = usual ? link.dataset.page : `${link.dataset.page}?track=${track}`;
   }
 }
 
 function chooseFromAddress() {
   const asked = new URLSearchParams(location.search);
-  for (const control of forms.flatMap((form) => [...form.querySelectorAll("input, select")])) {
+  for (const control of controls) {
     const value = asked.get(control.name);
     if (control.type === "radio") control.checked ||= control.value === value;
+    else if (control.type === "checkbox") control.checked = asked.getAll(control.name).includes(control.value);
     else if ([...control.options].some((option) => option.value === value)) control.value = value;
   }
   const shown = asked.getAll("show");
@@ -42,7 +62,7 @@ function chooseFromAddress() {
 }
 
 function keepInAddress() {
-  const query = new URLSearchParams(choices());
+  const query = chosen();
   if (boxes.some((box) => box.checked !== box.defaultChecked)) for (const label of picked()) query.append("show", label);
   try {
     history.replaceState(null, "", `?${query}${location.hash}`);
@@ -87,10 +107,38 @@ function sortBy(heading) {
   body.append(...keyed.flatMap(([, rows]) => rows));
 }
 
+function addCopyButtons(within) {
+  for (const command of within.querySelectorAll(".command")) {
+    const ariaLabel = command.matches(".file") ? "Copy the file" : "Copy the command";
+    add(command, "button", { type: "button", className: "copy", textContent: "Copy", ariaLabel });
+  }
+}
+
+async function copy(button) {
+  const text = button.previousElementSibling;
+  let copied = true;
+  try {
+    await navigator.clipboard.writeText(text.textContent);
+  } catch {
+    // A page that is served without https has no clipboard, and a browser may refuse it.
+    getSelection().selectAllChildren(text);
+    copied = document.execCommand("copy");
+  }
+  button.textContent = copied ? "Copied" : "Selected";
+  announce(copied ? "Copied." : "It is selected. Copy it with your keyboard.");
+  button.addEventListener("blur", () => {
+    button.textContent = "Copy";
+    announce("");
+  }, { once: true });
+}
+
+addCopyButtons(document);
+
 document.addEventListener("click", (event) => {
   const heading = event.target.closest(".sortable thead th");
   if (heading) sortBy(heading);
   if (event.target.matches(".fold")) fold(event.target);
+  if (event.target.matches(".copy")) copy(event.target);
 });
 
 if (forms.length) {
