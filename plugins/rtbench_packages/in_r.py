@@ -122,7 +122,7 @@ class EpiInvert(_RPackage):
     citation = "Alvarez, Colom, Morel and Morel (2021), PNAS, doi:10.1073/pnas.2105112118"
     models = ("weekday", "holidays")
     script = "epiinvert.R"
-    r_packages = ("EpiInvert",)
+    r_packages = ("lalvarezmat/EpiInvert",)
 
     smoothness: float = setting(5.0, "`Rt_regularization_weight`, the penalty on changes in Rt.", ge=1e-3, le=1e6)
     weekday_smoothness: float = setting(

@@ -12,6 +12,7 @@ estimate <- function(data, settings) {
   recent <- seq_along(local) > length(local) - settings$max_days
   used <- which(cumsum(recent & local + imported > 0) > 0)
   if (length(used) < 3) stop("R0 needs 3 days, counted from the first case")
+  if (max(local) > .Machine$integer.max) stop("R0 takes at most ", .Machine$integer.max, " cases a day")
   span <- length(used)
 
   # It fails on a case that no earlier one could have infected, and advises a longer generation interval for that.

@@ -160,6 +160,17 @@ def test_r0_gives_nothing_for_days_without_cases_and_goes_on_after_a_long_gap():
     np.testing.assert_allclose(median[100:-1], 1, atol=0.01)
 
 
-def test_ern_says_when_the_delay_leaves_it_no_days():
-    with pytest.raises(rtbench.EstimationError, match="ern needs more than 32 days"):
-        fit(quick("r-ern"), CASES[:30], delay="gamma:mean=14.5,sd=3")
+@pytest.mark.parametrize(
+    ("name", "cases", "known", "cause"),
+    [
+        ("r-ern", CASES[:30], {"delay": "gamma:mean=14.5,sd=3"}, "needs more than 32 days"),
+        ("r-ern", [*CASES[:8], *[np.nan] * 20], {"level": True}, "needs more than 9 days"),
+        ("r-ern", [*CASES[:7], *[np.nan] * 20], {"level": True}, "needs 8 samples"),
+        ("r-ern", [9] * 14, {"report_steps": [*[0] * 13, 14]}, "needs 2 reports"),
+        ("r-r0", [0, 0, 0, 4, 5], {}, "needs 3 days, counted from the first case"),
+        ("r-r0", [1e10] * 5, {}, "at most 2147483647 cases a day"),
+    ],
+)
+def test_a_series_that_the_package_cannot_take_is_refused_with_the_cause(name, cases, known, cause):
+    with pytest.raises(rtbench.EstimationError, match=cause):
+        fit(quick(name), cases, **known)
