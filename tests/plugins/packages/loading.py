@@ -5,10 +5,11 @@ import pytest
 import rtbench
 from tests.support import lacking
 
-NOT_IN_DEBIAN = ("r-epilps", "r-rtestim", "r-estimater", "r-epiinvert", "r-r0", "r-ern")
+NOT_IN_DEBIAN = ("r-epilps", "r-rtestim", "r-estimater", "r-epiinvert", "r-r0", "r-ern", "r-epinow2")
 # Fewer repetitions of the same steps.
 _QUICK = {
     "r-estimater": "r-estimater:bootstraps=4",
+    "r-epinow2": "r-epinow2:method=laplace,samples=200",
     "r-ern": "r-ern:realisations=1",
     "r-r0": "r-r0:simulations=100",
     "r-rtestim": "r-rtestim:degree=1,penalties=15",

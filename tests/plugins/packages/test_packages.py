@@ -8,10 +8,10 @@ import pytest
 
 import rtbench
 from tests.plugins.outbreaks import INTERVAL, steady_growth
-from tests.plugins.packages.loading import NOT_IN_DEBIAN, available, quick
+from tests.plugins.packages.loading import available, quick
 from tests.support import shared
 
-NAMES = (*NOT_IN_DEBIAN, "epyestim")
+NAMES = ("r-epilps", "r-rtestim", "r-estimater", "r-epiinvert", "r-r0", "r-ern", "epyestim")
 SEED_1 = SimpleNamespace(integers=lambda high: 1)
 
 
