@@ -119,7 +119,8 @@ def _plan_of(results: Results, registry: Registry, estimators: list[str]) -> Pla
 
 def _given(manifest: Manifest, label: str) -> list[Combination]:
     """The scenarios and tracks that the manifest says an estimator was run on."""
-    ran_on = manifest["estimators"][label].get(RAN_ON) or dict.fromkeys(manifest["tracks"], manifest["scenarios"])
+    everything = {track: list(manifest["scenarios"]) for track in manifest["tracks"]}
+    ran_on: dict[str, list[str]] = manifest["estimators"][label].get(RAN_ON, everything)
     return [Combination(name, label, track) for track, names in ran_on.items() for name in names]
 
 

@@ -20,7 +20,8 @@ from rtbench.storing.outcomes import FAILED, MACHINE_FAILED, NOT_APPLICABLE, TIM
 _TICK = 0.05
 _LEAST_WARM_UP = 20.0
 _LONGEST_PREPARATION = 1800.0
-_SIGNS_OF_COMPILING = ("/numba/core/", "\\numba\\core\\", "importlib._bootstrap")
+_SIGNS_OF_COMPILING = ("/numba/core/", "\\numba\\core\\", "importlib._bootstrap", " in _compile_model")
+"""In a worker's stack. The last is for a plugin that waits for another compiler, in a function of that name."""
 # Imports and cached machine code load in less.
 _SECONDS_THAT_MEAN_COMPILING = 5.0
 _MOST_PUT_OFF = 500
