@@ -82,7 +82,8 @@ def command(run: RunRecord, label: str, scenarios: Collection[str], delayed: boo
     method, tags = run.estimators[label], {tag for name in scenarios for tag in run.scenarios[name].tags}
     all_have_signals = bool(scenarios) and all("signals" in run.scenarios[name].tags for name in scenarios)
     words = ["rtbench", "estimate", "cases.csv", "--estimator", label, "--generation-interval", "gamma:mean=4.8,sd=2.3"]
-    if "delay" in method.needs or ((delayed or "delay" in tags) and "delay" in method.models):
+    # One that runs other estimators hands them the delay.
+    if "delay" in method.needs or ((delayed or "delay" in tags) and ("delay" in method.models or method.uses)):
         words += ["--delay", "gamma:mean=6,sd=3.5"]
     if "signals" in method.needs or ("signals" in method.models and all_have_signals):
         words += ["--signal", "admissions=gamma:mean=10,sd=4"]

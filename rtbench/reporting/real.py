@@ -83,6 +83,10 @@ class RealData:
     left_out: dict[str, str]
     caveat: str
 
+    def reasons(self, label: str) -> list[str]:
+        """The distinct reasons that the datasets give for leaving an entry out."""
+        return list(dict.fromkeys(filter(None, (one.notes.left_out.get(label) for one in self.backtests))))
+
 
 def real_data(folder: Path | None) -> RealData:
     """The backtests are those that have a ranking. Both sorts are in the order in which `about.toml` lists them."""

@@ -1,5 +1,5 @@
 """Every ranking that the leaderboard's site publishes, in a download, a table or a picture, follows from the stored
-tables. Scores are worked out here by hand. Ranks and intervals come from the Python interface."""
+tables. Scores are worked out here by hand. Ranks and intervals come from the code behind `Results.ranking`."""
 
 import html
 import json
@@ -14,6 +14,8 @@ from polars.testing import assert_frame_equal
 
 import rtbench
 from rtbench.reporting.record import slug
+from rtbench.scoring.comparison import originals_of
+from rtbench.scoring.ranking import needed_to_rank, rank
 from tests.support import ROOT
 
 FOLDER = ROOT / "leaderboard"
@@ -34,12 +36,19 @@ def stored(path=""):
     return rtbench.Results(FOLDER / path)
 
 
+def metric_of(path):
+    return next(iter(stored(path).manifest["scenarios"].values()))["rank_by"]
+
+
+@cache
+def to_rank(path):
+    return stored(path).scores.filter(needed_to_rank(metric_of(path)))
+
+
 @cache
 def means(path, track):
     """By scenario and entry, the mean of the metric that ranks."""
-    results = stored(path)
-    metric = next(iter(results.manifest["scenarios"].values()))["rank_by"]
-    rows = results.scores.filter(track=track, period="all", metric=metric)
+    rows = stored(path).scores.filter(track=track, period="all", metric=metric_of(path))
     parts = rows.group_by("scenario", "estimator").agg(pl.mean("value")).partition_by("scenario", as_dict=True)
     return {name: dict(part["estimator", "value"].rows()) for (name,), part in parts.items()}
 
@@ -55,8 +64,14 @@ def by_hand(path, track, scenarios):
 @cache
 def of_a_run(path, track, scenarios=None):
     """Each ranked entry's rank, figure and interval. The scenarios are by default those of the main ranking."""
-    ranking = stored(path).ranking(track, scenarios=scenarios).drop_nulls("rank")
-    return {label: (place, *figures) for place, label, *figures in ranking[:, :5].rows()}
+    results = stored(path)
+    if scenarios is None:
+        ranking = results.ranking(track)
+    else:
+        # `ranking` would take a scenario's name for a tag, where there is one of that name.
+        options = {"metric": metric_of(path), "originals": originals_of(results.manifest["scenarios"])}
+        ranking = rank(to_rank(path), results.tasks, track, scenarios=scenarios, **options)
+    return {label: (place, *figures) for place, label, *figures in ranking.drop_nulls("rank")[:, :5].rows()}
 
 
 @cache
@@ -107,8 +122,8 @@ def assert_shows(text, ranking, pattern=RANKING_ROW, whole=True):
         def fits(label, row=row):
             place, *figures = ranking[label]
             shown = zip(figures, (row[key] for key in ("figure", "low", "high")), strict=True)
-            rank = f"{place}{'=' * (places.count(place) > 1)}" if place else "–"
-            return row["rank"] == rank and all(is_printed_as(*pair) for pair in shown if pair[1])
+            printed = f"{place}{'=' * (places.count(place) > 1)}" if place else "–"
+            return row["rank"] == printed and all(is_printed_as(*pair) for pair in shown if pair[1])
 
         link = re.search(r'estimators/(.*?)\.html"', row["name"])
         label = next(filter(fits, [pages[link[1]]] if link else waiting), None)
