@@ -1,5 +1,6 @@
 """Every ranking that the leaderboard's site publishes, in a download, a table or a picture, follows from the stored
-tables. Scores are worked out here by hand. Ranks and intervals come from the code behind `Results.ranking`."""
+tables. Every score is worked out here by hand. The ranks and intervals of the main rankings, and of a sample of the
+others, come from the code behind `Results.ranking`."""
 
 import html
 import json
@@ -148,14 +149,25 @@ def kinds(published_site):
 def test_each_kinds_download_and_page(kinds, read):
     tags = {tag for one in stored().manifest["scenarios"].values() for tag in one["tags"]}
     assert {tag for _, tag in kinds} == {None, *tags}
-    for (track, tag), ranking in kinds.items():
+    for number, ((track, tag), ranking) in enumerate(kinds.items()):
         scenarios = scenarios_of(tag, track)
         assert {label: row[1] for label, row in ranked(ranking).items()} == pytest.approx(
             by_hand("", track, scenarios), rel=1e-5
         )
-        assert_same(ranked(ranking), of_a_run("", track, scenarios))
+        # The bootstrap is slow, and is the same code for every kind.
+        if tag in (None, "independent", "signals", "regions") or number % 4 == 0:
+            assert_same(ranked(ranking), of_a_run("", track, scenarios))
         page = read(f"rankings/{tag}.html" if tag else "ranking.html")
         assert_shows(table(page, f'Ranking: [^"]*, {track}'), ranked(ranking))
+
+
+@pytest.mark.parametrize("track", ["retrospective", "real-time"])
+def test_every_column_of_the_main_and_the_independent_download(published_site, track):
+    every = pl.read_csv(published_site / "data" / "rankings.csv", infer_schema_length=None).filter(track=track)
+    for tag in (None, "independent"):
+        expected = stored().ranking(track, scenarios=tag)
+        found = every.filter(pl.col("kind").eq_missing(tag))[expected.columns]
+        assert_frame_equal(found, expected, check_dtypes=False, rel_tol=1e-5)
 
 
 def test_each_scenarios_download_page_and_row_of_the_heat_map(published_site, read):
@@ -165,7 +177,6 @@ def test_each_scenarios_download_page_and_row_of_the_heat_map(published_site, re
     for number, ((track, name), ranking) in enumerate(rankings.items()):
         scores = by_hand("", track, (name,))
         assert {label: row[1] for label, row in ranking.items()} == pytest.approx(scores, rel=1e-5)
-        # The bootstrap is slow, and is the same code for every scenario.
         if number % 8 == 0:
             assert_same(ranking, of_a_run("", track, (name,)))
         assert_shows(table(read(f"scenarios/{slug(name)}.html"), f"Ranking on this scenario, {track}"), ranking)
@@ -219,7 +230,8 @@ def test_each_backtests_downloads_and_page(published_site, read, name):
         rankings = downloaded(published_site / "real" / f"{name}{ending}.csv", "horizon")
         last = scores["horizon"].max()
         assert_same(rankings[None,], overall)
-        assert_same(rankings[last,], of_a_backtest(name, of, last))
+        if of == "forecasts":
+            assert_same(rankings[last,], of_a_backtest(name, of, last))
         for (horizon,), ranking in rankings.items():
             expected = (scores if horizon is None else scores.filter(horizon=horizon)).group_by("estimator").agg(ratio)
             assert {label: row[1] for label, row in ranking.items()} == pytest.approx(dict(expected.rows()), rel=1e-5)

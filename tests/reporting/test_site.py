@@ -55,6 +55,13 @@ def test_the_downloads_rebuild_the_rankings(varied):
     assert json.loads((data / "manifest.json").read_text()) == varied.manifest
 
 
+@pytest.mark.parametrize("scenarios", [["sparse"], ["sparse", "by-week", HOSTILE_SCENARIO]])
+def test_a_standing_has_every_figure_of_the_python_ranking_with_failures_and_partial_entries(varied, scenarios):
+    standing = Leaderboard(varied).standing("real-time", *scenarios)
+    expected = rank(varied.scores, varied.tasks, "real-time", scenarios=scenarios)
+    assert_frame_equal(pl.DataFrame([*standing.rows, *standing.unranked]), expected)
+
+
 def test_the_table_of_means_is_safe_in_a_spreadsheet_and_right(varied):
     means = pl.read_csv(varied.folder / "site" / "data" / "means.csv", infer_schema_length=None)
     assert set(means["scenario"]) == {"sparse", "by-week", f"'{HOSTILE_SCENARIO}"}
