@@ -17,7 +17,7 @@ from rtbench_toolkit.wrapping import Wrapper
 class EachSignal(Wrapper):
     """Any estimator, run on each signal alone, with its answers combined step by step.
 
-    It gives every method the use of several signals, and is the rival that a joint model has to beat. Choose an
+    It gives every method the use of several signals, and a joint model of them should do better. Choose an
     estimator that allows for the delay, or it combines answers that are late by different amounts. With one series it
     is that estimator. What it models is stated for the default one.
     """

@@ -16,8 +16,8 @@ from rtbench_toolkit.wrapping import Wrapper
 class TotalForAll(Wrapper):
     """Any estimator, run on the total of all locations, with its Rt given to each of them.
 
-    It suits small regions that share a trend, and misses whatever one region does by itself. It is the second rival
-    that a pooling model has to beat, beside each region alone. With one location it is that estimator.
+    It suits small regions that share a trend, and misses whatever one region does by itself. A pooling model should
+    beat both this and a fit of each region alone. With one location it is that estimator.
     """
 
     name = "total-for-all"

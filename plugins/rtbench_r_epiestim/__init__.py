@@ -5,9 +5,9 @@ from rtbench import setting
 
 
 class REpiEstim(rtbench.REstimator):
-    """Cori et al.'s own R package, EpiEstim, run through the bridge to R.
+    """Cori et al.'s own R package, EpiEstim, run in R.
 
-    It gives what `epiestim` gives, more slowly, and so vouches for it. The package has no notion of a missing step,
+    It gives what `epiestim` gives, more slowly, and so confirms it. The package has no notion of a missing step,
     so those are interpolated for it.
     """
 

@@ -10,7 +10,8 @@ class PublishedSepiar(Sepiar):
     """The particle filter as Won et al. give it: their fixed rates and start, a plain random walk and Poisson counts.
 
     It suits a pathogen like theirs, with a generation interval of 6.25 days and a delay of 7.5, and clean counts that
-    start in the tens. It uses those rates whatever it is told, and its particles run out on large or noisy counts.
+    start in the tens. It uses those rates whatever interval and delay it is given, and its particles run out on
+    large or noisy counts.
     """
 
     name = "sepiar-published"

@@ -14,7 +14,7 @@ _UNKNOWN_SD = 2.0  # Of log Rt. Beyond it, as long after the last case, the 95% 
 class Spline(rtbench.Estimator):
     """Smooths negative binomial counts with Bayesian P-splines, and takes Rt from the smooth curve.
 
-    It is quick, chooses its own smoothness and suits noisy counts with an Rt that changes gradually. It rings around
+    It is quick, chooses its own smoothness and suits noisy counts with an Rt that changes gradually. It overshoots at
     abrupt changes, is unsure on the last days, ignores reporting delays, and is too high in the first generation of a
     series that begins in mid-outbreak.
     """

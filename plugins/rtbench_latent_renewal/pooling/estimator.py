@@ -14,7 +14,7 @@ _FEWEST_DRAWS = 48
 
 
 class PooledRenewal(LatentRenewal):
-    """`latent-renewal`'s model, with what the other places and the earlier seasons of a file teach.
+    """`latent-renewal`'s model, which also learns from a file's other locations and earlier seasons.
 
     It suits many regions of one epidemic, most of all small ones, and forecasts from a year or more of counts. A region
     follows the shared trend only as far as its counts allow, though that still blurs an outbreak of its own. With
