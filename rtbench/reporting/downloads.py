@@ -9,7 +9,8 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard
+from rtbench.reporting.rankings import Row
+from rtbench.reporting.standings import RT, BacktestBoard, Leaderboard, Standing
 from rtbench.scoring.scores import STEPS
 
 
@@ -52,9 +53,16 @@ def rankings_of_a_run(board: Leaderboard) -> bytes:
         for track in board.run.tracks
         for kind in board.kinds
         if (standing := board.standing(track, *kind.scenarios))
-        for row in (*standing.rows, *standing.unranked)
+        for row in (*standing.rows, *standing.unranked, *(() if kind.tag else _only_elsewhere(board, standing)))
     ]
     return _as_csv(pl.DataFrame(rankings, infer_schema_length=None))
+
+
+def _only_elsewhere(board: Leaderboard, main: Standing) -> list[Row]:
+    """The entries that answered none of the main ranking's scenarios. It lists them last, as `Results.ranking` does."""
+    listed = {row["estimator"] for row in (*main.rows, *main.unranked)}
+    whole = board.standing(main.track, *board.run.scenarios)
+    return [row for row in (whole.unranked if whole else ()) if row["estimator"] not in listed]
 
 
 def rankings_by_scenario(board: Leaderboard) -> bytes:

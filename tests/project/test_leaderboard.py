@@ -1,5 +1,6 @@
 import re
 import tomllib
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,9 @@ from packaging.utils import canonicalize_name
 
 import rtbench
 from leaderboard import publish
-from rtbench.simulation import load_scenario, load_suite, scenario_names
+from rtbench.running.suites import plan_run
+from rtbench.simulation import load_suite, scenario_names
+from rtbench.storing.manifests import replicates_of
 from tests.support import ROOT, rtbench_command, shared
 
 FOLDER = ROOT / "leaderboard"
@@ -18,8 +21,11 @@ TARGET = ["location", "origin", "horizon"]
 RIVALS = {
     "europe-covid-cases": "EuroCOVIDhub-ensemble",
     "us-flu-admissions": "FluSight-ensemble",
+    "us-influenza": "FluSight-ensemble",
+    "us-covid": "CovidHub-ensemble",
     "germany-covid-admissions": "Epiforecasts-independent",
 }
+APART = {"paper", "independent", "signals", "regions"}
 COPIES = ("epiestim:prior_mean=5", "epiestim")
 
 
@@ -33,20 +39,23 @@ def real():
     return {name: rtbench.Results(FOLDER / "real" / name) for name in RIVALS}
 
 
-def test_it_is_a_whole_run_of_the_full_and_independent_suites(published):
-    suite = load_suite("leaderboard")
-    ours, others = ({one.name for one in load_suite(name).scenarios} for name in ("full", "independent"))
-    one_series = {one.name for one in map(load_scenario, scenario_names()) if len(one.shown) == 1 and not one.locations}
-    assert ours == one_series - others == set(published.manifest["tuned_on"])
-    assert set(published.tasks["scenario"]) == {one.name for one in suite.scenarios} == one_series
-    assert set(published.tasks["estimator"]) == set(suite.estimators) == set(load_suite("full").estimators)
-    assert len(published.tasks) == len(suite.scenarios) * len(suite.estimators) * 2 * suite.replicates
+def test_it_is_a_whole_run_of_its_suite(published):
+    plan = plan_run(suite="leaderboard")
+    due = {(*one, replicate) for one in plan.keys for replicate in plan.questions[one.source]}
+    assert sorted(published.tasks.select("scenario", "estimator", "track", "replicate").rows()) == sorted(due)
     assert not published.tasks["reason"].str.starts_with("unavailable:").any()
 
 
-@pytest.mark.xfail(strict=True, reason="The scenarios with several signals or regions have no published scores.")
-def test_it_has_every_bundled_scenario(published):
-    assert set(published.tasks["scenario"]) == set(scenario_names())
+def test_it_has_every_bundled_scenario_and_five_replicates_of_those_that_we_did_not_tune_on(published):
+    independent = {one.name for one in load_suite("independent").scenarios}
+    assert set(published.tasks["scenario"]) == set(scenario_names()) == {*published.manifest["tuned_on"], *independent}
+    assert independent.isdisjoint(published.manifest["tuned_on"])
+    assert min(replicates_of(published.manifest)[name] for name in independent) >= 5
+
+
+def test_the_full_suite_is_all_in_it(published):
+    full, done = load_suite("full"), set(published.tasks.select("scenario", "estimator", "track").rows())
+    assert set(product([one.name for one in full.scenarios], full.estimators, TRACKS)) <= done
 
 
 def test_each_real_dataset_has_only_scores_of_its_test_split_and_each_entry_or_a_reason(published, real):
@@ -57,7 +66,8 @@ def test_each_real_dataset_has_only_scores_of_its_test_split_and_each_entry_or_a
         assert (len(results.predictions), len(results.rt)) == (0, 0)
         assert not (results.folder / "observed.parquet").exists()
         assert not results.tasks["reason"].str.starts_with("unavailable:").any()
-        assert sorted([*results.manifest["estimators"], *about["left_out"], "baseline"]) == sorted(
+        excused = [*about["left_out"], *about["datasets"][name].get("left_out", ())]
+        assert sorted([*results.manifest["estimators"], *excused, "baseline"]) == sorted(
             published.manifest["estimators"]
         )
         assert about["datasets"][name]["credit"]
@@ -109,7 +119,7 @@ def test_the_published_ranking_follows_from_the_published_scores(published, publ
     assert shown["rank", "estimator"].rows() == rebuilt["rank", "estimator"].rows()
     np.testing.assert_allclose(shown["relative_wis", "low", "high"], rebuilt["relative_wis", "low", "high"], rtol=1e-5)
 
-    apart = [name for name, one in published.manifest["scenarios"].items() if {"paper", "independent"} & {*one["tags"]}]
+    apart = [name for name, one in published.manifest["scenarios"].items() if APART & {*one["tags"]}]
     wis = published.scores.filter(~pl.col("scenario").is_in(apart), track=track, period="all", metric="wis")
     means = wis.pivot("estimator", index="scenario", values="value", aggregate_function="mean")
     by_hand = [np.exp(np.log(means[name] / means["baseline"]).mean()) for name in shown["estimator"]]
@@ -140,9 +150,8 @@ def test_the_constraints_name_the_versions_that_ran_and_suit_the_package(publish
 
 def test_a_copy_of_a_published_entry_ties_with_it_when_run_against_published(published, tmp_path):
     """This fails when a scenario or the scoring changes and the leaderboard is not run again."""
-    done = rtbench_command(
-        "run", "--against", "published", "--estimator", COPIES[0], "--no-site", "--jobs", 1, "--out", tmp_path
-    )
+    options = ["--estimator", COPIES[0], "--replicates", 1, "--no-site", "--jobs", 1, "--out", tmp_path]
+    done = rtbench_command("run", "--against", "published", *options)
     assert done.returncode == 0, done.stderr
     assert "not the same here" not in done.stderr
     for track in TRACKS:
@@ -167,18 +176,23 @@ def with_interval(ranking, label, figure):
 
 
 def test_the_readme_quotes_the_published_figures(published, real):
-    england = rtbench.Results(FOLDER / "measured" / "england-development")
-    for entry, *quoted in table_after("README.md", "**Against a measured Rt"):
-        label, figure = entry.split("`")[1], "relative_absolute_deviation"
-        assert quoted == [with_interval(england.ranking(track), label, figure) for track in TRACKS]
-    for words, of in (("**On real counts", "rt"), ("**As a forecast", "forecasts")):
-        rankings = [real[name].ranking(baseline=rival, of=of) for name, rival in RIVALS.items()]
+    england = rtbench.Results(FOLDER / "measured" / "england-test")
+    of_rt = [(england.ranking(track), "relative_absolute_deviation") for track in TRACKS]
+    of_rt += [(published.ranking(track, scenarios="independent"), "relative_wis") for track in TRACKS]
+    forecasts = [(real[name].ranking(baseline=rival), "relative_log_wis") for name, rival in RIVALS.items()]
+    for words, columns in (("## What the comparison found", of_rt), ("**As forecasts", forecasts)):
         for entry, *quoted in table_after("README.md", words):
-            label = "epiforecasts-EpiNow2" if entry.startswith("EpiNow2") else entry.split("`")[1]
-            assert quoted == [with_interval(ranking, label, "relative_log_wis") for ranking in rankings]
-    rankings = [published.ranking(track, scenarios="independent") for track in TRACKS]
-    for entry, *quoted in table_after("README.md", "**On outbreaks that others"):
-        assert quoted == [with_interval(ranking, entry.split("`")[1], "relative_wis") for ranking in rankings]
+            assert quoted == [with_interval(ranking, entry.split("`")[1], figure) for ranking, figure in columns]
+
+
+def test_a_trivial_rule_ties_with_the_best_method_just_where_the_readme_says(real):
+    tied = set()
+    for name, results in real.items():
+        entries = results.manifest["estimators"]
+        ranking = results.ranking(of="rt").filter(pl.col("estimator").is_in(list(entries)))
+        if any(entries[label]["trivial"] for label in ranking.filter(pl.col("rank") == pl.min("rank"))["estimator"]):
+            tied.add(name)
+    assert tied == {"europe-covid-cases", "germany-covid-admissions"}
 
 
 def test_the_page_of_our_own_method_quotes_the_published_figures_by_horizon(real):

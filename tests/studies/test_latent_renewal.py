@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import rtbench
+from rtbench.simulation import load_suite
 from tests.plugins.latent_renewal import nuts
 from tests.plugins.latent_renewal.series import fit
 from tests.studies.targets import missed
@@ -30,9 +31,9 @@ HUBS = {
 def runs():
     """Each set of scenarios, with the results that hold it."""
     published = rtbench.Results(ROOT / "leaderboard")
-    ours = published.manifest["tuned_on"]
+    ours, independent = ([one.name for one in load_suite(name).scenarios] for name in ("full", "independent"))
     return {
-        "independent": (published, sorted(set(published.manifest["scenarios"]) - set(ours))),
+        "independent": (published, independent),
         "faults": (published, FAULTS_AND_ODD_CURVES),
         "ordinary": (published, sorted(set(ours) - set(FAULTS_AND_ODD_CURVES))),
     }
