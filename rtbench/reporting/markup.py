@@ -8,7 +8,7 @@ from markupsafe import Markup
 _CODE = re.compile(r"`([^`]+)`")
 _DOI = re.compile(r"doi:(10\.\d+/[\w.()/-]*\w)")
 # A browser may end a line at a hyphen, a bracket and most other marks, which would split a flag or its value.
-_SPLITTABLE_WORD = re.compile(r"(\S*[^\w\s.,:='\"]\S*)")
+_SPLITTABLE_WORD = re.compile(r"(\S*[^\w\s.,:=<>'\"]\S*)")
 # Within a sentence, a word of over 32 letters must split, or it would widen a phone's page.
 _SHORT_SPLITTABLE_WORD = re.compile(rf"(?<!\S)(?!\S{{33}}){_SPLITTABLE_WORD.pattern}")
 _MARKED = {"package": r", the \w+ package", "published": ", as published", "adapted": ", adapted"}
