@@ -58,9 +58,7 @@ def backtest(
     variations = read_variations(comparing.vary)
     sweep = expand(variations, registry, labels)
     late = None if epidemic.truncation is None else read_distribution(epidemic.truncation, what="a truncation")
-    dataset = read_dataset(
-        data, reading, notes, late, bool(epidemic.total or wider_models(registry, [*sweep.estimators]))
-    )
+    dataset = read_dataset(data, reading, notes, late, bool(epidemic.total or wider_models(registry, sweep.estimators)))
     stated = {name: getattr(dataset, name) for name in ("generation_interval", "delay") if vars(epidemic)[name] is None}
     if stated.get("generation_interval", True) is None:
         raise InputError(f"{dataset.name} states no generation interval. Give --generation-interval.")
@@ -81,7 +79,7 @@ def backtest(
         registry,
         dataset,
         targets,
-        list(sweep.estimators),
+        sweep.estimators,
         notes,
         assumptions=assumptions,
         population=epidemic.population,

@@ -171,7 +171,7 @@ def _of_parts(suite: Suite, sweep: Sweep, tracks: list[str], baseline: str) -> l
     """
     for track in set(tracks) - set(TRACKS):
         raise InputError(unknown("track", track, TRACKS))
-    listed = {label: given for label, given in sweep.estimators.items() if given in suite.estimators}
+    listed = {label: given for label, given in sweep.variants.items() if given in suite.estimators}
     return [
         (name, label, track)
         for name, given in sweep.scenarios.items()

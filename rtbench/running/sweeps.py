@@ -36,11 +36,15 @@ class _Axis(NamedTuple):
 class Sweep:
     """The labels of a run's estimators and scenarios, after any variations."""
 
-    estimators: dict[str, str]
+    variants: dict[str, str]
     scenarios: dict[str, str]
-    """Each label, with that of the estimator or scenario that it was made from."""
+    """The labels of the estimators and of the scenarios, each with the one that it was made from."""
     about: dict[str, Any] = field(default_factory=dict)
     """What the manifest gains. It is empty where nothing varies."""
+
+    @property
+    def estimators(self) -> list[str]:
+        return list(self.variants)
 
     def after(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
         """`about`, for a run on an earlier one's questions. Variants of a scenario there are variants here too,
