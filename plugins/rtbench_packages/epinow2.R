@@ -64,6 +64,17 @@ stan_options <- function(settings) {
   function() do.call(EpiNow2::stan_opts, c(chosen, method = settings$method))
 }
 
+# The series from the first report that begins within its last `max_days` days.
+recent_part <- function(data, max_days) {
+  steps <- seq_along(data$cases)
+  starts <- if (is.null(data$report_steps)) steps else (steps - data$report_steps + 1)[data$report_steps > 0]
+  first <- min(starts[(length(steps) - starts + 1) * data$step_days <= max_days], max(starts))
+  days <- seq_along(data$daily$dates) > (first - 1) * data$step_days
+  for (name in c("cases", "dates", "completeness", "report_steps")) data[[name]] <- data[[name]][steps >= first]
+  for (name in c("dates", "completeness")) data$daily[[name]] <- data$daily[[name]][days]
+  data
+}
+
 # The day on which each report ends, counted from 1, its length in days, and its count.
 reports_of <- function(data) {
   steps <- if (is.null(data$report_steps)) rep(1, length(data$cases)) else data$report_steps
@@ -138,10 +149,12 @@ result_of <- function(fit, data, reports) {
   }
   rt <- by_step(draws$R[, days, drop = FALSE]) / data$step_days
   if (!any(is.finite(colSums(rt)))) stop("EpiNow2's draws of Rt are not finite")
+  counts <- function(by_day) c(list(date = data$dates), summarised(by_step(by_day), data$levels))
   result <- list(
+    date = data$dates,
     draws = rt,
-    infections = summarised(by_step(draws$infections[, fit$args$seeding_time + days, drop = FALSE]), data$levels),
-    expected_cases = summarised(by_step(draws$reports[, days, drop = FALSE]), data$levels)
+    infections = counts(draws$infections[, fit$args$seeding_time + days, drop = FALSE]),
+    expected_cases = counts(draws$reports[, days, drop = FALSE])
   )
   # It simulates each report in full, and then each step of the forecast.
   simulated <- draws$imputed_reports
@@ -157,6 +170,10 @@ result_of <- function(fit, data, reports) {
 }
 
 estimate <- function(data, settings) {
+  all_days <- length(data$daily$dates)
+  if (!is.null(settings$max_days)) data <- recent_part(data, settings$max_days)
+  days <- length(data$daily$dates)
+  notes <- if (days < all_days) paste("EpiNow2 used only the last", days, "days. For more, raise max_days.")
   reports <- reports_of(data)
   stan <- stan_options(settings)
   # Each fit through cmdstanr leaves megabytes of files until R ends.
@@ -174,7 +191,7 @@ estimate <- function(data, settings) {
     withCallingHandlers(suppressMessages(fit_package(data, reports, settings, stan)), warning = on_warning),
     error = function(error) error
   ))
-  if (!inherits(fit, "error")) return(result_of(fit, data, reports))
+  if (!inherits(fit, "error")) return(c(result_of(fit, data, reports), list(notes = notes)))
   if (!startsWith(conditionMessage(fit), "Approximate inference failed")) return(fit)
   simpleError(paste(
     "EpiNow2's experimental Laplace approximation failed from each of", settings$trials + 1, "random starts.",

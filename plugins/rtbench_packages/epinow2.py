@@ -67,6 +67,7 @@ class EpiNow2(_Packages):
     alpha_sd: float = setting(
         0.01, "The sd of the prior on `alpha`, the size of the Gaussian process's daily changes in log Rt.", gt=0, le=1
     )
+    max_days: int | None = setting(None, "The last days used. By default, all of them.", ge=28, le=100_000)
 
     @model_validator(mode="after")
     def _no_setting_is_idle(self) -> Self:

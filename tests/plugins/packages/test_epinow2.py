@@ -65,6 +65,28 @@ def test_laplace_gives_the_package_s_answers_within_monte_carlo_error():
     assert estimate.notes == ()
 
 
+@pytest.mark.parametrize(("step_days", "kept", "days"), [(1, 30, 30), (7, 4, 28)])
+def test_max_days_gives_the_fit_of_the_last_steps_alone_and_says_so(step_days, kept, days):
+    cases = growing(56).reshape(-1, step_days).sum(axis=1)
+    known = {"step_days": step_days, "delay": DELAY, "truncation": TRUNCATION, "horizon": 2}
+    whole = rtbench.Observations(cases, INTERVAL, start=START, **known)
+    limited = available(f"{LAPLACE},samples=200,max_days=30").fit(whole, SEED_1)
+    alone = fit(cases[-kept:], start=START + dt.timedelta(56 - days), **known)
+    assert np.isnan(limited.median[:-kept]).all()
+    assert_same_draws(limited.draws[:, -kept:], alone.draws)
+    assert_same_draws(limited.forecast.draws, alone.forecast.draws)
+    np.testing.assert_allclose(limited.nowcast.mean[-kept:], alone.nowcast.mean)
+    np.testing.assert_allclose(limited.infections.median[-kept:], alone.infections.median)
+    assert limited.notes == (f"EpiNow2 used only the last {days} days. For more, raise max_days.",)
+
+
+def test_max_days_never_splits_a_report_of_several_days():
+    cases = np.repeat(growing(56).reshape(-1, 4).mean(axis=1), 4)
+    data = rtbench.Observations(cases, INTERVAL, report_steps=np.tile([0, 0, 0, 4], 14))
+    estimate = available(f"{LAPLACE},samples=200,max_days=30").fit(data, SEED_1)
+    assert np.isfinite(estimate.median).nonzero()[0].tolist() == list(range(28, 56))
+
+
 def test_incomplete_daily_counts_give_the_draws_of_a_direct_call(tmp_path):
     estimator, cases = available(f"{LAPLACE},samples=40"), growing()
     cases[-3:] = np.round(cases[-3:] * [0.8, 0.5, 0.2])
