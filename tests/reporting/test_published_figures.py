@@ -6,134 +6,36 @@ import html
 import json
 import math
 import re
+from collections import Counter
 from functools import cache
+from itertools import product
 
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-import rtbench
 from rtbench.reporting.record import slug
-from rtbench.scoring.comparison import originals_of
-from rtbench.scoring.ranking import needed_to_rank, rank
-from tests.support import ROOT
-
-FOLDER = ROOT / "leaderboard"
-MEASURED, REAL = (
-    [path.parent.name for path in FOLDER.glob(f"{part}/*/manifest.json")] for part in ("measured", "real")
+from tests.reporting.rebuilt import (
+    FIGURE,
+    MEASURED,
+    PICTURE_ROW,
+    RANKING_ROW,
+    REAL,
+    TARGET,
+    assert_same,
+    assert_shows,
+    by_hand,
+    downloaded,
+    is_printed_as,
+    means,
+    of_a_backtest,
+    of_a_run,
+    ranked,
+    scenarios_of,
+    stored,
+    table,
 )
-TARGET = ["location", "origin", "horizon"]
-FIGURE = r"(?P<figure>[\d.e−]+)(?: <small>(?P<low>[\d.e−]+)–(?P<high>[\d.e−]+)<)?"
-RANKING_ROW = rf'<tr[^>]*><td[^>]*>(?P<rank>[\d=–]+)<th[^>]*>(?P<name>.*?)<td(?: class="skill"[^>]*)?>{FIGURE}'
-PICTURE_ROW = (
-    r'<tr class="(?P<style>[^"]*)" title="(?:95% interval: (?:(?P<low>\S+) to (?P<high>\S+)|too few to tell))?">'
-    r"<td>(?P<rank>[\d=]+)<th[^>]*>(?P<name>.*?)<td class=.forest[^>]*><td>(?P<figure>\S+)"
-)
-
-
-@cache
-def stored(path=""):
-    return rtbench.Results(FOLDER / path)
-
-
-def metric_of(path):
-    return next(iter(stored(path).manifest["scenarios"].values()))["rank_by"]
-
-
-@cache
-def to_rank(path):
-    return stored(path).scores.filter(needed_to_rank(metric_of(path)))
-
-
-@cache
-def means(path, track):
-    """By scenario and entry, the mean of the metric that ranks."""
-    rows = stored(path).scores.filter(track=track, period="all", metric=metric_of(path))
-    parts = rows.group_by("scenario", "estimator").agg(pl.mean("value")).partition_by("scenario", as_dict=True)
-    return {name: dict(part["estimator", "value"].rows()) for (name,), part in parts.items()}
-
-
-@cache
-def by_hand(path, track, scenarios):
-    """Of each entry that answered them all: the geometric mean of its score over the baseline's."""
-    scores = [means(path, track)[name] for name in scenarios]
-    labels = set.intersection(*map(set, scores))
-    return {label: math.exp(np.mean([math.log(one[label] / one["baseline"]) for one in scores])) for label in labels}
-
-
-@cache
-def of_a_run(path, track, scenarios=None):
-    """Each ranked entry's rank, figure and interval. The scenarios are by default those of the main ranking."""
-    results = stored(path)
-    if scenarios is None:
-        ranking = results.ranking(track)
-    else:
-        # `ranking` would take a scenario's name for a tag, where there is one of that name.
-        options = {"metric": metric_of(path), "originals": originals_of(results.manifest["scenarios"])}
-        ranking = rank(to_rank(path), results.tasks, track, scenarios=scenarios, **options)
-    return {label: (place, *figures) for place, label, *figures in ranking.drop_nulls("rank")[:, :5].rows()}
-
-
-@cache
-def of_a_backtest(name, of, horizon=None):
-    ranking = stored(f"real/{name}").ranking(horizon, of=of)
-    return {label: (place, *figures) for place, label, *figures in ranking[:, :5].rows()}
-
-
-def scenarios_of(tag, track):
-    """The main ranking leaves out four tags. Any other leaves out the papers' own, if five scenarios remain."""
-    tags = {name: set(stored().manifest["scenarios"][name]["tags"]) for name in sorted(means("", track))}
-    if not tag:
-        return tuple(name for name in tags if tags[name].isdisjoint({"paper", "independent", "signals", "regions"}))
-    tagged = tuple(name for name in tags if tag in tags[name])
-    others = tuple(name for name in tagged if "paper" not in tags[name])
-    return others if len(others) >= 5 else tagged
-
-
-def downloaded(path, *keys):
-    """The rankings in a CSV file, as `of_a_run` gives them."""
-    parts = pl.read_csv(path, infer_schema_length=None).partition_by(*keys, as_dict=True, include_key=False)
-    return {key: {label: (place, *rest) for place, label, *rest in part[:, :5].rows()} for key, part in parts.items()}
-
-
-def assert_same(found, expected):
-    assert list(found) == list(expected)
-    np.testing.assert_allclose(*(np.array([*one.values()], float) for one in (found, expected)), rtol=1e-5)
-
-
-def ranked(ranking):
-    return {label: row for label, row in ranking.items() if row[0]}
-
-
-def is_printed_as(value, text):
-    mantissa, _, power = text.replace("−", "-").partition("e")
-    last_digit = 10 ** (int(power or 0) - len(mantissa.partition(".")[2]))
-    return abs(float(text.replace("−", "-")) - value) <= 0.5 * last_digit + 1e-5 * value
-
-
-def assert_shows(text, ranking, pattern=RANKING_ROW, whole=True):
-    """Each row is one entry's rank, figure and interval. An entry that has no page is known by those alone."""
-    rows, waiting = list(re.finditer(pattern, text)), dict(ranking)
-    places, pages = [row[0] for row in ranking.values()], {slug(label): label for label in ranking}
-    assert len(rows) == len(ranking) if whole else rows
-    assert len(rows) == text.partition("<tbody>")[2].partition("</tbody>")[0].count("<tr")
-    for row in rows:
-
-        def fits(label, row=row):
-            place, *figures = ranking[label]
-            shown = zip(figures, (row[key] for key in ("figure", "low", "high")), strict=True)
-            printed = f"{place}{'=' * (places.count(place) > 1)}" if place else "–"
-            return row["rank"] == printed and all(is_printed_as(*pair) for pair in shown if pair[1])
-
-        link = re.search(r'estimators/(.*?)\.html"', row["name"])
-        label = next(filter(fits, [pages[link[1]]] if link else waiting), None)
-        assert waiting.pop(label, None), row[0]
-        assert pattern != PICTURE_ROW or row["style"].endswith(" first") == (ranking[label][0] == 1)
-
-
-def table(page, title):
-    return re.search(rf'(?s)aria-label="{title}">\n<table.*?</table>', html.unescape(page))[0]
 
 
 @pytest.fixture(scope="module")
@@ -303,3 +205,143 @@ def test_a_wrong_figure_rank_or_interval_would_be_found(read):
     for place in range(4):
         with pytest.raises(AssertionError):
             assert_shows(text, ranking | {label: (*row[:place], 1.02 * row[place], *row[place + 1 :])})
+
+
+def answered(path, track, label, scenarios):
+    return tuple(name for name in scenarios if label in means(path, track).get(name, ()))
+
+
+def assert_cell_gives(cell, path, track, label, scenarios):
+    """An entry's figure on those of the scenarios that it answered, and how many entries answered them too."""
+    shown = re.match(r"\s*([\d.e]+)\b.*?rank [\d=]+ of (\d+)", cell)
+    if not (own := answered(path, track, label, scenarios)):
+        assert not shown, cell
+        return 0
+    assert is_printed_as(by_hand(path, track, own)[label], shown[1]), cell
+    assert int(shown[2]) == len(by_hand(path, track, own))
+    return 1
+
+
+def rows_under(page, heading):
+    """The rows of the table that follows a heading, each as its address and its cells."""
+    body = page.partition(heading)[2].partition("<h2")[0].partition("<tbody>")[2].partition("</tbody>")[0]
+    rows = (re.split("<td[^>]*>", row) for row in body.split("<tr")[1:])
+    return [(re.search(r'href="(?:\.\./)?(.*?)"', name)[1], cells) for name, *cells in rows]
+
+
+@pytest.fixture(scope="module")
+def entry_pages(read):
+    return {label: read(f"estimators/{slug(label)}.html") for label in stored().manifest["estimators"]}
+
+
+def test_each_entrys_forms_and_its_results_on_real_data(entry_pages, published_site):
+    # Another test holds these downloads to the stored scores.
+    real = {
+        f"real/{name}.html#{of}": downloaded(published_site / "real" / f"{name}{ending}.csv", "horizon")[None,]
+        for name, (of, ending) in product(REAL, (("rt", ".rt"), ("forecasts", "")))
+    }
+    tracks, labels, checked = stored().manifest["tracks"], {slug(label): label for label in entry_pages}, Counter()
+    for label, page in entry_pages.items():
+        for address, cells in rows_under(page, ">Its forms</h2>"):
+            for track, cell in zip(tracks, cells, strict=True):
+                form = labels[address.removeprefix("estimators/").removesuffix(".html")]
+                checked["forms"] += assert_cell_gives(cell, "", track, form, scenarios_of("independent", track))
+        for address, cells in rows_under(page, "<h2>Against a measured"):
+            for track, cell in zip(tracks, cells, strict=True):
+                path = address.removesuffix(".html")
+                checked["measured"] += assert_cell_gives(cell, path, track, label, sorted(means(path, track)))
+        for address, cells in rows_under(page, "<h2>Forecasts of real counts"):
+            if len(cells) == 4:
+                place, *figures = real[address][label]
+                assert int(re.match(r"\d+", cells[1])[0]) == place
+                assert all(map(is_printed_as, figures, re.match(FIGURE, cells[2]).groups()))
+                checked["real"] += 1
+    assert min(checked[part] for part in ("forms", "measured", "real")) > len(entry_pages)
+
+
+def test_each_entrys_strengths_and_weaknesses(entry_pages, kinds):
+    pages = {f"rankings/{tag}.html" if tag else "ranking.html": tag for _, tag in kinds}
+    for (label, page), track in product(entry_pages.items(), stored().manifest["tracks"]):
+        view = page.partition("<h2>Strengths")[2].partition(f'<div data-track="{track}"')[2].split("<div data-track")[0]
+        behind = {
+            name: scores[label] / min(scores.values()) for name, scores in means("", track).items() if label in scores
+        }
+        for heading, order in ((">Strongest<", 1), (">Weakest<", -1)):
+            rows = rows_under(view, heading)
+            assert bool(rows) == bool(behind)
+            for (address, (_, figure)), expected in zip(rows, sorted(behind.values())[::order], strict=False):
+                assert behind[address.removeprefix("scenarios/").removesuffix(".html")] == pytest.approx(expected)
+                assert is_printed_as(expected, figure.strip())
+        shown = {pages[address.partition("?")[0]]: cells for address, cells in rows_under(view, "By kind of data")}
+        for tag in pages.values():
+            if own := answered("", track, label, scenarios_of(tag, track)):
+                assert is_printed_as(by_hand("", track, own)[label], re.match(FIGURE, shown[tag][1])["figure"])
+                assert int(re.match(r"\d+", shown.pop(tag)[2])[0]) == len(own)
+        assert not shown
+
+
+def test_the_charts_of_run_time_and_of_calibration(read, kinds):
+    times, calibration = read("compare.html").split('<section id="calibration">')
+    labels = {slug(label): label for label in stored().manifest["estimators"]}
+    keys = ["track", "estimator", "scenario"]
+    coverage = stored().scores.filter(pl.col("metric").str.starts_with("coverage_"), period="all")
+    coverage = coverage.group_by(*keys, "metric").agg(pl.mean("value"))
+    for track, tag in kinds:
+        scenarios, start = scenarios_of(tag, track), f'<div data-track="{track}" data-kind="{tag or ""}"'
+        chart, squares = (part.partition(start)[2].split("<div data-track")[0] for part in (times, calibration))
+        points = {html.unescape(label): figure for label, figure in re.findall(r"<title>(.*?): (\S+), ", chart)}
+        # A method with several forms is drawn at its best one.
+        scores = by_hand("", track, scenarios)
+        assert min(scores[label] for label in points) == pytest.approx(min(scores.values()))
+        assert all(is_printed_as(scores[label], figure) for label, figure in points.items())
+        shares = coverage.filter(pl.col("scenario").is_in(scenarios), track=track)
+        shares = shares.group_by("estimator", "metric").agg(pl.mean("value") * 100).sort("metric")
+        shown = re.findall(r'aria-label="Coverage: (.*?)".*?estimators/(.*?)\.html', squares)
+        assert shown
+        for percentages, page in shown:
+            expected = shares.filter(estimator=labels[page])["value"]
+            printed = html.unescape(percentages).replace(">99", "100").replace("<1", "0")
+            np.testing.assert_allclose(np.array(re.findall(r"\d+", printed), float), expected, atol=0.5 + 1e-9)
+
+
+def assert_pairs(view, labels, ratio):
+    """The script's data hold each entry over each earlier one, in thousandths of the logarithm."""
+    pairs = [(later, earlier) for number, later in enumerate(labels) for earlier in labels[:number]]
+    for pair, figures in zip(pairs, view["pairs"], strict=True):
+        expected = ratio(*pair)
+        assert figures is None if expected is None else abs(figures[0] - 1000 * expected) <= 1 + 1e-6, pair
+
+
+def log_ratio_on(path, track, scenarios):
+    scores = [means(path, track)[name] for name in scenarios]
+
+    def ratio(one, other):
+        logs = [math.log(both[one] / both[other]) for both in scores if one in both and other in both]
+        return sum(logs) / len(logs) if logs else None
+
+    return ratio
+
+
+def test_each_ratio_of_the_head_to_head(read):
+    constants = {name: json.loads(text) for name, text in re.findall(r"const (\w+) = (.*);", read("assets/pairs.js"))}
+    assert list(constants["PAIRS"]) == stored().manifest["tracks"]
+    for track, views in constants["PAIRS"].items():
+        for view in views["kinds"]:
+            assert_pairs(view, views["estimators"], log_ratio_on("", track, scenarios_of(view["key"], track)))
+        for view in views["scenarios"]:
+            assert_pairs(view, views["estimators"], log_ratio_on("", track, [view["name"]]))
+    assert len(constants["REAL"]) == 2 * (len(MEASURED) + len(REAL))
+    for view in constants["REAL"]:
+        path, part = re.fullmatch(r"(.*)\.html(?:\?track=|#)(.*)", view["page"]).groups()
+        if "track" in view:
+            assert_pairs(view, view["estimators"], log_ratio_on(path, part, list(means(path, part))))
+            continue
+        scores = beside_the_reference(stored(path), part, view["estimators"])
+        scores = scores.pivot("estimator", index=TARGET, values="value")
+        columns = {label: scores[label].to_numpy() for label in view["estimators"]}
+
+        def ratio(one, other, columns=columns):
+            both = np.isfinite(columns[one] + columns[other])
+            return math.log(columns[one][both].sum() / columns[other][both].sum()) if both.any() else None
+
+        assert_pairs(view, view["estimators"], ratio)
