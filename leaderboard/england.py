@@ -17,7 +17,7 @@ import datetime as dt
 import io
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +55,8 @@ JOINT_ESTIMATORS = (
     *("baseline", "each-signal", "each-signal:estimator=latent-renewal", "latent-renewal", "no-change"),
     "shifted-epiestim",
 )
+SAMPLER = "r-epinow2:chains=2,samples=1000,backend=cmdstanr,max_days=400"
+"""EpiNow2's sampler is too slow for real time, so it has a suite of its own. It fits a year, and the weeks before."""
 TABLE = "england.csv"
 ORIGIN_EVERY_DAYS = 28
 BLOCK_DAYS = 56  # Each block then holds two origins, and most of a wave's rise or fall.
@@ -149,6 +151,16 @@ def suite(what: str, scenarios: Sequence[str], estimators: Sequence[str], split:
         "estimators": estimators,
         "replicates": 1,
     }
+    return as_toml(keys)
+
+
+def suite_of_the_sampler(scenarios: Sequence[str], split: str) -> str:
+    """It asks the same questions as the main suite, so that both can write to one folder of published results."""
+    part = {"scenarios": [f"{name}.toml" for name in scenarios], "estimators": [SAMPLER], "tracks": ["retrospective"]}
+    return f"{suite('counts', scenarios, ['baseline'], split)}\n[[parts]]\n{as_toml(part)}"
+
+
+def as_toml(keys: Mapping[str, object]) -> str:
     return "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
@@ -158,13 +170,16 @@ def write(rows: pl.DataFrame, out: Path, split: str = "development") -> Path:
     Returns the suite that has a scenario for each signal.
     """
     main, *others = SIGNALS
+    apart = [f"england-{signal}" for signal in SIGNALS]
     files = {
         TABLE: rows.filter(pl.col("date") <= SPLITS[split][1]).write_csv(),
         **{f"england-{signal}.toml": scenario(signal, split) for signal in SIGNALS},
-        f"england-{split}.toml": suite("counts", [f"england-{signal}" for signal in SIGNALS], ESTIMATORS, split),
+        f"england-{split}.toml": suite("counts", apart, ESTIMATORS, split),
         f"{JOINT}.toml": scenario(main, split, others),
         f"{JOINT}-{split}.toml": suite("three signals together", [JOINT], JOINT_ESTIMATORS, split),
     }
+    if split == "test":
+        files["england-test-sampler.toml"] = suite_of_the_sampler(apart, split)
     try:
         out.mkdir(parents=True, exist_ok=True)
         for other in SPLITS.keys() - {split}:

@@ -9,6 +9,7 @@ import pytest
 import rtbench
 from leaderboard import england
 from rtbench.reporting.terminal import ranking_text
+from rtbench.running.suites import plan_run
 from rtbench.simulation import load_suite
 from tests.support import shared
 
@@ -60,6 +61,15 @@ def test_the_suite_ranks_on_absolute_error_over_blocks_and_warns_wherever_it_sho
         assert england.COVERAGE_WARNING in html
         assert "Relative WIS" not in html
         assert "are simulated" not in html
+
+
+def test_the_samplers_suite_asks_the_questions_of_the_test_year_and_only_looks_back(tmp_path):
+    main = plan_run(suite=england.write(ROWS, tmp_path, "test"))
+    sampler = plan_run(suite=tmp_path / "england-test-sampler.toml")
+    assert sampler.questions == main.questions
+    assert {(label, track) for _, label, track in sampler.keys if label != "baseline"} == {
+        (england.SAMPLER, "retrospective")
+    }
 
 
 def test_the_scenario_of_all_three_signals_holds_each_one_s_own_counts_and_scores_the_same_days(tmp_path):
