@@ -75,7 +75,7 @@ def _corrected(problem: Problem, weight: float, fit: Fit) -> Fit:
     mean = problem.pressure * np.exp(fit.log_rt)
     noise = math.sqrt(max(mean.mean(), 1.0))
     move = cp.Variable(len(problem))
-    loss = (mean - problem.cases) / noise @ move + mean / noise**2 @ square(move) / 2
+    loss = move @ ((mean - problem.cases) / noise) + square(move) @ (mean / noise**2) / 2
     program = _Program(problem, move, loss, fit.jumps * noise)
     if not program.solve(weight / noise, _CORRECTION_TOLERANCE, _STEP_FRACTIONS[0]):
         return fit
