@@ -72,9 +72,19 @@ def _over_scenarios(standing: Standing, name: str) -> list[Column]:
     ]
 
 
+def _headline_metrics(board: Leaderboard, standing: Standing) -> list[Column]:
+    return [_metric(board, standing, name, *look) for name, look in _HEADLINE.items() if name in board.run.metrics]
+
+
+def same_columns(board: Leaderboard, standing: Standing, shown: Iterable[Column]) -> list[Column]:
+    """Another ranking's headline columns, with each metric averaged over the scenarios of this one."""
+    own = {column.heading: column for column in _headline_metrics(board, standing)}
+    return [own.get(column.heading, column) for column in shown]
+
+
 def headline_columns(board: Leaderboard, standing: Standing) -> list[Column]:
     """What a ranking shows beside relative WIS."""
-    metrics = [_metric(board, standing, name, *look) for name, look in _HEADLINE.items() if name in board.run.metrics]
+    metrics = _headline_metrics(board, standing)
     failed = "Tasks that failed or timed out. A task is one replicate of one scenario, on one track."
     seconds = "Mean CPU time of a task on one thread, without compilation. A real-time task is one fit per cut."
     return [

@@ -37,6 +37,18 @@ from tests.reporting.rebuilt import (
     table,
 )
 
+KEYS = ["track", "estimator", "scenario"]
+COLUMNS = {
+    "95% coverage": "coverage_95",
+    "95% width": "mciw",
+    "Right side of 1": "right_side",
+    "Days to detect": "detection_days",
+    "False alarms": "false_alarms",
+    "Later revision": "revision",
+    "Carried forward": "carried_share",
+    "Baseline stood in": "baseline_share",
+}
+
 
 @pytest.fixture(scope="module")
 def read(published_site):
@@ -225,8 +237,29 @@ def assert_cell_gives(cell, path, track, label, scenarios):
 def rows_under(page, heading):
     """The rows of the table that follows a heading, each as its address and its cells."""
     body = page.partition(heading)[2].partition("<h2")[0].partition("<tbody>")[2].partition("</tbody>")[0]
-    rows = (re.split("<td[^>]*>", row) for row in body.split("<tr")[1:])
+    rows = (re.split("<td[^>]*>", row.partition("<th")[2]) for row in body.split("<tr")[1:])
     return [(re.search(r'href="(?:\.\./)?(.*?)"', name)[1], cells) for name, *cells in rows]
+
+
+@cache
+def means_of_the_columns():
+    scores = stored().scores.filter(pl.col("metric").is_in(list(COLUMNS.values())), period="all")
+    return {row[:4]: row[4] for row in scores.group_by("metric", *KEYS).agg(pl.mean("value")).rows()}
+
+
+def assert_means(text, cells, track, label, scenarios):
+    """A row's further figures are means over its own scenarios. They are matched to the headings from the right."""
+    headings = [re.sub("<[^>]*>", "", one).strip() for one in re.split("<th[ >]", text.partition("</thead>")[0])]
+    shown = {heading.rpartition(">")[2]: cell for heading, cell in zip(headings[::-1], cells[::-1], strict=False)}
+    assert "Right side of 1" in shown
+    for heading in shown.keys() & COLUMNS.keys():
+        values = (means_of_the_columns().get((COLUMNS[heading], track, label, name)) for name in scenarios)
+        figure = html.unescape(shown[heading]).strip().replace(">99", "100").replace("<1", "0")
+        if values := [value for value in values if value is not None]:
+            expected = sum(values) / len(values) * (100 if "%" in figure else 1)
+            assert is_printed_as(expected, figure.rstrip("%").replace(",", "")), (label, heading, scenarios)
+        else:
+            assert figure == "–"
 
 
 @pytest.fixture(scope="module")
@@ -276,16 +309,27 @@ def test_each_entrys_strengths_and_weaknesses(entry_pages, kinds):
         for tag in pages.values():
             if own := answered("", track, label, scenarios_of(tag, track)):
                 assert is_printed_as(by_hand("", track, own)[label], re.match(FIGURE, shown[tag][1])["figure"])
-                assert int(re.match(r"\d+", shown.pop(tag)[2])[0]) == len(own)
+                assert int(re.match(r"\d+", shown[tag][2])[0]) == len(own)
+                assert_means(view.partition("By kind of data")[2], shown.pop(tag), track, label, own)
         assert not shown
+
+
+def test_the_other_columns_of_each_kinds_ranking(read, kinds):
+    labels = {slug(label): label for label in stored().manifest["estimators"]}
+    for track, tag in kinds:
+        text = table(read(f"rankings/{tag}.html" if tag else "ranking.html"), f'Ranking: [^"]*, {track}')
+        rows = rows_under(text, "<table")
+        assert len(rows) == len(ranked(kinds[track, tag]))
+        for address, cells in rows:
+            label = labels[address.removeprefix("estimators/").removesuffix(".html")]
+            assert_means(text, cells, track, label, scenarios_of(tag, track))
 
 
 def test_the_charts_of_run_time_and_of_calibration(read, kinds):
     times, calibration = read("compare.html").split('<section id="calibration">')
     labels = {slug(label): label for label in stored().manifest["estimators"]}
-    keys = ["track", "estimator", "scenario"]
     coverage = stored().scores.filter(pl.col("metric").str.starts_with("coverage_"), period="all")
-    coverage = coverage.group_by(*keys, "metric").agg(pl.mean("value"))
+    coverage = coverage.group_by(*KEYS, "metric").agg(pl.mean("value"))
     for track, tag in kinds:
         scenarios, start = scenarios_of(tag, track), f'<div data-track="{track}" data-kind="{tag or ""}"'
         chart, squares = (part.partition(start)[2].split("<div data-track")[0] for part in (times, calibration))
