@@ -193,8 +193,10 @@ estimate <- function(data, settings) {
   ))
   if (!inherits(fit, "error")) return(c(result_of(fit, data, reports), list(notes = notes)))
   if (!startsWith(conditionMessage(fit), "Approximate inference failed")) return(fit)
+  # Stan names the temporary file that the model was compiled from, which is long gone.
+  said <- gsub("'[^']*[.]stan'", "the model", conditionMessage(fit))
   simpleError(paste(
     "EpiNow2's experimental Laplace approximation failed from each of", settings$trials + 1, "random starts.",
-    "Try more trials, a shorter series or method=sampling.", "The package said:", conditionMessage(fit)
+    "Try more trials, a shorter series or method=sampling.", "The package said:", said
   ))
 }
