@@ -71,9 +71,10 @@ def test_a_choice_that_the_results_cannot_meet_is_refused(small, choice, message
 
 
 def test_every_published_entry_has_what_the_fields_papers_report(published):
+    assert set(published.tasks["estimator"]) == set(published.manifest["estimators"])
     for track in published.manifest["tracks"]:
         table = pl.read_csv(published.table("csv", track=track).encode())
-        assert set(table["estimator"]) == set(published.manifest["estimators"])
+        assert set(table["estimator"]) == set(published.tasks.filter(track=track)["estimator"])
         assert table.select("mse", "envelope", "mciw", "masv").null_count().row(0) == (0, 0, 0, 0)
 
 
