@@ -13,6 +13,7 @@ from rtbench.reporting.terminal import ranking_text
 from rtbench.storing.published import PUBLISHED
 from tests.backtesting.kit import ranked
 from tests.presenting.kit import AWKWARD, AWKWARD_SCENARIO, WITHHOLDS, mean, with_manifest
+from tests.reporting.rebuilt import NOT_ENTERED
 
 INFORMED, DAILY = "well-informed:at=1.05", "daily-flat:at=1.1"
 
@@ -71,10 +72,9 @@ def test_a_choice_that_the_results_cannot_meet_is_refused(small, choice, message
 
 
 def test_every_published_entry_has_what_the_fields_papers_report(published):
-    assert set(published.tasks["estimator"]) == set(published.manifest["estimators"])
     for track in published.manifest["tracks"]:
         table = pl.read_csv(published.table("csv", track=track).encode())
-        assert set(table["estimator"]) == set(published.tasks.filter(track=track)["estimator"])
+        assert set(table["estimator"]) == set(published.manifest["estimators"]) - NOT_ENTERED[track]
         assert table.select("mse", "envelope", "mciw", "masv").null_count().row(0) == (0, 0, 0, 0)
 
 

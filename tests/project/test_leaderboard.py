@@ -13,6 +13,7 @@ from leaderboard import publish
 from rtbench.running.suites import plan_run
 from rtbench.simulation import load_suite, scenario_names
 from rtbench.storing.manifests import replicates_of
+from tests.reporting.rebuilt import NOT_ENTERED
 from tests.support import ROOT, rtbench_command, shared
 
 FOLDER = ROOT / "leaderboard"
@@ -156,7 +157,7 @@ def test_a_copy_of_a_published_entry_ties_with_it_when_run_against_published(pub
     assert "not the same here" not in done.stderr
     for track in TRACKS:
         ranking = rtbench.Results(tmp_path).ranking(track)
-        assert set(ranking["estimator"]) == {*published.tasks.filter(track=track)["estimator"], COPIES[0]}
+        assert set(ranking["estimator"]) == {*published.manifest["estimators"], COPIES[0]} - NOT_ENTERED[track]
         copy, original = (ranking.row(by_predicate=pl.col("estimator") == one, named=True) for one in COPIES)
         assert copy["rank"] == original["rank"]
         assert copy["relative_wis"] == pytest.approx(original["relative_wis"], rel=1e-6)

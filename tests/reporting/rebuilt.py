@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 import rtbench
+from leaderboard.england import SAMPLER
 from rtbench.reporting.record import slug
 from rtbench.scoring.comparison import originals_of
 from rtbench.scoring.ranking import needed_to_rank, rank
@@ -18,6 +19,8 @@ FOLDER = ROOT / "leaderboard"
 MEASURED, REAL = (
     [path.parent.name for path in FOLDER.glob(f"{part}/*/manifest.json")] for part in ("measured", "real")
 )
+NOT_ENTERED = {"retrospective": set(), "real-time": {SAMPLER}}
+"""Every other entry must be on both tracks."""
 TARGET = ["location", "origin", "horizon"]
 FIGURE = r"(?P<figure>[\d.e−]+)(?: <small>(?P<low>[\d.e−]+)–(?P<high>[\d.e−]+)<)?"
 RANKING_ROW = rf'<tr[^>]*><td[^>]*>(?P<rank>[\d=–]+)<th[^>]*>(?P<name>.*?)<td(?: class="skill"[^>]*)?>{FIGURE}'
