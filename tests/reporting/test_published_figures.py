@@ -234,6 +234,17 @@ def assert_cell_gives(cell, path, track, label, scenarios):
     return 1
 
 
+@cache
+def entry_at(address):
+    (label,) = (label for label in stored().manifest["estimators"] if address == f"estimators/{slug(label)}.html")
+    return label
+
+
+def as_plain_figures(text):
+    """The site prints ">99%" and "<1%" where a share would round to all or none."""
+    return html.unescape(text).strip().replace(">99", "100").replace("<1", "0")
+
+
 def rows_under(page, heading):
     """The rows of the table that follows a heading, each as its address and its cells."""
     body = page.partition(heading)[2].partition("<h2")[0].partition("<tbody>")[2].partition("</tbody>")[0]
@@ -254,7 +265,7 @@ def assert_means(text, cells, track, label, scenarios):
     assert "Right side of 1" in shown
     for heading in shown.keys() & COLUMNS.keys():
         values = (means_of_the_columns().get((COLUMNS[heading], track, label, name)) for name in scenarios)
-        figure = html.unescape(shown[heading]).strip().replace(">99", "100").replace("<1", "0")
+        figure = as_plain_figures(shown[heading])
         if values := [value for value in values if value is not None]:
             expected = sum(values) / len(values) * (100 if "%" in figure else 1)
             assert is_printed_as(expected, figure.rstrip("%").replace(",", "")), (label, heading, scenarios)
@@ -273,11 +284,11 @@ def test_each_entrys_forms_and_its_results_on_real_data(entry_pages, published_s
         f"real/{name}.html#{of}": downloaded(published_site / "real" / f"{name}{ending}.csv", "horizon")[None,]
         for name, (of, ending) in product(REAL, (("rt", ".rt"), ("forecasts", "")))
     }
-    tracks, labels, checked = stored().manifest["tracks"], {slug(label): label for label in entry_pages}, Counter()
+    tracks, checked = stored().manifest["tracks"], Counter()
     for label, page in entry_pages.items():
         for address, cells in rows_under(page, ">Its forms</h2>"):
             for track, cell in zip(tracks, cells, strict=True):
-                form = labels[address.removeprefix("estimators/").removesuffix(".html")]
+                form = entry_at(address)
                 checked["forms"] += assert_cell_gives(cell, "", track, form, scenarios_of("independent", track))
         for address, cells in rows_under(page, "<h2>Against a measured"):
             for track, cell in zip(tracks, cells, strict=True):
@@ -315,19 +326,17 @@ def test_each_entrys_strengths_and_weaknesses(entry_pages, kinds):
 
 
 def test_the_other_columns_of_each_kinds_ranking(read, kinds):
-    labels = {slug(label): label for label in stored().manifest["estimators"]}
     for track, tag in kinds:
         text = table(read(f"rankings/{tag}.html" if tag else "ranking.html"), f'Ranking: [^"]*, {track}')
         rows = rows_under(text, "<table")
         assert len(rows) == len(ranked(kinds[track, tag]))
         for address, cells in rows:
-            label = labels[address.removeprefix("estimators/").removesuffix(".html")]
+            label = entry_at(address)
             assert_means(text, cells, track, label, scenarios_of(tag, track))
 
 
 def test_the_charts_of_run_time_and_of_calibration(read, kinds):
     times, calibration = read("compare.html").split('<section id="calibration">')
-    labels = {slug(label): label for label in stored().manifest["estimators"]}
     coverage = stored().scores.filter(pl.col("metric").str.starts_with("coverage_"), period="all")
     coverage = coverage.group_by(*KEYS, "metric").agg(pl.mean("value"))
     for track, tag in kinds:
@@ -340,11 +349,11 @@ def test_the_charts_of_run_time_and_of_calibration(read, kinds):
         assert all(is_printed_as(scores[label], figure) for label, figure in points.items())
         shares = coverage.filter(pl.col("scenario").is_in(scenarios), track=track)
         shares = shares.group_by("estimator", "metric").agg(pl.mean("value") * 100).sort("metric")
-        shown = re.findall(r'aria-label="Coverage: (.*?)".*?estimators/(.*?)\.html', squares)
+        shown = re.findall(r'aria-label="Coverage: (.*?)".*?(estimators/.*?\.html)', squares)
         assert shown
         for percentages, page in shown:
-            expected = shares.filter(estimator=labels[page])["value"]
-            printed = html.unescape(percentages).replace(">99", "100").replace("<1", "0")
+            expected = shares.filter(estimator=entry_at(page))["value"]
+            printed = as_plain_figures(percentages)
             np.testing.assert_allclose(np.array(re.findall(r"\d+", printed), float), expected, atol=0.5 + 1e-9)
 
 
