@@ -87,7 +87,7 @@ England's survey in 2020 and 2021:
 | `real/` | The same for each real dataset, with no counts and no one's forecasts. [`about.toml`](real/about.toml) \
 credits their makers, and has the commands that rebuild each dataset. |
 | `measured/` | The same for the survey. |
-| `tuning.toml` | The sweep that chose the rivals' settings. |
+| `tuning.toml`, `tuning-packages.toml` | The sweeps that chose the rivals' settings. |
 | `constraints.txt` | The version of each library that made them. |
 """
 
