@@ -79,6 +79,20 @@ def test_rtestim_can_fit_the_weeks_as_they_are():
     assert not np.allclose(by_week[4:], by_day[4:])
 
 
+@pytest.mark.parametrize("earlier", [[1.0], [1.0, 0, 0, 1], growing(28)], ids=["one case", "two cases", "a wave"])
+def test_rtestim_begins_after_a_gap_that_no_generation_interval_spans(earlier):
+    before = np.r_[earlier, np.zeros(45)]
+    estimate = fit("r-rtestim", np.r_[before, growing()])
+    assert np.isnan(estimate.median[: len(before)]).all()
+    np.testing.assert_allclose(estimate.median[len(before) :], fit("r-rtestim", growing()).median)
+    assert any("gap longer than the generation interval" in note for note in estimate.notes)
+
+
+def test_rtestim_fits_across_a_gap_that_the_generation_interval_spans():
+    estimate = fit("r-rtestim", np.r_[growing(28), np.zeros(5), growing()])
+    assert np.isfinite(estimate.median[1:]).all()
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_missing_days_get_estimates(name):
     cases = growing()
