@@ -204,16 +204,22 @@ class Compiled(Noisy):
     part: str
 
     def warm_up(self):
-        done = Path(os.environ["RTBENCH_TEST_CACHE"]) / self.part
+        done = Path(os.environ["RTBENCH_TEST_CACHE"]) / f"{self.part}.done"
         if not done.exists():
             with done.with_suffix(".begun").open("a") as file:
                 print(os.getpid(), file=file)
             # Until both have begun, so that the test does not depend on which worker starts sooner.
-            deadline = time.monotonic() + 10
-            while len(list(done.parent.glob("*.begun"))) < 2 and time.monotonic() < deadline:
-                time.sleep(0.02)
+            self._wait_for_both(done.parent, "*.begun")
             time.sleep(1)
             done.touch()
+            # Until both are done, since a worker with nothing else left rightly starts on the other's estimator.
+            self._wait_for_both(done.parent, "*.done")
+
+    @staticmethod
+    def _wait_for_both(folder, pattern):
+        deadline = time.monotonic() + 10
+        while len(list(folder.glob(pattern))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.02)
 
 
 class Together(Noisy):
