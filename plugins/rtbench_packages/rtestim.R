@@ -10,8 +10,9 @@ estimate <- function(data, settings) {
   longest_interval <- max(which(data$daily$generation_weights > 0)) - 1
   known_zeros <- diff(match(with_cases, used)) - 1
   unexplained <- with_cases[-1][known_zeros * steps$step_days >= longest_interval]
+  notes <- NULL
   if (length(unexplained) > 0) {
-    warning("rtestim cannot fit across a gap longer than the generation interval, so it begins after the last one.")
+    notes <- "rtestim cannot fit across a gap longer than the generation interval, so it begins after the last one."
     used <- used[used >= max(unexplained)]
   }
   span <- used[1]:max(used)
@@ -42,5 +43,5 @@ estimate <- function(data, settings) {
   for (column in grep("%$", names(band), value = TRUE)) {
     result[[paste0("q", as.numeric(sub("%", "", column)) / 100)]] <- on_each_step(band[[column]])
   }
-  result
+  c(result, list(notes = notes))
 }
